@@ -1,0 +1,55 @@
+"""Diagnostics and remaining life for wind turbines.
+
+Each command is a function here. Plugins import `turbinedx.plugin`, and their tests `turbinedx.testing`.
+All other modules are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from turbinedx.errors import InputError, TurbinedxError
+
+if TYPE_CHECKING:
+    from turbinedx.api.components import plugins
+    from turbinedx.api.examples import init
+    from turbinedx.api.export import export
+    from turbinedx.api.inspect import inspect
+    from turbinedx.api.results import Results, delete, report, runs, show
+    from turbinedx.api.run import check, run
+
+# Loaded on first use, so that `turbinedx --help` need not wait for pandas.
+_MODULES = {
+    "Results": "results",
+    "check": "run",
+    "delete": "results",
+    "export": "export",
+    "init": "examples",
+    "inspect": "inspect",
+    "plugins": "components",
+    "report": "results",
+    "run": "run",
+    "runs": "results",
+    "show": "results",
+}
+
+__all__ = [
+    "InputError",
+    "Results",
+    "TurbinedxError",
+    "check",
+    "delete",
+    "export",
+    "init",
+    "inspect",
+    "plugins",
+    "report",
+    "run",
+    "runs",
+    "show",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'turbinedx' has no attribute '{name}'")
+    return getattr(import_module(f"turbinedx.api.{_MODULES[name]}"), name)

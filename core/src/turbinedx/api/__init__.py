@@ -1,0 +1,1 @@
+"""The functions behind the commands. The package exports them."""

@@ -1,0 +1,48 @@
+"""Listing and describing components."""
+
+import pandas as pd
+
+from turbinedx.api.arguments import Location
+from turbinedx.catalog.catalog import Catalog
+from turbinedx.data.types import State
+from turbinedx.errors import InputError, unknown
+from turbinedx.spec.describe import entries
+
+COLUMNS = ["role", "name", "package", "version", "help", "about", "paper", "settings", "preset", "fragment"]
+
+
+def plugins(name: str | None = None, *, registry: Location = None) -> pd.DataFrame:
+    """Every component and preset, or those called `name` (which may be "role/name").
+
+    The full list also has a row for each plugin that is broken or disabled, with that word as its role.
+    """
+    catalog = Catalog(registry)
+    rows = named(name, catalog) if name else list(entries(catalog))
+    for plugin in catalog.plugins if name is None else []:
+        if plugin.problem or plugin.disabled:
+            role, why = ("broken", plugin.problem) if plugin.problem else ("disabled", "Switched off in the registry")
+            rows.append(
+                {"role": role, "name": plugin.name, "package": plugin.package, "version": plugin.version, "help": why}
+            )
+    frame = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
+    return frame.where(frame.notna(), None)
+
+
+def named(name: str, catalog: Catalog) -> list[State]:
+    """The entries that a name, or "role/name", or a plugin's name means."""
+    every = list(entries(catalog))
+    packages = [plugin.package for plugin in catalog.plugins if name in (plugin.name, plugin.package)]
+    found = [entry for entry in every if name in (entry["name"], f"{entry['role']}/{entry['name']}")]
+    found = found or [entry for entry in every if entry["package"] in packages]
+    if not found:
+        names = dict.fromkeys(f"{entry['role']}/{entry['name']}" if "/" in name else entry["name"] for entry in every)
+        broken = [
+            f"\n  The plugin {plugin.package} is broken: {plugin.problem}"
+            for plugin in catalog.plugins
+            if plugin.problem
+        ]
+        raise InputError(unknown("component", name, names, "Installed") + "".join(broken))
+    for entry in found:
+        if "preset" not in entry:
+            catalog.component(entry["role"], entry["name"])  # refuses a name that two packages claim
+    return found

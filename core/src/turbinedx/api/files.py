@@ -1,0 +1,34 @@
+"""Writing a user's file whole or not at all."""
+
+import os
+from pathlib import Path
+
+from turbinedx.errors import InputError, TurbinedxError
+
+
+def check_output(path: Path) -> None:
+    """Refuse a path that cannot be written, or that holds a database, before any work is spent on it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}. Create it, or choose another.")
+    if path.is_file() and os.access(path, os.R_OK):
+        with path.open("rb") as file:
+            if file.read(15) == b"SQLite format 3":
+                raise InputError(f"{path} is a database, and is not overwritten. Choose another name.")
+
+
+def write_file(path: Path, content: bytes) -> Path:
+    check_output(path)
+    device = path.exists() and not path.is_file()  # such as /dev/stdout, which must not be replaced
+    target = path.resolve()
+    draft = path if device else target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        draft.write_bytes(content)
+        if not device:
+            draft.replace(target)
+    except OSError as error:
+        if not device and draft.exists():
+            draft.unlink()
+        raise TurbinedxError(f"{path}: cannot be written ({error.strerror}).") from None
+    return path

@@ -1,0 +1,107 @@
+"""Looking at stored runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from turbinedx.api.arguments import Location
+from turbinedx.api.export import export, result_frame
+from turbinedx.api.files import write_file
+from turbinedx.display.text import summary
+from turbinedx.errors import InputError
+from turbinedx.store.database import Database
+from turbinedx.store.reader import open_store
+from turbinedx.store.writer import delete_runs
+
+RUN_COLUMNS = ["run", "name", "kind", "status", "started", "finished"]
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """A stored run, comparison or back-test. Printing it gives the verdict.
+
+    json       everything, as `--json` prints it
+    active     from `run`: the events that are new or still open
+    unchanged  from `run` with `resume`: whether there was nothing new
+    """
+
+    json: dict[str, Any]
+    _store: Location = None
+    active: list[dict[str, Any]] = field(default_factory=list)
+    unchanged: bool = False
+
+    @property
+    def run(self) -> int:
+        return self.json["run"]
+
+    @property
+    def status(self) -> str:
+        return self.json["status"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.json["warnings"]
+
+    @property
+    def events(self) -> pd.DataFrame:
+        return result_frame(self.json, "events")
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        return result_frame(self.json, "forecasts")
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """Of a comparison: one row for each variant and metric."""
+        return result_frame(self.json, "metrics")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any table that `export` knows, such as "features" or "estimates"."""
+        return export(self.run, name, store=self._store)
+
+    def __repr__(self) -> str:
+        return summary(self.json)
+
+
+def runs(*, store: Location = None) -> pd.DataFrame:
+    """The stored runs, oldest first."""
+    if not Database(store).exists:
+        return pd.DataFrame(columns=RUN_COLUMNS)
+    with open_store(store) as opened:
+        return pd.DataFrame(opened.runs(), columns=RUN_COLUMNS)
+
+
+def show(run: int, *, store: Location = None) -> Results:
+    """A stored run."""
+    with open_store(store) as opened:
+        return Results(opened.document(run), store)
+
+
+def report(run: int, output: Location = None, *, assets: Sequence[str] = (), store: Location = None) -> Path:
+    """Draw a stored run as one self-contained HTML file, and return its path.
+
+    It has figures for `assets`, or else for the most urgent ones.
+    """
+    from turbinedx.display.report import render
+
+    with open_store(store) as opened:
+        page = render(opened.document(run), lambda drawn: opened.charts(run, drawn), assets)
+    return write_file(Path(output or f"report-{run}.html"), page.encode(errors="replace"))
+
+
+def delete(numbers: Sequence[int] = (), *, older_than: float | None = None, store: Location = None) -> list[int]:
+    """Delete these runs, and those last worked on over `older_than` days ago. Returns their numbers."""
+    if not numbers and older_than is None:
+        raise InputError("say which runs to delete: give their numbers, or --older-than DAYS.")
+    with open_store(store) as opened:
+        chosen = set(numbers)
+        for run in opened.runs() if older_than is not None else []:
+            age = datetime.now(UTC) - datetime.fromisoformat(run["finished"] or run["started"])
+            if run["status"] != "running" and age.total_seconds() / 86400 > (older_than or 0):
+                chosen.add(run["run"])
+        delete_runs(opened, sorted(chosen))
+    return sorted(chosen)

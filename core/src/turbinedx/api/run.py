@@ -1,0 +1,143 @@
+"""Checking, running and resuming a spec."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from turbinedx.api.arguments import Location, Overrides, edited_spec, workers_for
+from turbinedx.api.results import Results
+from turbinedx.catalog.catalog import Catalog
+from turbinedx.data.types import State
+from turbinedx.engine.execute import Pipeline
+from turbinedx.engine.ledger import START_ANEW
+from turbinedx.engine.result import Mode, Result
+from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.spec.plan import Plan, SpecLike, changes
+from turbinedx.store import locks
+from turbinedx.store.reader import Store, open_store
+from turbinedx.store.writer import Writer, versions, writing
+
+
+def check(spec: SpecLike, *, input: Location = None, set: Overrides = (), registry: Location = None) -> dict[str, Any]:
+    """Check a spec without reading its data, and return it with every default and preset written out."""
+    catalog = Catalog(registry)
+    return Plan(edited_spec(spec, input, set, catalog), catalog).resolved
+
+
+def run(
+    spec: SpecLike,
+    *,
+    input: Location = None,
+    set: Overrides = (),
+    resume: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    store: Location = None,
+    registry: Location = None,
+    progress: bool = False,
+) -> Results:
+    """Run a spec (a file, or the same as Python data) and store its results.
+
+    If some assets fail, the status is "partial". If all do, the error is raised.
+    """
+    catalog = Catalog(registry)
+    plan = Plan(edited_spec(spec, input, set, catalog), catalog)
+    with ExitStack() as stack:
+        workers = stack.enter_context(workers_for(jobs, scheduler, catalog, progress))
+        opened = stack.enter_context(open_store(store, create=True))
+        earlier = stack.enter_context(_claim(opened, plan)) if resume else None
+        writer = stack.enter_context(writing(opened, plan, "run", earlier["run"] if earlier else None))
+        before = opened.document(writer.run) if earlier else None
+        saver = _Saver(writer, plan, before)
+        saver.save(Pipeline(plan, Mode(growing=resume), writer, workers).results())
+        document = opened.document(writer.run)
+    known = {_event_key(event) for event in before["events"]} if before and before["status"] != "interrupted" else {}
+    active = [event for event in document["events"] if event["end"] is None or _event_key(event) not in known]
+    remarks = [message for message in saver.remarks if message not in document["warnings"]]
+    return Results(document | {"warnings": document["warnings"] + remarks}, store, active, not writer.changed)
+
+
+def _event_key(event: State) -> tuple[Any, ...]:
+    return event["asset"], event["detector"], event["row"], event["severity"], event["kind"]
+
+
+@contextmanager
+def _claim(store: Store, plan: Plan) -> Iterator[State | None]:
+    """The run to continue, if any. No other process resumes this spec meanwhile."""
+    try:
+        with locks.hold(store.database, f"spec/{plan.spec.name}"):
+            yield _earlier(store, plan)
+    except locks.Busy:
+        raise TurbinedxError(f'another process is resuming "{plan.spec.name}". This one did nothing.') from None
+
+
+def _earlier(store: Store, plan: Plan) -> State | None:
+    candidates = [(run, dict(changes(run["spec"], plan.resolved))) for run in store.resumable(plan.spec.name)]
+    used = [(run, changed) for run, changed in candidates if run["has_state"] or not changed]
+    # The data may have moved, since what was used is checked by content.
+    for allowed in ([], ["source.path"]):
+        if found := next((run for run, changed in used if list(changed) == allowed), None):
+            return found
+    if not used:
+        return None
+    run, changed = used[0]
+    listed = "; ".join(f"{key} is now {value}" for key, value in changed.items())
+    raise InputError(
+        f"the spec changed since run {run['run']}: {listed}.\n  Histories are not mixed. Undo the change, or run "
+        "once without --resume to start a new history."
+    )
+
+
+@dataclass
+class _Saver:
+    """Stores each asset as it is done. With a farm-wide stage, the parts depend on each other, so all go at once."""
+
+    writer: Writer
+    plan: Plan
+    before: State | None
+    remarks: list[str] = field(default_factory=list)  # warnings of this call that are not stored
+
+    def save(self, results: Iterable[Result]) -> None:
+        writer = self.writer
+        had_failed = writer.store.failures(writer.run)
+        held: list[Result] = []
+        failed: list[Result] = []
+        sound = 0
+        for result in results:
+            self.remarks += [] if result.fresh else result.warnings
+            sound += bool(result.asset and not result.error)
+            if result.key == "source":
+                source = replace(result, fresh=True)
+            elif result.error:
+                failed.append(result)
+            elif result.fresh or result.key in had_failed:
+                held.append(result)
+            if held and not self.plan.farm_wide:
+                writer.save([held.pop()])
+        if failed and (not sound or (self.plan.farm_wide and writer.resumed and self._breaks(failed, had_failed))):
+            first, others = failed[0], len(failed) - 1
+            more = f"\n  That was {first.asset}, and {others} other assets failed too." if others else ""
+            raise (InputError if first.bad_input else TurbinedxError)(f"{first.error}{more}")
+        if self.plan.farm_wide and (lost := [result.asset for result in held if result.key in had_failed]):
+            raise InputError(f"{lost[0]} failed earlier, and the farm went on without it. {START_ANEW}")
+        held += [result for result in failed if had_failed.get(result.key) != result.error]
+        if held or writer.changed or not self.before or self.before["status"] not in ("done", "partial"):
+            writer.save([*held, source])
+            status = "partial" if writer.store.failures(writer.run) else "done"
+            writer.finish(status, spec=self.plan.resolved, versions=self._versions())
+
+    @staticmethod
+    def _breaks(failed: list[Result], had_failed: dict[str, str]) -> bool:
+        """A new failure would let the farm move past rows that the asset could never add later."""
+        return any(result.key not in had_failed for result in failed)
+
+    def _versions(self) -> dict[str, str]:
+        """Every version that has worked on the run, oldest first."""
+        merged = dict(self.before["provenance"]["versions"]) if self.before else {}
+        for package, version in versions(self.plan).items():
+            history = merged[package].split(", ") if package in merged else []
+            if history and history[-1] != version:
+                self.remarks.append(f"{package} is now {version}, and earlier rows were worked by {history[-1]}.")
+            merged[package] = ", ".join(history if history[-1:] == [version] else [*history, version])
+        return merged

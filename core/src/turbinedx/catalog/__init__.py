@@ -1,0 +1,1 @@
+"""What is installed: plugins, their components, presets and defaults."""

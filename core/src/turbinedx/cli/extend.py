@@ -1,0 +1,46 @@
+"""Commands about components and plugins."""
+
+from typing import Any
+
+import click
+
+import turbinedx
+from turbinedx.cli.options import json_option, registry_option
+from turbinedx.cli.output import say, say_json
+from turbinedx.display.plain import aligned
+
+
+@click.command()
+@click.argument("name", required=False)
+@json_option
+@registry_option
+def plugins(name: str | None, as_json: bool, registry: str | None) -> None:
+    """List the components, or describe one. NAME may be ROLE/NAME, or a plugin."""
+    found = turbinedx.plugins(name, registry=registry)
+    if as_json:
+        say_json(found.to_dict("records"))
+    elif name:
+        say("\n\n\n".join(map(_description, found.to_dict("records"))))
+    else:
+        header = ["role", "name", "package", "version", "help"]
+        say(aligned([header, *found[header].to_numpy().tolist()]))
+
+
+def _description(entry: dict[str, Any]) -> str:
+    from turbinedx.spec.describe import flow
+
+    blocks = [
+        f"{entry['role']}/{entry['name']} ({entry['package']} {entry['version']})\n{entry['help']}",
+        entry["about"],
+    ]
+    if entry["preset"]:
+        blocks.append("\n".join(f"  {key}: {flow(value)}" for key, value in entry["preset"].items()))
+    lines = []
+    for setting in entry["settings"]:
+        default = setting["default"] if setting["default"] in ("", "required") else f"default {setting['default']}"
+        facts = "; ".join(filter(None, [setting["type"], setting["unit"], default]))
+        lines.append(f"  {setting['name']} ({facts})\n      {setting['description']}".rstrip())
+    blocks.append("Settings:\n" + "\n".join(lines) if lines else "")
+    blocks.append(f"Paper: {entry['paper']}" if entry["paper"] else "")
+    blocks.append(f"In a spec:\n{entry['fragment']}")
+    return "\n\n".join(filter(None, blocks))

@@ -1,0 +1,80 @@
+"""Commands that work on a spec."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import turbinedx
+from turbinedx.cli.options import json_option, spec_options, work_options
+from turbinedx.cli.output import say, say_json, warn, warn_all
+
+
+@click.command()
+@click.argument("folder", default=".")
+def init(folder: str) -> None:
+    """Copy the example pipelines out, to run and edit."""
+    for path in turbinedx.init(folder):
+        say(str(path))
+    warn(f"Try: turbinedx run {Path(folder, 'bearing.yaml')} --report report.html")
+
+
+@click.command()
+@spec_options
+@json_option
+def check(as_json: bool, **arguments: Any) -> None:
+    """Check a spec without running it. With --json, print it with every default."""
+    resolved = turbinedx.check(**arguments)
+    if as_json:
+        say_json(resolved)
+    else:
+        say(f"{arguments['spec']} is valid. Its data is not read until it runs.")
+
+
+@click.command()
+@work_options
+@click.option("--resume", is_flag=True, help="Continue the latest run of this spec on new data, or start one.")
+@click.option(
+    "--fail-on",
+    type=click.Choice(["warning", "alarm"]),
+    help="Exit with 3 if an event this severe, or worse, is new or still open.",
+)
+def run(fail_on: str | None, **arguments: Any) -> None:
+    """Run a spec, store its results and print the verdict."""
+    _work(turbinedx.run, ("alarm", fail_on) if fail_on else (), **arguments)
+
+
+def _work(
+    function: Callable[..., "turbinedx.Results"],
+    fatal: tuple[str, ...],
+    as_json: bool,
+    report: str | None,
+    **arguments: Any,
+) -> None:
+    from turbinedx.api.files import check_output
+
+    if report:
+        check_output(Path(report))
+    results = function(progress=sys.stderr.isatty(), **arguments)
+    warn_all(results.json["notes"], results.warnings)
+    if results.unchanged:
+        warn(f"Nothing new since run {results.run}, which is unchanged.")
+    if as_json:
+        say_json(results.json)
+        for about in results.json["assets"]:
+            if about["error"]:
+                warn(f"error: {about['asset']}: {about['error']}")
+    else:
+        say(str(results))
+    failed = results.status != "done"
+    try:
+        if report:
+            warn(f"Report: {turbinedx.report(results.run, report, store=arguments['store'])}")
+    except turbinedx.TurbinedxError as error:
+        warn(f"error: {error}")
+        failed = True
+    if any(event["severity"] in fatal for event in results.active):
+        sys.exit(3)
+    sys.exit(int(failed))

@@ -1,0 +1,1 @@
+"""What flows between components: tables, records, times, figures and bearing geometry."""

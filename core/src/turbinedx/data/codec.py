@@ -1,0 +1,96 @@
+"""States and tables to bytes and back, without pickle.
+
+The format is one zlib stream: an 8-byte little-endian length, that much JSON, then the raw bytes of each
+array. In the JSON, a dict is {"map": {...}}, an array is {"array": [dtype, shape, offset]}, a tuple is
+{"tuple": [...]} and a table is {"table": {...}}.
+"""
+
+import json
+import math
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from turbinedx.data.clock import Clock
+from turbinedx.data.table import Column, Table
+from turbinedx.errors import TurbinedxError
+
+
+def encode(value: Any) -> bytes:
+    buffer = bytearray()
+    header = json.dumps(_flatten(value, buffer)).encode()
+    return zlib.compress(len(header).to_bytes(8, "little") + header + buffer, 1)
+
+
+def decode(data: bytes) -> Any:
+    try:
+        whole = memoryview(zlib.decompress(data))
+    except zlib.error as error:
+        raise TurbinedxError(f"stored data is damaged ({error}). Restore the store from a backup.") from None
+    end = 8 + int.from_bytes(whole[:8], "little")
+    return _rebuild(json.loads(bytes(whole[8:end])), whole[end:])
+
+
+def _flatten(value: Any, buffer: bytearray) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufcU":
+        place = [value.dtype.str, value.shape, len(buffer)]
+        buffer += value.tobytes()
+        return {"array": place}
+    if isinstance(value, list | tuple):
+        items = [_flatten(item, buffer) for item in value]
+        return items if isinstance(value, list) else {"tuple": items}
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {"map": {key: _flatten(item, buffer) for key, item in value.items()}}
+    if isinstance(value, Table):
+        parts = {
+            "frame": {name: plain_values(value.frame[name]) for name in value.names},
+            "rows": value.rows,
+            "times": value.times,
+            "clock": asdict(value.clock),
+            "columns": {name: vars(column) for name, column in value.columns.items()},
+            "arrays": value.arrays,
+        }
+        return {"table": _flatten(parts, buffer)}
+    raise TurbinedxError(
+        f"a {type(value).__name__} cannot be stored. Keep only numbers, text, NumPy arrays of numbers, lists, "
+        "and dicts with text keys in a state."
+    )
+
+
+def plain_values(column: pd.Series) -> Any:
+    """A column as an array of numbers, or else as a list of text with None where it is missing."""
+    if not pd.api.types.is_numeric_dtype(column):
+        return [None if absent else str(item) for item, absent in zip(column, column.isna(), strict=True)]
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
+
+
+def _rebuild(value: Any, buffer: memoryview) -> Any:
+    if isinstance(value, list):
+        return [_rebuild(item, buffer) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind == "array":
+        dtype, shape, offset = content
+        return np.frombuffer(buffer, dtype, math.prod(shape), offset).reshape(shape).copy()
+    if kind == "map":
+        return {key: _rebuild(item, buffer) for key, item in content.items()}
+    if kind == "tuple":
+        return tuple(_rebuild(content, buffer))
+    parts = _rebuild(content, buffer)
+    return Table(
+        pd.DataFrame(parts["frame"], index=range(len(parts["rows"]))),
+        parts["rows"],
+        parts["times"],
+        Clock(**parts["clock"]),
+        {name: Column(**column) for name, column in parts["columns"].items()},
+        parts["arrays"],
+    )

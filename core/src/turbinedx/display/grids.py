@@ -1,0 +1,67 @@
+"""The tables and headline findings of a result, as text cells for the terminal and the report alike."""
+
+from dataclasses import dataclass
+
+from turbinedx.data.types import State
+from turbinedx.display.wording import moment, number
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    caption: str = ""
+    in_terminal: bool = True
+
+
+def findings(document: State) -> list[str]:
+    return []
+
+
+def grids(document: State) -> list[Grid]:
+    found = [_events(document), _forecasts(document), _metrics(document)]
+    return [grid for grid in found if grid.rows]
+
+
+def _time(time: str | float | None) -> str:
+    return moment(time).removeprefix("time ")
+
+
+def _events(document: State) -> Grid:
+    events = sorted(document["events"], key=lambda event: (event["end"] is not None, -event["start_s"]))
+    rows = [
+        [
+            e["asset"],
+            e["severity"],
+            e["kind"],
+            str(e["row"]),
+            _time(e["time"]),
+            _time(e["end"]) or "open",
+            e["detector"],
+            e["message"],
+        ]
+        for e in events
+    ]
+    header = ["asset", "severity", "kind", "row", "from", "to", "detector", "evidence"]
+    return Grid("Events, open and latest first", header, rows, in_terminal=any(e["end"] is not None for e in events))
+
+
+def _forecasts(document: State) -> Grid:
+    rows = []
+    for f in sorted(document["forecasts"], key=lambda forecast: -forecast["row"]):
+        absent = "" if f["condition"] == "learning" else "beyond the horizon"
+        lives = [absent if f[key] is None else f"{number(f[key])} {f['unit']}" for key in ("p05", "p50", "p95")]
+        share = "" if f["beyond_horizon"] is None else f"{f['beyond_horizon']:.0%}"
+        rows.append([f["asset"], str(f["row"]), _time(f["time"]), *lives, share, f["condition"].replace("-", " ")])
+    header = ["asset", "row", "time", "5%", "median", "95%", "beyond horizon", "condition"]
+    return Grid(
+        "Remaining life, latest first", header, rows, in_terminal=len(rows) > 1 and len(document["assets"]) == 1
+    )
+
+
+def _metrics(document: State) -> Grid:
+    rows = [[metric["asset"], metric["name"], number(metric["value"], 4)] for metric in document["metrics"]]
+    return Grid(
+        "Metrics", ["asset", "metric", "value"], rows, in_terminal=not (document["events"] or document["forecasts"])
+    )

@@ -1,0 +1,53 @@
+"""The HTML report: one self-contained file, drawn from the store alone."""
+
+import base64
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import jinja2
+import yaml
+
+from turbinedx.data.types import State
+from turbinedx.display.draw import draw
+from turbinedx.display.grids import findings, grids
+from turbinedx.display.verdict import tally, verdicts
+from turbinedx.errors import InputError, unknown
+
+# These keep the page readable and small for a fleet.
+ASSETS_DRAWN = 8
+MOST_CHARTS = 100
+MOST_ROWS = 500
+
+
+def render(document: State, charts_of: Callable[[Sequence[str]], list[State]], assets: Sequence[str] = ()) -> str:
+    """`charts_of` gives the figures about some assets, and those about the whole run."""
+    ranked = verdicts(document) if document["kind"] == "run" else []
+    names = [verdict.asset for verdict in ranked] or [about["asset"] for about in document["assets"]]
+    for asset in set(assets) - set(names):
+        raise InputError(unknown("asset", asset, sorted(names), "In the run"))
+    drawn = list(dict.fromkeys(assets)) or names[:ASSETS_DRAWN]
+    charts = sorted(charts_of(drawn), key=lambda chart: ["", *drawn].index(chart["asset"]))
+    sections: dict[str, list[State]] = {}
+    for chart in charts[:MOST_CHARTS]:
+        events = [e for e in document["events"] if (e["asset"], e["detector"]) == (chart["asset"], chart["stage"])]
+        image = base64.b64encode(draw(chart, events)).decode()
+        sections.setdefault(chart["asset"], []).append({**chart, "image": image})
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("report.html.jinja").render(
+        run=document,
+        verdicts=ranked,
+        tally=tally(ranked) if len(ranked) > 1 else "",
+        findings=findings(document),
+        sections=sections,
+        undrawn_assets=len(names) - len(drawn),
+        undrawn_charts=max(0, len(charts) - MOST_CHARTS),
+        grids=grids(document),
+        most_rows=MOST_ROWS,
+        spec=yaml.safe_dump(document["provenance"]["spec"], sort_keys=False, allow_unicode=True),
+    )

@@ -1,0 +1,39 @@
+"""Results as plain text."""
+
+from turbinedx.data.types import State
+from turbinedx.display.grids import Grid, findings, grids
+from turbinedx.display.plain import aligned, printable
+from turbinedx.display.verdict import tally, verdicts
+
+MOST_ASSETS = 25
+MOST_ROWS = {"run": 12, "evaluate": 60, "compare": 2000}
+
+
+def summary(document: State) -> str:
+    """The answer first, then the details."""
+    blocks = [_verdicts(document) if document["kind"] == "run" else "\n".join(findings(document))]
+    blocks += [_grid(grid, MOST_ROWS[document["kind"]]) for grid in grids(document) if grid.in_terminal]
+    simulated = " The data is simulated." if document["simulated"] else ""
+    error = f"\n{document['error']}" if document["error"] else ""
+    blocks.append(f"Run {document['run']} ({document['name']}): {document['status']}.{simulated}{error}")
+    return printable("\n\n".join(filter(None, blocks)))
+
+
+def _verdicts(document: State) -> str:
+    ranked = verdicts(document)
+    rows = [
+        [verdict.asset, verdict.level, line] if index == 0 else ["", "", line]
+        for verdict in ranked[:MOST_ASSETS]
+        for index, line in enumerate("\n".join(verdict.lines).splitlines())
+    ]
+    more = (
+        [f"and {len(ranked) - MOST_ASSETS} less urgent; the report and --json have all"]
+        if len(ranked) > MOST_ASSETS
+        else []
+    )
+    return "\n".join([*([tally(ranked)] if len(ranked) > 1 else []), aligned(rows), *more])
+
+
+def _grid(grid: Grid, most: int) -> str:
+    more = [f"and {len(grid.rows) - most:,} more; --json has all"] if len(grid.rows) > most else []
+    return "\n".join([grid.title, aligned([grid.header, *grid.rows[:most]]), *more, *filter(None, [grid.caption])])

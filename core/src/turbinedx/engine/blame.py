@@ -1,0 +1,44 @@
+"""Saying whose fault an exception is: which setting, or which package, asset and row."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from turbinedx.errors import InputError, TurbinedxError, Unusable
+from turbinedx.roles.component import Component
+from turbinedx.roles.context import Context
+from turbinedx.spec.plan import Plan
+
+
+@contextmanager
+def blame(plan: Plan, key: str, context: Context) -> Iterator[None]:
+    """Turn whatever the stage at `key` raises into one of the product's errors."""
+    try:
+        yield
+    except Unusable:
+        raise
+    except Exception as error:
+        raise explain(error, plan, key, context.asset, context.row) from error
+
+
+def explain(error: Exception, plan: Plan, key: str, asset: str, row: int | None) -> TurbinedxError:
+    frames = list(traceback.walk_tb(error.__traceback__))
+    culprit = plan.builder.components.get(key)
+    keys = {id(component): other for other, component in plan.builder.components.items()}
+    for frame, _ in frames:
+        if isinstance(owner := frame.f_locals.get("self"), Component):
+            culprit, key = owner, keys.get(id(owner), key)
+    if isinstance(error, InputError):
+        return plan.builder.place(error, key)
+    plugin = plan.catalog.plugin_of(culprit) if culprit else None
+    who = f'{culprit.role} "{culprit.name}"' if culprit else key
+    package = f" of {plugin.package} {plugin.version}" if plugin else ""
+    where = (f" on asset {asset}" if asset else "") + ("" if row is None else f" at row {row}")
+    if isinstance(error, TurbinedxError):
+        return TurbinedxError(f"{who}{package} failed{where}: {error}")
+    frame, line = frames[-1]
+    return TurbinedxError(
+        f"{who}{package} failed{where}: {type(error).__name__}: {error} "
+        f"({Path(frame.f_code.co_filename).name}, line {line}). Set TURBINEDX_DEBUG=1 for the traceback."
+    )

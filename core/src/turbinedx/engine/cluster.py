@@ -1,0 +1,70 @@
+"""Workers on a Dask cluster."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from turbinedx.catalog.catalog import Catalog
+from turbinedx.engine.workers import Workers
+from turbinedx.errors import InputError, TurbinedxError
+
+WAIT_S = 15
+
+
+@contextmanager
+def cluster_workers(address: str, catalog: Catalog, show_progress: bool = False) -> Iterator[Workers]:
+    """The scheduler gives a lost worker's jobs to another, so that costs only time."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install turbinedx with the extra "cluster".') from None
+    try:
+        client = distributed.Client(address, timeout=WAIT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error}).") from None
+    with client, threadpool_limits(1):
+        try:
+            client.wait_for_workers(1, timeout=WAIT_S)
+        except TimeoutError:
+            raise InputError(f"--scheduler {address}: it has no workers. Start one with `dask worker`.") from None
+        ours = _versions(catalog.path)
+        try:
+            found = client.run(_versions, catalog.path)
+        except Exception as error:
+            raise InputError(
+                f"--scheduler {address}: a worker cannot load turbinedx or the registry ({error}). "
+                "Install the same packages on every worker, and give all the same paths."
+            ) from None
+        for worker, theirs in found.items():
+            _compare(worker, ours, theirs)
+
+        def submit(function: Callable[[Any], Any], job: Any) -> Any:
+            # In a partial, Dask takes the job as it is and does not search it for graphs and futures.
+            return client.submit(partial(_work, function, job), pure=False)
+
+        try:
+            yield Workers(max(2, sum(client.nthreads().values())), submit, show_progress)
+        except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
+            raise TurbinedxError(f"the cluster at {address} lost a job: {error}") from None
+
+
+def _work(function: Callable[[Any], Any], job: Any) -> Any:
+    threadpool_limits(1)
+    return function(job)
+
+
+def _versions(registry: Path | None) -> dict[str, str]:
+    return {"turbinedx": metadata.version("turbinedx").partition("+")[0], **Catalog(registry).versions()}
+
+
+def _compare(worker: str, ours: dict[str, str], theirs: dict[str, str]) -> None:
+    odd = [
+        f"{name} {theirs.get(name, 'missing')} (here {mine})" for name, mine in ours.items() if theirs.get(name) != mine
+    ]
+    if odd:
+        raise InputError(f"the worker {worker} has {', '.join(odd)}. Install the same versions everywhere.")

@@ -1,0 +1,34 @@
+"""A stage that sees all assets together."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from turbinedx.data.table import Table
+from turbinedx.engine.result import History, Mode, Result
+from turbinedx.engine.stage import Running, tell_apart
+from turbinedx.roles.detector import FarmDetector
+from turbinedx.roles.stage import FarmReview
+from turbinedx.spec.plan import Plan, Use
+
+
+def work_farm(plan: Plan, use: Use, tables: Mapping[str, Table], mode: Mode, history: History) -> Result:
+    key = f"farm/{use.key}"
+    tables = {asset: tables[asset] for asset in sorted(tables) if len(tables[asset])}
+    if not tables:
+        return Result(key, fresh=False)
+    clock = next(iter(tables.values())).clock
+    stage = Running(plan, use, "", history.state(key), mode)
+    detector = isinstance(use.component, FarmDetector)
+    outputs: dict[str, Table] = stage.step({k: t.without_truth() for k, t in tables.items()} if detector else tables)
+    result = Result(key, onward={} if detector else outputs)
+    result.series = {(asset, use.key): replace(table, arrays={}) for asset, table in outputs.items() if len(table)}
+    whole: dict[str, list[Table]] = {}
+    for (asset, _), table in [*history.series(key).items(), *result.series.items()]:
+        whole.setdefault(asset, []).append(table)
+    review = FarmReview(stage.state, {asset: Table.join(whole[asset]) for asset in sorted(whole)}, stage.context.events)
+    stage.conclude(result, review, clock)
+    if detector:
+        reasons = stage.call("undecided", stage.state)
+        result.assets = {asset: {"undecided": [f"{use.label}: {why}"]} for asset, why in reasons.items()}
+    result.state, result.metrics = stage.save(), tell_apart(result.metrics)
+    return result

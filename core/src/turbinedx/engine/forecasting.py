@@ -1,0 +1,174 @@
+"""Forecasts at the requested rows."""
+
+import bisect
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from turbinedx.data.clock import SECONDS, Clock
+from turbinedx.data.types import Floats, State
+from turbinedx.errors import InputError
+from turbinedx.roles.context import Context
+from turbinedx.roles.outlook import Horizon
+from turbinedx.spec.plan import Plan
+
+HORIZON_FACTOR = 10
+STEP_GROWTH = 0.02  # so ten times a history of 60,000 rows takes 520 steps
+MOST_STEPS = 2_000_000
+PERIODS_D = (7.0, 30.0, 90.0)
+SHARES = (np.arange(200) + 0.5) / 200  # the life distribution is kept as these quantiles
+
+
+def quantiles(ordered: Floats, shares: Floats | Sequence[float]) -> Floats:
+    """Samples beyond the horizon are infinite. They count, and are never averaged with others."""
+    return ordered[np.ceil(np.asarray(shares) * len(ordered) - 1e-9).astype(int).clip(1) - 1]
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+class Forecaster:
+    """A forecast draws from a generator of its own row, so that it depends on no other forecast."""
+
+    def __init__(self, plan: Plan, context: Context, saved: State | None) -> None:
+        self.plan, self.context, self.settings = plan, context, plan.spec.forecast
+        self.state: State = saved or {"made": [], "next": 0}
+        self.at = sorted(set(self.settings.at or [])) if self.settings else []
+
+    def describe(self, clock: Clock, column: str, column_unit: str) -> None:
+        unit: str | None = self.settings.unit if self.settings else None
+        if clock.kind == "steps" and unit:
+            raise self.plan.error(
+                "forecast.unit",
+                f'the data\'s times have no unit, so life cannot be given in "{unit}". Tell the source its times '
+                "(a time column and its unit, or the interval between records), or remove this key.",
+            )
+        unit = unit or ("d" if clock.dated else "steps" if clock.kind == "steps" else clock.unit)
+        self.state.update(clock=asdict(clock), column=column, column_unit=column_unit, unit=unit)
+
+    def rising(self, level: float) -> bool:
+        """Whether a life that opens at this level ends by rising to the threshold."""
+        if self.settings is None or self.settings.direction != "auto":
+            return self.settings is None or self.settings.direction == "rising"
+        # After maintenance, the indicator still fails in the same direction.
+        if self.state.setdefault("rising", level <= self.settings.threshold):
+            return True
+        self.context.warn(
+            f"{self.state['column']} starts above the threshold of {self.settings.threshold:g}, so it is taken to "
+            "fail by falling. If it has already passed the threshold, set forecast.direction to rising."
+        )
+        return False
+
+    def before(self, number: int, life: State) -> None:
+        """Requested rows that were skipped get the forecast that stood at the time."""
+        if self.settings and number > self.state["next"]:
+            self.state["made"] += self._forecasts(self._requested(self.state["next"], number), life)
+
+    def after(self, number: int, life: State) -> None:
+        if self.settings:
+            self.state["made"] += self._forecasts(self._requested(number, number + 1), life)
+            self.state["next"] = number + 1
+
+    def finish(self, rows: int, life: State) -> tuple[list[State], list[str]]:
+        """All forecasts, with those made only because the data ends here, and warnings."""
+        if not self.settings or not life["row"]:
+            return [], []
+        made, last = self.state["made"], life["row"].number
+        wanted = list(self._requested(last + 1, rows))
+        if self.settings.at is None and not (made and made[-1]["row"] == last):
+            wanted.insert(0, last)
+        late = self.at[bisect.bisect_left(self.at, max(rows, last + 1)) :]
+        warnings = [f"forecast.at has rows {late}, and the data ends at row {max(rows - 1, last)}."] if late else []
+        return made + [{**entry, "provisional": True} for entry in self._forecasts(wanted, life)], warnings
+
+    def _requested(self, start: int, stop: int) -> Sequence[int]:
+        assert self.settings is not None
+        if every := self.settings.every:
+            return range(start + -start % every, stop, every)
+        return self.at[bisect.bisect_left(self.at, start) : bisect.bisect_left(self.at, stop)]
+
+    def _forecasts(self, numbers: Sequence[int], life: State) -> list[State]:
+        if not numbers:
+            return []
+        forecast = self._forecast(life)
+        return [{"asset": self.context.asset, "row": number, **forecast} for number in numbers]
+
+    def _forecast(self, life: State) -> State:
+        settings, track, state, row = self.settings, self.plan.spec.track, self.state, life["row"]
+        assert settings is not None and track is not None
+        clock, scale = Clock(**state["clock"]), SECONDS.get(state["unit"], 1.0)
+        forecast: State = {
+            "time": clock.show(row.time) if row else None,
+            "column": state["column"],
+            "unit": state["unit"],
+            **dict.fromkeys(("p05", "p50", "p95", "beyond_horizon", "horizon", "maintain_by")),
+            "condition": "learning",
+            "threshold": settings.threshold,
+            "column_unit": state["column_unit"],
+            "risk": settings.risk,
+            "chances": [],
+            "from_row": row.number if row else None,
+            "provisional": False,
+            "time_s": row.time if row else None,
+        }
+        if life["filter"] is None:
+            return forecast
+        horizon = self._horizon(life, scale)
+        rng = self.context.rng_for("forecast", row.number)
+        outlook = track.filter.forecast(track.model, life["filter"], horizon, rng)
+        lives = np.sort(outlook.lives)
+        low, middle, high, safe = quantiles(lives, [0.05, 0.5, 0.95, settings.risk])
+        degrading = track.model.degrading(
+            track.filter.belief(life["filter"]).sample(settings.samples, rng), horizon.row
+        )
+        periods = settings.within if settings.within is not None else PERIODS_D if state["unit"] == "d" else ()
+        beyond = float(np.isinf(lives).mean())
+        return forecast | {
+            "p05": finite(low / scale),
+            "p50": finite(middle / scale),
+            "p95": finite(high / scale),
+            "beyond_horizon": beyond,
+            "horizon": horizon.span / scale,
+            "maintain_by": _moment(clock, row.time + safe),
+            "condition": "at-threshold" if middle == 0 else "no-degradation" if degrading is False else "forecast",
+            "chances": [
+                # Past the horizon the chance is unknown, unless every sample has already failed.
+                {
+                    "within": period,
+                    "chance": float((lives <= period * scale).mean())
+                    if period * scale <= horizon.span or not beyond
+                    else None,
+                }
+                for period in periods
+            ],
+            "lives": quantiles(lives, SHARES),
+            "offsets": outlook.offsets,
+            "mean": outlook.mean,
+            "fan": outlook.fan,
+        }
+
+    def _horizon(self, life: State, scale: float) -> Horizon:
+        settings, track, row = self.settings, self.plan.spec.track, life["row"]
+        assert settings is not None and track is not None
+        span = settings.horizon * scale if settings.horizon else HORIZON_FACTOR * (row.time - life["start"])
+        usual = statistics.median(life["steps"]) if life["steps"] else (span / 100 or 1.0)
+        step = settings.step * scale if settings.step else usual
+        growth = STEP_GROWTH if track.model.continuous and not settings.step else 0.0
+        if not math.isfinite(span) or (not growth and span / step > MOST_STEPS):
+            raise InputError(
+                f"a forecast would take {span / step:,.0f} steps, and the limit is {MOST_STEPS:,}. "
+                "Set a shorter forecast.horizon, or a longer forecast.step."
+            )
+        now = row._replace(memory=life["memory"])
+        return Horizon(now, settings.threshold, life["rising"], span, step, growth, settings.samples)
+
+
+def _moment(clock: Clock, time: float) -> str | float | None:
+    """A time to come, or None if it is beyond the horizon or the calendar."""
+    if not math.isfinite(time) or (clock.dated and time > 2.5e11):
+        return None
+    return clock.show(math.floor(time) if clock.dated else time)

@@ -1,0 +1,191 @@
+"""One asset's waveform records, in order, to tables of features."""
+
+import hashlib
+import itertools
+import math
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from turbinedx.data.record import Features, RecordRef
+from turbinedx.data.table import Table
+from turbinedx.data.types import State
+from turbinedx.engine.ledger import START_ANEW
+from turbinedx.engine.reading import Batch, Reading, read, read_all, retell
+from turbinedx.engine.result import Mode, Result
+from turbinedx.engine.stage import Running
+from turbinedx.engine.workers import Workers
+from turbinedx.errors import InputError, Unusable
+from turbinedx.roles.context import Context
+from turbinedx.roles.feature import FrameExtractor, RecordExtractor
+from turbinedx.roles.source import RecordSource
+from turbinedx.spec.plan import Plan
+
+RECORDS_PER_TABLE = 32
+USUAL_RECORDS = 21  # the usual RMS is the median of the first so many, or of the latest if that is lower
+
+
+def is_unchanged(refs: Sequence[RecordRef], saved: State | None) -> bool:
+    """Whether these are exactly the records already used, going by their stamps."""
+    return saved is not None and [[ref.key, ref.stamp] for ref in refs] == [used[:2] for used in saved["used"]]
+
+
+class Intake:
+    def __init__(self, plan: Plan, asset: str, stages: Sequence[Running], saved: State | None, mode: Mode) -> None:
+        self.plan, self.asset, self.mode = plan, asset, mode
+        self.state: State = saved or {"used": [], "first": [], "latest": [], "time": None, "frames": 0, "kept": 0}
+        self.context = Context(asset, "source", plan.spec.seed, self.state.get("log"), mode.growing)
+        self.stages = {stage.use.key: stage for stage in stages}
+        self.framer = next((stage for stage in stages if isinstance(stage.use.component, FrameExtractor)), None)
+        self.waiting: list[Reading] = []
+        self.fresh = False
+
+    @property
+    def rows(self) -> int:
+        """How many rows there are so far, skipped ones included."""
+        return self.state["frames"] if self.framer else len(self.state["used"])
+
+    def tables(self, refs: Sequence[RecordRef], workers: Workers) -> Iterator[Table]:
+        """The rows of the records that are new."""
+        self._check_used(refs)
+        readings = filter(self._admit, self._settled(self._read(refs, workers)))
+        if self.framer:
+            yield from self._frames(self.framer, readings)
+        else:
+            while batch := list(itertools.islice(readings, RECORDS_PER_TABLE)):
+                yield self._table(batch)
+        if not self.state["kept"] and (self.state["used"] or not self.mode.growing):
+            reasons = self.context.warnings + self.unfinished
+            raise InputError("no record could be used: " + ("\n  ".join(reasons[:3]) or "there are none."))
+
+    @property
+    def unfinished(self) -> list[str]:
+        fate = "waits for the next run" if self.mode.growing else "is skipped"
+        return [f"{r.key} {fate}: {r.problem or 'its last line has no line end'}" for r in self.waiting]
+
+    def conclude(self, result: Result) -> State:
+        used, kept = self.state["used"], self.state["kept"]
+        result.take_log(self.context, self.asset)
+        result.warnings += [f"{self.asset}: {message}" for message in self.unfinished]
+        result.notes.append(f"{self.asset}: read {len(used):,} records, of which {len(used) - kept:,} were skipped")
+        digest = hashlib.sha256("".join(entry[2] for entry in used).encode()).hexdigest()
+        result.inputs[f"{self.asset}: {len(used):,} records"] = digest
+        return {**self.state, "log": self.context.save()}
+
+    def _check_used(self, refs: Sequence[RecordRef]) -> None:
+        used = self.state["used"]
+        present, known = {ref.key for ref in refs}, {entry[0] for entry in used}
+        if gone := [entry[0] for entry in used if entry[0] not in present]:
+            raise InputError(f"{len(gone):,} records that were already used are gone, such as {gone[0]}. {START_ANEW}")
+        for ref, (key, *_) in zip(refs, used, strict=False):
+            if ref.key != key:
+                what = "changed its place" if ref.key in known else "arrived late"
+                raise InputError(f"{ref.key} {what}: it comes before {key}, which was already used. {START_ANEW}")
+        touched = [row for row, entry in enumerate(used) if refs[row].stamp != entry[1]]
+        for _, stretch in itertools.groupby(enumerate(touched), lambda pair: pair[1] - pair[0]):
+            rows = [row for _, row in stretch]
+            batch = Batch(self.plan, self.asset, rows[0], refs[rows[0] : rows[-1] + 1], False, extract=False)
+            for reading in read(batch):
+                if reading.digest != used[reading.row][2]:
+                    raise InputError(f"{reading.key} changed after it was used. {START_ANEW}")
+                used[reading.row][1] = reading.stamp
+
+    def _read(self, refs: Sequence[RecordRef], workers: Workers) -> Iterator[Reading]:
+        first = len(self.state["used"])
+        whole = Batch(self.plan, self.asset, first, refs[first:], self.mode.growing)
+        readings: Iterable[Reading] = read(whole)
+        if workers.count > 1 and self.plan.uses("features", RecordExtractor) and not self.framer:
+            size = min(RECORDS_PER_TABLE, math.ceil(len(whole.refs) / (4 * workers.count))) or 1
+            batches = (replace(whole, first_row=i, refs=refs[i : i + size]) for i in range(first, len(refs), size))
+            readings = itertools.chain.from_iterable(workers.map(read_all, batches))
+        yield from workers.progress(readings, len(whole.refs), "records")
+
+    def _settled(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+        """Hold back the files at the end that may still be being written."""
+        for reading in readings:
+            if not reading.cut:
+                yield from self.waiting
+                self.waiting = []
+            if reading.cut or (reading.unfinished and self.mode.growing):
+                self.waiting.append(reading)
+            else:
+                yield reading
+
+    def _admit(self, reading: Reading) -> bool:
+        state = self.state
+        self.fresh = True
+        state["used"].append([reading.key, reading.stamp, reading.digest])
+        retell(reading.logs.pop("source"), self.context)
+        if problem := self._stopped(reading) or reading.problem or self._out_of_order(reading):
+            self._skip(reading, problem)
+            return False
+        for key, told in reading.logs.items():
+            retell(told, self.stages[key].context)
+        state["first"] = [*state["first"], reading.level][:USUAL_RECORDS]
+        state["latest"] = [*state["latest"], reading.level][-USUAL_RECORDS:]
+        state.update(time=reading.time, clock=reading.clock.kind, kept=state["kept"] + 1)
+        return True
+
+    def _skip(self, reading: Reading, problem: str) -> None:
+        self.context.warn(f"record {reading.row} ({reading.key}) is skipped: {problem}")
+
+    def _stopped(self, reading: Reading) -> str:
+        assert isinstance(self.plan.source, RecordSource)
+        if reading.level is None or not self.state["first"]:
+            return ""
+        usual = min(statistics.median(self.state["first"]), statistics.median(self.state["latest"]))
+        if reading.level >= self.plan.source.stopped_below * usual:
+            return ""
+        return (
+            f"its RMS is {reading.level / usual:.1%} of the usual, so the machine is stopped or the sensor is off. "
+            "To keep such records, lower source.stopped_below."
+        )
+
+    def _out_of_order(self, reading: Reading) -> str:
+        if self.state["time"] is None:
+            return ""
+        if reading.clock.kind != self.state["clock"]:
+            return f'its time is of the kind "{reading.clock.kind}", and earlier ones are "{self.state["clock"]}"'
+        if reading.time < self.state["time"]:
+            return f"its time, {reading.clock.show(reading.time)}, is before that of the record before it"
+        return ""
+
+    def _merged(self, reading: Reading) -> Features:
+        """All extractors' features. A name that is taken gets its extractor's label in front."""
+        merged: dict[str, dict[str, object]] = {"values": {}, "columns": {}, "arrays": {}}
+        for key, found in reading.features.items():
+            clash = set(found.values) & set(merged["values"]) or set(found.arrays) & set(merged["arrays"])
+            prefix = f"{self.stages[key].use.label}." if clash else ""
+            for part, entries in merged.items():
+                entries |= {prefix + name: value for name, value in getattr(found, part).items()}
+        return Features(**merged)  # type: ignore[arg-type]
+
+    def _table(self, readings: Sequence[Reading]) -> Table:
+        rows = [self._merged(reading) for reading in readings]
+        names = dict.fromkeys(name for row in rows for name in row.values)
+        table = Table.of(
+            {name: [row.values.get(name, np.nan) for row in rows] for name in names},
+            [reading.time for reading in readings],
+            readings[0].clock,
+            {name: column for row in rows for name, column in row.columns.items()},
+            {name: np.stack([row.arrays[name] for row in rows]) for name in rows[0].arrays},
+        )
+        return replace(table, rows=np.array([reading.row for reading in readings]))
+
+    def _frames(self, framer: Running, readings: Iterable[Reading]) -> Iterator[Table]:
+        """Each frame also gets the features of the record that completes it."""
+        for reading in readings:
+            framer.context.row = self.state["frames"]
+            try:
+                frames: Table = framer.step(reading.record)
+            except Unusable as reason:
+                self._skip(reading, f"{framer.use.label}: {reason}")
+                self.state["kept"] -= 1
+                continue
+            if len(frames):
+                own = self._merged(reading)
+                frames = frames.add({name: np.full(len(frames), v) for name, v in own.values.items()}, own.columns)
+                yield replace(frames, rows=self.state["frames"] + np.arange(len(frames)))
+                self.state["frames"] += len(frames)

@@ -1,0 +1,64 @@
+"""Remembering which rows of a table are used, so that a resumed run can tell what is new."""
+
+import json
+import zlib
+
+import numpy as np
+
+from turbinedx.data.codec import plain_values
+from turbinedx.data.table import Table
+from turbinedx.data.types import State
+from turbinedx.errors import InputError
+
+BLOCK = 1000  # rows for each checksum
+START_ANEW = "Histories are not mixed. Restore the data, or run once without --resume to start a new history."
+
+
+def new_rows(table: Table, used: State | None) -> tuple[Table, State]:
+    """The rows after those that are used, and the ledger once they are too."""
+    if used and used["rows"]:
+        _check(table, used)
+    ledger = {
+        "rows": len(table),
+        "last": float(table.times[-1]) if len(table) else None,
+        "clock": table.clock.kind,
+        "times": _checksums(table.times),
+        "columns": {name: _checksums(plain_values(table.frame[name])) for name in table.names},
+    }
+    return table.take(slice(used["rows"], None)) if used else table, ledger
+
+
+def _check(table: Table, used: State) -> None:
+    count, last = used["rows"], used["last"]
+    if table.clock.kind != used["clock"]:
+        raise InputError(
+            f'the times were of the kind "{used["clock"]}", and are now "{table.clock.kind}". {START_ANEW}'
+        )
+    if odd := set(table.names) ^ set(used["columns"]):
+        raise InputError(f"the columns changed ({', '.join(sorted(odd))}). {START_ANEW}")
+    until = f"up to {table.clock.show(last)}"
+    if (missing := count - int(table.times.searchsorted(last, "right"))) > 0:
+        raise InputError(f"the data changed: {missing:,} of the rows already used ({until}) are gone. {START_ANEW}")
+    old = table.take(slice(count))
+    if old.times[-1] < last:
+        late = int(table.times.searchsorted(last, "right")) - count
+        raise InputError(f"{late:,} rows arrived late, among those already used ({until}). {START_ANEW}")
+    columns = {f'column "{name}"': (plain_values(old.frame[name]), sums) for name, sums in used["columns"].items()}
+    for what, (values, sums) in {"the times": (old.times, used["times"]), **columns}.items():
+        if (differing := np.flatnonzero(_checksums(values) != sums)).size:
+            first = int(differing[0]) * BLOCK
+            rows = f"rows {first} to {min(first + BLOCK, count) - 1}"
+            raise InputError(f"data that was already used changed: {what}, within {rows}. {START_ANEW}")
+
+
+def _checksums(values: list[str | None] | np.ndarray) -> np.ndarray:
+    """They ignore a column's type, which later rows may change: whole numbers, or a column still empty."""
+    sums = []
+    for start in range(0, len(values), BLOCK):
+        block = values[start : start + BLOCK]
+        if isinstance(block, list) and any(item is not None for item in block):
+            sums.append(zlib.crc32(json.dumps(block).encode()))
+        else:
+            numbers = np.array(block, dtype=float)
+            sums.append(zlib.crc32(np.where(np.isnan(numbers), np.nan, numbers).tobytes()))
+    return np.array(sums, dtype=np.uint32)

@@ -1,0 +1,120 @@
+"""Loading records and extracting their rows. It has no state, so any process can do any run of records."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from turbinedx.data.clock import Clock
+from turbinedx.data.record import Features, Record, RecordRef
+from turbinedx.data.types import State
+from turbinedx.engine.blame import blame
+from turbinedx.errors import Unusable
+from turbinedx.roles.context import Context
+from turbinedx.roles.feature import FrameExtractor, RecordExtractor
+from turbinedx.roles.source import RecordSource
+from turbinedx.spec.plan import Plan
+
+
+@dataclass
+class Reading:
+    """One record, boiled down. `problem` says why it cannot be used. `logs` are messages by stage key."""
+
+    row: int
+    key: str
+    stamp: str
+    digest: str = ""
+    problem: str = ""
+    cut: bool = False
+    unfinished: bool = False
+    time: float = 0.0
+    clock: Clock = field(default_factory=Clock)
+    level: float | None = None
+    features: dict[str, Features] = field(default_factory=dict)
+    logs: dict[str, State] = field(default_factory=dict)
+    record: Record | None = None  # kept only for a frame extractor
+
+
+@dataclass(frozen=True)
+class Batch:
+    plan: Plan
+    asset: str
+    first_row: int
+    refs: Sequence[RecordRef]
+    growing: bool
+    extract: bool = True
+
+
+def read_all(batch: Batch) -> list[Reading]:
+    return list(read(batch))
+
+
+def read(batch: Batch) -> Iterator[Reading]:
+    plan = batch.plan
+    assert isinstance(plan.source, RecordSource)
+    context = Context(batch.asset, "source", plan.spec.seed, growing=batch.growing)
+    records = plan.source.load(batch.refs, context)
+    for row, ref in enumerate(batch.refs, batch.first_row):
+        context.row = row
+        reading = Reading(row, ref.key, ref.stamp)
+        with blame(plan, "source", context):
+            record = next(records)
+        reading.logs["source"] = _drain(context)
+        if isinstance(record, Unusable):
+            reading.problem, reading.cut = str(record), record.cut
+        else:
+            reading.time, reading.clock, reading.unfinished = record.time, record.clock, record.unfinished
+            reading.digest = _digest(record)
+            if batch.extract:
+                _extract(batch, record, reading)
+        yield reading
+
+
+def _extract(batch: Batch, record: Record, reading: Reading) -> None:
+    plan = batch.plan
+    if not (record.samples.size and np.isfinite(record.samples).all()):
+        reading.problem = "it is empty, or has samples that are not finite numbers"
+        return
+    reading.level = float(np.sqrt(record.samples.var(axis=0).mean()))
+    if plan.uses("features", FrameExtractor):
+        reading.record = record
+    for use in plan.uses("features", RecordExtractor):
+        context = Context(batch.asset, f"{use.label}/{reading.row}", plan.spec.seed, growing=batch.growing)
+        context.row = reading.row
+        try:
+            with blame(plan, use.key, context):
+                found = use.component.extract(record, context)
+                reading.features[use.key] = replace(found, values={k: float(v) for k, v in found.values.items()})
+        except Unusable as reason:
+            reading.problem = f"{use.label}: {reason}"
+            return
+        reading.logs[use.key] = _drain(context)
+
+
+def _digest(record: Record) -> str:
+    digest = hashlib.sha256(np.ascontiguousarray(record.samples).data if record.samples.size else b"")
+    digest.update(repr((float(record.sample_rate), float(record.time), record.rpm and float(record.rpm))).encode())
+    if record.shaft:
+        digest.update(record.shaft.times.tobytes() + record.shaft.revolutions.tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _drain(context: Context) -> State:
+    """What was told to the context since the last call."""
+    log = context.save()
+    told = {key: log.get(key) for key in ("warnings", "notes", "counts", "seeded")}
+    log.update(warnings=[], notes=[], counts={})
+    return told
+
+
+def retell(told: State, context: Context) -> None:
+    """Pass on what `_drain` took."""
+    for message in told["warnings"]:
+        context.warn(message)
+    for message in told["notes"]:
+        context.note(message)
+    for what, number in told["counts"].items():
+        context.count(what, number)
+    if told["seeded"]:
+        context.save()["seeded"] = True

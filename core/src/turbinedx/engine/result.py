@@ -1,0 +1,80 @@
+"""What one part of a run needs, and what it gives back."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from turbinedx.data.table import Table
+from turbinedx.data.types import State
+from turbinedx.roles.context import Context
+
+Series = dict[tuple[str, str], Table]  # by asset and name: "features", "estimates", or a detector's key
+
+
+@dataclass(frozen=True)
+class Mode:
+    """How to run.
+
+    growing    the input may still be being written
+    figures    describe figures
+    detail     also compute the metrics that are costly or vary from run to run
+    cloud_row  with `detail`: keep the particle cloud of this row
+    arrays     keep the features' arrays, for a later pass over the same features
+    """
+
+    growing: bool = False
+    figures: bool = True
+    detail: bool = False
+    cloud_row: int | None = None
+    arrays: bool = False
+
+
+@dataclass
+class Result:
+    """One part of a run: the source, an asset, or a farm-wide stage. `key` names it from run to run.
+
+    `series` holds only new rows. Everything else covers the part's whole history, and replaces what is stored.
+    `assets` describes each asset that it reports on: its `rows`, `last` time and `undecided` reasons.
+    """
+
+    key: str
+    asset: str = ""
+    state: State | None = None
+    series: Series = field(default_factory=dict)
+    assets: dict[str, State] = field(default_factory=dict)
+    events: list[State] = field(default_factory=list)
+    forecasts: list[State] = field(default_factory=list)
+    metrics: list[State] = field(default_factory=list)
+    charts: list[State] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    inputs: dict[str, str] = field(default_factory=dict)
+    error: str | None = None
+    bad_input: bool = False
+    fresh: bool = True  # false if there was nothing new, so that there is nothing to store
+    seeded: bool = False  # whether the result depends on the seed
+    onward: dict[str, Table] = field(default_factory=dict)  # new rows for a later stage
+    cloud: State | None = None
+
+    def take_log(self, context: Context, *prefix: str) -> None:
+        """Add what a stage told its context."""
+        lead = "".join(f"{word}: " for word in prefix if word)
+        self.warnings += [lead + message for message in context.warnings]
+        self.notes += [lead + message for message in context.notes]
+        self.inputs |= context.inputs
+        self.seeded |= context.save().get("seeded", False)
+
+
+class History(Protocol):
+    """What earlier runs stored."""
+
+    def state(self, key: str) -> State | None: ...
+
+    def series(self, key: str) -> Series: ...
+
+
+class NoHistory:
+    def state(self, key: str) -> State | None:
+        return None
+
+    def series(self, key: str) -> Series:
+        return {}

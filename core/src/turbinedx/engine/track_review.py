@@ -1,0 +1,141 @@
+"""Metrics and figures of a finished track."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from turbinedx.data.chart import chart
+from turbinedx.data.clock import SECONDS
+from turbinedx.data.figure import Band, Bars, Figure, Layer, Line, Points, Rule, labelled
+from turbinedx.data.table import TRUTH, Table
+from turbinedx.data.types import Floats, State
+from turbinedx.engine.blame import blame
+from turbinedx.engine.result import Result
+from turbinedx.engine.stage import metric
+from turbinedx.engine.tracking import Tracker
+from turbinedx.roles.model import TrackReview
+
+SAMPLE = 2000
+Z_90 = 1.645
+
+
+def conclude_track(tracker: Tracker, result: Result, features: Table, estimates: Table, rows: int) -> None:
+    """Add the track's forecasts, metrics, figures and messages to the result."""
+    plan, context, life, model = tracker.plan, tracker.context, tracker.life, tracker.model
+    asset = context.asset
+    with blame(plan, "track", context):
+        result.forecasts, warnings = tracker.forecaster.finish(rows, life)
+        found: dict[str, float] = {}
+        figures: list[Figure] = []
+        if life["filter"] is None:
+            needed = max(1, model.opening_rows)
+            reason = f'the model "{model.name}" needs {needed} observations to start, and has {life["seen"]}'
+            result.assets[asset]["undecided"].append(reason)
+            warnings.append(f"{reason}.")
+        else:
+            rng = context.rng_for("review")
+            made = [{**entry, "time": entry["time_s"]} for entry in result.forecasts if "lives" in entry]
+            sample = tracker.filter.belief(life["filter"]).sample(SAMPLE, rng)
+            row = life["row"]._replace(memory=life["memory"])
+            review = TrackReview(model, estimates, life["filter"], row, sample, made, rng)
+            found = model.metrics(review) | tracker.filter.metrics(review)
+            if tracker.mode.figures:
+                figures = model.figures(review) + tracker.filter.figures(review)
+    if len(estimates):
+        found = _metrics(estimates, features, tracker.names) | found
+        if tracker.mode.figures:
+            figures[:0] = _figures(estimates, features, tracker.names, tracker.forecaster.state, result.forecasts)
+    result.metrics += [metric(asset, name, value, "track") for name, value in found.items()]
+    result.charts += [chart(figure, "track", asset, estimates.clock) for figure in figures]
+    result.take_log(context, asset, "track")
+    result.warnings += [f"{asset}: track: {message}" for message in warnings]
+    result.cloud = tracker.cloud
+
+
+def truths(features: Table, names: tuple[str, ...]) -> dict[str, Floats]:
+    """The true value of each state that a simulation gave."""
+    return {name: features[f"true_{name}"] for name in names if f"true_{name}" in features.group(TRUTH)}
+
+
+def _metrics(estimates: Table, features: Table, names: tuple[str, ...]) -> dict[str, float]:
+    errors = [(estimates[name] - truth) ** 2 for name, truth in truths(features, names).items()]
+    series = {
+        "rmse": np.mean(errors, axis=0) if errors else np.empty(0),
+        "prediction_error": (estimates["predicted"] - estimates["observed"]) ** 2,
+        "log_likelihood": estimates["log_likelihood"],
+        "effective_size": estimates["effective_size"],
+        "distinct_particles": estimates["distinct_particles"]
+        if "distinct_particles" in estimates.names
+        else np.empty(0),
+        "resamplings": estimates["resampled"],
+    }
+    found = {}
+    for name, values in series.items():
+        if (known := values[~np.isnan(values)]).size:
+            found[name] = float(known.sum() if name in ("log_likelihood", "resamplings") else known.mean())
+    return found | {name: found[name] ** 0.5 for name in ("rmse", "prediction_error") if name in found}
+
+
+def _figures(
+    estimates: Table, features: Table, names: tuple[str, ...], about: State, forecasts: list[State]
+) -> Iterator[Figure]:
+    times, level, spread = estimates.times, estimates["level"], Z_90 * estimates["level_sd"]
+    y_label = labelled(about["column"], about["column_unit"])
+    track: list[Layer] = [
+        Points(times, estimates["observed"], "observed", "muted"),
+        Band(times, level - spread, level + spread),
+        Line(times, level, "tracked level"),
+    ]
+    made = [entry for entry in forecasts if "lives" in entry]
+    if made:
+        yield from _life_figures(estimates, track, made, y_label)
+    else:
+        yield Figure(f"Tracked {about['column']}", track, y_label=y_label)
+    for name, truth in truths(features, names).items():
+        layers = [Line(times, truth, "truth", "muted"), Line(times, estimates[name], "estimate")]
+        yield Figure(f"Estimate of {name} over the truth", layers, y_label=name)
+
+
+def _life_figures(estimates: Table, track: list[Layer], made: list[State], y_label: str) -> Iterator[Figure]:
+    last = made[-1]
+    unit, threshold, scale = last["unit"], last["threshold"], SECONDS.get(last["unit"], 1.0)
+    # With no life left, the last fan is a point. An earlier one shows more.
+    shown = next((entry for entry in reversed(made) if entry["p50"] != 0), last)
+    history = estimates.times[-1] - estimates.times[0]
+    reach = min(history, 1.1 * scale * shown["p95"]) if shown["p95"] else history
+    near = slice(int(shown["offsets"].searchsorted(reach)) + 1)
+    ahead, fan = shown["time_s"] + shown["offsets"][near], shown["fan"][near]
+    seen = np.append(estimates["observed"], threshold)
+    low, high = float(seen[np.isfinite(seen)].min()), float(seen[np.isfinite(seen)].max())
+    margin = 0.15 * (high - low) or 1.0
+    fan = fan.clip(low - 5 * margin, high + 5 * margin)
+    layers = [
+        *track,
+        Band(ahead, fan[:, 0], fan[:, 2], "forecast, 90%", "warning"),
+        Line(ahead, fan[:, 1], "forecast median", "warning"),
+        Rule(threshold, "threshold", "alarm"),
+    ]
+    caption = f"The fan is the forecast made at row {shown['row']}, from the rows up to it."
+    yield Figure("Trend and forecast", layers, y_label=y_label, y_range=(low - margin, high + margin), caption=caption)
+    lives = shown["lives"][np.isfinite(shown["lives"])] / scale
+    life_label = labelled("remaining life", unit)
+    if lives.size and lives.max() > 0:
+        end = float(np.quantile(lives, 0.96)) or float(lives.max())
+        counts, edges = np.histogram(lives, 20, (0, end))
+        marks = [Rule(shown[key], label, axis="x") for key, label in (("p05", "5%"), ("p50", "median"), ("p95", "95%"))
+                 if shown[key] is not None and shown[key] <= end]  # fmt: skip
+        caption = (
+            f"{1 - counts.sum() / len(shown['lives']):.0%} of futures last longer than shown, and "
+            f"{shown['beyond_horizon']:.0%} outlast the horizon of {shown['horizon']:,.4g} {unit}."
+        )
+        bars = Bars(edges, 100 * counts / len(shown["lives"]))
+        yield Figure(
+            f"Remaining life at row {shown['row']}", [bars, *marks], life_label, "share of futures (%)", caption
+        )
+    if len(made) > 1:
+        times = [entry["time_s"] for entry in made]
+        bounds = [[entry["horizon"] if entry[key] is None else entry[key] for entry in made] for key in ("p05", "p95")]
+        median = [np.nan if entry["p50"] is None else entry["p50"] for entry in made]
+        layers = [Band(times, bounds[0], bounds[1], "90% interval"), Line(times, median, "median", markers=True)]
+        caption = "Where a quantile lies beyond the horizon, the band stops at the horizon and the median is left out."
+        yield Figure("Remaining life at each forecast", layers, y_label=life_label, caption=caption)

@@ -1,0 +1,169 @@
+"""Running a model and a filter along one asset's rows."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from turbinedx.data.table import Column, Table
+from turbinedx.data.types import Floats, State
+from turbinedx.engine.blame import blame
+from turbinedx.engine.forecasting import Forecaster
+from turbinedx.engine.result import Mode
+from turbinedx.engine.workers import Workers
+from turbinedx.roles.belief import Cloud
+from turbinedx.roles.context import Context
+from turbinedx.roles.filter import Step
+from turbinedx.roles.model import Opening, Row
+from turbinedx.spec.plan import Plan
+
+COLUMNS = ("observed", "predicted", "level", "level_sd", "log_likelihood", "effective_size", "resampled")
+RECENT_STEPS = 101
+# An observation is called an outlier when it jumps this many times further than the track usually does, or is
+# as unlikely as one 140 standard deviations away.
+OUTLYING_JUMP = 100.0
+OUTLYING_LOG_LIKELIHOOD = -1e4
+
+
+def new_life() -> State:
+    """The state from the first row, or from maintenance, on. `filter` is None during the opening rows."""
+    return {"opening": [], "seen": 0, "filter": None, "row": None, "start": None, "steps": [], "rising": True,
+            "memory": {}, "level": math.nan, "jump": 0.0, "jumps": 0}  # fmt: skip
+
+
+class Tracker:
+    def __init__(self, plan: Plan, asset: str, saved: State | None, mode: Mode) -> None:
+        assert plan.spec.track is not None
+        self.plan, self.track, self.mode = plan, plan.spec.track, mode
+        self.model, self.filter = self.track.model, self.track.filter
+        self.context = Context(asset, "track", plan.spec.seed, saved["log"] if saved else None)
+        self.life: State = saved["life"] if saved else new_life()
+        if self.life["row"]:
+            self.life["row"] = Row(*self.life["row"])
+        self.forecaster = Forecaster(plan, self.context, saved["forecaster"] if saved else None)
+        self.names = self.model.state_names
+        self.columns = [*COLUMNS, *self.names, *(f"{name}_sd" for name in self.names)]
+        self.columns += ["distinct_particles"] if mode.detail else []
+        self.cloud: State | None = None
+        self.untimed_s = 0.0  # spent on measuring, which a comparison does not charge to the filter
+
+    def save(self) -> State:
+        return {"life": self.life, "forecaster": self.forecaster.state, "log": self.context.save()}
+
+    def step(self, table: Table, workers: Workers) -> Table:
+        """The estimates for a batch."""
+        context = self.context
+        with blame(self.plan, "track", context):
+            observations, inputs = self.model.read(table, self.track.column)
+            renewals = sorted(table.clock.parse(moment) for moment in self.track.maintenance)
+            column = table.find(self.track.column) if self.track.column else None
+            column = column or (table.names[0] if len(table.names) == 1 else None)
+            unit = table.about(column).unit if column else ""
+        self.forecaster.describe(table.clock, column or "level", unit)
+        present = np.asarray(np.isfinite(observations).all(axis=1))
+        context.count("rows have no observation, and are only predicted", int((~present).sum()))
+        out = np.full((len(table), len(self.columns)), np.nan)
+        out[:, 0] = observations[:, 0]
+        rows = zip(table.rows.tolist(), table.times.tolist(), present.tolist(), strict=True)
+        with blame(self.plan, "track", context):
+            for index, (number, now, seen) in enumerate(workers.progress(rows, len(table), "rows")):
+                context.row = number
+                self.forecaster.before(number, self.life)
+                previous = self.life["row"]
+                if renewals and previous and any(previous.time < moment <= now for moment in renewals):
+                    self.life = new_life()
+                self._row(number, now, observations[index] if seen else None, inputs[index], out[index])
+                self.forecaster.after(number, self.life)
+        context.row = None
+        spreads = [3, *range(len(COLUMNS) + len(self.names), len(COLUMNS) + 2 * len(self.names))]
+        out[:, spreads] = np.sqrt(out[:, spreads].clip(0))
+        about = {name: Column(unit) for name in COLUMNS[:4]}
+        return replace(table, frame=pd.DataFrame(out, columns=self.columns), columns=about, arrays={})
+
+    def _row(self, number: int, now: float, observation: Floats | None, inputs: Floats, out: Floats) -> None:
+        life = self.life
+        previous = life["row"]
+        if previous is None:
+            row, life["start"] = Row(number, now, 0.0, observation, life["memory"], inputs, inputs), now
+        else:
+            row = Row(number, now, now - previous.time, observation, life["memory"], inputs, previous.inputs)
+        if row.dt > 0:
+            life["steps"].append(row.dt)
+            del life["steps"][:-RECENT_STEPS]
+        life["row"] = row
+        if life["filter"] is None:
+            life["seen"] += observation is not None
+            if life["seen"]:
+                life["opening"].append(row)
+            if life["seen"] < max(1, self.model.opening_rows):
+                return
+            row = self._begin([Row(*row) for row in life["opening"]])
+        self._record(self._filter(row), row, out)
+
+    def _begin(self, rows: list[Row]) -> Row:
+        """Start the filter, and run it over all the opening rows but the last, which is returned."""
+        life, forecast = self.life, self.plan.spec.forecast
+        seen = [row for row in rows if row.observation is not None]
+        observations = np.array([row.observation for row in seen])
+        life["rising"] = self.forecaster.rising(float(np.median(observations[:, 0])))
+        threshold = forecast.threshold if forecast else None
+        times = np.array([row.time for row in seen])
+        life["memory"] = self.model.begin(Opening(times, observations, threshold, life["rising"]))
+        rows[0] = rows[0]._replace(dt=0.0, memory=life["memory"])
+        life.update(opening=[], filter=self.filter.start(self.model, rows[0], self.context.rng))
+        for row in rows[:-1]:
+            self._filter(row._replace(memory=life["memory"]))
+        life["row"] = rows[-1]._replace(memory=life["memory"])
+        return life["row"]
+
+    def _filter(self, row: Row) -> Step:
+        life = self.life
+        life["filter"], step = self.filter.step(self.model, life["filter"], row, self.context.rng)
+        life["memory"] = self.model.learn(row, step.posterior)
+        return step
+
+    def _record(self, step: Step, row: Row, out: Floats) -> None:
+        """Fill a row of the estimates. Spreads are variances until the batch is done."""
+        model, posterior, named = self.model, step.posterior, len(self.names)
+        level, level_variance = model.level_moments(posterior, row)
+        if isinstance(posterior, Cloud) and isinstance(step.predicted, Cloud):
+            predicted = step.predicted.weights.dot(model.level(step.predicted.states, row))
+            mean, variance = posterior.moments(posterior.states[:, :named])
+            size = posterior.effective_size
+        else:
+            predicted = model.level_moments(step.predicted, row)[0]
+            (mean, variance), size = posterior.moments(), math.nan
+        out[1 : 7 + 2 * named] = (
+            predicted[0], level[0], level_variance[0], step.log_likelihood, size, step.resampled is not None,
+            *mean.tolist()[:named], *variance.tolist()[:named],
+        )  # fmt: skip
+        if row.observation is not None:
+            self._watch(float(row.observation[0]), float(level[0]), step.log_likelihood, row.number)
+        if self.mode.detail:
+            started = time.perf_counter()
+            if step.resampled is not None:
+                out[-1] = distinct(step.resampled.states)
+            if row.number == self.mode.cloud_row and isinstance(posterior, Cloud):
+                states = (step.resampled or posterior).states[:, 0]
+                self.cloud = {"states": states[:: math.ceil(len(states) / 500)], "name": self.names[0]}
+            self.untimed_s += time.perf_counter() - started
+
+    def _watch(self, observed: float, level: float, log_likelihood: float, number: int) -> None:
+        life = self.life
+        jump, life["level"] = abs(observed - life["level"]), level
+        if log_likelihood < OUTLYING_LOG_LIKELIHOOD or (life["jumps"] >= 5 and jump > OUTLYING_JUMP * life["jump"] > 0):
+            self.context.warn(
+                f"row {number}: the observation {observed:.4g} is far from the track. If the sensor is at fault, "
+                "the estimates and forecasts after it may be off."
+            )
+        if not math.isnan(jump):
+            life["jumps"] += 1
+            life["jump"] += (jump - life["jump"]) / min(life["jumps"], 50)
+
+
+def distinct(states: Floats) -> int:
+    """The number of different particles."""
+    ordered = np.sort(states[:, 0])[:, None] if states.shape[1] == 1 else states[np.lexsort(states.T)]
+    return 1 + int((ordered[1:] != ordered[:-1]).any(axis=1).sum())

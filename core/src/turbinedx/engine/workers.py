@@ -1,0 +1,86 @@
+"""Where work is done: in this process, in a pool of processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from turbinedx.engine.progress import with_progress
+from turbinedx.errors import InputError, TurbinedxError
+
+Job = TypeVar("Job")
+Done = TypeVar("Done")
+MOST_JOBS = 256
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`submit(function, job)` returns a future. Without it, work is done here."""
+
+    count: int = 1
+    submit: Callable[..., Any] | None = None
+    show_progress: bool = False
+
+    def map(self, function: Callable[[Job], Done], jobs: Iterable[Job]) -> Iterator[Done]:
+        """Results in order. Few jobs are under way at once, so that memory stays flat."""
+        if self.submit is None:
+            yield from map(function, jobs)
+            return
+        pending: deque[Any] = deque()
+        for job in jobs:
+            pending.append(self.submit(function, job))
+            if len(pending) >= 3 * self.count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+    def progress(self, items: Iterable[Done], total: int | None, label: str) -> Iterable[Done]:
+        return with_progress(items, total, label) if self.show_progress else items
+
+
+@contextmanager
+def local_workers(jobs: int, show_progress: bool = False) -> Iterator[Workers]:
+    """No process outlives the block, however it ends.
+
+    Linear algebra gets one thread everywhere: its sums would otherwise depend on the number of threads.
+    """
+    if not 1 <= jobs <= MOST_JOBS:
+        raise InputError(f"--jobs {jobs}: must be from 1 to {MOST_JOBS}.")
+    with threadpool_limits(1):
+        if jobs == 1:
+            yield Workers(show_progress=show_progress)
+            return
+        others = set(multiprocessing.active_children())
+        method = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        pool = ProcessPoolExecutor(jobs, method, _start_worker)
+        try:
+            pool.submit(int).result()  # fork now, so that no worker inherits a store's lock or a reader's threads
+            yield Workers(jobs, pool.submit, show_progress)
+        except BrokenExecutor:
+            raise TurbinedxError("a worker process died, perhaps for lack of memory. Try fewer --jobs.") from None
+        finally:
+            for process in set(multiprocessing.active_children()) - others:
+                process.kill()
+            pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the coordinator decides what Ctrl-C does
+    threadpool_limits(1)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+def _follow_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)

@@ -1,0 +1,1 @@
+"""YAML that remembers where each value was written."""

@@ -1,0 +1,125 @@
+"""YAML text to nodes, within limits. Nothing in it is ever run or imported."""
+
+import codecs
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import yaml
+
+from turbinedx.errors import InputError
+from turbinedx.notation.node import Node
+
+MOST_BYTES = 1_000_000
+MOST_DEPTH = 40
+MOST_VALUES = 200_000  # once aliases are expanded
+
+
+def read_yaml(path: Path) -> Node:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read ({reason}). Give the path of a YAML file.") from None
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"{path}: is over the limit of {MOST_BYTES:,} bytes for YAML. Is it a data file?")
+    return parse_yaml(_decode(raw, path), lambda line: f"{path}:{line}", path.absolute().parent)
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ("utf-16",) if marked else ("utf-8-sig", "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path}: is not text. Save it as UTF-8.")
+
+
+def parse_yaml(text: str, place: Callable[[int], str], base: Path) -> Node:
+    """`place` names a line, counted from 1."""
+    try:
+        return _Parser(text, place, base).document()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        cause = " ".join(filter(None, [error.context, error.problem]))
+        raise InputError(f"{place(line)}: is not valid YAML: {cause}. {_mend(cause)}") from None
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"{place(1)}: is not valid YAML: {reason}. Save it as UTF-8 text.") from None
+
+
+def _mend(cause: str) -> str:
+    if "'\\t'" in cause:
+        return "Indent with spaces, not tabs."
+    if "double-quoted" in cause:
+        return "Put a Windows path in single quotes, or write it with forward slashes."
+    if "alias" in cause:
+        return 'Put a value that starts with "*" in quotes.'
+    return "Check the indentation, brackets and quotes on this line and the one above."
+
+
+class _Parser:
+    def __init__(self, text: str, place: Callable[[int], str], base: Path) -> None:
+        self.events = yaml.parse(text, yaml.SafeLoader)
+        self.place, self.base = place, base
+        self.anchors: dict[str, tuple[Node, int, int]] = {}
+        self.values = self.deepest = 0
+
+    def document(self) -> Node:
+        found = [self.node(event, 0) for event in self.events if isinstance(event, yaml.NodeEvent)]
+        if len(found) > 1:
+            raise found[1].error("", 'starts a second document. Remove the "---" above it.')
+        return found[0] if found else Node("", self.place(1), self.base)
+
+    def node(self, event: yaml.NodeEvent, depth: int) -> Node:
+        here = Node("", self.place(event.start_mark.line + 1 if event.start_mark else 1), self.base)
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise here.error("", f'no anchor "{event.anchor}" is complete above. {_mend("alias")}')
+            node, values, height = self.anchors[event.anchor]
+            self.spend(here, values, depth + height)
+            return node
+        before, outer, self.deepest = self.values, self.deepest, 0
+        self.spend(here, 1, depth)
+        tag = getattr(event, "tag", None)
+        if tag not in (None, "tag:yaml.org,2002:str"):
+            raise here.error("", f'the tag "{tag}" is not allowed. Write plain values only.')
+        if isinstance(event, yaml.ScalarEvent):
+            node = Node(event.value, here.place, self.base, bare=not event.style and not tag)
+        else:
+            items = []
+            while isinstance(child := next(self.events), yaml.NodeEvent):
+                items.append(self.node(child, depth + 1))
+            node = here.holding(items if isinstance(event, yaml.SequenceStartEvent) else _entries(items))
+        if event.anchor:
+            self.anchors[event.anchor] = (node, self.values - before, self.deepest - depth)
+        self.deepest = max(self.deepest, outer)
+        return node
+
+    def spend(self, here: Node, values: int, depth: int) -> None:
+        self.values += values
+        self.deepest = max(self.deepest, depth)
+        if depth > MOST_DEPTH:
+            raise here.error("", f"is nested more than {MOST_DEPTH} deep. Check its brackets.")
+        if self.values > MOST_VALUES:
+            raise here.error("", f"holds over {MOST_VALUES:,} values with its aliases expanded. Use fewer.")
+
+
+def _entries(items: list[Node]) -> dict[str, Node]:
+    merged: dict[str, Node] = {}
+    own: dict[str, Node] = {}
+    for key, value in zip(items[::2], items[1::2], strict=True):
+        if not isinstance(key.value, str):
+            raise key.error("", "a key must be plain text, not a list or a mapping.")
+        if key.value == "<<" and key.bare:
+            for other in value.value if isinstance(value.value, list) else [value]:
+                if not isinstance(other.value, dict):
+                    raise key.error("<<", "can merge only mappings.")
+                merged = other.value | merged
+        elif key.value in own:
+            raise key.error(key.value, f"is repeated (first at {own[key.value].place}). Keep one.")
+        else:
+            own[key.value] = replace(value, place=key.place)
+    return merged | own

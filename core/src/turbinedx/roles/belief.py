@@ -1,0 +1,101 @@
+"""What a filter believes about the state: weighted particles, or a Gaussian."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from turbinedx.data.types import Floats, Indices
+from turbinedx.errors import TurbinedxError
+
+
+@lru_cache(maxsize=4)
+def _equal_weights(n: int) -> tuple[Floats, Floats]:
+    logs, weights = np.full(n, -math.log(n)), np.full(n, 1 / n)
+    logs.flags.writeable = weights.flags.writeable = False
+    return logs, weights
+
+
+def normalise(log_weights: Floats) -> tuple[Floats, Floats, float]:
+    """Log weights and weights that sum to 1, and the log of the sum that they had. NaN counts as zero weight."""
+    top = float(log_weights.max())
+    if math.isnan(top):
+        log_weights = np.where(np.isnan(log_weights), -np.inf, log_weights)
+        top = float(log_weights.max())
+    if not math.isfinite(top):
+        raise TurbinedxError("no particle has a usable weight: all are zero or NaN, or one is infinite.")
+    logs = log_weights - top
+    weights = np.exp(logs)
+    total = float(weights.sum())
+    weights *= 1 / total
+    logs -= math.log(total)
+    return logs, weights, top + math.log(total)
+
+
+def cumulative(weights: Floats) -> Floats:
+    """The running sum of the weights, scaled to end at exactly 1."""
+    sums = weights.cumsum()
+    if not 0 < sums[-1] < math.inf:
+        raise TurbinedxError(f"cannot resample weights that sum to {sums[-1]}: they are all zero, or not finite.")
+    sums /= sums[-1]
+    return sums
+
+
+def locate(weights: Floats, points: Floats) -> Indices:
+    """The particle whose share of [0, 1) holds each point. One with zero weight is never chosen."""
+    return cumulative(weights).searchsorted(np.minimum(points, 1 - 2**-53), side="right")
+
+
+class Cloud(NamedTuple):
+    """Particles shaped (particles, dimensions), with normalised weights and their logs."""
+
+    states: Floats
+    log_weights: Floats
+    weights: Floats
+
+    @classmethod
+    def equal(cls, states: Floats) -> "Cloud":
+        return cls(states, *_equal_weights(len(states)))
+
+    @classmethod
+    def weighted(cls, states: Floats, log_weights: Floats) -> "Cloud":
+        """A cloud from log weights that need not be normalised."""
+        return cls(states, *normalise(log_weights)[:2])
+
+    def moved(self, states: Floats) -> "Cloud":
+        """The same weights on new states."""
+        return Cloud(states, self.log_weights, self.weights)
+
+    @property
+    def effective_size(self) -> float:
+        return 1 / float(self.weights.dot(self.weights))
+
+    def moments(self, values: Floats | None = None) -> tuple[Floats, Floats]:
+        """Weighted mean and variance of each column of `values`, by default the states."""
+        values = self.states if values is None else values
+        mean = self.weights.dot(values)
+        spread = values - mean
+        spread *= spread
+        return mean, self.weights.dot(spread)
+
+    def sample(self, n: int, rng: Generator) -> Floats:
+        """`n` equally weighted states."""
+        return self.states[locate(self.weights, (np.arange(n) + rng.random()) / n)]
+
+
+class Gaussian(NamedTuple):
+    mean: Floats
+    covariance: Floats
+
+    def moments(self) -> tuple[Floats, Floats]:
+        return self.mean, self.covariance.diagonal()
+
+    def sample(self, n: int, rng: Generator) -> Floats:
+        """`n` states. The covariance may be singular."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        return self.mean + rng.standard_normal((n, len(self.mean))) @ (axes * np.sqrt(variances.clip(0))).T
+
+
+Belief = Cloud | Gaussian

@@ -1,0 +1,123 @@
+"""What a stage can ask of the run, and tell it."""
+
+import hashlib
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.random import Generator
+
+from turbinedx.data.types import State
+
+Severity = Literal["info", "warning", "alarm"]
+MOST_WARNINGS = 50
+
+
+def generator(*parts: object) -> Generator:
+    """A random generator that depends on nothing but `parts`."""
+    digest = hashlib.sha256("\0".join(map(str, parts)).encode(errors="replace")).digest()
+    # SFC64 draws normals faster than the default, and they are most of a particle filter's cost.
+    return Generator(np.random.SFC64(int.from_bytes(digest)))
+
+
+class Context:
+    """One stage's link to the run, for one asset or for the farm. The core saves and restores it.
+
+    growing  true under `run --resume`, when an input may still be being written
+    row      the row in work, if the stage cares to set it. An exception then names it.
+    """
+
+    def __init__(
+        self, asset: str = "", stage: str = "", seed: int = 0, saved: State | None = None, growing: bool = False
+    ) -> None:
+        self.asset, self.stage, self.seed, self.growing = asset, stage, seed, growing
+        self.row: int | None = None
+        self.inputs: dict[str, str] = {}
+        self._log: State = saved or {"warnings": [], "notes": [], "counts": {}, "events": [], "open": {}}
+        self._rng: Generator | None = None
+
+    @property
+    def rng(self) -> Generator:
+        """The stage's generator. Draw in row order, so that it does not matter how rows are batched."""
+        if self._rng is None:
+            self._rng = generator(self.seed, self.asset, self.stage)
+            if "rng" in self._log:
+                self._rng.bit_generator.state = self._log["rng"]
+        return self._rng
+
+    def rng_for(self, *parts: object) -> Generator:
+        """A generator of its own for one asset, record or row, whatever else was drawn before."""
+        self._log["seeded"] = True
+        return generator(self.seed, self.asset, self.stage, *parts)
+
+    def warn(self, message: str) -> None:
+        """Tell the user of something that may affect the result. A repeated message is shown once."""
+        warnings = self._log["warnings"]
+        if message in warnings:
+            return
+        if len(warnings) < MOST_WARNINGS:
+            warnings.append(message)
+        else:
+            self.count("more warnings are not shown")
+
+    def count(self, what: str, number: int = 1) -> None:
+        """Add to a tally, shown as one warning: `count("rows had no speed", 3)`."""
+        if number:
+            self._log["counts"][what] = self._log["counts"].get(what, 0) + int(number)
+
+    def note(self, message: str) -> None:
+        """Tell the user a plain fact, such as how many rows were read."""
+        if message not in self._log["notes"]:
+            self._log["notes"].append(message)
+
+    def used_file(self, path: Path) -> None:
+        """Record a file's fingerprint in the run's provenance."""
+        with path.open("rb") as file:
+            self.inputs[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+
+    def hold(
+        self, key: str, row: int, time: float, kind: str, severity: Severity, message: str, asset: str = ""
+    ) -> None:
+        """Say that a condition holds at this row. The first call for `key` raises an event.
+
+        Later calls extend it, and may refine its kind, which takes the new message. Its row, time and
+        severity stay, so give each severity its own key. Only a farm-wide stage gives `asset`.
+        """
+        if severity not in ("info", "warning", "alarm"):
+            raise ValueError(f'severity is "{severity}", and must be info, warning or alarm')
+        events, slot = self._log["events"], f"{asset}\0{key}"
+        if slot not in self._log["open"]:
+            self._log["open"][slot] = len(events)
+            raised = {"row": int(row), "time": float(time), "end": None, "kind": None, "severity": severity}
+            events.append({"asset": asset or self.asset, **raised})
+        event = events[self._log["open"][slot]]
+        event["last"] = float(time)
+        if event["kind"] != kind:
+            event.update(kind=kind, message=message)
+
+    def release(self, key: str, asset: str = "") -> None:
+        """End the event for `key`, if one is open, at the last row that held it.
+
+        For a row that cannot be judged, call neither this nor `hold`.
+        """
+        index = self._log["open"].pop(f"{asset}\0{key}", None)
+        if index is not None:
+            self._log["events"][index]["end"] = self._log["events"][index]["last"]
+
+    @property
+    def events(self) -> list[State]:
+        """Every event so far: asset, row, time, end, last (its latest time), kind, severity and message."""
+        return self._log["events"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._log["warnings"] + [f"{n:,} {what}" for what, n in sorted(self._log["counts"].items())]
+
+    @property
+    def notes(self) -> list[str]:
+        return self._log["notes"]
+
+    def save(self) -> State:
+        if self._rng is not None:
+            self._log.update(rng=self._rng.bit_generator.state, seeded=True)
+        return self._log

@@ -1,0 +1,126 @@
+"""Filters: they carry a belief about a model's state from row to row."""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
+
+from numpy.random import Generator
+
+from turbinedx.data.figure import Figure
+from turbinedx.data.settings import setting
+from turbinedx.data.types import Floats, State
+from turbinedx.errors import TurbinedxError
+from turbinedx.roles.belief import Belief, Cloud, normalise
+from turbinedx.roles.component import Component
+from turbinedx.roles.model import Row, StateModel, TrackReview
+from turbinedx.roles.outlook import Horizon, Outlook
+from turbinedx.roles.resampler import Evidence, Resampler
+
+MOST_PARTICLES = 5_000_000
+
+
+class Step(NamedTuple):
+    """What a filter found at one row.
+
+    predicted       the belief before the observation, which must not have influenced it
+    posterior       the belief after the observation, and before any resampling
+    log_likelihood  of the observation given earlier ones: 0 if it is missing, -inf if it is impossible
+    resampled       the cloud after resampling, if there was any
+    """
+
+    predicted: Belief
+    posterior: Belief
+    log_likelihood: float
+    resampled: Cloud | None = None
+
+
+class Filter(Component):
+    """`exact` claims that the belief is the true posterior, or tends to it as particles are added."""
+
+    role: ClassVar[str] = "filter"
+    exact: ClassVar[bool] = False
+
+    def check_model(self, model: StateModel) -> None:
+        """Raise `InputError` if this filter cannot run the model. It is asked before any work."""
+
+    @abstractmethod
+    def start(self, model: StateModel, row: Row, rng: Generator) -> State:
+        """The state at the first row, before its observation. `step` is then called with that row."""
+
+    @abstractmethod
+    def step(self, model: StateModel, state: State, row: Row, rng: Generator) -> tuple[State, Step]:
+        """Advance by `row.dt` unless it is 0, then use the observation if there is one. Return a new state."""
+
+    @abstractmethod
+    def belief(self, state: State) -> Belief:
+        """The belief that a state holds."""
+
+    def forecast(self, model: StateModel, state: State, horizon: Horizon, rng: Generator) -> Outlook:
+        return horizon.run(model, self.belief(state).sample(horizon.samples, rng), rng)
+
+    def metrics(self, review: TrackReview) -> dict[str, float]:
+        return {}
+
+    def figures(self, review: TrackReview) -> list[Figure]:
+        return []
+
+
+class ParticleFilter(Filter):
+    """Advance, weigh, and resample when the weights have degenerated. Most variants override one of these."""
+
+    particles: int = setting(1000, "Number of particles", ge=2, le=MOST_PARTICLES)
+    resampler: Resampler = setting(..., "How to resample")
+    resample_below: float = setting(
+        0.5, "Resample when the effective size is under this share of the particles; 1 is every step", ge=0, le=1
+    )
+
+    def start(self, model: StateModel, row: Row, rng: Generator) -> State:
+        return {"cloud": Cloud.equal(model.initial(self.particles, row, rng)), "last_resampling": None}
+
+    def belief(self, state: State) -> Cloud:
+        return Cloud(*state["cloud"])
+
+    def predict(self, model: StateModel, cloud: Cloud, row: Row, rng: Generator) -> Cloud:
+        """The cloud at this row, without looking at its observation."""
+        return cloud.moved(model.advance(cloud.states, row, rng)) if row.dt > 0 else cloud
+
+    def move(self, model: StateModel, cloud: Cloud, row: Row, rng: Generator) -> Cloud:
+        """A chance to move the predicted particles, knowing the observation, before they are weighed."""
+        return cloud
+
+    def weigh(self, model: StateModel, cloud: Cloud, row: Row) -> tuple[Cloud, float]:
+        """The cloud weighted by the observation, and its log likelihood. An impossible one changes nothing."""
+        scores = model.log_likelihood(cloud.states, row) + cloud.log_weights
+        try:
+            log_weights, weights, log_likelihood = normalise(scores)
+        except TurbinedxError:
+            if (scores == -math.inf).all():
+                return cloud, -math.inf
+            raise
+        return Cloud(cloud.states, log_weights, weights), log_likelihood
+
+    def degenerate(self, cloud: Cloud) -> bool:
+        """Whether it is time to resample."""
+        return self.resample_below >= 1 or cloud.effective_size < self.resample_below * len(cloud.weights)
+
+    def step(self, model: StateModel, state: State, row: Row, rng: Generator) -> tuple[State, Step]:
+        predicted = self.predict(model, Cloud(*state["cloud"]), row, rng)
+        if row.observation is None:
+            return {**state, "cloud": predicted}, Step(predicted, predicted, 0.0)
+        moved = self.move(model, predicted, row, rng)
+        posterior, log_likelihood = self.weigh(model, moved, row)
+        if log_likelihood == -math.inf or not self.degenerate(posterior):
+            return {**state, "cloud": posterior}, Step(predicted, posterior, log_likelihood)
+        resampled = self.resampler.resample(posterior, _evidence(model, moved.log_weights, row), rng)
+        state = {**state, "cloud": resampled, "last_resampling": (posterior, moved.log_weights, row)}
+        return state, Step(predicted, posterior, log_likelihood, resampled)
+
+    def figures(self, review: TrackReview) -> list[Figure]:
+        if review.state.get("last_resampling") is None:
+            return []
+        cloud, previous, row = review.state["last_resampling"]
+        return self.resampler.figures(Cloud(*cloud), _evidence(review.model, previous, Row(*row)), review.rng)
+
+
+def _evidence(model: StateModel, previous_log_weights: Floats, row: Row) -> Evidence:
+    return Evidence(previous_log_weights, lambda states: model.log_likelihood(states, row))

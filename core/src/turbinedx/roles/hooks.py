@@ -1,0 +1,66 @@
+# mypy: disable-error-code="empty-body"
+"""The hook specs. A hook only registers classes, so none is called inside a numerical loop."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pluggy
+
+from turbinedx.roles.component import Component
+from turbinedx.roles.detector import Detector
+from turbinedx.roles.feature import FeatureExtractor
+from turbinedx.roles.filter import Filter
+from turbinedx.roles.model import StateModel
+from turbinedx.roles.optimiser import Optimiser
+from turbinedx.roles.resampler import Resampler
+from turbinedx.roles.source import Source
+
+# A plugin's module sets TURBINEDX_API to the version that it was written for.
+API_VERSION = 1
+
+ROLES: dict[str, type[Component]] = {
+    base.role: base for base in (Source, FeatureExtractor, Detector, StateModel, Filter, Resampler, Optimiser)
+}
+
+hookspec = pluggy.HookspecMarker("turbinedx")
+hookimpl = pluggy.HookimplMarker("turbinedx")
+
+
+@hookspec
+def turbinedx_sources() -> Sequence[type[Source]]:
+    """The plugin's sources."""
+
+
+@hookspec
+def turbinedx_features() -> Sequence[type[FeatureExtractor]]:
+    """The plugin's feature extractors."""
+
+
+@hookspec
+def turbinedx_detectors() -> Sequence[type[Detector]]:
+    """The plugin's detectors."""
+
+
+@hookspec
+def turbinedx_models() -> Sequence[type[StateModel]]:
+    """The plugin's state models."""
+
+
+@hookspec
+def turbinedx_filters() -> Sequence[type[Filter]]:
+    """The plugin's filters."""
+
+
+@hookspec
+def turbinedx_resamplers() -> Sequence[type[Resampler]]:
+    """The plugin's resamplers."""
+
+
+@hookspec
+def turbinedx_optimisers() -> Sequence[type[Optimiser]]:
+    """The plugin's optimisers."""
+
+
+@hookspec
+def turbinedx_presets() -> Mapping[str, Mapping[str, Mapping[str, Any]]]:
+    """Named settings, by role or under "track": {"model": {"my-preset": {"use": "my-model", "rate": 2}}}."""

@@ -1,0 +1,217 @@
+"""State models: they draw, advance and score states, shaped (particles, dimensions)."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from turbinedx.data.figure import Figure
+from turbinedx.data.table import Table
+from turbinedx.data.types import Floats, State
+from turbinedx.errors import InputError
+from turbinedx.roles.belief import Belief, Cloud, Gaussian
+from turbinedx.roles.component import Component
+
+NO_INPUTS: Floats = np.empty(0)
+
+
+class Row(NamedTuple):
+    """One step of a filter or a forecast.
+
+    time, dt         its time, and the step from the row before: seconds, or plain numbers where the data has
+                     no time unit. At the first row `dt` is 0, and filters do not advance.
+    observation      shaped (observed,), or None where it is missing and in a forecast
+    memory           what the model has learnt from earlier rows
+    inputs           known inputs at this row, and `previous_inputs` at the one before
+    """
+
+    number: int
+    time: float
+    dt: float
+    observation: Floats | None
+    memory: State
+    inputs: Floats = NO_INPUTS
+    previous_inputs: Floats = NO_INPUTS
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A life's opening rows that have an observation, shaped (rows,) and (rows, observed).
+
+    They are empty when the model is to be simulated. `threshold` is the forecast's, if there is one, and
+    `rising` says whether the level fails by rising to it.
+    """
+
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    observations: Floats = field(default_factory=lambda: np.empty((0, 1)))
+    threshold: float | None = None
+    rising: bool = True
+
+
+@dataclass(frozen=True)
+class TrackReview:
+    """An asset's whole track, for a model's or a filter's metrics and figures. Read it only.
+
+    estimates  for each row: `observed`, `predicted` (before the observation), `level` and `level_sd`
+               (after it), and each named state with its `_sd`. They are NaN in the opening rows.
+    state      the filter's state after the last row, which is `row`
+    sample     equally weighted states from it
+    forecasts  each has `row`, `time`, and the arrays `offsets`, `mean` and `fan` of its `Outlook`
+    """
+
+    model: "StateModel"
+    estimates: Table
+    state: State
+    row: Row
+    sample: Floats
+    forecasts: list[State]
+    rng: Generator
+
+
+class StateModel(Component):
+    """How a hidden state moves, and how it shows in observations. No method changes its arguments.
+
+    Some filters and resamplers move particles, so cope with states a little outside their usual range.
+
+    continuous  true if `advance` is right for any step. A forecast then lengthens its steps as it goes.
+    """
+
+    role: ClassVar[str] = "model"
+    continuous: ClassVar[bool] = False
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """Names of the leading dimensions, which are the ones reported."""
+        return ("state",)
+
+    @property
+    def parameters(self) -> tuple[int, ...]:
+        """The dimensions that hold unknown constants, for filters that refresh them."""
+        return ()
+
+    @property
+    def opening_rows(self) -> int:
+        """How many observations `begin` needs. Nothing is estimated or forecast before the last of them."""
+        return 0
+
+    def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
+        """Observations (rows, observed) and known inputs (rows, inputs). `column` is `track.column`."""
+        if column is None and len(table.names) != 1:
+            raise InputError(f"say which column to track, with track.column. Columns: {', '.join(table.names)}")
+        return table[column or table.names[0]][:, None], np.empty((len(table), 0))
+
+    def begin(self, opening: Opening) -> State:
+        """The memory at the start of a life. The filter then runs from the first opening row."""
+        return {}
+
+    def learn(self, row: Row, posterior: Belief) -> State:
+        """The memory for the next row, once this one is filtered. Return a new dict to change it."""
+        return row.memory
+
+    @abstractmethod
+    def initial(self, n: int, row: Row, rng: Generator) -> Floats:
+        """`n` draws of the state at the first row, before its observation."""
+
+    @abstractmethod
+    def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
+        """Draw each state `row.dt` later, with process noise that suits that step."""
+
+    def drift(self, states: Floats, row: Row) -> Floats:
+        """A typical result of `advance`, without noise, for filters that look ahead."""
+        return states
+
+    @abstractmethod
+    def level(self, states: Floats, row: Row) -> Floats:
+        """The observation that each state gives without noise, shaped (particles, observed)."""
+
+    @abstractmethod
+    def log_likelihood(self, states: Floats, row: Row) -> Floats:
+        """The log density of `row.observation` under each state, shaped (particles,)."""
+
+    def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
+        """Draw a noisy observation of each state. Only simulation needs it."""
+        raise InputError(f'model "{self.name}" cannot be simulated. Read data with another source.')
+
+    def degrading(self, states: Floats, row: Row) -> bool | None:
+        """Whether these equally weighted states show degradation, or None if the model cannot tell."""
+        return None
+
+    def fault_modes(self) -> Mapping[str, "StateModel"]:
+        """This model under each fault that it knows, keyed by event kind."""
+        return {}
+
+    def level_moments(self, belief: Belief, row: Row) -> tuple[Floats, Floats]:
+        """Mean and variance of the noise-free observation under a belief."""
+        if isinstance(belief, Cloud):
+            return belief.moments(self.level(belief.states, row))
+        # Sigma points, which are exact where the level is linear in the state.
+        variances, axes = np.linalg.eigh(belief.covariance * len(belief.mean))
+        arms = (axes * np.sqrt(variances.clip(0))).T
+        return self.level_moments(Cloud.equal(belief.mean + np.vstack([arms, -arms])), row)
+
+    def metrics(self, review: TrackReview) -> dict[str, float]:
+        return {}
+
+    def figures(self, review: TrackReview) -> list[Figure]:
+        return []
+
+
+class LinearForm(NamedTuple):
+    """state = transition @ state + offset + noise, and observation = sensor @ state + bias + noise."""
+
+    transition: Floats
+    offset: Floats
+    process_covariance: Floats
+    sensor: Floats
+    bias: Floats
+    noise_covariance: Floats
+
+
+class LinearModel(StateModel):
+    """A linear Gaussian model. Two methods give it to the Kalman filter, and to every particle filter."""
+
+    @abstractmethod
+    def prior(self, row: Row) -> Gaussian:
+        """The state at the first row, before its observation."""
+
+    @abstractmethod
+    def linear(self, row: Row) -> LinearForm:
+        """The matrices for the step that ends at this row. It is called often, so cache what is costly."""
+
+    def initial(self, n: int, row: Row, rng: Generator) -> Floats:
+        return self.prior(row).sample(n, rng)
+
+    def drift(self, states: Floats, row: Row) -> Floats:
+        form = self.linear(row)
+        return states @ form.transition.T + form.offset
+
+    def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
+        form = self.linear(row)
+        return states @ form.transition.T + Gaussian(form.offset, form.process_covariance).sample(len(states), rng)
+
+    def level(self, states: Floats, row: Row) -> Floats:
+        form = self.linear(row)
+        return states @ form.sensor.T + form.bias
+
+    def log_likelihood(self, states: Floats, row: Row) -> Floats:
+        assert row.observation is not None
+        root = np.linalg.cholesky(self.linear(row).noise_covariance)
+        scores = (row.observation - self.level(states, row)) @ np.linalg.inv(root).T
+        constant = np.log(root.diagonal()).sum() + len(root) * math.log(2 * math.pi) / 2
+        return -0.5 * np.einsum("ij,ij->i", scores, scores) - constant
+
+    def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
+        form = self.linear(row)
+        return states @ form.sensor.T + Gaussian(form.bias, form.noise_covariance).sample(len(states), rng)
+
+
+def normal_log_density(errors: Floats, variance: float) -> Floats:
+    """The log density of zero-mean normal errors."""
+    result = errors * errors
+    result *= -0.5 / variance
+    result -= 0.5 * math.log(2 * math.pi * variance)
+    return result

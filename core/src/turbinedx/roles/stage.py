@@ -1,0 +1,73 @@
+"""What feature extractors and detectors share: running state, metrics and figures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from turbinedx.data.figure import Figure
+from turbinedx.data.table import Table
+from turbinedx.data.types import State
+from turbinedx.roles.component import Component
+from turbinedx.roles.context import Context
+
+
+@dataclass(frozen=True)
+class Review:
+    """An asset's whole history, for a stage's metrics and figures. Read it only.
+
+    features    the asset's features, with any truth columns, and without arrays
+    statistics  what this detector returned for all rows; empty for a feature extractor
+    sample      up to about 100 evenly spread rows of `features`, and the last, with their arrays
+    events      this stage's events, as `Context.events` gives them
+    """
+
+    asset: str
+    state: State
+    features: Table
+    statistics: Table
+    sample: Table
+    events: list[State]
+
+
+@dataclass(frozen=True)
+class FarmReview:
+    """A farm-wide stage's whole history: `tables` is all that it returned, by asset, without arrays."""
+
+    state: State
+    tables: Mapping[str, Table]
+    events: list[State]
+
+
+class Stage(Component):
+    """A component that sees an asset's data in batches, in time order.
+
+    Results must be exactly the same however the data is cut into batches, and what is reported for a row
+    must use no later row. `step` may update `state` in place, and must leave its data unchanged.
+    """
+
+    def start(self, context: Context) -> State:
+        """The state before any data."""
+        return {}
+
+    def metrics(self, review: Review) -> dict[str, float]:
+        return {}
+
+    def figures(self, review: Review) -> list[Figure]:
+        return []
+
+
+class FarmStage(Component):
+    """A component that sees all assets together, under the same rules as a `Stage`.
+
+    A batch holds each asset's new rows. An asset may be absent from it, or lag behind the others. If a row
+    falls in a period that is already reported, raise `InputError` and say that it arrived late.
+    """
+
+    def start(self, context: Context) -> State:
+        """The state before any data."""
+        return {}
+
+    def metrics(self, review: FarmReview) -> dict[str, float]:
+        return {}
+
+    def figures(self, review: FarmReview) -> list[Figure]:
+        return []

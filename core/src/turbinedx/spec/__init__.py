@@ -1,0 +1,1 @@
+"""Pipeline specs: their schema, overrides, and checking them into a plan."""

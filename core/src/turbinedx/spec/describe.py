@@ -1,0 +1,174 @@
+"""Help, reference pages and the JSON Schema, all from the settings classes."""
+
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from types import NoneType
+from typing import Any, Literal, get_args, get_origin
+
+import yaml
+from pydantic import BaseModel, TypeAdapter
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
+
+from turbinedx.catalog.catalog import Catalog
+from turbinedx.catalog.discovery import Plugin
+from turbinedx.data.types import State
+from turbinedx.roles.component import Component
+from turbinedx.roles.hooks import ROLES
+from turbinedx.spec.schema import Spec
+from turbinedx.spec.slots import Slot, extra
+
+WORDS = {int: "whole number", float: "number", str: "text", bool: "true or false", Path: "path"}
+NESTING = {
+    "source": ["source"],
+    "feature": ["features"],
+    "detector": ["detect"],
+    "model": ["track", "model"],
+    "filter": ["track", "filter"],
+    "resampler": ["track", "filter", "resampler"],
+    "optimiser": ["optimiser"],
+}
+
+
+def flow(value: Any) -> str:
+    """A value as YAML on one line."""
+    return yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True).strip()[
+        1:-1
+    ]
+
+
+def entries(catalog: Catalog) -> Iterator[State]:
+    """Each component and preset, by role and name."""
+    for role in (*ROLES, "track"):
+        found = [
+            _component(component, plugin, catalog)
+            for plugin in catalog.plugins
+            for component in plugin.components
+            if component.role == role
+        ]
+        for name in catalog.preset_names(role):
+            owner = next((plugin for plugin in catalog.plugins if (role, name) in plugin.presets), None)
+            values = catalog.presets[role, name].guess()
+            found.append(
+                _entry(role, name, owner, catalog)
+                | {"preset": values, "help": f"Preset of {values.get('use', 'the track stage')}", "settings": []}
+                | {"about": "", "fragment": _fragment(role, {"use": name})}
+            )
+        yield from sorted(found, key=lambda entry: ("preset" in entry, entry["name"]))
+
+
+def _entry(role: str, name: str, plugin: Plugin | None, catalog: Catalog) -> State:
+    package, version, paper = (
+        (plugin.package, plugin.version, catalog.registry.papers.get(plugin.name)) if plugin else ("registry", "", None)
+    )
+    return {"role": role, "name": name, "package": package, "version": version, "paper": paper}
+
+
+def _component(cls: type[Component], plugin: Plugin, catalog: Catalog) -> State:
+    first, _, rest = inspect.cleandoc(cls.__doc__ or "").partition("\n")
+    settings = list(settings_of(cls, catalog))
+    values: State = {"use": cls.name}
+    for name, info in cls.model_fields.items():
+        if (default := _default(info, catalog)) is not None:
+            values[name] = "<required>" if default is ... else default
+    about = {"help": first, "about": rest.strip(), "settings": settings, "fragment": _fragment(cls.role, values)}
+    return _entry(cls.role, cls.name, plugin, catalog) | about
+
+
+def settings_of(cls: type[BaseModel], catalog: Catalog, prefix: str = "") -> Iterator[State]:
+    """A row for each setting, and for each within a group."""
+    for name, info in cls.model_fields.items():
+        slot, default = Slot.of(info), _default(info, catalog)
+        shown = "required" if default is ... else "" if default is None else flow(default)
+        about = {"unit": extra(info, "unit"), "description": info.description or ""}
+        yield {"name": prefix + name, "type": _words(slot), "default": shown, **about}
+        group = slot.group([])
+        if group and group is not cls and not issubclass(group, Component):
+            yield from settings_of(group, catalog, f"{prefix}{name}.")
+
+
+def _default(info: FieldInfo, catalog: Catalog) -> Any:
+    """The default as plain data, or `...` if a spec must give the setting."""
+    slot = Slot.of(info)
+    if not info.is_required():
+        default = info.get_default(call_default_factory=True)
+        return (
+            {"use": default.name} if isinstance(default, Component) else to_jsonable_python(default, exclude_none=True)
+        )
+    named = catalog.registry.defaults.get(slot.kind)
+    return ... if slot.kind in ("", "source") else slot.use or (named.guess() if named else ...)
+
+
+def _words(slot: Slot) -> str:
+    words: list[str] = []
+    for option in slot.options:
+        one = Slot([option])
+        if get_origin(option) is Literal:
+            words += map(str, get_args(option))
+        elif item := one.item(0):
+            words.append(f"list of ({_words(item)})" if len(item.options) > 1 else f"list of {_words(item)}")
+        elif option is not NoneType:
+            words.append(WORDS.get(option) or (one.kind if one.classes(Component) else "mapping"))
+    return " or ".join(dict.fromkeys(words))
+
+
+def _fragment(role: str, values: State) -> str:
+    keys = NESTING.get(role, [role])
+    lines = [f"{'  ' * depth}{key}:" for depth, key in enumerate(keys)]
+    listed = role in ("feature", "detector")
+    for index, (name, value) in enumerate(values.items()):
+        lead = ("- " if index == 0 else "  ") if listed else ""
+        lines.append(f"{'  ' * len(keys)}{lead}{name}: {flow(value)}")
+    return "\n".join(lines)
+
+
+def json_schema(catalog: Catalog) -> State:
+    """A schema of specs, for completion in an editor. `check` is stricter."""
+    definitions: State = {}
+    for role in ROLES:
+        names = catalog.names(role) + catalog.preset_names(role)
+        cases = [
+            {
+                "if": {"properties": {"use": {"const": name}}, "required": ["use"]},
+                "then": _group_schema(catalog.component(role, name), catalog),
+            }
+            for name in catalog.names(role)
+        ]
+        mapping = {"type": "object", "properties": {"use": {"enum": names}}} | ({"allOf": cases} if cases else {})
+        definitions[role] = {"anyOf": [{"enum": names}, mapping, *([{"type": "string"}] if role == "source" else [])]}
+    head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "turbinedx pipeline", "required": ["source"]}
+    return head | _group_schema(Spec, catalog) | {"definitions": definitions}
+
+
+def _group_schema(cls: type[BaseModel], catalog: Catalog) -> State:
+    properties: State = {"use": {"type": "string"}, "id": {"type": "string"}} if issubclass(cls, Component) else {}
+    for name, info in cls.model_fields.items():
+        unit, default = extra(info, "unit"), _default(info, catalog)
+        properties[name] = _slot_schema(Slot.of(info), catalog)
+        properties[name]["description"] = (info.description or "") + (f" ({unit})" if unit else "")
+        properties[name] |= {} if default in (..., None) else {"default": default}
+    about = inspect.cleandoc(cls.__doc__ or "").partition("\n")[0]
+    return {"type": "object", "description": about, "properties": properties, "additionalProperties": False}
+
+
+def _slot_schema(slot: Slot, catalog: Catalog) -> State:
+    choices: list[State] = []
+    for option in slot.options:
+        one = Slot([option])
+        if one.classes(Component):
+            choices.append({"$ref": f"#/definitions/{one.kind}"})
+        elif one.classes(BaseModel):
+            choices.append(_group_schema(option, catalog))
+            if one.kind:
+                choices[-1]["properties"]["use"] = {"enum": catalog.preset_names(one.kind)}
+                choices.append({"enum": catalog.preset_names(one.kind)})
+        elif item := one.item(0):
+            choices.append({"type": "array", "items": _slot_schema(item, catalog)})
+        elif one.entry():
+            choices.append({"type": "object"})
+        elif option in (str, Path):  # a bare number stays text where text is expected
+            choices.append({"type": ["string", "number"]})
+        else:
+            choices.append(TypeAdapter(option).json_schema())
+    return choices[0] if len(choices) == 1 and "$ref" not in choices[0] else {"anyOf": choices}

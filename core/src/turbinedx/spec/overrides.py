@@ -1,0 +1,104 @@
+"""Overrides: `--set`, `--vary`, and a spec's `assets`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from turbinedx.catalog.catalog import Catalog
+from turbinedx.errors import InputError, unknown
+from turbinedx.notation.node import Node
+from turbinedx.notation.parse import MOST_DEPTH, parse_yaml
+from turbinedx.spec.build import join
+from turbinedx.spec.presets import as_mapping, expand, is_path
+from turbinedx.spec.schema import Spec
+from turbinedx.spec.slots import Slot
+
+ANYTHING = Slot([Any])
+
+
+def parse_setting(flag: str, argument: str, listed: bool = False) -> tuple[str, Node]:
+    """KEY=VALUE from the command line. With `listed`, VALUE is a flow sequence whose brackets are implied."""
+    key, equals, text = argument.partition("=")
+    if not (equals and key.strip()):
+        raise InputError(f'{flag} {argument}: must be KEY=VALUE, as in "{flag} particles=500".')
+    place = f"{flag} {key.strip()}"
+    if text.startswith("*") and not listed:  # a pattern, which YAML would take for an alias
+        return key.strip(), Node(text, place, Path.cwd(), bare=False)
+    return key.strip(), parse_yaml(f"[{text}]" if listed else text, lambda _: place, Path.cwd())
+
+
+def full_key(root: Node, key: str, value: Node) -> tuple[str, ...]:
+    """The path that a key means: itself if it starts with a stage, else the one written key that ends so."""
+    parts = tuple(key.split("."))
+    if len(parts) > MOST_DEPTH:
+        raise value.error("", f"the key has more than {MOST_DEPTH} parts.")
+    if parts[0] in Spec.model_fields:
+        return parts
+    written = [path for path, _ in root.walk() if path[0] != "assets"]
+    found = [path for path in written if path[-len(parts) :] == parts]
+    if len(found) > 1:
+        raise value.error("", f'"{key}" could be {" or ".join(map(".".join, found))}. Write the one you mean.')
+    if not found:
+        names = dict.fromkeys(".".join(path[-len(parts) :]) for path in written if not path[-1].isdigit())
+        hint = "For a key that the spec leaves out, give the whole path, such as track.filter.particles."
+        raise value.error("", f"{unknown('key', key, names, 'In the spec')}\n  {hint}")
+    return found[0]
+
+
+@dataclass(frozen=True)
+class Editor:
+    """Applies overrides, knowing what each place holds."""
+
+    catalog: Catalog
+
+    def assign(self, root: Node, path: tuple[str, ...], value: Node) -> Node:
+        return self._assign(root, Slot([Spec]), "", path, value)
+
+    def slot_at(self, root: Node, path: tuple[str, ...]) -> Slot:
+        node, slot, key = root, Slot([Spec]), ""
+        for name in path[:-1] if path[-1] == "use" else path:
+            _, node, slot = self._child(node, slot, key, name, root)
+            key = join(key, name)
+        return slot
+
+    def _assign(self, node: Node, slot: Slot, key: str, path: tuple[str, ...], value: Node) -> Node:
+        named = slot.kind and isinstance(value.value, str) and not value.null
+        if named and path in ((), ("use",)) and not is_path(value, slot, self.catalog):
+            return self._swap(node, slot, key, value)
+        if not path:
+            return value
+        parent, child, child_slot = self._child(node, slot, key, path[0], value)
+        child = self._assign(child, child_slot, join(key, path[0]), path[1:], value)
+        if isinstance(parent.value, list):
+            index = int(path[0])
+            return parent.holding([*parent.value[:index], child, *parent.value[index + 1 :]])
+        return parent.holding({**parent.mapping, path[0]: child})
+
+    def _child(self, node: Node, slot: Slot, key: str, name: str, value: Node) -> tuple[Node, Node, Slot]:
+        """The node as a container, what it has now under `name`, and what may go there."""
+        absent = Node("", value.place, value.base)
+        if isinstance(node.value, list) or (node.null and slot.item(0) and not slot.kind):
+            items = node.value if isinstance(node.value, list) else []
+            if not (name.isdecimal() and len(name) < 9 and int(name) <= len(items)):
+                raise value.error(key, f'is a list of {len(items)}, counted from 0, so it has no item "{name}".')
+            return node.holding(items), [*items, absent][int(name)], slot.item(int(name)) or ANYTHING
+        if slot.kind:
+            cls, whole = expand(node, slot, key, self.catalog)
+            info = cls.model_fields.get(name)
+            child_slot = Slot.of(info) if info else ANYTHING
+            return as_mapping(node, slot, self.catalog), whole.mapping.get(name, absent), child_slot
+        group = slot.group([name])
+        if group is None and slot.entry() is None and Any not in slot.options:
+            raise value.error(key, f'is a single value, so it has no key "{name}".')
+        info = group.model_fields.get(name) if group else None
+        return node.holding(node.mapping), node.mapping.get(name, absent), Slot.of(info) if info else ANYTHING
+
+    def _swap(self, node: Node, slot: Slot, key: str, name: Node) -> Node:
+        """Another component or preset, with the written settings that it has too and does not itself set."""
+        cls, new = expand(name, slot, key, self.catalog)
+        kept = {
+            setting: item
+            for setting, item in as_mapping(node, slot, self.catalog).mapping.items()
+            if (setting in cls.model_fields or setting == "id") and setting not in new.mapping
+        }
+        return name.holding({"use": name, **kept})

@@ -1,0 +1,191 @@
+"""A checked spec, ready to run."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+
+from turbinedx.catalog.catalog import Catalog
+from turbinedx.errors import InputError
+from turbinedx.notation.node import Node
+from turbinedx.notation.parse import read_yaml
+from turbinedx.roles.component import Component
+from turbinedx.roles.detector import FarmDetector
+from turbinedx.roles.feature import FarmExtractor, FrameExtractor, RecordExtractor
+from turbinedx.roles.source import RecordSource, Source
+from turbinedx.spec.build import Builder, join
+from turbinedx.spec.overrides import Editor, full_key
+from turbinedx.spec.schema import Spec
+
+SpecLike = str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Use:
+    """A component at its dotted `key`. Results call it by `label`, which is its id or its name."""
+
+    key: str
+    label: str
+    component: Any
+
+
+def read_spec(spec: SpecLike) -> Node:
+    """A spec file, or a spec given as Python data, with its name filled in."""
+    if isinstance(spec, Mapping):
+        root, name = Node.of(spec, "spec", Path.cwd()), "pipeline"
+    else:
+        root, name = read_yaml(Path(spec)), Path(spec).stem
+    if not isinstance(root.value, dict):
+        raise root.error("", 'is no spec. A spec is a mapping with at least "source:". `turbinedx init` writes some.')
+    return root.holding({"name": Node.of(name, root.place, root.base), **root.value})
+
+
+class Plan:
+    """The whole spec is checked here, before any work."""
+
+    def __init__(self, root: Node, catalog: Catalog) -> None:
+        self.root, self.catalog = root, catalog
+        self.builder = Builder(catalog)
+        self.spec = self.builder.group(Spec, root, "")
+        self._check()
+        self.source: Source = self.spec.source
+        if self.spec.track:
+            self.source = self.source.for_model(self.spec.track.model)
+        self._assets = {asset: self._for_asset(asset) for asset in self.spec.assets}
+
+    def edited(self, overrides: Iterable[tuple[str, Node]]) -> "Plan":
+        return Plan(edit(self.root, overrides, self.catalog), self.catalog)
+
+    def for_asset(self, asset: str) -> "Plan":
+        """The plan with this asset's overrides, and nobody else's."""
+        return self._assets.get(asset) or self._common
+
+    def uses(self, stage: str, kind: Any = Component) -> list[Use]:
+        """The components of "features" or "detect" that are of this kind."""
+        keyed = ((f"{stage}.{index}", component) for index, component in enumerate(getattr(self.spec, stage)))
+        return [Use(key, self.builder.ids.get(key, part.name), part) for key, part in keyed if isinstance(part, kind)]
+
+    @property
+    def farm_wide(self) -> bool:
+        return bool(self.uses("features", FarmExtractor) or self.uses("detect", FarmDetector))
+
+    @cached_property
+    def resolved(self) -> dict[str, Any]:
+        """The spec with every default and preset written out. It runs as it stands."""
+        resolved = self._dump(self.spec, "")
+        resolved["assets"] = {
+            asset: dict(changes(self._common.resolved, plan.resolved)) for asset, plan in self._assets.items()
+        }
+        return resolved
+
+    @cached_property
+    def identity(self) -> str:
+        return json.dumps(self.resolved, sort_keys=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A local plugin's classes cannot be imported by name, so another process builds the plan anew.
+        return _rebuild, (self.root, self.catalog.path, tuple(self.catalog.versions().items()))
+
+    @cached_property
+    def _common(self) -> "Plan":
+        if not self.spec.assets:
+            return self
+        return Plan(self.root.holding({k: v for k, v in self.root.mapping.items() if k != "assets"}), self.catalog)
+
+    def _for_asset(self, asset: str) -> "Plan":
+        node = self.root.mapping["assets"].mapping[asset]
+        plan = self._common.edited(_dotted(node.mapping))
+        shared = ["name", "seed", "assets", "source.path", "source.use"]
+        shared += [] if isinstance(self.source, RecordSource) else ["source"]
+        for each in (self, plan):
+            shared += [use.key for use in each.uses("features", FarmExtractor) + each.uses("detect", FarmDetector)]
+        for key, _ in changes(self._common.resolved, plan.resolved):
+            if any(f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.") for other in shared):
+                raise node.error(f"assets.{asset}", f"{key} is shared by all assets. Set it once, in its stage.")
+        return plan
+
+    def _check(self) -> None:
+        spec, waveforms, framed = self.spec, isinstance(self.spec.source, RecordSource), False
+        for index, part in enumerate(spec.features):
+            key = f"features.{index}"
+            if not isinstance(part, RecordExtractor | FrameExtractor):
+                waveforms = False
+            elif not isinstance(spec.source, RecordSource):
+                raise self.error(
+                    key, f'"{part.name}" needs waveforms, and the source "{spec.source.name}" gives a table.'
+                )
+            elif not waveforms:
+                raise self.error(key, f'"{part.name}" reads waveforms. Move it above the features that read a table.')
+            elif isinstance(part, FrameExtractor):
+                if framed:
+                    raise self.error(key, "is a second feature with frames of its own. Put it in another spec.")
+                framed = True
+        for key, label in self.builder.ids.items():
+            if list(self.builder.ids.values()).count(label) > 1:
+                raise self.error(key, f'the id "{label}" is used twice. Give each its own.')
+        if not spec.name.strip():
+            raise self.error("name", "is empty. Give a name, or remove the key.")
+        if spec.forecast and not spec.track:
+            raise self.error("forecast", 'needs a column to follow. Add "track: {column: ...}".')
+        if spec.track:
+            try:
+                spec.track.filter.check_model(spec.track.model)
+            except InputError as error:
+                raise self.builder.place(error, "track.filter") from None
+
+    def error(self, key: str, message: str) -> InputError:
+        return self.builder.place(InputError(message), key)
+
+    def _dump(self, value: Any, key: str) -> Any:
+        if isinstance(value, BaseModel):
+            head = {"use": value.name} if isinstance(value, Component) else {}
+            head |= {"id": self.builder.ids[key]} if key in self.builder.ids else {}
+            return head | {name: self._dump(getattr(value, name), join(key, name)) for name in type(value).model_fields}
+        if isinstance(value, list | tuple):
+            return [self._dump(item, join(key, index)) for index, item in enumerate(value)]
+        if isinstance(value, dict):
+            return {str(name): self._dump(item, join(key, name)) for name, item in value.items()}
+        return str(value.resolve()) if isinstance(value, Path) else to_jsonable_python(value)
+
+
+def edit(root: Node, overrides: Iterable[tuple[str, Node]], catalog: Catalog) -> Node:
+    """The spec after each override in turn."""
+    for key, value in overrides:
+        root = Editor(catalog).assign(root, full_key(root, key, value), value)
+    return root
+
+
+def changes(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """The dotted keys at which two resolved specs differ, with the new values."""
+    if isinstance(old, dict) and isinstance(new, dict) and old.get("use") == new.get("use") and set(old) <= set(new):
+        for name in new:
+            yield from changes(old.get(name), new[name], join(key, name))
+    elif key in ("features", "detect") and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from changes(*pair, key=join(key, index))
+    elif old != new:
+        yield key, new
+
+
+def _dotted(overrides: Mapping[str, Node]) -> Iterator[tuple[str, Node]]:
+    """An asset's `forecast: {threshold: 3}` means `forecast.threshold: 3`, and keeps the other settings."""
+    for key, value in overrides.items():
+        if key in ("source", "track", "forecast") and value.mapping:
+            yield from ((f"{key}.{name}", item) for name, item in value.mapping.items())
+        else:
+            yield key, value
+
+
+_catalogs: dict[object, Catalog] = {}  # a worker process loads the plugins once
+
+
+def _rebuild(root: Node, registry: Path | None, versions: object) -> Plan:
+    key = (registry, versions, registry.read_bytes() if registry else b"")
+    if key not in _catalogs:
+        _catalogs[key] = Catalog(registry)
+    return Plan(root, _catalogs[key])

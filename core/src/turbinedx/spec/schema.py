@@ -1,0 +1,63 @@
+"""The stages of a spec."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from turbinedx.data.clock import TimeUnit
+from turbinedx.data.settings import Settings, setting
+from turbinedx.roles.detector import Detector
+from turbinedx.roles.feature import FeatureExtractor
+from turbinedx.roles.filter import Filter
+from turbinedx.roles.model import StateModel
+from turbinedx.roles.source import Source
+
+
+class Track(Settings):
+    """Follow a column with a state model and a filter."""
+
+    column: str | None = setting(None, "The column to track; some models name their own")
+    model: StateModel = setting(..., "How the state moves")
+    filter: Filter = setting(..., "How the state is estimated")
+    maintenance: list[str] = setting([], "Times at which the part was renewed; tracking starts afresh at each")
+
+
+class Forecast(Settings):
+    """Remaining life until the tracked column reaches a threshold."""
+
+    threshold: float = setting(..., "The level of the tracked column that ends a life")
+    direction: Literal["auto", "rising", "falling"] = setting(
+        "auto", "How the level reaches the threshold; auto takes the side on which the data starts"
+    )
+    unit: TimeUnit | None = setting(
+        None, "Unit of every duration here and in the results; by default days, or the unit of a time column"
+    )
+    every: int | None = setting(None, "Forecast at every so many rows from 0, and at the last", ge=1)
+    at: list[Annotated[int, Field(ge=0)]] | None = setting(None, "Forecast at these rows; by default the last")
+    horizon: float | None = setting(None, "How far to look; by default ten times the history so far", gt=0)
+    within: list[Annotated[float, Field(gt=0)]] | None = setting(
+        None, "Periods for which to give the chance of reaching the threshold; 7, 30 and 90 if the unit is days"
+    )
+    risk: float = setting(0.05, "Accepted chance of reaching the threshold before maintenance", gt=0, lt=1)
+    step: float | None = setting(None, "A fixed step for running forward; by default from the data's steps", gt=0)
+    samples: int = setting(2000, "Number of futures drawn", ge=20, le=1_000_000)
+
+    @model_validator(mode="after")
+    def _one_schedule(self) -> Self:
+        if self.every and self.at is not None:
+            raise ValueError("has both every and at. Keep one.")
+        return self
+
+
+class Spec(Settings):
+    """A turbinedx pipeline."""
+
+    version: Literal[1] = setting(1, "The version of the spec format")
+    name: str = setting("", "Names the run, and input that names no asset; by default the spec file's name")
+    seed: int = setting(0, "Every random draw follows from it", ge=0, lt=2**62)
+    source: Source = setting(..., "Where the data comes from")
+    features: list[FeatureExtractor] = setting([], "Feature extractors, in order")
+    detect: list[Detector] = setting([], "Detectors")
+    track: Track | None = setting(None, "Tracking of one column")
+    forecast: Forecast | None = setting(None, "Remaining life")
+    assets: dict[str, dict[str, Any]] = setting({}, "Overrides for single assets, keyed as for --set")

@@ -1,0 +1,150 @@
+"""Writing runs. Only the coordinating process does it."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+import sqlalchemy as sa
+
+from turbinedx.data.codec import decode, encode
+from turbinedx.data.types import State
+from turbinedx.engine.result import Result, Series
+from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.spec.plan import Plan
+from turbinedx.store import locks, tables
+from turbinedx.store.database import Database
+from turbinedx.store.reader import Store
+from turbinedx.store.tables import parts, runs
+
+CHUNK_ROWS = 100_000
+RUN_LOCK_WAIT_S = 1.0  # a reader may hold the lock for a moment, to see whether the run is alive
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def versions(plan: Plan) -> dict[str, str]:
+    """The versions of the core and of the plugins that a plan uses."""
+    plugins = filter(None, map(plan.catalog.plugin_of, plan.builder.components.values()))
+    return {"turbinedx": metadata.version("turbinedx"), **dict(sorted((p.package, p.version) for p in plugins))}
+
+
+@dataclass
+class Writer:
+    """A run that this process holds. It is also that run's `History`."""
+
+    store: Store
+    run: int
+    resumed: bool = False
+    changed: bool = False
+
+    def state(self, key: str) -> State | None:
+        if not self.resumed:
+            return None
+        data = self.store.database.scalar(sa.select(parts.c.state).where(*self._rows(parts, key)))
+        return decode(data) if data else None
+
+    def series(self, key: str) -> Series:
+        return self.store.series(self.run, part=key) if self.resumed else {}
+
+    def save(self, results: Iterable[Result]) -> None:
+        """Store parts, all or none. A part that failed keeps what it had, and gains its error."""
+        with self.store.database.transaction(write=True) as connection:
+            self._update(connection, status="running", finished=None, error=None)
+            for result in results:
+                self._save(connection, result)
+        self.changed = True
+
+    def save_comparison(self, rows: Sequence[State]) -> None:
+        with self.store.database.transaction(write=True) as connection:
+            _insert(connection, tables.comparisons, rows, run=self.run)
+
+    def finish(self, status: str, error: str | None = None, **values: Any) -> None:
+        with self.store.database.transaction(write=True) as connection:
+            self._update(connection, status=status, finished=now(), error=error, **values)
+
+    def _update(self, connection: sa.Connection, **values: Any) -> None:
+        connection.execute(runs.update().where(runs.c.id == self.run).values(**values))
+
+    def _rows(self, table: sa.Table, key: str) -> tuple[Any, ...]:
+        return table.c.run == self.run, table.c.part == key
+
+    def _save(self, connection: sa.Connection, result: Result) -> None:
+        owner = {"run": self.run, "part": result.key}
+        values: dict[str, Any] = {"asset": result.asset, "error": result.error}
+        if result.fresh and result.error is None:
+            values |= {name: getattr(result, name) for name in ("assets", "warnings", "notes", "inputs")}
+            values |= {"state": encode(result.state), "charts": encode(result.charts)}
+            for table in (tables.events, tables.forecasts, tables.metrics):
+                connection.execute(table.delete().where(*self._rows(table, result.key)))
+                _insert(connection, table, getattr(result, table.name), **owner)
+            for (asset, name), series in result.series.items():
+                for start in range(0, len(series), CHUNK_ROWS):
+                    data = encode(series.take(slice(start, start + CHUNK_ROWS)))
+                    connection.execute(tables.series.insert().values(**owner, asset=asset, name=name, data=data))
+        if not connection.execute(parts.update().where(*self._rows(parts, result.key)).values(values)).rowcount:
+            connection.execute(parts.insert().values(**owner, **values))
+
+
+def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[State], **owner: Any) -> None:
+    def stored(key: str, value: Any) -> Any:
+        if isinstance(value, float) and not math.isfinite(value):
+            return None
+        return str(value) if key in tables.TIMES and value is not None else value
+
+    if rows:
+        keys = tables.fields(table)
+        connection.execute(table.insert(), [owner | {key: stored(key, row.get(key)) for key in keys} for row in rows])
+
+
+@contextmanager
+def writing(store: Store, plan: Plan, kind: str, resume: int | None = None) -> Iterator[Writer]:
+    """Start a run, or take up one. If the block fails, the run is marked so."""
+    database = store.database
+    with ExitStack() as held:
+        if resume is None:
+            with database.transaction(write=True) as connection:
+                about = {"name": plan.spec.name, "seed": plan.spec.seed, "simulated": plan.source.simulated}
+                made = {"spec": plan.resolved, "versions": versions(plan), "summary": {}}
+                insert = runs.insert().values(kind=kind, status="running", started=now(), **about, **made)
+                run = connection.execute(insert.returning(runs.c.id)).scalar_one()
+                # Before the commit, so that nobody sees the run without its lock and takes it for dead.
+                held.enter_context(hold_run(database, run))
+        else:
+            run = resume
+            held.enter_context(hold_run(database, run))
+        writer = Writer(store, run, resumed=resume is not None)
+        try:
+            yield writer
+        except BaseException as error:
+            if writer.changed or not writer.resumed:
+                with suppress(TurbinedxError):  # a store that cannot be written shows the run as interrupted
+                    failed = isinstance(error, Exception)
+                    writer.finish("failed" if failed else "interrupted", str(error) if failed else None)
+            raise
+
+
+@contextmanager
+def hold_run(database: Database, run: int) -> Iterator[None]:
+    try:
+        with locks.hold(database, f"run/{run}", RUN_LOCK_WAIT_S):
+            yield
+    except locks.Busy:
+        raise TurbinedxError(f"run {run} is still going in another process. Try again when it has finished.") from None
+
+
+def delete_runs(store: Store, numbers: Sequence[int]) -> None:
+    """Delete runs and all their results, all or none."""
+    if missing := set(numbers) - {run["run"] for run in store.runs()}:
+        raise InputError(f"{store.database.name} has no run {min(missing)}. `turbinedx runs` lists them.")
+    with store.database.transaction(write=True) as connection:
+        for number in numbers:
+            with hold_run(store.database, number):
+                connection.execute(runs.delete().where(runs.c.id == number))
+    for number in numbers:
+        locks.forget(store.database, f"run/{number}")

@@ -1,0 +1,3 @@
+"""Sources for waveform files and tables."""
+
+TURBINEDX_API = 1

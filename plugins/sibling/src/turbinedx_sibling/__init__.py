@@ -1,0 +1,3 @@
+"""Sibling-turbine tests on SCADA data (Ye, Yan and Osadciw 2010)."""
+
+TURBINEDX_API = 1
