@@ -1,3 +1,11 @@
 """Sources for waveform files and tables."""
 
+from turbinedx.plugin import Source, hookimpl
+from turbinedx_formats.tables.source import Tables
+
 TURBINEDX_API = 1
+
+
+@hookimpl
+def turbinedx_sources() -> list[type[Source]]:
+    return [Tables]

@@ -1,0 +1,1 @@
+"""Sources for tables and for status logs."""
