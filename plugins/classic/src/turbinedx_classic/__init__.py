@@ -1,10 +1,14 @@
 """Textbook filters, resamplers, models, features and detectors."""
 
-from turbinedx.plugin import Filter, Resampler, Source, StateModel, hookimpl
+from turbinedx.plugin import Detector, FeatureExtractor, Filter, Resampler, Source, StateModel, hookimpl
 from turbinedx_classic.bootstrap import Bootstrap
 from turbinedx_classic.growth import Growth
-from turbinedx_classic.resamplers import Systematic
+from turbinedx_classic.kalman import Kalman
+from turbinedx_classic.linear_gaussian import LinearGaussian
+from turbinedx_classic.resamplers import Multinomial, Systematic
 from turbinedx_classic.simulate import Simulate
+from turbinedx_classic.threshold import Threshold
+from turbinedx_classic.time_domain import TimeDomain
 
 TURBINEDX_API = 1
 
@@ -15,15 +19,25 @@ def turbinedx_sources() -> list[type[Source]]:
 
 
 @hookimpl
+def turbinedx_features() -> list[type[FeatureExtractor]]:
+    return [TimeDomain]
+
+
+@hookimpl
+def turbinedx_detectors() -> list[type[Detector]]:
+    return [Threshold]
+
+
+@hookimpl
 def turbinedx_models() -> list[type[StateModel]]:
-    return [Growth]
+    return [Growth, LinearGaussian]
 
 
 @hookimpl
 def turbinedx_filters() -> list[type[Filter]]:
-    return [Bootstrap]
+    return [Bootstrap, Kalman]
 
 
 @hookimpl
 def turbinedx_resamplers() -> list[type[Resampler]]:
-    return [Systematic]
+    return [Multinomial, Systematic]

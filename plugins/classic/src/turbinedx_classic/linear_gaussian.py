@@ -1,0 +1,142 @@
+"""A linear Gaussian model, given by its matrices."""
+
+import math
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from turbinedx.plugin import Floats, Gaussian, InputError, LinearForm, LinearModel, Row, Table, setting
+
+Matrix = float | list[list[float]]
+Frozen = tuple[tuple[tuple[float, ...], ...], ...]  # matrices as a cache key
+ROUNDING = 1e-12
+
+
+class LinearGaussian(LinearModel):
+    """A linear model with Gaussian noise, on which the Kalman filter is exact. By default a random walk.
+
+    Over one unit of time, state = transition @ state + noise, and observation = sensor @ state + noise. The unit
+    is a second, or a step where the data has no times. A longer step repeats that, and a part of a unit takes
+    that power of the transition and that share of the noise.
+
+    Give plain numbers for one dimension, or matrices as lists of rows for several. Beside a matrix, a plain number
+    stands for that multiple of the identity. For several observations, `track.column` takes a group or a pattern.
+    """
+
+    name = "linear-gaussian"
+    continuous = True
+
+    transition: Matrix = setting(1.0, "What multiplies the state over one unit of time")
+    process_variance: Matrix = setting(1.0, "Variance, or covariance, that noise adds over one unit of time")
+    sensor: Matrix = setting(1.0, "What multiplies the state to give the observation, one row for each")
+    noise_variance: Matrix = setting(1.0, "Variance, or covariance, of the observation noise")
+    initial_mean: float | list[float] = setting(0.0, "Mean of the first state")
+    initial_variance: Matrix = setting(1.0, "Variance, or covariance, of the first state")
+
+    @cached_property
+    def _dimensions(self) -> int:
+        sized = (self.transition, self.process_variance, self.initial_variance, self.initial_mean)
+        sensor = self.sensor[0] if isinstance(self.sensor, list) and self.sensor else None
+        noise = self.noise_variance if not isinstance(self.sensor, list) else None
+        return next((len(value) for value in (*sized, sensor, noise) if isinstance(value, list) and value), 1)
+
+    @cached_property
+    def _observed(self) -> int:
+        return max(1, len(self.sensor)) if isinstance(self.sensor, list) else self._dimensions
+
+    def _matrix(self, name: str) -> Floats:
+        value = getattr(self, name)
+        rows = self._observed if name in ("sensor", "noise_variance") else self._dimensions
+        columns = self._observed if name == "noise_variance" else self._dimensions
+        if not isinstance(value, list):
+            return value * np.eye(rows)
+        if [len(row) for row in value] != [columns] * rows:
+            raise ValueError(f"{name} must be {rows} by {columns} to fit the other settings. Give a list of rows.")
+        return np.array(value, float)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._matrix("transition"), self._matrix("sensor")
+        if isinstance(self.initial_mean, list) and len(self.initial_mean) != self._dimensions:
+            raise ValueError(f"initial_mean must have {self._dimensions} numbers to fit the other settings.")
+        for name in ("process_variance", "initial_variance", "noise_variance"):
+            matrix = self._matrix(name)
+            slack, least = ROUNDING * np.abs(matrix).max(), np.linalg.eigvalsh(matrix)[0]
+            if np.abs(matrix - matrix.T).max() > slack or least < -slack:
+                raise ValueError(f"{name} must be 0 or more, or a symmetric matrix with no negative eigenvalue.")
+            if name == "noise_variance" and least <= 0:
+                raise ValueError("noise_variance must be above 0, or a matrix whose eigenvalues all are.")
+        return self
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return ("state", *(f"state_{index}" for index in range(2, self._dimensions + 1)))
+
+    @property
+    def parameters(self) -> tuple[int, ...]:
+        """The dimensions that neither move nor take noise."""
+        still = (self._matrix("transition") == np.eye(self._dimensions)).all(axis=1)
+        return tuple(np.flatnonzero(still & (self._matrix("process_variance").diagonal() == 0)).tolist())
+
+    def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
+        if self._observed == 1:
+            return super().read(table, column)
+        names = table.choose(column) if column else table.names
+        if len(names) != self._observed:
+            raise InputError(
+                f"the model has {self._observed} observations, and there are {len(names)} columns "
+                f"({', '.join(names)}). Choose them with a group or a pattern such as y* in track.column."
+            )
+        return np.column_stack([table[name] for name in names]), np.empty((len(table), 0))
+
+    def prior(self, row: Row) -> Gaussian:
+        return Gaussian(np.zeros(self._dimensions) + self.initial_mean, self._matrix("initial_variance"))
+
+    def linear(self, row: Row) -> LinearForm:
+        return _form(self._frozen, row.dt)
+
+    @cached_property
+    def _frozen(self) -> Frozen:
+        names = ("transition", "process_variance", "sensor", "noise_variance")
+        return tuple(tuple(map(tuple, self._matrix(name).tolist())) for name in names)
+
+
+@lru_cache(maxsize=1024)
+def _form(matrices: Frozen, dt: float) -> LinearForm:
+    transition, process, sensor, noise = map(np.array, matrices)
+    transition, process = _over(transition, process, dt)
+    return LinearForm(transition, np.zeros(len(process)), process, sensor, np.zeros(len(noise)), noise)
+
+
+def _over(transition: Floats, process: Floats, dt: float) -> tuple[Floats, Floats]:
+    """The transition and process covariance over `dt`, from those over one unit of time.
+
+    Whole units are composed exactly, by repeated squaring. What is left over takes that power of the transition,
+    and that share of the noise.
+    """
+    whole = math.floor(dt * (1 + ROUNDING))
+    part = dt - whole if dt - whole > ROUNDING * dt else 0.0
+    moved, added = _fraction(transition, part, dt), part * process
+    while whole:
+        if whole % 2:
+            moved, added = transition @ moved, transition @ added @ transition.T + process
+        if whole := whole // 2:
+            transition, process = transition @ transition, transition @ process @ transition.T + process
+    return moved, added
+
+
+def _fraction(transition: Floats, part: float, dt: float) -> Floats:
+    identity = np.eye(len(transition))
+    if part == 0 or (transition == identity).all():
+        return identity
+    from scipy.linalg import fractional_matrix_power
+
+    roots = np.linalg.eigvals(transition)
+    if ((roots.imag == 0) & (roots.real <= 0)).any():
+        raise InputError(
+            f"the transition has an eigenvalue of 0 or less, so it cannot take a step of {dt:g}. "
+            "Use times that are whole numbers, and set forecast.step to one."
+        )
+    return fractional_matrix_power(transition, part).real
