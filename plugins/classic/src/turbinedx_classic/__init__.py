@@ -2,6 +2,7 @@
 
 from turbinedx.plugin import Detector, FeatureExtractor, Filter, Resampler, Source, StateModel, hookimpl
 from turbinedx_classic.bootstrap import Bootstrap
+from turbinedx_classic.degradation import Degradation
 from turbinedx_classic.growth import Growth
 from turbinedx_classic.kalman import Kalman
 from turbinedx_classic.linear_gaussian import LinearGaussian
@@ -30,7 +31,7 @@ def turbinedx_detectors() -> list[type[Detector]]:
 
 @hookimpl
 def turbinedx_models() -> list[type[StateModel]]:
-    return [Growth, LinearGaussian]
+    return [Degradation, Growth, LinearGaussian]
 
 
 @hookimpl
