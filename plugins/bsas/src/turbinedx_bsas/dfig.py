@@ -1,0 +1,230 @@
+"""The doubly fed induction generator as a state model, with its fault modes (Eqs. 15 to 24)."""
+
+import cmath
+import math
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from turbinedx.plugin import (
+    Belief,
+    Example,
+    Floats,
+    Gaussian,
+    InputError,
+    LinearForm,
+    LinearModel,
+    Opening,
+    Row,
+    State,
+    StateModel,
+    Table,
+    setting,
+)
+from turbinedx_bsas.machine import Discrete, Machine, discretise
+from turbinedx_bsas.phases import read_angle, read_pair
+
+Columns = Annotated[list[str], Field(min_length=2, max_length=3)]
+CURRENTS = ("i_sd", "i_sq", "i_rd", "i_rq")
+VOLTAGES = ("u_sd", "u_sq", "u_rd", "u_rq")
+# The default process noise in one step, as a share of the sensors' standard deviation. Less makes a filter more
+# sensitive to a faint fault, and a particle filter slower to recover.
+PROCESS_SHARE = 0.1
+
+
+class Dfig(LinearModel):
+    """A doubly fed induction generator, whose stator and rotor currents follow from its voltages and speed.
+
+    Each quantity is two columns (d and q in the stator-fixed frame) or three (phases a, b and c). Rotor values
+    are referred to the stator, and currents count as positive into the machine. Rotor phases need `rotor_angle`.
+    The fault modes are rotor-short, sensor-bias and sensor-gain. The last two act on the rotor's d and q currents.
+    """
+
+    name = "dfig"
+
+    stator_resistance: float = setting(..., "Resistance of a stator phase", unit="Ω", gt=0)
+    rotor_resistance: float = setting(..., "Resistance of a rotor phase", unit="Ω", gt=0)
+    stator_inductance: float = setting(..., "Stator inductance: leakage plus mutual", unit="H", gt=0)
+    rotor_inductance: float = setting(..., "Rotor inductance: leakage plus mutual", unit="H", gt=0)
+    mutual_inductance: float = setting(..., "Mutual (magnetising) inductance", unit="H", gt=0)
+    pole_pairs: int = setting(2, "Number of pole pairs", ge=1)
+    grid_frequency: float = setting(50.0, "Frequency at which the voltages turn between samples", unit="Hz", gt=0)
+    per_unit: bool = setting(False, "Whether the parameters, currents and voltages are per unit, not SI")
+    noise_variance: float = setting(
+        ..., "Variance of the noise in a d or q current, which is 2/3 of that in a phase", unit="A²", gt=0
+    )
+    voltage_variance: float | None = setting(
+        None,
+        "Variance of the error in a d or q voltage, which is the process noise; by default enough to move a current "
+        "by a tenth of its noise in each step",
+        unit="V²",
+        gt=0,
+    )
+    rotor_short: float = setting(0.5, "Share of the rotor resistance that a short removes (μ in Eq. 21)", gt=0, lt=1)
+    sensor_bias: float = setting(2.0, "What a biased sensor adds to the rotor currents (Eq. 22)", unit="A")
+    sensor_gain: float = setting(2.0, "What a gain fault multiplies the rotor currents by (Eq. 23)", gt=0)
+    stator_currents: Columns = setting(list(CURRENTS[:2]), "Columns of the stator current", unit="A")
+    rotor_currents: Columns = setting(list(CURRENTS[2:]), "Columns of the rotor current", unit="A")
+    stator_voltages: Columns = setting(list(VOLTAGES[:2]), "Columns of the stator voltage, to neutral", unit="V")
+    rotor_voltages: Columns = setting(list(VOLTAGES[2:]), "Columns of the rotor voltage, to neutral", unit="V")
+    speed: float | str = setting("rpm", "Column of the shaft speed, or a fixed speed", unit="rpm")
+    rotor_angle: str | None = setting(
+        None, "Column of the shaft's mechanical angle, 0 where rotor phase a faces stator phase a", unit="rad"
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        stator, rotor, mutual = self.stator_inductance, self.rotor_inductance, self.mutual_inductance
+        sigma = 1 - (mutual / stator) * (mutual / rotor)
+        if not 0 < sigma < 1:
+            raise InputError(
+                f"these inductances give the leakage factor σ = {sigma:.4g} (Eq. 20), and a real machine has it between"
+                " 0 and 1. If you entered leakage inductances, add the mutual inductance to each: "
+                f"stator_inductance {stator + mutual:.6g} and rotor_inductance {rotor + mutual:.6g}.",
+                "stator_inductance",
+            )
+        if self.rotor_angle is None and 3 in (len(self.rotor_currents), len(self.rotor_voltages)):
+            raise InputError("rotor phases turn with the shaft. Name its angle's column in rotor_angle.", "rotor_angle")
+        for key, harmless in (("sensor_bias", 0), ("sensor_gain", 1)):
+            if getattr(self, key) == harmless:
+                raise InputError(f"{harmless} is a healthy sensor. Give the size of the fault to look for.", key)
+        return self
+
+    @classmethod
+    def example(cls, folder: Path) -> Example:
+        from turbinedx_bsas.simulate import example_record  # it imports this module
+
+        return Example(*example_record())
+
+    @property
+    def machine(self) -> Machine:
+        grid = 2 * math.pi * self.grid_frequency
+        henries = 1 / grid if self.per_unit else 1.0
+        return Machine(
+            self.stator_resistance,
+            self.rotor_resistance,
+            self.stator_inductance * henries,
+            self.rotor_inductance * henries,
+            self.mutual_inductance * henries,
+            self.pole_pairs,
+            grid,
+        )
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return CURRENTS
+
+    @property
+    def opening_rows(self) -> int:
+        return 1
+
+    def sensors(self) -> tuple[Floats, Floats, Floats]:
+        """C and F f of Eq. 15, and the covariance of the noise."""
+        return _sensors(1.0, 0.0, self.noise_variance)
+
+    def fault_modes(self) -> dict[str, StateModel]:
+        own = dict(self)
+        return {
+            "rotor-short": Dfig(**own | {"rotor_resistance": (1 - self.rotor_short) * self.rotor_resistance}),
+            "sensor-bias": _Biased(**own),
+            "sensor-gain": _Amplified(**own),
+        }
+
+    def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
+        """The four currents, and as inputs the four voltages and the speed in rpm."""
+        if table.clock.kind == "steps":
+            raise InputError("the dfig model needs real times. Give the source a time column and its time_unit.")
+        if column is not None:
+            raise InputError("the dfig model names its own columns. Remove track.column.", value=column)
+        angle = self.pole_pairs * read_angle(table, self.rotor_angle) if self.rotor_angle else 0.0
+        currents = [*read_pair(table, self.stator_currents), *read_pair(table, self.rotor_currents, angle)]
+        voltages = [*read_pair(table, self.stator_voltages), *read_pair(table, self.rotor_voltages, angle)]
+        speed = table[self.speed] if isinstance(self.speed, str) else np.full(len(table), self.speed)
+        return np.column_stack(currents), np.column_stack([*voltages, speed])
+
+    def begin(self, opening: Opening) -> State:
+        if not len(opening.observations):
+            raise InputError('the dfig model needs voltages. Simulate it with the source "simulate-dfig".')
+        return {"first": opening.observations[0].copy()}
+
+    def prior(self, row: Row) -> Gaussian:
+        """Centred on the first reading, since particles drawn from a vague prior would all miss the currents."""
+        sensor, bias, noise = self.sensors()
+        return Gaussian((row.memory["first"] - bias) / sensor.diagonal(), noise)
+
+    def linear(self, row: Row) -> LinearForm:
+        before, after = row.previous_inputs.tolist(), row.inputs.tolist()
+        if not (after and math.isfinite(sum(before) + sum(after))):
+            raise InputError(
+                f"a voltage or the speed is missing at row {row.number}, or the one before, and the dfig model cannot "
+                "go on without them. Remove such rows, and leave out any forecast."
+            )
+        # Rounding hides the last digits of a difference of times, which would defeat the cache.
+        machine, rpm, dt = self.machine, (before[4] + after[4]) / 2, round(row.dt * 1e12) / 1e12
+        step, usual, covariance = _step(machine, rpm, dt, self.voltage_variance, self.noise_variance)
+        stator, rotor = _jump_variances(machine, before, after, dt)
+        if stator + rotor > 0.01 * usual:
+            covariance = np.dot([usual + stator, usual + rotor], step.errors).reshape(4, 4)
+        return LinearForm(step.transition, step.drive.dot(before[:4] + after[:4]), covariance, *self.sensors())
+
+    # The sensors are independent and the same at every row, so these three need not build the linear form.
+
+    def level(self, states: Floats, row: Row) -> Floats:
+        sensor, bias, _ = self.sensors()
+        return states.dot(sensor) + bias
+
+    def log_likelihood(self, states: Floats, row: Row) -> Floats:
+        errors, variance = self.level(states, row) - row.observation, self.noise_variance
+        return np.einsum("ij,ij->i", errors, errors) * (-0.5 / variance) - 2 * math.log(2 * math.pi * variance)
+
+    def level_moments(self, belief: Belief, row: Row) -> tuple[Floats, Floats]:
+        (mean, variance), (sensor, bias, _) = belief.moments(), self.sensors()
+        return sensor.dot(mean) + bias, sensor.dot(sensor.dot(variance))
+
+
+class _Biased(Dfig):
+    def sensors(self) -> tuple[Floats, Floats, Floats]:
+        return _sensors(1.0, self.sensor_bias, self.noise_variance)
+
+
+class _Amplified(Dfig):
+    def sensors(self) -> tuple[Floats, Floats, Floats]:
+        return _sensors(self.sensor_gain, 0.0, self.noise_variance)
+
+
+@lru_cache(maxsize=16)
+def _sensors(gain: float, bias: float, variance: float) -> tuple[Floats, Floats, Floats]:
+    found = np.diag([1, 1, gain, gain]), np.array([0, 0, bias, bias]), variance * np.eye(4)
+    for matrix in found:
+        matrix.setflags(write=False)
+    return found
+
+
+@lru_cache(maxsize=64)
+def _step(
+    machine: Machine, rpm: float, dt: float, voltage_variance: float | None, noise_variance: float
+) -> tuple[Discrete, float, Floats]:
+    """The step, the usual variance of a voltage's error, and the process covariance that it gives."""
+    step = discretise(machine, rpm, dt)
+    both = step.errors[0] + step.errors[1]
+    if voltage_variance is None:
+        voltage_variance = PROCESS_SHARE**2 * noise_variance / float(both[0]) if dt else 0.0
+    covariance = (voltage_variance * both).reshape(4, 4)
+    covariance.setflags(write=False)
+    return step, voltage_variance, covariance
+
+
+def _jump_variances(machine: Machine, before: list[float], after: list[float], dt: float) -> tuple[float, float]:
+    """The variance of the stator's and the rotor's voltage error that comes from a jump between two samples.
+
+    The samples do not say when in the step it came, so the interpolation may be off by half of it. A jump in speed
+    acts on the rotor as a voltage, through the flux.
+    """
+    turn, stator = cmath.exp(1j * machine.grid * dt), complex(before[0], before[1])
+    stator_jump = abs(complex(after[0], after[1]) - turn * stator)
+    rotor_jump = abs(complex(after[2], after[3]) - turn * complex(before[2], before[3]))
+    rotor_jump += abs(machine.electrical(after[4] - before[4]) * stator) / machine.grid
+    return stator_jump * stator_jump / 8, rotor_jump * rotor_jump / 8

@@ -1,0 +1,107 @@
+"""Particle filters that move their particles toward the observation: the paper's own, and its bat rival."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from numpy.random import Generator
+
+from turbinedx.plugin import Cloud, Floats, Optimiser, ParticleFilter, Row, StateModel, setting
+
+Misfit = Callable[[Floats], Floats]
+
+# The bat algorithm's usual constants.
+HIGHEST_FREQUENCY = 2.0
+FADING = 0.9
+
+
+class SwarmFilter(ParticleFilter):
+    """The weights are not corrected for the move, so the observation counts twice and no such filter is exact."""
+
+    @abstractmethod
+    def gather(self, states: Floats, misfit: Misfit, rng: Generator) -> Floats:
+        """New places for finite states (particles, dimensions). `misfit` is minus the log likelihood."""
+
+    def move(self, model: StateModel, cloud: Cloud, row: Row, rng: Generator) -> Cloud:
+        def misfit(states: Floats) -> Floats:
+            return np.fmin(-model.log_likelihood(states, row), np.inf)  # NaN becomes inf
+
+        if np.isfinite(cloud.states).all():
+            return cloud.moved(self.gather(cloud.states, misfit, rng))
+        states, finite = cloud.states.copy(), np.isfinite(cloud.states).all(axis=1)
+        if finite.any():
+            states[finite] = self.gather(states[finite], misfit, rng)
+        return cloud.moved(states)
+
+
+class BeetleFilter(SwarmFilter):
+    """Cao and Du's particle filter: search for the state that fits best, and draw the particles toward it.
+
+    The search stays within the range of the predicted particles. Each particle then moves by Eqs. 12 and 13, and
+    is weighed. The paper does not resample after that, which is `resample_below: 0`. The weights are not corrected
+    for the move, so intervals and the log likelihood are not those of the true posterior.
+    """
+
+    name = "bsas"
+
+    optimiser: Optimiser = setting(..., "How to search for the best state", use="bsas")
+    search_budget: int = setting(
+        40, "Most evaluations that the optimiser gets at each row; 0 takes the best particle", ge=0, le=1_000_000
+    )
+    disturbance: float = setting(0.4, "Width of the random part of the move (δ in Eq. 13)", ge=0)
+    scale: Literal["cloud", "state"] = setting(
+        "cloud", "Unit of the distance and the disturbance: the cloud's standard deviation, or the state's own"
+    )
+
+    def gather(self, states: Floats, misfit: Misfit, rng: Generator) -> Floats:
+        # NumPy is several times faster along a long axis than across a short one.
+        columns = np.ascontiguousarray(states.T)
+        unit = columns.std(axis=1, keepdims=True) if self.scale == "cloud" else np.ones((len(columns), 1))
+        pull = self._best(states, columns, misfit, rng)[:, None] - columns
+        distances = pull / np.where(unit > 0, unit, 1)
+        attraction = np.exp(-np.einsum("ij,ij->j", distances, distances))
+        return (columns + attraction * pull + self.disturbance * unit * (rng.random(columns.shape) - 0.5)).T.copy()
+
+    def _best(self, states: Floats, columns: Floats, misfit: Misfit, rng: Generator) -> Floats:
+        """Step 2. With Gaussian noise, the misfit has the same minimum as Eq. 14."""
+        values = misfit(states)
+        best = int(values.argmin())
+        if budget := min(self.search_budget, self.optimiser.evaluations):
+            optimiser = self.optimiser.model_copy(update={"evaluations": budget})
+            found = optimiser.minimise(misfit, columns.min(axis=1), columns.max(axis=1), rng)
+            if found.value < values[best]:
+                return found.point
+        return states[best]
+
+
+class BatFilter(SwarmFilter):
+    """A particle filter whose particles fly as bats toward the one that fits best.
+
+    In each round a bat speeds toward the best one at a random frequency, or, unless it pulses, tries a point
+    beside it, up to the mean loudness times the cloud's standard deviation away. It takes a place that fits better
+    with the chance of its loudness, and then grows quieter and pulses more. The weights are not corrected for
+    the flight. Cao and Du only cite their bat filter, so this one may differ from it.
+    """
+
+    name = "bat"
+
+    rounds: int = setting(3, "Rounds of flight at each row", ge=1, le=10_000)
+    loudness: float = setting(0.5, "First chance that a bat takes a better place", gt=0, le=1)
+    pulse_rate: float = setting(0.5, "Highest chance that a bat flies on, and does not search by the best", ge=0, le=1)
+
+    def gather(self, states: Floats, misfit: Misfit, rng: Generator) -> Floats:
+        n, spread, values = len(states), states.std(axis=0), misfit(states)
+        velocities, loudness, pulses = np.zeros_like(states), np.full(n, self.loudness), np.zeros(n)
+        for number in range(1, self.rounds + 1):
+            best = states[values.argmin()]
+            velocities += HIGHEST_FREQUENCY * rng.random((n, 1)) * (best - states)
+            beside = best + loudness.mean() * spread * rng.uniform(-1, 1, states.shape)
+            tried = np.where((rng.random(n) < pulses)[:, None], states + velocities, beside)
+            found = misfit(tried)
+            taken = (found < values) & (rng.random(n) < loudness)
+            states, values = np.where(taken[:, None], tried, states), np.where(taken, found, values)
+            loudness[taken] *= FADING
+            pulses[taken] = self.pulse_rate * (1 - math.exp(-FADING * number))
+        return states

@@ -1,0 +1,62 @@
+"""Where the residual's limits lie: from the stated noise, from healthy rows, or from labelled ones (Eqs. 31, 32)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from turbinedx.plugin import Floats
+
+# In standard deviations of the healthy residual. A day at 5 kHz holds nine million windows of 50 rows, so the
+# distance at which a model is ruled out must be far in the tail, even when the spread is a rough estimate.
+FITS_WITHIN = 4.0
+RULED_OUT_BEYOND = 8.0
+MAD_TO_SD = 1.4826
+
+
+class Limits(NamedTuple):
+    """The alarm threshold, and the usual level and standard deviation of the residual of a model that is right."""
+
+    threshold: float
+    level: float
+    spread: float
+
+    @property
+    def fits(self) -> float:
+        return self.level + FITS_WITHIN * self.spread
+
+    @property
+    def ruled_out(self) -> float:
+        return self.level + RULED_OUT_BEYOND * self.spread
+
+
+def white_limits(samples: int, level: float = 1.0) -> Limits:
+    """The limits for the RMS of so many independent normal residuals."""
+    spread = level / math.sqrt(2 * samples)
+    return Limits(level + RULED_OUT_BEYOND * spread, level, spread)
+
+
+def healthy_limits(residuals: Floats, samples: int) -> Limits:
+    """The limits that healthy residuals give. They are never tighter than the model's stated noise allows.
+
+    Medians keep a filter's first rows, or the start of a fault, from lifting them.
+    """
+    median = float(np.median(residuals))
+    _, level, least = white_limits(samples, max(median, 1.0))
+    spread = max(least, MAD_TO_SD * float(np.median(abs(residuals - median))))
+    return Limits(level + RULED_OUT_BEYOND * spread, level, spread)
+
+
+def share_above(residuals: Floats, thresholds: Floats) -> Floats:
+    return 1 - np.sort(residuals).searchsorted(thresholds, side="right") / len(residuals)
+
+
+def balanced_threshold(healthy: Floats, faulty: Floats) -> float:
+    """The threshold at which the larger of the missed and false alarm rates is least, which is where they cross.
+
+    Where a range of thresholds ties, it is the range's geometric middle.
+    """
+    edges = np.unique(np.concatenate([healthy, faulty]))
+    worse = np.maximum(1 - share_above(faulty, edges), share_above(healthy, edges))
+    best = np.flatnonzero(worse == worse.min())
+    return math.sqrt(edges[best[0]] * edges[min(best[-1] + 1, len(edges) - 1)])

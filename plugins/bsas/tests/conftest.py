@@ -1,0 +1,86 @@
+"""A simulator that shares nothing with the plugin: flux linkages, integrated by SciPy."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from turbinedx.plugin import Clock, Context, Table
+from turbinedx.testing import build
+
+MACHINE = {
+    "stator_resistance": 4.42,
+    "rotor_resistance": 3.51,
+    "stator_inductance": 0.32321,
+    "rotor_inductance": 0.32321,
+    "mutual_inductance": 0.2975,
+    "pole_pairs": 2,
+    "noise_variance": 0.0025,
+}
+USUAL = {
+    "stator": 326.6,
+    "rotor": -20 - 10j,
+    "rpm": 1650.0,
+    "short": 0.0,
+    "stator_short": 0.0,
+    "bias": 0.0,
+    "gain": 1.0,
+}
+
+
+def simulate(changes=(), duration=0.5, seed=0, rate=5000, hertz=50.0, machine=MACHINE, **first):
+    """A record that starts in a steady state. Each change is (time, values); a value may be a function of time."""
+    mutual = machine["mutual_inductance"]
+    inverse = np.linalg.inv([[machine["stator_inductance"], mutual], [mutual, machine["rotor_inductance"]]])
+    grid, times = 2 * np.pi * hertz, np.arange(round(duration * rate)) / rate
+
+    def equations(now, time):
+        now = {key: value(time) if callable(value) else value for key, value in now.items()}
+        resistance = [machine["stator_resistance"], machine["rotor_resistance"]]
+        resistance = np.multiply(resistance, [1 - now["stator_short"], 1 - now["short"]])
+        system = np.diag([0, 1j * machine["pole_pairs"] * now["rpm"] * np.pi / 30]) - resistance[:, None] * inverse
+        return system, np.array([now["stator"], now["rotor"]]) * np.exp(1j * grid * time), now
+
+    def slope(time, flux):
+        system, voltages, _ = equations(now, time)
+        return system @ flux + voltages
+
+    now, rows = USUAL | first, []
+    system, voltages, _ = equations(now, 0.0)
+    flux = np.linalg.solve(1j * grid * np.eye(2) - system, voltages)
+    for (start, values), (end, _) in itertools.pairwise([(0.0, {}), *changes, (duration, {})]):
+        now = now | values
+        inside = times[(times >= start) & (times < end)]
+        fluxes = solve_ivp(slope, (start, end), flux, "DOP853", [*inside, end], rtol=1e-9, atol=1e-11).y.T
+        flux = fluxes[-1]
+        for time, (stator, rotor) in zip(inside, fluxes[:-1] @ inverse, strict=True):
+            _, voltages, at = equations(now, time)
+            rows.append([stator, at["gain"] * rotor + at["bias"] * (1 + 1j), *voltages, at["rpm"]])
+    values = np.array(rows).view(float)[:, :9]
+    values[:, :4] += np.random.default_rng(seed).normal(0, machine["noise_variance"] ** 0.5, (len(times), 4))
+    names = ["i_sd", "i_sq", "i_rd", "i_rq", "u_sd", "u_sq", "u_rd", "u_rq", "rpm"]
+    return Table.of(dict(zip(names, values.T, strict=True)), times, Clock("elapsed"))
+
+
+def detect(table, filter="kalman", model=None, **settings):
+    """The filter bank's context, its statistics, and why it is undecided."""
+    bank = build("detector/filter-bank", model={"use": "dfig", **MACHINE, **(model or {})}, filter=filter, **settings)
+    context = Context()
+    state, statistics = bank.step(bank.start(context), table, context)
+    return context, statistics, bank.undecided(state)
+
+
+@pytest.fixture(scope="session")
+def machine():
+    return MACHINE
+
+
+@pytest.fixture(scope="session", name="simulate")
+def simulate_fixture():
+    return simulate
+
+
+@pytest.fixture(scope="session", name="detect")
+def detect_fixture():
+    return detect
