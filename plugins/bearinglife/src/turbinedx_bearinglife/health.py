@@ -1,0 +1,111 @@
+"""The `health-index` feature extractor (Eqs. 4 to 7)."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from turbinedx.plugin import (
+    Column,
+    Context,
+    Example,
+    Floats,
+    Indices,
+    InputError,
+    State,
+    Table,
+    TableExtractor,
+    setting,
+)
+from turbinedx_bearinglife.orders import ENERGIES
+
+COLUMN = "health_index"
+FALSE_ALARM_LEVEL = 0.7
+# A Rayleigh variable of unit variance has this mean square, and this mean.
+RAYLEIGH_POWER = 2 / (2 - math.pi / 2)
+RAYLEIGH_MEAN = math.sqrt(RAYLEIGH_POWER - 1)
+ROWS_PER_FEATURE = 5  # with fewer, the covariance is mostly noise
+
+
+class HealthIndex(TableExtractor):
+    """One index from several features, scaled so that a healthy asset rarely passes 0.7.
+
+    The features are whitened by the Cholesky factor of their inverse healthy covariance, and placed where
+    Rayleigh variables would be. Their norm is then Nakagami, and its quantile for the false-alarm rate is scaled
+    to 0.7 (Wang et al., Eqs. 4 to 7). A healthy asset lies near 0.3, and an index of 1 means "act", not "broken".
+
+    It adds `health_index`, which is empty during the baseline, and `health_index_training`, which is 1 there.
+    """
+
+    name = "health-index"
+
+    columns: str | list[str] = setting(ENERGIES, "Features that rise with damage: names, groups or patterns")
+    baseline: int = setting(50, "Opening rows that are known to be healthy", ge=4, le=1_000_000)
+    false_alarm_rate: float = setting(
+        1e-6, "Chance that a healthy row passes 0.7, if the features are Rayleigh", ge=1e-15, lt=0.5
+    )
+
+    @classmethod
+    def example(cls, folder: Path) -> Example:
+        values = np.random.default_rng(0).rayleigh(size=(2, 60)) + np.maximum(np.arange(60) - 40, 0)
+        return Example({"columns": ["a", "b"], "baseline": 20}, Table.of({"a": values[0], "b": values[1]}))
+
+    def start(self, context: Context) -> State:
+        return {"names": None, "rows": [], "fit": None}
+
+    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+        try:
+            state["names"] = state["names"] or table.without_truth().choose(self.columns)
+        except InputError as error:
+            raise InputError(str(error), "columns") from None
+        values = np.column_stack([table[name] for name in state["names"]])
+        complete = np.isfinite(values).all(axis=1)
+        context.count("rows lack a feature, and have no health index", int((~complete).sum()))
+        training = np.zeros(len(table), bool)
+        if state["fit"] is None:
+            taken = np.flatnonzero(complete)[: self.baseline - len(state["rows"])]
+            state["rows"] += values[taken].tolist()
+            done = len(state["rows"]) == self.baseline
+            training[: taken[-1] + 1 if done else None] = True
+            if done:
+                state.update(fit=self._fit(np.array(state["rows"]), state["names"], context), rows=[])
+        index, judged = np.full(len(table), np.nan), complete & ~training
+        if judged.any() and state["fit"]:
+            index[judged] = _index(values[judged], **state["fit"])
+        added = {COLUMN: index, f"{COLUMN}_training": training.astype(float)}
+        return state, table.add(added, {COLUMN: Column(tags={"baseline": self.baseline})})
+
+    def _fit(self, healthy: Floats, names: list[str], context: Context) -> State:
+        """The arguments of `_index`; none if no feature varies."""
+        from scipy.special import gammainccinv
+
+        mean, spread = healthy.mean(axis=0), healthy.std(axis=0, ddof=1)
+        used = np.flatnonzero(spread > 1e-12 * np.abs(mean))
+        for name in (name for position, name in enumerate(names) if position not in used):
+            context.warn(
+                f"{name} is constant in the baseline, so it is left out, and a later change in it is not seen."
+            )
+        rows, count = len(healthy), len(used)
+        if not count:
+            return {}
+        if rows < ROWS_PER_FEATURE * count:
+            context.warn(
+                f"a baseline of {rows} rows is short for {count} features, so the false-alarm rate is only rough. "
+                f"Use at least {ROWS_PER_FEATURE * count}."
+            )
+        scores = (healthy[:, used] - mean[used]) / spread[used]
+        # Shrinking keeps the correlation invertible for features that repeat each other, and fades with more rows.
+        shrink = count / (count + rows)
+        correlation = (1 - shrink) * (scores.T @ scores) / (rows - 1) + shrink * np.eye(count)
+        # A new row scatters further about an estimated mean and variance than about the true ones (Student's t).
+        widening = math.sqrt((1 + 1 / rows) * (rows - 1) / (rows - 3))
+        quantile = math.sqrt(RAYLEIGH_POWER * gammainccinv(count, self.false_alarm_rate))
+        whitening = np.linalg.cholesky(np.linalg.inv(correlation)) / (widening * spread[used, None])
+        return {"used": used, "mean": mean[used], "whitening": whitening, "scale": FALSE_ALARM_LEVEL / quantile}
+
+
+def _index(values: Floats, used: Indices, mean: Floats, whitening: Floats, scale: float) -> Floats:
+    """Eqs. 5 to 7 for rows of features. Plain sums, as a matrix product's last digit depends on the number of rows."""
+    white = sum(np.outer(column, row) for column, row in zip((values[:, used] - mean).T, whitening, strict=True))
+    # Rayleigh variables stop at zero, so features that fall do not raise the index.
+    return scale * np.sqrt(sum(np.maximum(white + RAYLEIGH_MEAN, 0).T ** 2))
