@@ -1,12 +1,15 @@
 """Textbook filters, resamplers, models, features and detectors."""
 
 from turbinedx.plugin import Detector, FeatureExtractor, Filter, Resampler, Source, StateModel, hookimpl
+from turbinedx_classic.auxiliary import Auxiliary, LiuWest
 from turbinedx_classic.bootstrap import Bootstrap
 from turbinedx_classic.degradation import Degradation
+from turbinedx_classic.exponential import Exponential
 from turbinedx_classic.growth import Growth
 from turbinedx_classic.kalman import Kalman
 from turbinedx_classic.linear_gaussian import LinearGaussian
-from turbinedx_classic.resamplers import Multinomial, Systematic
+from turbinedx_classic.regularised import Regularised
+from turbinedx_classic.resamplers import Multinomial, Residual, Ssp, Stratified, Systematic
 from turbinedx_classic.simulate import Simulate
 from turbinedx_classic.threshold import Threshold
 from turbinedx_classic.time_domain import TimeDomain
@@ -31,14 +34,14 @@ def turbinedx_detectors() -> list[type[Detector]]:
 
 @hookimpl
 def turbinedx_models() -> list[type[StateModel]]:
-    return [Degradation, Growth, LinearGaussian]
+    return [Degradation, Exponential, Growth, LinearGaussian]
 
 
 @hookimpl
 def turbinedx_filters() -> list[type[Filter]]:
-    return [Bootstrap, Kalman]
+    return [Auxiliary, Bootstrap, Kalman, LiuWest]
 
 
 @hookimpl
 def turbinedx_resamplers() -> list[type[Resampler]]:
-    return [Multinomial, Systematic]
+    return [Multinomial, Regularised, Residual, Ssp, Stratified, Systematic]

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
 from turbinedx.plugin import Floats, Row, StateModel, normal_log_density, setting
@@ -10,7 +11,9 @@ from turbinedx.plugin import Floats, Row, StateModel, normal_log_density, settin
 class Growth(StateModel):
     """The nonlinear growth benchmark, whose observation hides the sign of the state (Cao and Du, Eq. 28).
 
-    It takes one step for each row, whatever the time between them.
+    x[k+1] = x[k] / 2 + 25 x[k] / (1 + x[k]^2) + 8 cos(1.2 k) + noise, and y[k] = x[k]^2 / 20 + noise, where k is
+    the row number. Row 0 is drawn from the prior, and is observed. It takes one step for each row, whatever the
+    time between them.
     """
 
     name = "growth"
@@ -23,17 +26,31 @@ class Growth(StateModel):
         return math.sqrt(self.initial_variance) * rng.standard_normal((n, 1))
 
     def drift(self, states: Floats, row: Row) -> Floats:
-        return states * (0.5 + 25 / (1 + states * states)) + 8 * math.cos(1.2 * (row.number - 1))
+        # In place, since a fresh array for each term costs as much as the arithmetic.
+        moved = states * states
+        moved += 1.0
+        np.divide(25.0, moved, moved)
+        moved += 0.5
+        moved *= states
+        moved += 8 * math.cos(1.2 * (row.number - 1))
+        return moved
 
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        return self.drift(states, row) + math.sqrt(self.process_variance) * rng.standard_normal(states.shape)
+        moved = rng.standard_normal(states.shape)
+        moved *= math.sqrt(self.process_variance)
+        moved += self.drift(states, row)
+        return moved
 
     def level(self, states: Floats, row: Row) -> Floats:
-        return states * states * 0.05
+        level = states * states
+        level *= 0.05
+        return level
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
         assert row.observation is not None
-        return normal_log_density((self.level(states, row) - row.observation)[:, 0], self.noise_variance)
+        errors = self.level(states[:, 0], row)
+        errors -= row.observation[0]
+        return normal_log_density(errors, self.noise_variance)
 
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        return self.level(states, row) + math.sqrt(self.noise_variance) * rng.standard_normal(states.shape)
+        return rng.normal(0.0, math.sqrt(self.noise_variance), states.shape) + self.level(states, row)

@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.plugin import Floats, IndexResampler, Indices, cumulative, locate
+from turbinedx.plugin import Floats, IndexResampler, Indices, cumulative
+
+ONE_COPY = 2**30  # expected copies are counted in whole parts of this, so that their sum is exact
 
 
 class Systematic(IndexResampler):
@@ -15,7 +17,18 @@ class Systematic(IndexResampler):
         sums = cumulative(weights)
         sums *= n
         sums += rng.random() * (1 - 1e-9)  # so that n + offset cannot round up to n + 1
-        return np.bincount(sums.astype(np.intp), minlength=n + 1)[:n].cumsum()
+        return _parents(sums.astype(np.intp), n)
+
+
+class Stratified(IndexResampler):
+    """One uniform draw in each of n equal strata."""
+
+    name = "stratified"
+
+    def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
+        sums = cumulative(weights) * n
+        strata = sums.astype(np.intp)
+        return _parents(strata + (rng.random(n + 1)[strata] < sums - strata), n)
 
 
 class Multinomial(IndexResampler):
@@ -24,6 +37,59 @@ class Multinomial(IndexResampler):
     name = "multinomial"
 
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
-        # Running sums of exponentials are uniform points that come already sorted.
-        points = rng.standard_exponential(n + 1).cumsum()
-        return locate(weights, points[:-1] / points[-1])
+        return _parents(_independent(weights, n, rng), n)
+
+
+class Residual(IndexResampler):
+    """Each particle gets the whole part of its expected copies, and independent draws share out the rest."""
+
+    name = "residual"
+
+    def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
+        whole, parts = _expected_copies(weights, n)
+        totals = whole.cumsum()
+        if left := n - int(totals[-1]):
+            totals += _independent(parts.astype(float), left, rng)
+        return _parents(totals, n)
+
+
+class Ssp(IndexResampler):
+    """The Srinivasan sampling process: expected copies are rounded up or down by duels between particles.
+
+    Each particle in turn meets the holder of the fraction left so far. If their fractions make a whole, one of
+    them gets a copy and the other holds the rest. Otherwise one of them holds both.
+    """
+
+    name = "ssp"
+
+    def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
+        whole, parts = _expected_copies(weights, n)
+        # The fraction at stake does not depend on who holds it, so all duels can be drawn at once.
+        stake = (parts.cumsum() - parts) % ONE_COPY + parts
+        full, draws = stake >= ONE_COPY, rng.random(len(parts))
+        takes_over = np.where(full, draws * (2 * ONE_COPY - stake) < ONE_COPY - parts, draws * stake < parts)
+        holders = np.maximum.accumulate(np.arange(len(parts)) * takes_over)
+        duels = np.flatnonzero(full)
+        whole[np.where(takes_over[duels], holders[duels - 1], duels)] += 1
+        return _parents(whole.cumsum(), n)
+
+
+def _parents(totals: Indices, n: int) -> Indices:
+    """Each new particle's parent, from the running total of copies."""
+    return np.bincount(totals, minlength=n + 1)[:n].cumsum()
+
+
+def _independent(weights: Floats, n: int, rng: Generator) -> Indices:
+    """The running total of copies in `n` independent draws."""
+    # Running sums of exponentials are uniform points in order, and a stable sort merges two ordered runs in O(N).
+    points = rng.standard_exponential(n + 1).cumsum()
+    points *= (1 - 2**-50) / points[-1]
+    order = np.concatenate([cumulative(weights), points[:-1]]).argsort(kind="stable")
+    return np.flatnonzero(order < len(weights)) - np.arange(len(weights))
+
+
+def _expected_copies(weights: Floats, n: int) -> tuple[Indices, Indices]:
+    """The whole part of each particle's expected copies, and the rest in parts of `ONE_COPY`."""
+    shares = np.rint(cumulative(weights) * (n * ONE_COPY)).astype(np.int64)
+    shares[1:] = shares[1:] - shares[:-1]
+    return shares // ONE_COPY, shares & (ONE_COPY - 1)

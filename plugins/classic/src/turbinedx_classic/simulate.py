@@ -1,9 +1,11 @@
 """Data drawn from a state model."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
 from turbinedx.plugin import (
     TRUTH,
@@ -11,6 +13,7 @@ from turbinedx.plugin import (
     Cloud,
     Column,
     Context,
+    Example,
     InputError,
     Opening,
     Row,
@@ -19,6 +22,8 @@ from turbinedx.plugin import (
     TableSource,
     setting,
 )
+
+MOST_ROWS = 100_000_000
 
 
 class Simulate(TableSource):
@@ -35,6 +40,18 @@ class Simulate(TableSource):
     interval: float | None = setting(None, "Time between rows; by default they are plain steps", unit="s", gt=0)
     model: StateModel | None = setting(None, "The model to draw from; by default the tracked one")
 
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> Self:
+        if self.steps * self.assets > MOST_ROWS:
+            raise ValueError(
+                f"asks for {self.steps * self.assets:,} rows, and the limit is {MOST_ROWS:,}. Lower steps or assets."
+            )
+        return self
+
+    @classmethod
+    def example(cls, folder: Path) -> Example:
+        return Example({"model": "growth", "steps": 40, "assets": 2})
+
     def for_model(self, model: StateModel) -> Self:
         return self if self.model else self.model_copy(update={"model": model})
 
@@ -43,20 +60,30 @@ class Simulate(TableSource):
             raise InputError("has no model to draw from. Add a track stage, or give one here.", "model")
         for index in range(1, self.assets + 1):
             asset = context.asset if self.assets == 1 else f"T{index:0{max(2, len(str(self.assets)))}}"
-            yield asset, self._draw(self.model, context.rng_for(index))
+            with np.errstate(over="ignore", invalid="ignore"):
+                table = self._draw(self.model, context.rng_for(index))
+            yield asset, table
 
     def _draw(self, model: StateModel, rng: np.random.Generator) -> Table:
         dt, memory = self.interval or 1.0, model.begin(Opening())
         states = model.initial(1, Row(0, 0.0, 0.0, None, memory), rng)
-        truth, seen = [], []
+        truth, seen = np.empty((self.steps, states.shape[1])), np.empty((0, 0))
+        learns = type(model).learn is not StateModel.learn
         for number in range(self.steps):
             row = Row(number, number * dt, dt if number else 0.0, None, memory)
             states = model.advance(states, row, rng) if number else states
-            truth.append(states[0])
-            seen.append(model.observe(states, row, rng)[0])
-            memory = model.learn(row._replace(observation=seen[-1]), Cloud.equal(states))
-        observed = {"y" if index == 0 else f"y_{index + 1}": values for index, values in enumerate(np.array(seen).T)}
-        hidden = {f"true_{name}": values for name, values in zip(model.state_names, np.array(truth).T, strict=False)}
+            observation = model.observe(states, row, rng)
+            if not number:
+                seen = np.empty((self.steps, observation.shape[1]))
+            truth[number], seen[number] = states, observation
+            if learns:
+                memory = model.learn(row._replace(observation=observation[0]), Cloud.equal(states))
+        if (lost := np.flatnonzero(~np.isfinite(seen).all(axis=1))).size:
+            raise InputError(
+                f'the model "{model.name}" runs off to infinity at row {lost[0]}. Ask for fewer steps.', "steps"
+            )
+        observed = {"y" if index == 0 else f"y_{index + 1}": values for index, values in enumerate(seen.T)}
+        hidden = {f"true_{name}": values for name, values in zip(model.state_names, truth.T, strict=False)}
         clock = Clock("elapsed" if self.interval else "steps")
         return Table.of(
             observed | hidden, np.arange(self.steps) * dt, clock, dict.fromkeys(hidden, Column(group=TRUTH))

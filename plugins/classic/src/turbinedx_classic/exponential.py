@@ -1,0 +1,156 @@
+"""Exponential degradation."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from turbinedx.plugin import Belief, Floats, Opening, Row, State, StateModel, setting
+
+TAIL = 4  # degrees of freedom of the observation noise
+LOG_PEAK = math.log(3 / 8)  # of Student's density with that many
+NOISE_ROWS = 20  # the noise is a running mean of the misses over about so many rows
+LAG_ROWS = 5  # and the lag is one of the signed misses
+VISIBLE = 3.0  # a change of so many times the noise stands out
+SLOWEST_AGES = 3.0  # a new curve's time scale lies between one step and so many times the age
+WORSENING = 0.7  # the share of new curves that head for failure
+CHANGES_PER_FOLD = 0.1  # a fast curve is short-lived: changes in each e-fold of its slope, for each unit of `refresh`
+CHANGES_WHEN_LAGGING = 0.03  # the same in a row at which the filter lags by one noise
+LARGEST = 1e100  # runaway curves stop here, so that their squares stay finite
+
+
+class Exponential(StateModel):
+    """Degradation along offset + size * exp(rate * time), with all three learnt by the filter.
+
+    The state is the level, its slope, and the rate at which the slope grows. So it needs no positive level, and
+    a straight line is the case of rate 0. The level also wanders, and now and then the slope and rate are drawn
+    anew, so that the filter follows a change of pace and the forecast allows for the next one.
+
+    The opening rows give the baseline and the noise. The priors are multiples of these, the usual step and the
+    age, so no unit matters. The noise has heavy tails, and its scale follows the filter's recent misses.
+    """
+
+    name = "exponential"
+    continuous = True
+
+    opening: int = setting(10, "Opening rows, from which the priors are fitted", ge=3, le=100_000)
+    process_noise: float = setting(0.3, "How far the level wanders in a usual step, as a share of the noise", ge=0)
+    refresh: float = setting(
+        3.0, "Changes of curve to expect while the age doubles, at a slow pace; 0 keeps one curve for life", ge=0
+    )
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return ("state", "slope", "rate")
+
+    @property
+    def parameters(self) -> tuple[int, ...]:
+        return (2,)
+
+    @property
+    def opening_rows(self) -> int:
+        return self.opening
+
+    def begin(self, opening: Opening) -> State:
+        """A simulation starts at 0, and its noise keeps the scale 1."""
+        baseline, noise = 0.0, 1.0
+        if len(opening.times):
+            values = opening.observations[:, 0]
+            baseline, changes = float(np.median(values)), np.abs(np.diff(values))
+            gap = abs(opening.threshold - baseline) if opening.threshold is not None else 0.0
+            noise = float(np.median(changes)) or float(changes.mean()) or 1e-3 * (gap or abs(baseline) or 1.0)
+        return {
+            "sign": 1.0 if opening.rising else -1.0,
+            "baseline": baseline,
+            "first": float(np.median(opening.observations[:3, 0])) if len(opening.times) else baseline,
+            "first_noise": noise,
+            "noise": noise,
+            "adapts": bool(len(opening.times)),
+            "time": None,
+            "age": 0.0,
+            "steps": 0,
+            "last": None,
+            "lag": 0.0,
+        }
+
+    def learn(self, row: Row, posterior: Belief) -> State:
+        memory = {**row.memory, "time": row.time}
+        if row.dt > 0:
+            memory.update(age=memory["age"] + row.dt, steps=memory["steps"] + 1)
+        if row.observation is None or not memory["adapts"]:
+            return memory
+        miss = 0.0
+        if memory["last"]:
+            (level, slope, previous), noise = memory["last"], memory["noise"]
+            miss = float(row.observation[0]) - level - slope * min(row.dt, memory["age"] / max(memory["steps"], 1))
+            lone = min(abs(miss), TAIL * noise)
+            # Two misses to one side are no spike: the filter is falling behind, and must loosen at once.
+            size = max(lone, min(abs(miss), abs(previous)) if miss * previous > 0 else 0.0)
+            memory["noise"] = max(noise + (size - noise) / NOISE_ROWS, memory["first_noise"] / 100)
+            memory["lag"] += (math.copysign(lone, miss) / noise - memory["lag"]) / LAG_ROWS
+        level, slope, _ = posterior.moments()[0].tolist()
+        return memory | {"last": (level, slope, miss)}
+
+    def initial(self, n: int, row: Row, rng: Generator) -> Floats:
+        """The first step draws the slope and rate, since their scale follows from its length."""
+        states = np.zeros((n, 3))
+        states[:, 0] = row.memory["first"] + 2 * row.memory["noise"] * rng.standard_normal(n)
+        return states
+
+    def drift(self, states: Floats, row: Row) -> Floats:
+        level, slope, rate = states.T
+        exponent = np.minimum(rate * row.dt, 100.0)
+        growth = np.expm1(exponent)
+        travel = np.divide(growth, exponent, out=np.ones_like(growth), where=exponent != 0)
+        moved = np.column_stack([level + slope * row.dt * travel, slope + slope * growth, rate])
+        return moved.clip(-LARGEST, LARGEST, out=moved)
+
+    def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
+        memory = row.memory
+        step = memory["age"] / memory["steps"] if memory["steps"] else row.dt
+        ahead = row.dt if memory["time"] is None else row.time - memory["time"]
+        age = self.opening * step + memory["age"] + ahead
+        next_row = ahead < 1.5 * row.dt
+        changes = -math.log2(1 - row.dt / age) + CHANGES_PER_FOLD * row.dt * np.abs(states[:, 2])
+        changes += CHANGES_WHEN_LAGGING * memory["lag"] ** 2 * next_row
+        renewed = rng.standard_exponential(len(states)) < self.refresh * changes
+        renewed |= next_row and not memory["steps"]
+        if renewed.any():
+            states = states.copy()
+            states[renewed, 1:] = _curves(states[renewed, 0], memory, step, age, rng)
+        moved = self.drift(states, row)
+        wander = self.process_noise * memory["noise"] * math.sqrt(row.dt / step)
+        moved[:, 0] += wander * rng.standard_normal(len(states))
+        return moved
+
+    def level(self, states: Floats, row: Row) -> Floats:
+        return states[:, :1]
+
+    def log_likelihood(self, states: Floats, row: Row) -> Floats:
+        assert row.observation is not None
+        noise = row.memory["noise"]
+        errors = np.minimum(np.abs(states[:, 0] - row.observation[0]), LARGEST * noise) / noise
+        return LOG_PEAK - math.log(noise) - (TAIL + 1) / 2 * np.log1p(errors * errors / TAIL)
+
+    def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
+        return states[:, :1] + row.memory["noise"] * rng.standard_t(TAIL, (len(states), 1))
+
+    def degrading(self, states: Floats, row: Row) -> bool | None:
+        """True once the level stands out from the baseline, and None while it is too near to tell."""
+        memory = row.memory
+        risen = memory["sign"] * (np.median(states[:, 0]) - memory["baseline"]) / memory["first_noise"]
+        return True if risen > VISIBLE else None if risen > VISIBLE / 2 else False
+
+
+def _curves(levels: Floats, memory: State, step: float, age: float, rng: Generator) -> Floats:
+    """A new slope and rate for each level, shaped (levels, 2).
+
+    A curve doubles the damage so far in about its own time scale, and no time scale is favoured over another.
+    """
+    scale, side, bend = rng.random((3, len(levels)))
+    time = step * (SLOWEST_AGES * age / step) ** scale
+    damage = np.abs(levels - memory["baseline"]) + VISIBLE * memory["noise"]
+    worsens = side < WORSENING
+    # Healing levels off, and never speeds up.
+    slopes, rates = np.where(worsens, 1, -1) * memory["sign"] * damage, np.where(worsens, 2 * bend, -1 - bend)
+    return np.column_stack([slopes / time, rates / time])
