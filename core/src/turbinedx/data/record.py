@@ -29,6 +29,7 @@ class Record:
     time         of the first sample, as `clock` describes
     shaft, rpm   the tachometer's angle, and the speed that the file states, where there are any
     unfinished   true if the file may still be growing, as when its last line has no line end
+    truth        what only a simulation knows; the rows that this record completes get it as truth columns
     """
 
     samples: Floats
@@ -40,6 +41,7 @@ class Record:
     shaft: Shaft | None = None
     rpm: float | None = None
     unfinished: bool = False
+    truth: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def signal(self) -> Floats:

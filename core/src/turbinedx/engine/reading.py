@@ -8,6 +8,7 @@ import numpy as np
 
 from turbinedx.data.clock import Clock
 from turbinedx.data.record import Features, Record, RecordRef
+from turbinedx.data.table import TRUTH, Column
 from turbinedx.data.types import State
 from turbinedx.engine.blame import blame
 from turbinedx.errors import Unusable
@@ -77,6 +78,8 @@ def _extract(batch: Batch, record: Record, reading: Reading) -> None:
         reading.problem = "it is empty, or has samples that are not finite numbers"
         return
     reading.level = float(np.sqrt(record.samples.var(axis=0).mean()))
+    if record.truth:
+        reading.features["source"] = Features(record.truth, dict.fromkeys(record.truth, Column(group=TRUTH)))
     if plan.uses("features", FrameExtractor):
         reading.record = record
     for use in plan.uses("features", RecordExtractor):
