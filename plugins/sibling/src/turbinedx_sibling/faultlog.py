@@ -1,0 +1,82 @@
+"""When the operator's own records call a turbine faulty: a status column, or an event log."""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from turbinedx.plugin import Context, Floats, InputError, State, Table, TableSource
+from turbinedx_sibling.layout import pass_on
+from turbinedx_sibling.weeks import Calendar, Week
+
+EVERY_TURBINE = "the farm"  # the asset of a log that names none
+
+
+def faulty_status(table: Table, column: str, healthy: Sequence[str], context: Context) -> Floats:
+    """1 where the status is not a healthy one, 0 where it is, and NaN where there is none."""
+    codes, statuses = pd.factorize(table.frame[table.find(column)])
+    wanted = {_plain(status) for status in healthy}
+    context.count("rows have no status, and are not taken as faulty", int((codes < 0).sum()))
+    return np.array([*(_plain(status) not in wanted for status in statuses), np.nan])[codes]
+
+
+def _plain(status: object) -> str:
+    """A status whatever its case, or the type of its column: 1, 1.0 and true are alike."""
+    text = str(status).strip().casefold()
+    try:
+        return repr(float({"true": "1", "false": "0"}.get(text, text)))
+    except ValueError:
+        return text
+
+
+class FaultLog:
+    """An event log's faulty spans. `state` keeps a checksum of what each turbine's reported weeks took from it."""
+
+    def __init__(self, source: TableSource, state: State, context: Context) -> None:
+        reading = Context(EVERY_TURBINE, context.stage)
+        try:
+            tables = dict(source.tables(reading))
+            spans = {name: table.take(table["faulty"] > 0) for name, table in tables.items()}
+            self.spans = {name: (t.times, np.sort(t.times + t["duration"])) for name, t in spans.items()}
+        except InputError as error:
+            raise InputError(str(error), f"event_log.{error.setting}" if error.setting else "event_log") from None
+        pass_on(reading, context, "event log")
+        self.clocks, self.state = [table.clock for table in tables.values()], state
+
+    def check_unchanged(self, calendar: Calendar) -> None:
+        for name, (first, last, checksum) in self.state.items():
+            now = 0
+            for number in range(first, last + 1):
+                now = zlib.crc32(self._during(name, calendar.times(number)).tobytes(), now)
+            if now != checksum:
+                raise InputError(
+                    f"the event log changed for {name}, in weeks that are already reported. "
+                    "Restore it, or run once without --resume.",
+                    "event_log",
+                )
+
+    def faulty(self, week: Week, calendar: Calendar, context: Context) -> Floats:
+        """1 for each turbine and interval whose middle lies in a faulty span, and otherwise 0."""
+        if not week.number:
+            self._review(week, calendar, context)
+        found = np.array([self._during(name, week.times) for name in week.names])
+        for name, row in zip(week.names, found, strict=True):
+            first, _, checksum = self.state.get(name, (week.number, None, 0))
+            self.state[name] = [first, week.number, zlib.crc32(row.tobytes(), checksum)]
+        return found.astype(float)
+
+    def _during(self, name: str, times: Floats) -> Floats:
+        starts, ends = self.spans.get(name) or self.spans.get(EVERY_TURBINE) or (np.zeros(0), np.zeros(0))
+        middles = times + (times[1] - times[0]) / 2
+        return starts.searchsorted(middles, "right") > ends.searchsorted(middles, "right")
+
+    def _review(self, week: Week, calendar: Calendar, context: Context) -> None:
+        if any(clock.dated != calendar.clock.dated or clock.kind == "steps" for clock in self.clocks):
+            raise InputError("the event log and the data need the same kind of time: dates, or none.", "event_log")
+        if any(clock.kind != calendar.clock.kind for clock in self.clocks):
+            context.warn("only one of the event log and the data has a time zone, so the other is taken as UTC")
+        if EVERY_TURBINE in self.spans:
+            context.warn("the event log names no turbine, so its faults count for all of them")
+        elif strangers := sorted(set(self.spans) - set(week.names)):
+            context.warn(f"the event log names turbines that the data's first week lacks: {', '.join(strangers)}")

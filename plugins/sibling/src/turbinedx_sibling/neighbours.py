@@ -1,0 +1,62 @@
+"""Each turbine's neighbours' values, side by side, and medians that allow for missing ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from turbinedx.plugin import Floats
+from turbinedx_sibling.layout import Layout
+
+NEAREST = 5  # from a layout: enough to outvote two bad neighbours
+CROWD = 10  # from so many turbines on, one bad turbine hardly moves the median of the rest
+REST = ""  # the name of that median, as a neighbour
+
+
+def middle(values: Floats, axis: int) -> tuple[Floats, Floats]:
+    """The lower and the upper median, without NaN. They differ for an even count, and are NaN for none."""
+    ordered = np.sort(values, axis=axis)
+    count = (~np.isnan(values)).sum(axis=axis, keepdims=True)
+    lower, upper = (np.take_along_axis(ordered, rank, axis).squeeze(axis) for rank in ((count - 1) // 2, count // 2))
+    return lower, upper
+
+
+def median(values: Floats, axis: int, least: float = 1) -> Floats:
+    """The median without NaN, or NaN where there are fewer than `least` values."""
+    lower, upper = middle(values, axis)
+    return np.where((~np.isnan(values)).sum(axis=axis) >= least, (lower + upper) / 2, np.nan)
+
+
+class Neighbours:
+    """The neighbours of the turbines `names`.
+
+    In a crowd (many turbines and no layout), each has one stand-in neighbour, the median of all the others,
+    which keeps the cost linear in turbines.
+
+    of     each turbine's neighbours by name
+    index  their positions in `names`, shaped (turbines, most neighbours), and padded with len(names)
+    """
+
+    def __init__(self, layout: Layout, names: Sequence[str]) -> None:
+        self.names, self.crowd = list(names), not layout.given and len(names) >= CROWD
+        self.of = {name: [REST] for name in names} if self.crowd else layout.neighbours(names, NEAREST)
+        place = {name: index for index, name in enumerate(names)}
+        self.index = np.full((len(names), max(1, *map(len, self.of.values()))), len(names))
+        for row, name in enumerate(names):
+            self.index[row, : len(self.of[name])] = [place.get(other, len(names)) for other in self.of[name]]
+
+    def lone(self, name: str) -> bool:
+        """Whether a turbine has only one neighbour."""
+        return len(self.of[name]) == 1 and not self.crowd
+
+    def values(self, values: Floats) -> Floats:
+        """From (turbines, n) to (turbines, neighbours, n), with NaN as padding."""
+        if not self.crowd:
+            return np.vstack([values, np.full(values.shape[1], np.nan)])[self.index]
+        ordered, present = np.sort(values, axis=0), ~np.isnan(values)
+        others = present.sum(axis=0) - present
+        halves = []
+        for rank in ((others - 1) // 2, others // 2):
+            rank = rank.clip(0, len(values) - 2)
+            here, above = np.take_along_axis(ordered, rank, 0), np.take_along_axis(ordered, rank + 1, 0)
+            halves.append(np.where(values <= here, above, here))  # step over the turbine's own value
+        return ((halves[0] + halves[1]) / 2)[:, None]

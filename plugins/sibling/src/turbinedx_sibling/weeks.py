@@ -1,0 +1,202 @@
+"""A farm's rows, however they arrive, as weeks on one grid of equal intervals."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, State, Table
+
+DAY = 86400.0
+WEEK = 7 * DAY
+FIRST_MONDAY = 4 * DAY  # of 1970
+MOST_WEEKS = 52 * 40  # longer than any turbine has run
+
+
+class Readings(NamedTuple):
+    """One turbine's new rows. `values` is shaped (channels, rows), with NaN where one is missing."""
+
+    table: Table
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Week:
+    """One week of the turbines `names`, which are in name order.
+
+    number   counts from the week of the farm's first row
+    times    the start of each interval
+    values   interval means, shaped (channels, turbines, intervals), with NaN where there is none
+    rows     each turbine's latest row number at each interval
+    new      the intervals that are settled, and were not given before
+    """
+
+    number: int
+    names: list[str]
+    times: Floats
+    values: Floats
+    rows: Indices
+    new: slice
+
+    @property
+    def complete(self) -> bool:
+        return self.new.stop == len(self.times)
+
+
+class Calendar:
+    """Gathers rows into weeks from Monday, or from time 0 if there are no dates. It updates `state` in place.
+
+    Turbines may lag each other, so a week is complete once each has its last interval, or once any is a day into
+    the next week. A turbine that was silent for all of the week before is not waited for.
+
+    If `prompt`, it also gives the open week as far as every turbine has come. A turbine that appears after the
+    farm's first week then joins on the next Monday, since until it appears it cannot be waited for.
+    """
+
+    def __init__(self, state: State, interval: float, prompt: bool = False) -> None:
+        self.state, self.interval, self.prompt = state, interval, prompt
+        self.length = round(WEEK / interval)
+        if not state:  # intervals are numbered from `origin`, and `settled` is the first that is not yet given
+            state.update(turbines={}, waiting={}, settled=None, first_week=None, clock=None)
+        self.turbines: dict[str, State] = state["turbines"]
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(*self.state["clock"])
+
+    @property
+    def origin(self) -> float:
+        return FIRST_MONDAY if self.clock.dated else 0.0
+
+    def times(self, number: int) -> Floats:
+        """The start of each interval of a week."""
+        return self.origin + (self.state["first_week"] + number) * WEEK + self.interval * np.arange(self.length)
+
+    def born(self, name: str) -> float:
+        """The start of a turbine's first interval."""
+        return self.origin + self.turbines[name]["first"] * self.interval
+
+    def show(self, time: float) -> str:
+        """A time for a message."""
+        shown = self.clock.show(time)
+        return shown[:16].replace("T", " ") if isinstance(shown, str) else f"{shown:g} {self.clock.unit}"
+
+    def unsettled(self, name: str) -> tuple[float, str]:
+        """How many seconds of a turbine's data are held back, and the turbine that is most waited for."""
+        laggard = min(self._awaited(self.state["settled"] // self.length), key=lambda n: (self._reach(n), n))
+        return (self._reach(name) - self.state["settled"]) * self.interval, laggard
+
+    def feed(self, farm: Mapping[str, Readings], context: Context) -> Iterator[Week]:
+        """Take a batch, and give each week of which more is now settled. Use the iterator up."""
+        state, length = self.state, self.length
+        for name, readings in farm.items():
+            self._admit(name, readings.table, context)
+        if state["settled"] is None or state["settled"] == state["first_week"] * length:
+            state["first_week"] = min(turbine["first"] for turbine in self.turbines.values()) // length
+            state["settled"] = state["first_week"] * length
+        last_week = self._slot(max(turbine["last"] for turbine in self.turbines.values())) // length
+        if last_week - state["first_week"] > MOST_WEEKS:
+            raise InputError(
+                f"the data spans {(last_week - state['first_week']) // 52:,} years. Look for a wrong time stamp, "
+                "and check the unit of the times."
+            )
+        for week in range(state["settled"] // length, last_week + 1):
+            self._gather(week, farm)
+            done = state["settled"] - week * length
+            if done >= 0 and (stop := self._horizon(week)) > done:
+                state["settled"] = week * length + stop
+                yield self._week(week, slice(done, stop))
+
+    def _slot(self, time: float) -> int:
+        return int((time - self.origin) // self.interval)
+
+    def _reach(self, name: str) -> int:
+        """The first interval that a turbine has not finished. A row lasts as long as its shortest step."""
+        turbine = self.turbines[name]
+        return self._slot(turbine["last"] + min(turbine["step"] or 0.0, self.interval))
+
+    def _joins(self, name: str) -> int:
+        """The first week that is given with this turbine."""
+        week = self.turbines[name]["first"] // self.length
+        return week + 1 if self.prompt and week != self.state["first_week"] else week
+
+    def _awaited(self, week: int) -> list[str]:
+        return [name for name, seen in self.turbines.items() if self._slot(seen["last"]) // self.length >= week - 1]
+
+    def _horizon(self, week: int) -> int:
+        """How many of a week's intervals are settled."""
+        reach = {name: self._reach(name) - week * self.length for name in self._awaited(week)}
+        if min(reach.values()) >= self.length or max(reach.values()) >= self.length + DAY / self.interval:
+            return self.length
+        if not self.prompt or week == self.state["first_week"]:
+            return 0
+        return min(min((far for name, far in reach.items() if self._joins(name) <= week), default=0), self.length - 1)
+
+    def _admit(self, name: str, table: Table, context: Context) -> None:
+        """Check a turbine's new rows, and note how far they reach."""
+        state, times = self.state, table.times
+        state["clock"] = state["clock"] or [table.clock.kind, table.clock.unit]
+        if table.clock.kind == "steps":
+            raise InputError("needs real times to form weeks. Give the source a column of dates, or a unit of time.")
+        if table.clock.kind != self.clock.kind:
+            raise InputError(
+                f'the times of {name} are of the kind "{table.clock.kind}", and others are "{self.clock.kind}". '
+                "Give every turbine's times with a zone, or none."
+            )
+        known = name in self.turbines
+        turbine = self.turbines.setdefault(name, {"first": self._slot(times[0]), "step": None, "row": 0})
+        if state["settled"] is not None and state["settled"] > state["first_week"] * self.length:
+            week = state["settled"] // self.length
+            closed = state["settled"] if known and self._joins(name) <= week else week * self.length
+            if self._slot(times[0]) < closed:
+                raise InputError(
+                    f"rows of {name} from {self.show(times[0])} arrived late: the farm is already reported up to "
+                    f"{self.show(self.origin + closed * self.interval)}. Run once without --resume to include them."
+                )
+        times = np.r_[turbine["last"], times] if known else times
+        steps, strides = np.diff(times), np.diff((times - self.origin) // self.interval)
+        if (steps > 0).any():
+            turbine["step"] = min(float(steps[steps > 0].min()), turbine["step"] or np.inf)
+        turbine["last"] = float(times[-1])
+        minutes = f"{self.interval / 60:g}-minute"
+        context.count(
+            f"{minutes} intervals have no row (gaps, or an hour lost at a clock change)",
+            int(np.maximum(strides - 1, 0).sum()),
+        )
+        if (strides == 0).any():
+            context.note(f"rows that share a {minutes} interval are averaged")
+
+    def _gather(self, week: int, farm: Mapping[str, Readings]) -> None:
+        """Add the rows that fall in a week to its sums, one by one, so that the cut of batches changes no digit."""
+        waiting, start = self.state["waiting"].setdefault(str(week), {}), self.origin + week * WEEK
+        for name, (table, values) in farm.items():
+            within = slice(*table.times.searchsorted([start, start + WEEK]))
+            if within.start == within.stop:
+                continue
+            shape = len(values), self.length
+            sums, counts, rows = waiting.setdefault(name, [np.zeros(shape), np.zeros(shape), np.zeros(shape[1], int)])
+            slots = ((table.times[within] - start) // self.interval).astype(int)
+            np.maximum.at(rows, slots, table.rows[within])
+            for channel, series in enumerate(values[:, within]):
+                present = ~np.isnan(series)
+                np.add.at(sums[channel], slots[present], series[present])
+                counts[channel] += np.bincount(slots[present], minlength=self.length)
+            self.state["channels"] = len(values)
+
+    def _week(self, week: int, new: slice) -> Week:
+        names = sorted(name for name in self.turbines if self._joins(name) <= week)
+        values = np.full((self.state["channels"], len(names), self.length), np.nan)
+        rows = np.zeros(values.shape[1:], int)
+        waiting = self.state["waiting"][str(week)]
+        for index, name in enumerate(names):
+            rows[index] = self.turbines[name]["row"]
+            if name in waiting:
+                sums, counts, latest = waiting[name]
+                np.divide(sums, counts, out=values[:, index], where=counts > 0)
+                rows[index] = np.maximum.accumulate(np.maximum(rows[index], latest))
+        if new.stop == self.length:
+            for name, (_, _, latest) in self.state["waiting"].pop(str(week)).items():
+                self.turbines[name]["row"] = int(latest.max())
+        number = week - self.state["first_week"]
+        return Week(number, names, self.times(number), values, rows, new)
