@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 from turbinedx.errors import InputError, TurbinedxError
 
 if TYPE_CHECKING:
+    from turbinedx.api.compare import compare
     from turbinedx.api.components import plugins
+    from turbinedx.api.evaluate import evaluate
     from turbinedx.api.examples import init
     from turbinedx.api.export import export
     from turbinedx.api.inspect import inspect
+    from turbinedx.api.new_plugin import new_plugin
     from turbinedx.api.results import Results, delete, report, runs, show
     from turbinedx.api.run import check, run
 
@@ -21,10 +24,13 @@ if TYPE_CHECKING:
 _MODULES = {
     "Results": "results",
     "check": "run",
+    "compare": "compare",
     "delete": "results",
+    "evaluate": "evaluate",
     "export": "export",
     "init": "examples",
     "inspect": "inspect",
+    "new_plugin": "new_plugin",
     "plugins": "components",
     "report": "results",
     "run": "run",
@@ -37,10 +43,13 @@ __all__ = [
     "Results",
     "TurbinedxError",
     "check",
+    "compare",
     "delete",
+    "evaluate",
     "export",
     "init",
     "inspect",
+    "new_plugin",
     "plugins",
     "report",
     "run",

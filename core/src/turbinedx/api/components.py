@@ -6,7 +6,7 @@ from turbinedx.api.arguments import Location
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.types import State
 from turbinedx.errors import InputError, unknown
-from turbinedx.spec.describe import entries
+from turbinedx.spec.describe import entries, json_schema
 
 COLUMNS = ["role", "name", "package", "version", "help", "about", "paper", "settings", "preset", "fragment"]
 
@@ -26,6 +26,26 @@ def plugins(name: str | None = None, *, registry: Location = None) -> pd.DataFra
             )
     frame = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
     return frame.where(frame.notna(), None)
+
+
+def conformance(name: str, registry: Location = None) -> list[State]:
+    """Each conformance check of the components that a name means, with why it failed if it did."""
+    from turbinedx.testing.conformance import outcomes
+
+    catalog = Catalog(registry)
+    components = [f"{entry['role']}/{entry['name']}" for entry in named(name, catalog) if "preset" not in entry]
+    if not components:
+        raise InputError(f'"{name}" is a preset. Check the component that it uses.')
+    return [
+        {"component": component, "check": check, "failure": failure}
+        for component in components
+        for check, failure in outcomes(component, catalog, {})
+    ]
+
+
+def schema(registry: Location = None) -> State:
+    """The JSON Schema of specs, for what is installed."""
+    return json_schema(Catalog(registry))
 
 
 def named(name: str, catalog: Catalog) -> list[State]:

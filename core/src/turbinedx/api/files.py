@@ -32,3 +32,17 @@ def write_file(path: Path, content: bytes) -> Path:
             draft.unlink()
         raise TurbinedxError(f"{path}: cannot be written ({error.strerror}).") from None
     return path
+
+
+def write_tree(files: dict[Path, bytes]) -> list[Path]:
+    """Write new files. If one exists with other content, write none."""
+    for path, content in files.items():
+        if path.exists() and not (path.is_file() and path.read_bytes() == content):
+            raise InputError(f"{path} exists and differs, so nothing was written. Choose another folder.")
+    for path, content in files.items():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{path.parent}: cannot be created ({error.strerror}). Choose another folder.") from None
+        write_file(path, content)
+    return list(files)

@@ -29,6 +29,10 @@ class Catalog:
         self.presets = {key: node for plugin in self.plugins for key, node in plugin.presets.items()}
         self.presets |= self.registry.presets
 
+    def adopt(self, component: type[Component]) -> None:
+        """Know a component that no plugin brings."""
+        self._owners[component.role, component.name] = [(component, Plugin("", "", ""))]
+
     def names(self, role: str) -> list[str]:
         return sorted(name for kind, name in self._owners if kind == role)
 

@@ -1,21 +1,39 @@
 """Commands about components and plugins."""
 
+import sys
 from typing import Any
 
 import click
 
 import turbinedx
 from turbinedx.cli.options import json_option, registry_option
-from turbinedx.cli.output import say, say_json
+from turbinedx.cli.output import say, say_json, warn
 from turbinedx.display.plain import aligned
 
 
 @click.command()
 @click.argument("name", required=False)
+@click.option("--check", is_flag=True, help="Run the conformance checks on NAME.")
+@click.option("--schema", is_flag=True, help="Print the JSON Schema of specs, for an editor.")
 @json_option
 @registry_option
-def plugins(name: str | None, as_json: bool, registry: str | None) -> None:
+def plugins(name: str | None, check: bool, schema: bool, as_json: bool, registry: str | None) -> None:
     """List the components, or describe one. NAME may be ROLE/NAME, or a plugin."""
+    from turbinedx.api import components
+
+    if schema:
+        say_json(components.schema(registry))
+        return
+    if check:
+        if name is None:
+            raise click.UsageError("--check needs a NAME.")
+        outcomes = components.conformance(name, registry)
+        lines = [
+            [o["component"], "FAILED" if o["failure"] else "ok", ": ".join(filter(None, [o["check"], o["failure"]]))]
+            for o in outcomes
+        ]
+        say_json(outcomes) if as_json else say(aligned(lines))
+        sys.exit(any(outcome["failure"] for outcome in outcomes))
     found = turbinedx.plugins(name, registry=registry)
     if as_json:
         say_json(found.to_dict("records"))
@@ -24,6 +42,17 @@ def plugins(name: str | None, as_json: bool, registry: str | None) -> None:
     else:
         header = ["role", "name", "package", "version", "help"]
         say(aligned([header, *found[header].to_numpy().tolist()]))
+
+
+@click.command()
+@click.argument("name")
+@click.option("--role", required=True, help="source, feature, detector, model, filter, resampler or optimiser.")
+@registry_option
+def new_plugin(**arguments: Any) -> None:
+    """Write a new plugin package into ./turbinedx-NAME."""
+    folder = turbinedx.new_plugin(**arguments)
+    say(str(folder))
+    warn(f"Next: pip install -e ./{folder}, then follow its README.")
 
 
 def _description(entry: dict[str, Any]) -> str:

@@ -46,6 +46,25 @@ def run(fail_on: str | None, **arguments: Any) -> None:
     _work(turbinedx.run, ("alarm", fail_on) if fail_on else (), **arguments)
 
 
+@click.command()
+@work_options
+@click.option("--vary", metavar="KEY=A,B,C", multiple=True, help="Values to try; `all` is every component of the role.")
+@click.option("--repeats", default=10, metavar="N", help="Repeats of each variant. Default: 10.")
+@click.option("--rank", metavar="METRIC", help="The metric to rank by.")
+@click.option("--cloud-row", type=int, metavar="ROW", help="Where to draw the particle cloud. Default: 3/4 through.")
+@click.option("--reference/--no-reference", default=True, help="Add a many-particle filter, on simulated data.")
+def compare(**arguments: Any) -> None:
+    """Run variants of a spec side by side, on the same data. Several --vary give a grid."""
+    _work(turbinedx.compare, (), **arguments)
+
+
+@click.command()
+@work_options
+def evaluate(**arguments: Any) -> None:
+    """Back-test forecasts on lives that ran to the threshold, and rank the columns as indicators."""
+    _work(turbinedx.evaluate, (), **arguments)
+
+
 def _work(
     function: Callable[..., "turbinedx.Results"],
     fatal: tuple[str, ...],

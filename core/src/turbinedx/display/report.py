@@ -9,8 +9,8 @@ import yaml
 
 from turbinedx.data.types import State
 from turbinedx.display.draw import draw
-from turbinedx.display.grids import findings, grids
 from turbinedx.display.verdict import tally, verdicts
+from turbinedx.display.views import view_of
 from turbinedx.errors import InputError, unknown
 
 # These keep the page readable and small for a fleet.
@@ -43,11 +43,10 @@ def render(document: State, charts_of: Callable[[Sequence[str]], list[State]], a
         run=document,
         verdicts=ranked,
         tally=tally(ranked) if len(ranked) > 1 else "",
-        findings=findings(document),
+        view=view_of(document),
         sections=sections,
         undrawn_assets=len(names) - len(drawn),
         undrawn_charts=max(0, len(charts) - MOST_CHARTS),
-        grids=grids(document),
         most_rows=MOST_ROWS,
         spec=yaml.safe_dump(document["provenance"]["spec"], sort_keys=False, allow_unicode=True),
     )

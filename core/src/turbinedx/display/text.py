@@ -1,9 +1,10 @@
 """Results as plain text."""
 
 from turbinedx.data.types import State
-from turbinedx.display.grids import Grid, findings, grids
 from turbinedx.display.plain import aligned, printable
 from turbinedx.display.verdict import tally, verdicts
+from turbinedx.display.view import Grid
+from turbinedx.display.views import view_of
 
 MOST_ASSETS = 25
 MOST_ROWS = {"run": 12, "evaluate": 60, "compare": 2000}
@@ -11,8 +12,9 @@ MOST_ROWS = {"run": 12, "evaluate": 60, "compare": 2000}
 
 def summary(document: State) -> str:
     """The answer first, then the details."""
-    blocks = [_verdicts(document) if document["kind"] == "run" else "\n".join(findings(document))]
-    blocks += [_grid(grid, MOST_ROWS[document["kind"]]) for grid in grids(document) if grid.in_terminal]
+    view = view_of(document)
+    blocks = [_verdicts(document) if document["kind"] == "run" else "\n".join(view.findings)]
+    blocks += [_grid(grid, MOST_ROWS[document["kind"]]) for grid in view.grids if grid.in_terminal]
     simulated = " The data is simulated." if document["simulated"] else ""
     error = f"\n{document['error']}" if document["error"] else ""
     blocks.append(f"Run {document['run']} ({document['name']}): {document['status']}.{simulated}{error}")

@@ -64,9 +64,11 @@ class _Work:
     def __init__(self, task: Task, workers: Workers) -> None:
         self.task, self.workers = task, workers
         plan, asset, saved, mode = task.plan, task.asset, task.saved, task.mode
-        uses = plan.uses("features")[task.features] + (plan.uses("detect", AssetDetector) if task.final else [])
+        judging = task.final and not mode.features_only
+        self.hands_on = mode.features_only or plan.farm_wide
+        uses = plan.uses("features")[task.features] + (plan.uses("detect", AssetDetector) if judging else [])
         self.stages = [Running(plan, use, asset, saved.get(use.key), mode) for use in uses]
-        self.tracker = Tracker(plan, asset, saved.get("track"), mode) if task.final and plan.spec.track else None
+        self.tracker = Tracker(plan, asset, saved.get("track"), mode) if judging and plan.spec.track else None
         self.intake = (
             None if isinstance(task.data, Table) else Intake(plan, asset, self.stages, saved.get("intake"), mode)
         )
@@ -82,13 +84,12 @@ class _Work:
             self._flow(table)
         seconds = time.perf_counter() - started - (self.tracker.untimed_s if self.tracker else 0)
         result = self._conclude()
-        if task.mode.detail and task.final:
+        if task.mode.detail:
             result.metrics.append(metric(task.asset, "seconds", seconds, ""))
         result.metrics = tell_apart(result.metrics)
         return result
 
     def _flow(self, table: Table) -> None:
-        task = self.task
         if len(table):
             self.state["rows"] = int(table.rows[-1]) + 1
         for stage in self.stages:
@@ -96,8 +97,7 @@ class _Work:
                 table = stage.step_rows(table)
         if not len(table):
             return
-        passed_on = not task.final or task.mode.arrays or task.plan.farm_wide
-        self.new.setdefault("features", []).append(table if passed_on else replace(table, arrays={}))
+        self.new.setdefault("features", []).append(table if self.hands_on else replace(table, arrays={}))
         self._sample(table)
         visible = table.without_truth()
         for stage in self.stages:
@@ -126,7 +126,7 @@ class _Work:
             state["rows"] = max(state["rows"], self.intake.rows)
             result.fresh = self.intake.fresh
         new = {name: Table.join(tables) for name, tables in self.new.items()}
-        result.onward = {asset: new["features"]} if new else {}
+        result.onward = {asset: new["features"]} if new and self.hands_on else {}
         if task.final:
             result.series = {(asset, name): replace(table, arrays={}) for name, table in new.items()}
 
@@ -152,10 +152,8 @@ class _Work:
         if self.tracker:
             conclude_track(self.tracker, result, features, whole("estimates"), state["rows"])
             state["track"] = self.tracker.save()
-        if task.mode.figures and not (result.charts or task.plan.farm_wide):
+        if task.mode.figures and not (result.charts or self.hands_on):
             result.charts = [chart(figure, "", asset, features.clock) for figure in _trends(features)]
-        if not (task.mode.arrays or task.plan.farm_wide):
-            result.onward = {}
         return result
 
 

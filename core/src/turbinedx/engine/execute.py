@@ -78,7 +78,7 @@ class Pipeline:
 
     def _final(self, feed: Feed, features: slice, from_source: bool) -> Iterator[Result]:
         tables: dict[str, Table] = {}
-        detectors = self.plan.uses("detect", FarmDetector)
+        detectors = [] if self.mode.features_only else self.plan.uses("detect", FarmDetector)
         for result in self._assets(feed, features, from_source):
             if detectors:
                 tables |= result.onward

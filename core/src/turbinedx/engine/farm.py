@@ -1,11 +1,12 @@
 """A stage that sees all assets together."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 
 from turbinedx.data.table import Table
 from turbinedx.engine.result import History, Mode, Result
-from turbinedx.engine.stage import Running, tell_apart
+from turbinedx.engine.stage import Running, metric, tell_apart
 from turbinedx.roles.detector import FarmDetector
 from turbinedx.roles.stage import FarmReview
 from turbinedx.spec.plan import Plan, Use
@@ -17,10 +18,13 @@ def work_farm(plan: Plan, use: Use, tables: Mapping[str, Table], mode: Mode, his
     if not tables:
         return Result(key, fresh=False)
     clock = next(iter(tables.values())).clock
+    started = time.perf_counter()
     stage = Running(plan, use, "", history.state(key), mode)
     detector = isinstance(use.component, FarmDetector)
     outputs: dict[str, Table] = stage.step({k: t.without_truth() for k, t in tables.items()} if detector else tables)
     result = Result(key, onward={} if detector else outputs)
+    if mode.detail:
+        result.metrics.append(metric(plan.spec.name, "seconds", time.perf_counter() - started, ""))
     result.series = {(asset, use.key): replace(table, arrays={}) for asset, table in outputs.items() if len(table)}
     whole: dict[str, list[Table]] = {}
     for (asset, _), table in [*history.series(key).items(), *result.series.items()]:

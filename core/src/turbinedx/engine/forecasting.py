@@ -10,6 +10,7 @@ import numpy as np
 
 from turbinedx.data.clock import SECONDS, Clock
 from turbinedx.data.types import Floats, State
+from turbinedx.engine.result import Mode
 from turbinedx.errors import InputError
 from turbinedx.roles.context import Context
 from turbinedx.roles.outlook import Horizon
@@ -34,10 +35,13 @@ def finite(value: float) -> float | None:
 class Forecaster:
     """A forecast draws from a generator of its own row, so that it depends on no other forecast."""
 
-    def __init__(self, plan: Plan, context: Context, saved: State | None) -> None:
+    def __init__(self, plan: Plan, context: Context, saved: State | None, mode: Mode) -> None:
         self.plan, self.context, self.settings = plan, context, plan.spec.forecast
         self.state: State = saved or {"made": [], "next": 0}
-        self.at = sorted(set(self.settings.at or [])) if self.settings else []
+        at, self.every = (self.settings.at, self.settings.every) if self.settings else (None, None)
+        if mode.checkpoints and context.asset in mode.checkpoints:
+            at, self.every = list(mode.checkpoints[context.asset]), None
+        self.at, self.at_last = sorted(set(at or [])), at is None
 
     def describe(self, clock: Clock, column: str, column_unit: str) -> None:
         unit: str | None = self.settings.unit if self.settings else None
@@ -79,15 +83,14 @@ class Forecaster:
             return [], []
         made, last = self.state["made"], life["row"].number
         wanted = list(self._requested(last + 1, rows))
-        if self.settings.at is None and not (made and made[-1]["row"] == last):
+        if self.at_last and not (made and made[-1]["row"] == last):
             wanted.insert(0, last)
         late = self.at[bisect.bisect_left(self.at, max(rows, last + 1)) :]
         warnings = [f"forecast.at has rows {late}, and the data ends at row {max(rows - 1, last)}."] if late else []
         return made + [{**entry, "provisional": True} for entry in self._forecasts(wanted, life)], warnings
 
     def _requested(self, start: int, stop: int) -> Sequence[int]:
-        assert self.settings is not None
-        if every := self.settings.every:
+        if every := self.every:
             return range(start + -start % every, stop, every)
         return self.at[bisect.bisect_left(self.at, start) : bisect.bisect_left(self.at, stop)]
 

@@ -1,10 +1,11 @@
 """What one part of a run needs, and what it gives back."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
+from turbinedx.data.types import Floats, State
 from turbinedx.roles.context import Context
 
 Series = dict[tuple[str, str], Table]  # by asset and name: "features", "estimates", or a detector's key
@@ -14,18 +15,20 @@ Series = dict[tuple[str, str], Table]  # by asset and name: "features", "estimat
 class Mode:
     """How to run.
 
-    growing    the input may still be being written
-    figures    describe figures
-    detail     also compute the metrics that are costly or vary from run to run
-    cloud_row  with `detail`: keep the particle cloud of this row
-    arrays     keep the features' arrays, for a later pass over the same features
+    growing        the input may still be being written
+    figures        describe figures
+    detail         also compute the metrics that are costly or vary from run to run
+    cloud_row      with `detail`: keep the particle cloud of this row
+    features_only  stop after the features, and hand them on for later passes
+    checkpoints    by asset, the rows to forecast at, in place of the spec's
     """
 
     growing: bool = False
     figures: bool = True
     detail: bool = False
     cloud_row: int | None = None
-    arrays: bool = False
+    features_only: bool = False
+    checkpoints: Mapping[str, Sequence[int]] | None = None
 
 
 @dataclass
@@ -53,7 +56,7 @@ class Result:
     fresh: bool = True  # false if there was nothing new, so that there is nothing to store
     seeded: bool = False  # whether the result depends on the seed
     onward: dict[str, Table] = field(default_factory=dict)  # new rows for a later stage
-    cloud: State | None = None
+    cloud: Floats | None = None
 
     def take_log(self, context: Context, *prefix: str) -> None:
         """Add what a stage told its context."""

@@ -42,11 +42,11 @@ class Tracker:
         self.life: State = saved["life"] if saved else new_life()
         if self.life["row"]:
             self.life["row"] = Row(*self.life["row"])
-        self.forecaster = Forecaster(plan, self.context, saved["forecaster"] if saved else None)
+        self.forecaster = Forecaster(plan, self.context, saved["forecaster"] if saved else None, mode)
         self.names = self.model.state_names
         self.columns = [*COLUMNS, *self.names, *(f"{name}_sd" for name in self.names)]
         self.columns += ["distinct_particles"] if mode.detail else []
-        self.cloud: State | None = None
+        self.cloud: Floats | None = None
         self.untimed_s = 0.0  # spent on measuring, which a comparison does not charge to the filter
 
     def save(self) -> State:
@@ -147,7 +147,7 @@ class Tracker:
                 out[-1] = distinct(step.resampled.states)
             if row.number == self.mode.cloud_row and isinstance(posterior, Cloud):
                 states = (step.resampled or posterior).states[:, 0]
-                self.cloud = {"states": states[:: math.ceil(len(states) / 500)], "name": self.names[0]}
+                self.cloud = states[:: math.ceil(len(states) / 500)]
             self.untimed_s += time.perf_counter() - started
 
     def _watch(self, observed: float, level: float, log_likelihood: float, number: int) -> None:

@@ -13,6 +13,10 @@ from turbinedx.data.types import Floats, Indices
 from turbinedx.roles.component import Component
 
 
+class OutOfBounds(ValueError):
+    """An optimiser asked for a point that it may not."""
+
+
 class Optimum(NamedTuple):
     """The best point and its value, and the best value (`history`) after so many `evaluations`."""
 
@@ -38,7 +42,7 @@ class Problem:
 
     def __call__(self, points: Floats) -> Floats:
         if not ((points >= self.lower) & (points <= self.upper)).all():
-            raise ValueError("a point lies outside the bounds. Clip it to problem.lower and problem.upper.")
+            raise OutOfBounds("a point lies outside the bounds. Clip it to problem.lower and problem.upper.")
         values = np.full(len(points), np.inf)
         paid = min(len(points), self.remaining)
         if paid:

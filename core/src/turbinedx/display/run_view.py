@@ -1,27 +1,12 @@
-"""The tables and headline findings of a result, as text cells for the terminal and the report alike."""
-
-from dataclasses import dataclass
+"""The tables of a run."""
 
 from turbinedx.data.types import State
+from turbinedx.display.view import Grid, View
 from turbinedx.display.wording import moment, number
 
 
-@dataclass(frozen=True)
-class Grid:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    caption: str = ""
-    in_terminal: bool = True
-
-
-def findings(document: State) -> list[str]:
-    return []
-
-
-def grids(document: State) -> list[Grid]:
-    found = [_events(document), _forecasts(document), _metrics(document)]
-    return [grid for grid in found if grid.rows]
+def run_view(document: State) -> View:
+    return View([], [_events(document), _forecasts(document), _metrics(document)])
 
 
 def _time(time: str | float | None) -> str:

@@ -1,0 +1,18 @@
+"""A result's headline and tables, as text for the terminal and the report alike."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    caption: str = ""
+    in_terminal: bool = True
+
+
+@dataclass(frozen=True)
+class View:
+    findings: list[str]
+    grids: list[Grid]

@@ -1,0 +1,1 @@
+"""Comparisons and back-tests: several passes over the same features."""

@@ -1,0 +1,89 @@
+"""Finding the lives in a history, with hindsight: where each began to degrade, and where it ended."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from turbinedx.data.table import Table
+from turbinedx.data.types import Floats
+from turbinedx.engine.blame import blame
+from turbinedx.roles.context import Context
+from turbinedx.spec.plan import Plan
+
+MEDIAN_ROWS = 5
+ONSET_SHARE = 0.15  # of the way from the healthy level to the threshold
+DEGRADED_CHECKPOINTS = 9
+HEALTHY_SHARES = (0.5, 0.75)  # of the way to the onset
+
+
+@dataclass(frozen=True)
+class Life:
+    """Positions in an asset's table. It runs from `start` to before `stop`; `end` is None if it is censored.
+
+    Forecasts at the `scored` positions are scored. Those at `healthy` ones only count toward `premature`.
+    """
+
+    start: int
+    stop: int
+    onset: int | None = None
+    end: int | None = None
+    scored: tuple[int, ...] = ()
+    healthy: tuple[int, ...] = ()
+
+
+def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
+    """One life for each stretch between maintenance times."""
+    track, forecast = plan.spec.track, plan.spec.forecast
+    assert track is not None and forecast is not None
+    with blame(plan, "track", Context(asset)):
+        values = track.model.read(table.without_truth(), track.column)[0][:, 0]
+        renewals = table.times.searchsorted([table.clock.parse(moment) for moment in track.maintenance])
+    opening = values[np.isfinite(values)][: max(1, track.model.opening_rows)]
+    rising = forecast.direction == "rising"
+    if forecast.direction == "auto" and opening.size:
+        rising = bool(np.median(opening) <= forecast.threshold)
+    lives = []
+    for start, stop in pairwise(sorted({0, len(table), *renewals.tolist()})):
+        seen = start + np.flatnonzero(np.isfinite(values[start:stop]))
+        found = _onset_and_end(values[seen], forecast.threshold, rising)
+        if found is None:
+            lives.append(Life(start, stop))
+            continue
+        onset, end = (int(seen[position]) for position in found)
+        if forecast.every or forecast.at is not None:
+            rows = table.rows[start:end]
+            chosen = rows % forecast.every == 0 if forecast.every else np.isin(rows, forecast.at or [])
+            scored = (start + np.flatnonzero(chosen)).tolist()
+            healthy = [position for position in scored if position < onset]
+        else:
+            steps = np.linspace(onset, end, DEGRADED_CHECKPOINTS + 2)[1:-1]
+            scored = sorted({round(step) for step in steps})
+            healthy = sorted({start + int(share * (onset - start)) for share in HEALTHY_SHARES})
+        before = [tuple(p for p in some if table.times[p] < table.times[end]) for some in (scored, healthy)]
+        lives.append(Life(start, stop, onset, end, *before))
+    return lives
+
+
+def checkpoints(lives: list[Life], table: Table) -> list[int]:
+    """The row numbers at which these lives need a forecast."""
+    return sorted({int(table.rows[position]) for life in lives for position in life.scored + life.healthy})
+
+
+def _onset_and_end(values: Floats, threshold: float, rising: bool) -> tuple[int, int] | None:
+    if len(values) < MEDIAN_ROWS:
+        return None
+    medians = np.median(sliding_window_view(values, MEDIAN_ROWS), axis=1)
+    reached = np.flatnonzero(medians >= threshold if rising else medians <= threshold)
+    if not reached.size:
+        return None
+    end = int(reached[0]) + MEDIAN_ROWS - 1
+    healthy = float(np.median(values[: max(MEDIAN_ROWS, end // 5)]))
+    if min(healthy, threshold) > 0:  # growth is by factors
+        mark = healthy * (threshold / healthy) ** ONSET_SHARE
+    else:
+        mark = healthy + ONSET_SHARE * (threshold - healthy)
+    before = medians[: reached[0]]
+    sound = np.flatnonzero(before < mark if rising else before > mark)
+    return (int(sound[-1]) + MEDIAN_ROWS - 1 if sound.size else 0), end

@@ -1,0 +1,102 @@
+"""Scoring forecasts against the lives that followed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from turbinedx.data.clock import SECONDS
+from turbinedx.data.figure import Band, Figure, Layer, Line, labelled
+from turbinedx.data.table import Table
+from turbinedx.data.types import Floats, State
+from turbinedx.study.lives import Life
+
+ALPHA, BETA = 0.1, 0.5  # Wang et al., section 3.4
+LEVELS = np.array([0.05, 0.5, 0.95])
+WORST_FACTOR = 100.0  # a quantile beyond the horizon, or of no life, counts as wrong by this factor
+
+
+def judge(life: Life, table: Table, forecasts: Sequence[State]) -> list[State]:
+    """Each checkpoint of a life that ended: its forecast, and the true life in the forecast's unit."""
+    if life.end is None:
+        return []
+    by_row = {forecast["row"]: forecast for forecast in forecasts}
+    judged = []
+    for position in sorted({*life.scored, *life.healthy}):
+        forecast = by_row[int(table.rows[position])]
+        scale = SECONDS.get(forecast["unit"], 1.0)
+        true = float(table.times[life.end] - table.times[position])
+        whole = float(table.times[life.end] - table.times[life.start])
+        lives = forecast.get("lives", np.array([np.inf]))
+        judged.append(
+            {key: forecast[key] for key in ("asset", "row", "time", "unit", "p05", "p50", "p95")}
+            | {"true_life": true / scale, "scored": position in life.scored, "healthy": position in life.healthy}
+            | {"within_alpha": float(np.mean(abs(lives - true) <= ALPHA * true))}
+            | {"within_band": float(np.mean(abs(lives - true) <= ALPHA * whole))}
+            | {"share_below": float(np.mean(lives <= true))}
+        )
+    return judged
+
+
+def scores(lives: Sequence[Sequence[State]]) -> dict[str, float]:
+    """An asset's metrics, from the checkpoints of each of its lives. docs/back-tests.md defines them."""
+    scored = [[point for point in life if point["scored"]] for life in lives]
+    points = [point for life in scored for point in life]
+    if not points:
+        return {}
+    ratios = _ratios(points)
+    miss = -np.log(ratios.clip(1 / WORST_FACTOR, WORST_FACTOR))
+    found = {
+        "coverage": np.mean((ratios[:, 0] <= 1) & (ratios[:, 2] >= 1)),
+        "pinball_loss": np.mean(np.maximum(LEVELS * miss, (LEVELS - 1) * miss)),
+        "alpha_lambda": np.mean([point["within_alpha"] > BETA for point in points]),
+        "prognostic_horizon": np.mean([_prognostic_horizon(life) for life in scored if life]),
+        "relative_accuracy": np.mean((1 - abs(ratios[:, 1] - 1)).clip(0)),
+    }
+    if healthy := [point for life in lives for point in life if point["healthy"]]:
+        found["premature"] = np.mean(_ratios(healthy)[:, 2] < 1)
+    return {name: float(value) for name, value in found.items()}
+
+
+def _ratios(points: Sequence[State]) -> Floats:
+    """Each checkpoint's three quantiles over its true life."""
+    quantiles = [[np.inf if point[key] is None else point[key] for key in ("p05", "p50", "p95")] for point in points]
+    return np.array(quantiles) / np.array([[point["true_life"]] for point in points])
+
+
+def _prognostic_horizon(points: Sequence[State]) -> float:
+    """The life left at the first checkpoint from which every forecast keeps to the band."""
+    horizon = 0.0
+    for point in reversed(points):
+        if point["within_band"] <= BETA:
+            break
+        horizon = point["true_life"]
+    return horizon
+
+
+def cone(points: Sequence[State]) -> Figure:
+    """The α-λ figure of one life."""
+    true, unit = np.array([point["true_life"] for point in points]), points[0]["unit"]
+    top = 3 * float(true.max())
+    low, middle, high = (_ratios(points) * true[:, None]).T
+    left = np.append(true, 0)
+    layers: list[Layer] = [
+        Band(-true, low.clip(max=2 * top), high.clip(max=2 * top), "90% interval"),
+        Band(-left, (1 - ALPHA) * left, (1 + ALPHA) * left, f"within {ALPHA:.0%}", "good"),
+        Line(-left, left, "true life", "good"),
+        Line(-true, np.where(np.isfinite(middle), middle, np.nan), "median", markers=True),
+    ]
+    caption = "A forecast passes the α-λ test when over half of its distribution lies in the cone."
+    labels = labelled("time before the end of life", unit), labelled("remaining life", unit)
+    return Figure("Forecasts against the true life", layers, *labels, caption, y_range=(0, top))
+
+
+def calibration(points: Sequence[State]) -> Figure:
+    shares = np.linspace(0, 1, 21)
+    below = np.array([point["share_below"] for point in points])
+    observed = [100 * np.mean(below <= share) for share in shares[1:-1]]
+    layers = [
+        Line([0, 100], [0, 100], "ideal", "muted", dashed=True),
+        Line(100 * shares[1:-1], observed, f"{len(points)} checkpoints", markers=True),
+    ]
+    caption = "Above the diagonal, parts failed sooner than forecast. Checkpoints of one life are not independent."
+    return Figure("Calibration", layers, "forecast quantile (%)", "true lives below it (%)", caption)

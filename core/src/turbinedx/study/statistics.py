@@ -1,0 +1,61 @@
+"""Means, intervals and paired differences."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from turbinedx.data.types import State
+from turbinedx.study.variants import Entry
+
+# The metrics to lead with, in order of preference.
+LEADING = ("pinball_loss", "rmse", "prediction_error")
+LAST = ("events", "seconds")
+
+
+def metric_names(entries: Sequence[Entry]) -> list[str]:
+    names = list(dict.fromkeys(name for e in entries if not e.error for repeat in e.repeats for name in repeat))
+    return sorted(names, key=lambda name: LEADING.index(name) if name in LEADING else len(LEADING) + (name in LAST))
+
+
+def rows_of(entries: Sequence[Entry]) -> list[State]:
+    """A row for each variant and metric, and one for each variant that failed.
+
+    A variant that failed in any repeat has no figures, since its other repeats would flatter it.
+    """
+    names = metric_names(entries)
+    first = next(entry for entry in entries if not entry.error)
+    rows = []
+    for entry in entries:
+        head = {"settings": entry.settings, "reference": entry.reference}
+        if entry.error:
+            rows.append({**head, "repeats": 0, "error": str(entry.error)})
+            continue
+        for name in names:
+            if values := [repeat[name] for repeat in entry.repeats if name in repeat]:
+                row = {**head, "metric": name, "repeats": len(values)}
+                row |= dict(zip(("mean", "low", "high"), interval(values), strict=True))
+                rows.append(row | ({} if entry is first or entry.reference else _paired(entry, first, name)))
+    return rows
+
+
+def _paired(entry: Entry, first: Entry, name: str) -> State:
+    pairs = zip(entry.repeats, first.repeats, strict=True)
+    differences = [own[name] - other[name] for own, other in pairs if name in own and name in other]
+    if not differences:
+        return {}
+    mean, low, high = interval(differences)
+    return {"difference": mean, "difference_low": low, "difference_high": high, "distinguishable": low > 0 or high < 0}
+
+
+def interval(values: Sequence[float]) -> tuple[float, float, float]:
+    """The mean and its 95% Student interval, which is NaN for one value."""
+    from scipy.special import stdtrit
+
+    if len(values) < 2 or not np.isfinite(values).all():
+        return sum(values) / len(values), np.nan, np.nan
+    mean = float(values[0]) if min(values) == max(values) else float(np.mean(values))
+    half = float(
+        stdtrit(len(values) - 1, 0.975)
+        * np.sqrt(np.sum((np.array(values) - mean) ** 2) / (len(values) - 1) / len(values))
+    )
+    return mean, mean - half, mean + half

@@ -1,0 +1,84 @@
+"""The variants of a comparison."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from turbinedx.catalog.catalog import Catalog
+from turbinedx.data.types import State
+from turbinedx.errors import InputError
+from turbinedx.notation.node import Node
+from turbinedx.spec.overrides import Editor, full_key
+from turbinedx.spec.plan import Plan, edit
+
+MOST_VARIANTS = 1000
+MOST_TRIALS = 1_000_000
+
+
+@dataclass
+class Entry:
+    """A variant, with each repeat's metrics, and what its first repeat gave to draw."""
+
+    settings: dict[str, Any]
+    plan: Plan | None = None
+    error: Exception | None = None
+    reference: bool = False
+    repeats: list[dict[str, float]] = field(default_factory=list)
+    picture: State = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One varied key: as typed, in full, and its values. `named` is false if they came from `all`."""
+
+    key: str
+    path: str
+    values: list[Node]
+    named: bool
+
+
+def axes_of(root: Node, vary: Sequence[tuple[str, Node]], catalog: Catalog) -> list[Axis]:
+    axes: list[Axis] = []
+    for key, node in vary:
+        path = full_key(root, key, node)
+        values = node.value if isinstance(node.value, list) else [node]
+        kind = Editor(catalog).slot_at(root, path).kind if [value.value for value in values] == ["all"] else ""
+        if kind:
+            values = [node.holding(name) for name in catalog.names(kind) or catalog.preset_names(kind)]
+        if not values:
+            raise node.error("", f"has no values. List them, as in {key}=A,B,C.")
+        if ".".join(path) in [axis.path for axis in axes]:
+            raise node.error("", "is varied twice. List all its values in one --vary.")
+        axes.append(Axis(key, ".".join(path), values, not kind))
+    return axes
+
+
+def entries_of(root: Node, axes: Sequence[Axis], repeats: int, catalog: Catalog) -> list[Entry]:
+    """The grid. A combination that is no valid spec is a failed entry, but a value that never is one is an error."""
+    size = math.prod(len(axis.values) for axis in axes)
+    if repeats < 1:
+        raise InputError(f"--repeats {repeats}: must be at least 1.")
+    if size > MOST_VARIANTS or size * repeats > MOST_TRIALS:
+        raise InputError(
+            f"the grid has {size:,} variants, and so {size * repeats:,} runs. The limits are {MOST_VARIANTS:,} "
+            f"variants and {MOST_TRIALS:,} runs. Vary fewer values, or lower --repeats."
+        )
+    grid = list(itertools.product(*(axis.values for axis in axes)))
+    entries = []
+    for values in grid:
+        entry = Entry({axis.key: value.guess() for axis, value in zip(axes, values, strict=True)})
+        try:
+            entry.plan = Plan(edit(root, zip([axis.path for axis in axes], values, strict=True), catalog), catalog)
+        except InputError as error:
+            entry.error = error
+        entries.append(entry)
+    for index, axis in enumerate(axes):
+        for value in axis.values if axis.named else []:
+            errors = [entry.error for entry, values in zip(entries, grid, strict=True) if values[index] is value]
+            if errors[0] and all(errors):
+                raise errors[0]
+    if entries[0].error and all(entry.error for entry in entries):
+        raise entries[0].error
+    return entries

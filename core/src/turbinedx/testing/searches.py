@@ -1,0 +1,80 @@
+"""Checks of resamplers and optimisers."""
+
+from typing import Any
+
+import numpy as np
+
+from turbinedx.data.types import Floats
+from turbinedx.roles.belief import Cloud
+from turbinedx.roles.context import Context
+from turbinedx.roles.optimiser import OutOfBounds
+from turbinedx.roles.resampler import Evidence
+from turbinedx.testing.subject import Check, ConformanceError, Subject, require
+from turbinedx.testing.tracks import require_normalised
+
+WEIGHTS = ([0.05, 0.15, 0.35, 0.45], [0.3, 0.0, 0.02, 0.11, 0.4, 0.17, 0.0], [0.0, 0.0, 1.0, 0.0, 0.0])
+DRAWS = 3000
+BUDGET = 1500
+
+
+class ResamplerSubject(Subject):
+    def checks(self) -> dict[str, Check]:
+        unbiased = {"is unbiased": self.unbiased} if self.component.unbiased else {}
+        return super().checks() | {"keeps its weights normalised": self.normalised} | unbiased
+
+    def _resample(self, weights: list[float], rng: np.random.Generator) -> Cloud:
+        """Particle i is at (i + 1, -i), and its likelihood is its weight."""
+        places = np.arange(len(weights), dtype=float)
+
+        def log_likelihood(states: Floats) -> Floats:
+            with np.errstate(divide="ignore"):
+                return np.log(np.interp(states[:, 0] - 1, places, weights))
+
+        equal = Cloud.equal(np.column_stack([places + 1, -places]))
+        cloud = Cloud.weighted(equal.states, log_likelihood(equal.states))
+        return self.call(self.component.resample, cloud, Evidence(equal.log_weights, log_likelihood), rng, watch=cloud)
+
+    def play(self, seed: int) -> list[Cloud]:
+        rng = Context(seed=seed).rng
+        return [self._resample(weights, rng) for weights in WEIGHTS * 5]
+
+    def normalised(self) -> None:
+        for weights, cloud in zip(WEIGHTS * 5, self.play(0), strict=True):
+            require(
+                cloud.states.shape == (len(weights), 2) and np.isfinite(cloud.states).all(),
+                "it must return as many finite particles as it was given, also when only one has any weight.",
+            )
+            require_normalised(cloud, "the new cloud")
+
+    def unbiased(self) -> None:
+        rng = Context().rng
+        for weights in WEIGHTS[:2]:
+            clouds = [self._resample(weights, rng) for _ in range(DRAWS)]
+            shares = np.array(
+                [cloud.weights @ (cloud.states[:, :1] == 1 + np.arange(len(weights))) for cloud in clouds]
+            )
+            allowed = 5 * shares.std(axis=0) / np.sqrt(DRAWS) + 1e-9
+            require(
+                (abs(shares.mean(axis=0) - weights) <= allowed).all(),
+                f"for the weights {weights}, the copies have mean shares {shares.mean(axis=0).round(3).tolist()}. "
+                "Each particle must get n times its weight on average. Mend that, or set unbiased = False.",
+            )
+
+
+class OptimiserSubject(Subject):
+    def checks(self) -> dict[str, Check]:
+        return super().checks() | {"stays in bounds, and copes with NaN": self.bounded}
+
+    def play(self, seed: int, centre: float = 0.3) -> Any:
+        def objective(points: Floats) -> Floats:
+            return np.where(points[:, 1] < -0.8, np.nan, ((points - centre) ** 2).sum(axis=1))
+
+        optimiser = self.component.model_copy(update={"evaluations": min(BUDGET, self.component.evaluations)})
+        try:
+            return optimiser.minimise(objective, [0, -1, 0.5], [1, 1, 0.5], Context(seed=seed).rng)
+        except OutOfBounds as error:
+            raise ConformanceError(str(error)) from None
+
+    def bounded(self) -> None:
+        best = self.play(0, centre=3.0)  # the optimum lies outside, which draws a search over the edge
+        require(np.isfinite(best.value), "it found no finite value. Call the problem on points within its bounds.")
