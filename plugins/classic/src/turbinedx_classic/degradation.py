@@ -1,31 +1,41 @@
-"""The default model of remaining life."""
+"""The default model of remaining life. docs/remaining-life.md describes it."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
 
 from turbinedx.plugin import Belief, Floats, Opening, Row, State, StateModel
+from turbinedx_classic.degradation_gauge import OPENING_ROWS, Gauge
+from turbinedx_classic.degradation_law import Damage, Law
 
-RATIO = 5.0
-ONSET = 0.15
+HEAD_START = 20  # steps of healthy life that are assumed before the first row
+MARGIN = 0.5  # progress stays within this of the healthy level, the threshold and the last observations
+MOST_LOG_DWELL = 30.0
 
+SPIKES, SPIKE_SIZE = 0.03, 0.3  # the share of observations that are spikes, and their Cauchy scale in progress
+LOST, RECALLED = 3.0, 0.1  # of particles this many noise scales from both the last observations, this share moves
 
-def _progress(values: Floats, memory: State) -> Floats:
-    share = (values - memory["origin"]) / memory["reach"]
-    return np.sign(share) * np.log1p(np.abs(share) * (RATIO - 1)) / math.log(RATIO)
+PAUSE = 3.3  # in usual steps; not a whole number, so that rounding never decides whether a gap is a pause
+STANDSTILL = 0.5  # the chance that the machine stood still in a pause
+PIECE_GROWTH, MOST_PIECES = 1.2, 60
 
-
-def _value(progress: Floats, memory: State) -> Floats:
-    share = np.sign(progress) * np.expm1(np.abs(progress) * math.log(RATIO)) / (RATIO - 1)
-    return memory["origin"] + memory["reach"] * share
+RAISED_SHARE, RAISED_NOISES = 0.5, 8.0  # a level this far above the opening, by both measures, is clearly raised
+NEAR_SHARE, NEAR_NOISES = 0.15, 3.0  # a level this close to the threshold, by either measure, is near it
 
 
 class Degradation(StateModel):
-    """Remaining life from one column and a threshold, with nothing to tune."""
+    """Remaining life from one column and a threshold, with nothing to tune.
+
+    The level drifts, wanders and jumps toward the threshold, at a pace set by how quickly it came to where it is.
+    The healthy level and the noise are learnt from the data, which should begin while the asset is healthy. The
+    state `progress` is 0 at the healthy level and 1 at the threshold. A simulated life starts at 1 and fails at 5.
+    """
 
     name = "degradation"
     continuous = True
+    law: ClassVar[Law] = Law()
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -33,45 +43,99 @@ class Degradation(StateModel):
 
     @property
     def opening_rows(self) -> int:
-        return 8
+        return OPENING_ROWS
 
     def begin(self, opening: Opening) -> State:
-        if not len(opening.times):
-            return {"origin": 1.0, "reach": RATIO - 1, "noise": 0.03, "recent": [0.0] * 3}
-        origin = float(np.median(opening.observations))
-        reach = abs(origin) * (RATIO - 1) if opening.threshold is None else opening.threshold - origin
-        return {"origin": origin, "reach": reach or 1.0, "noise": 0.03, "recent": [0.0] * 3}
+        return {"gauge": Gauge.of(opening)}
 
     def learn(self, row: Row, posterior: Belief) -> State:
         if row.observation is None:
             return row.memory
-        return {**row.memory, "recent": [*row.memory["recent"][1:], float(_progress(row.observation, row.memory)[0])]}
+        return {"gauge": _gauge(row).after(row.time, float(row.observation[0]))}
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
-        return np.column_stack([0.03 * rng.standard_normal(n), np.zeros(n), np.zeros(n)])
+        """Columns: progress, settled progress, and the log of dwell over age. None has a unit."""
+        gauge = _gauge(row)
+        progress = gauge.progress(gauge.recent[-1]) + gauge.noise / 2 * rng.standard_normal(n)
+        return np.column_stack([progress, np.zeros(n), np.zeros(n)])
 
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        progress, age, damaged = states.T
-        n = len(progress)
-        scale = np.where(progress > ONSET, np.abs(damaged), 3 * np.abs(age)) + 10 * row.dt
-        share = row.dt / scale
-        progress = progress + 0.2 * share + 0.15 * np.sqrt(share) * rng.standard_normal(n)
-        progress += (rng.random(n) < share) * rng.exponential(0.3, n)
-        if row.observation is not None:
-            centre = sorted(row.memory["recent"])[1]
-            progress[(np.abs(progress - centre) > 0.12) & (rng.random(n) < 0.1)] = centre
-        return np.column_stack([progress.clip(-20, 20), age + row.dt, (damaged + row.dt) * (progress > ONSET)])
+        if row.dt <= 0:
+            return states
+        gauge, law = _gauge(row), self.law
+        step = gauge.step or row.dt
+        age = row.time - row.dt - gauge.start + HEAD_START * step
+        low, high = sorted(map(gauge.progress, gauge.recent))
+        bounds = min(low, 0.0) - MARGIN, max(high, 1.0) + MARGIN
+        # Filters that move particles may leave any column out of range.
+        dwell = age * np.exp(states[:, 2].clip(-MOST_LOG_DWELL, MOST_LOG_DWELL))
+        before = damage = Damage(states[:, 0].clip(*bounds), states[:, 1].clip(0.0, bounds[1]), dwell)
+        # A forecast lengthens its steps slowly, and those are no pause.
+        paused = row.dt > max(PAUSE * step, (PIECE_GROWTH - 1) * (row.time - gauge.last))
+        for dt in _pieces(row.dt, max(step, 0.1 * float(np.median(law.pace(damage))))) if paused else [row.dt]:
+            progress, age = law.move(damage, dt, step, rng), age + dt
+            if row.observation is not None and not paused:
+                _recall(progress, low, high, gauge.noise, rng)
+            damage = law.settle(damage, progress.clip(*bounds), dt, step, age)
+        if paused and row.observation is not None:
+            damage = self._stand_still(before, damage, row.dt, step, rng)
+        return np.column_stack([damage.progress, damage.settled, np.log(damage.dwell / age)])
+
+    def _stand_still(self, before: Damage, after: Damage, dt: float, step: float, rng: Generator) -> Damage:
+        """Keep some particles where a pause found them. It may double their pace, so regular pauses come to count."""
+        pace = self.law.pace(before)
+        stood = before._replace(dwell=before.dwell * (1 + np.minimum(dt, pace + self.law.lag * step) / pace))
+        return Damage(*np.where(rng.random(len(pace)) < STANDSTILL, stood, after))
 
     def level(self, states: Floats, row: Row) -> Floats:
-        return _value(states[:, :1], row.memory)
+        gauge = _gauge(row)
+        return gauge.sign * gauge.levels(states[:, :1])
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
+        """Student's t with 4 degrees of freedom, mixed with spikes, and carried from progress to the column's unit."""
         assert row.observation is not None
-        scores = (states[:, 0] - _progress(row.observation, row.memory)) / row.memory["noise"]
-        return -2.5 * np.log1p(scores * scores / 4)
+        gauge = _gauge(row)
+        observed = gauge.progress(gauge.sign * row.observation[0])
+        squares = (states[:, 0] - observed) ** 2
+        usual = 1 / (1 + squares / (4 * gauge.noise**2))
+        density = (1 - SPIKES) * 0.375 / gauge.noise * usual * usual * np.sqrt(usual)
+        density += SPIKES * SPIKE_SIZE / math.pi / (SPIKE_SIZE**2 + squares)
+        return np.log(density) - math.log(gauge.stretch(observed))
 
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        return _value(states[:, :1] + row.memory["noise"] * rng.standard_t(4, (len(states), 1)), row.memory)
+        shape = (len(states), 1)
+        # The Cauchy's far tail is cut: it is there to forgive a faulty sensor, not to describe a bearing.
+        spikes = (SPIKE_SIZE * rng.standard_cauchy(shape)).clip(-MARGIN, MARGIN)
+        errors = np.where(rng.random(shape) < SPIKES, spikes, _gauge(row).noise * rng.standard_t(4, shape))
+        return self.level(states[:, :1] + errors, row)
 
     def degrading(self, states: Floats, row: Row) -> bool:
-        return bool(np.median(states[:, 0]) > ONSET)
+        """False only if the level is, and has lately been, about healthy, and is well short of the threshold."""
+        gauge = _gauge(row)
+        progress, settled = np.median(states[:, :2], axis=0).tolist()
+        level, noise = float(gauge.levels(np.array(progress))), gauge.noise * gauge.stretch(progress)
+        raised = level - gauge.first > max(RAISED_SHARE * abs(gauge.first), RAISED_NOISES * noise)
+        near = gauge.limit - level < max(NEAR_SHARE * abs(gauge.limit), NEAR_NOISES * noise)
+        return raised or near or max(progress, settled) > self.law.onset
+
+
+def _gauge(row: Row) -> Gauge:
+    return Gauge(*row.memory["gauge"])
+
+
+def _pieces(dt: float, first: float) -> list[float]:
+    """A long step, cut into ones that grow from about `first`."""
+    count = min(math.ceil(math.log1p(dt / first * (PIECE_GROWTH - 1)) / math.log(PIECE_GROWTH) - 1e-6), MOST_PIECES)
+    shares = [PIECE_GROWTH**index for index in range(max(count, 1))]
+    return [dt * share / sum(shares) for share in shares]
+
+
+def _recall(progress: Floats, low: float, high: float, noise: float, rng: Generator) -> None:
+    """Move a few particles, in place, to the last two observations if both lie far to one side of them.
+
+    Jumps are too rare for any particle to land on a real one. The present observation is not used here: it then
+    judges whether the level moved, or the two were spikes.
+    """
+    lost = np.flatnonzero((progress < low - LOST * noise) | (progress > high + LOST * noise))
+    moved = lost[rng.random(len(lost)) < RECALLED]
+    progress[moved] = rng.normal((low + high) / 2, max(noise, high - low), len(moved))
