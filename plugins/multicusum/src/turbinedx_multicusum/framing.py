@@ -1,0 +1,90 @@
+"""Cutting a stream of records into frames that never span a gap."""
+
+import math
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from turbinedx.plugin import Clock, Column, Context, Floats, FrameExtractor, Record, State, Table, Unusable
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One row. The stream moves on by `used` samples, and the frame began `start` samples in."""
+
+    used: int
+    start: float
+    values: Floats
+    arrays: Mapping[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The next `used` samples give no row."""
+
+    used: int
+    reason: str
+
+
+class Framer(FrameExtractor):
+    """Keeps the part-filled frame, and reports whatever is left out."""
+
+    @abstractmethod
+    def channels(self, record: Record) -> Floats:
+        """The samples to cut, or an `InputError` if the record has the wrong channels."""
+
+    @abstractmethod
+    def columns(self, unit: str) -> dict[str, Column]:
+        """The columns, in the order of a frame's values."""
+
+    @abstractmethod
+    def cut(self, samples: Floats, sample_rate: float, context: Context) -> Frame | Refusal | None:
+        """What `samples` begin with, or None while they are too few. More samples must not change the answer."""
+
+    def start(self, context: Context) -> State:
+        return {"waiting": None, "sample_rate": None, "end": 0.0, "last_frame": -math.inf}
+
+    def step(self, state: State, record: Record, context: Context) -> tuple[State, Table]:
+        samples, rate = np.asarray(self.channels(record), dtype=float), record.sample_rate
+        timed = record.clock.kind != "steps"
+        # Records with no time are laid end to end on the time axis, but never joined.
+        time, clock = (record.time, record.clock) if timed else (state["end"], Clock("elapsed"))
+        if time <= state["last_frame"]:
+            raise Unusable("it starts before the last frame of the record before it. Check the records' times.")
+        waiting = state["waiting"]
+        joined = timed and waiting is not None and rate == state["sample_rate"] and abs(time - state["end"]) < 1 / rate
+        if not joined and waiting is not None and len(waiting):
+            context.count("part-filled frames were left out, since a frame never spans a gap between records")
+        state.update(waiting=None, sample_rate=rate, end=time + len(samples) / rate)
+
+        stream = np.concatenate([waiting, samples]) if joined else samples
+        position, frames, times = 0, [], []
+        refused: Counter[str] = Counter()
+        while found := self.cut(stream[position:], rate, context):
+            if isinstance(found, Frame):
+                frames.append(found)
+                times.append(time + (position - (len(stream) - len(samples)) + found.start) / rate)
+            else:
+                refused[found.reason] += found.used
+            position += found.used
+
+        if refused and not frames:
+            raise Unusable(f"{refused.most_common(1)[0][0]}.")
+        for reason, count in refused.items():
+            context.count(f"s of current were left out: {reason}", math.ceil(count / rate))
+        if not (frames or joined):
+            context.warn(
+                "a record is shorter than a frame, so it gives a row only if the next follows with no gap. "
+                "Record for longer, or lower frame_cycles."
+            )
+        state["waiting"] = stream[position:].copy()
+        if not frames:
+            return state, Table.of({}, [], clock)
+        state["last_frame"] = times[-1]
+        columns = self.columns(record.unit)
+        values = dict(zip(columns, np.array([frame.values for frame in frames]).T, strict=True))
+        arrays = {name: np.array([frame.arrays[name] for frame in frames]) for name in frames[0].arrays}
+        return state, Table.of(values, times, clock, columns, arrays)

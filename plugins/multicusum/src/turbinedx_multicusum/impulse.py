@@ -1,0 +1,52 @@
+"""The detector `impulse`."""
+
+import numpy as np
+
+from turbinedx.plugin import Floats, InputError, State
+from turbinedx_multicusum import gamma
+from turbinedx_multicusum.stopping import Layout, StoppingRule, Update
+from turbinedx_multicusum.watching import gather, kind_of, padded, positions
+
+FEWEST_CANDIDATES = 3
+
+
+class Impulse(StoppingRule):
+    """A line over the median of the other candidates in its window, judged one row at a time.
+
+    The statistic is 1 over the chance that noise gives so high a ratio, so `threshold` has the same scale as
+    that of `multi-cusum`. Noise has Rayleigh amplitudes, unless Gamma shapes are known. There is no baseline,
+    so a steady harmonic in a window raises an alarm too. An alarm stays open.
+    """
+
+    name = "impulse"
+
+    def combine(self, logs: Floats) -> Floats:
+        return logs.max(axis=1)
+
+    def updater(self, state: State, layout: Layout) -> Update:
+        groups = positions((kind_of(tags), tags.get("floor")) for tags in layout.tags).values()
+        if len(fewest := min(groups, key=len)) < FEWEST_CANDIDATES:
+            raise InputError(
+                f'a median needs {FEWEST_CANDIDATES} columns of a kind, and "{layout.names[fewest[0]]}" is one of '
+                f"{len(fewest)}. Watch more columns, or use power-cusum.",
+                "columns",
+            )
+        windows = padded(groups)
+        each, ranks = np.arange(len(windows)), np.arange(windows.shape[1])
+
+        def update(log_x: Floats) -> tuple[Floats, Floats]:
+            with np.errstate(divide="ignore"):
+                log_power = 2 * log_x if layout.shapes is None else np.log(gamma.surprise(log_x, layout.shapes))
+            powers = gather(np.where(np.isfinite(log_power), log_power, np.nan), windows, np.nan)
+            others = np.isfinite(powers).sum(axis=1) - 1
+            leaders, middle = np.nan_to_num(powers, nan=-np.inf).argmax(axis=1), (others + 1) // 2
+            excess = powers[each, leaders] - np.sort(powers, axis=1)[each, middle - 1]
+            # An exponential passes r times the k-th smallest of m others with chance Π (m − i) / (m − i + r), i < k.
+            terms = np.logaddexp(0, np.nan_to_num(excess)[:, None] - np.log(np.maximum(others[:, None] - ranks, 1)))
+            enough = others >= FEWEST_CANDIDATES - 1
+            logs, judged = np.full(log_x.size, -np.inf), np.isfinite(log_x)
+            logs[windows[each, leaders][enough]] = np.sum(terms * (ranks < middle[:, None]), axis=1)[enough]
+            judged[windows[~enough][windows[~enough] >= 0]] = False
+            return logs, judged
+
+        return update

@@ -1,0 +1,43 @@
+"""What makes a stretch of current unfit to diagnose."""
+
+import numpy as np
+
+from turbinedx.plugin import Floats
+
+STOPPED = "there is no steady alternating current, so the generator is stopped or a sensor is off"
+HELD = (
+    "the current is undersampled: most samples repeat the one before, so the logger's true rate is far below "
+    "the stated one. Record at the full rate"
+)
+CLIPPED = "the current is clipped: its peaks are flat at one value. Record with a wider input range"
+
+
+def too_slow(needed: float) -> str:
+    """The flaw of a record with fewer than `needed` samples in a cycle."""
+    return (
+        f"the current is undersampled: a cycle needs at least {needed:.0f} samples. "
+        "Check source.sample_rate, or record at a higher rate"
+    )
+
+
+def flaw(signal: Floats) -> str:
+    """Why one channel, shaped (samples,), cannot be used, or "" if it can."""
+    steps = np.diff(signal)
+    changes = np.flatnonzero(steps)
+    if changes.size < 2:
+        return STOPPED
+    if np.mean(np.diff(changes) > 1) > 0.5:
+        # A slow wave on a coarse converter repeats too, but moves by one level at a time.
+        jumps = np.abs(steps[changes])
+        if np.median(jumps) > 1.5 * jumps.min():
+            return HELD
+    return CLIPPED if _piled_at_top(signal) or _piled_at_top(-signal) else ""
+
+
+def _piled_at_top(signal: Floats) -> bool:
+    """A rounded sine rests on its top level up to 2.4 times as long as on the next. A clipped one, far longer."""
+    top = signal == signal.max()
+    if np.count_nonzero(top[1:] & top[:-1]) < max(4, signal.size // 1000):
+        return False
+    below = signal[~top]
+    return np.count_nonzero(top) > 4 * np.count_nonzero(below == below.max())

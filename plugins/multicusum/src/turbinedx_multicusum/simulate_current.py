@@ -1,0 +1,83 @@
+"""The source `simulate-current`: a variable-speed generator like that of section II."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Literal, Self, get_args
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field, model_validator
+
+from turbinedx.plugin import Clock, Context, Example, Floats, Record, RecordRef, RecordSource, setting
+
+Kind = Literal["inner-race", "outer-race", "roller", "cage"]
+GUSTS_S = (15, 150)  # range of the periods in the shaft's wandering
+GUSTS = 3
+FIFTH_HARMONIC, ECCENTRICITY = 0.03, 0.002
+MOST_SAMPLES = 50_000_000
+
+
+class SimulateCurrent(RecordSource):
+    """Simulated phase current of a permanent-magnet generator whose shaft speed wanders.
+
+    The amplitude follows the speed, and is 1 A at mid-range. There is a fifth harmonic, a slight eccentricity
+    and white noise. From the record `onset`, each fault modulates the amplitude at its order. The truth is in
+    `true_inner-race`, `true_outer-race`, `true_roller` and `true_cage`.
+    """
+
+    name = "simulate-current"
+    simulated = True
+
+    records: int = setting(20, "Number of records", ge=1, le=1_000_000)
+    duration: float = setting(100.0, "Length of a record", unit="s", ge=1)
+    pause: float = setting(1100.0, "Time between records; with 0 they form one stream", unit="s", ge=0)
+    sample_rate: float = setting(10_000.0, "Samples a second", unit="Hz", gt=0)
+    pole_pairs: int = setting(6, "Cycles of the current in one turn of the shaft", ge=1, le=1000)
+    least_speed: float = setting(6.0, "The shaft is never slower", unit="Hz", gt=0)
+    greatest_speed: float = setting(13.0, "The shaft is never faster", unit="Hz", gt=0)
+    faults: dict[Kind, Annotated[float, Field(gt=0)]] = setting({}, "Each fault's order, per revolution")
+    onset: int = setting(14, "First faulty record, counted from 0", ge=0)
+    depth: float = setting(5e-4, "Share of the amplitude by which each fault modulates it", ge=0, le=0.2)
+    noise: float = setting(0.01, "Standard deviation of the sensor's noise", unit="A", ge=0)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.least_speed > self.greatest_speed:
+            raise ValueError("least_speed is above greatest_speed. Are they swapped?")
+        if self.sample_rate < (needed := 12 * self.pole_pairs * self.greatest_speed):
+            raise ValueError(f"the fifth harmonic would alias. Raise sample_rate to {needed:g} at least.")
+        if self.duration * self.sample_rate > MOST_SAMPLES:
+            raise ValueError(f"a record would pass {MOST_SAMPLES:,} samples. Use more records, and shorter ones.")
+        return self
+
+    def index(self, context: Context) -> Mapping[str, Sequence[RecordRef]]:
+        return {context.asset: [RecordRef(f"simulated-{number}", detail=number) for number in range(self.records)]}
+
+    def load(self, refs: Sequence[RecordRef], context: Context) -> Iterator[Record]:
+        size = round(self.duration * self.sample_rate)
+        for ref in refs:
+            start = ref.detail * (size / self.sample_rate + self.pause)
+            speed, angle = self._shaft(start + np.arange(size) / self.sample_rate, context.rng_for("wind"))
+            faults = self.faults if ref.detail >= self.onset else {}
+            modulation = 1 + ECCENTRICITY * np.cos(angle)
+            for order in faults.values():
+                modulation += self.depth * np.cos(order * angle)
+            wave = np.sin(self.pole_pairs * angle) + FIFTH_HARMONIC * np.sin(5 * self.pole_pairs * angle)
+            current = speed * modulation * wave + self.noise * context.rng_for(ref.key).standard_normal(size)
+            truth = {f"true_{kind}": float(kind in faults) for kind in get_args(Kind)}
+            yield Record(current[:, None], self.sample_rate, start, Clock("elapsed"), ("current",), "A", truth=truth)
+
+    def _shaft(self, times: Floats, rng: Generator) -> tuple[Floats, Floats]:
+        """The speed over its mid-range, and the angle in radians. A closed form lets any record be made alone."""
+        middle = (self.greatest_speed + self.least_speed) / 2
+        swing = (self.greatest_speed / middle - 1) / GUSTS
+        speed, elapsed = np.ones_like(times), times.copy()
+        for period, phase in zip(np.exp(rng.uniform(*np.log(GUSTS_S), GUSTS)), rng.random(GUSTS), strict=True):
+            turn = 2 * np.pi * (times / period + phase)
+            speed += swing * np.cos(turn)
+            elapsed += swing * period / (2 * np.pi) * np.sin(turn)
+        return speed, 2 * np.pi * middle * elapsed
+
+    @classmethod
+    def example(cls, folder: Path) -> Example:
+        return Example({"records": 4, "duration": 2, "sample_rate": 1000, "faults": {"cage": 0.38}, "onset": 2})

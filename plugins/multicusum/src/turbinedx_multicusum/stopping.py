@@ -1,0 +1,183 @@
+"""The frame of the paper's stopping rules: a statistic for each fault, and an alarm when it reaches A (Eq. 25)."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from turbinedx.plugin import (
+    Context,
+    Example,
+    Figure,
+    Floats,
+    Indices,
+    InputError,
+    Review,
+    State,
+    Table,
+    Variant,
+    setting,
+)
+from turbinedx_multicusum import gamma
+from turbinedx_multicusum.figures import statistic_figure
+from turbinedx_multicusum.tradeoffs import tradeoff_figures
+from turbinedx_multicusum.watching import (
+    Tags,
+    Watcher,
+    by_kind,
+    caveat,
+    describe,
+    gather,
+    log_sum,
+    matrix,
+    padded,
+    tags_of,
+)
+
+Shape = Annotated[float, Field(gt=0, lt=gamma.LARGEST_SHAPE)]
+LOG_LIMIT = 300  # the square of a larger amplitude overflows
+# From a row's log amplitudes: each candidate's log statistic, and whether it was judged. None while learning.
+Update = Callable[[Floats], tuple[Floats, Floats] | None]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The candidates. `members` gives each kind's, padded with -1. `shapes` is None unless they are known."""
+
+    names: list[str]
+    tags: list[Tags]
+    kinds: list[str]
+    members: Indices
+    sizes: Indices
+    controls: Indices
+    shapes: Floats | None
+
+
+class StoppingRule(Watcher):
+    """Subclasses give each candidate's statistic, and may say how a fault's candidates combine."""
+
+    threshold: float | None = setting(None, "Alarm level A; by default from false_alarm, by Theorem 1", gt=1)
+    false_alarm: float = setting(0.01, "Chance of a false alarm before the fault, for each kind", gt=0, lt=1)
+    mean_onset: float = setting(100_000.0, "Expected wait for a fault, in Theorems 1 and 2", unit="rows", ge=1)
+    shape: Shape | list[Shape] | None = setting(
+        None, "Known healthy Gamma shape of columns with unit energy: one for all, or one for each"
+    )
+    logarithms: bool = setting(False, "The columns hold natural logarithms of amplitudes")
+
+    @abstractmethod
+    def updater(self, state: State, layout: Layout) -> Update:
+        """What takes one row into `state`, where "logs" holds each candidate's log statistic."""
+
+    def combine(self, logs: Floats) -> Floats:
+        """Each kind's log statistic, from its candidates', shaped (kinds, candidates)."""
+        return log_sum(logs)
+
+    def layout(self, names: list[str], tags: list[Tags]) -> Layout:
+        groups = by_kind(tags)
+        if isinstance(self.shape, list) and len(self.shape) != len(names):
+            raise InputError(f"has {len(self.shape)} values for {len(names)} columns. Give one for each.", "shape")
+        known = self.shape or ([tag["shape"] for tag in tags] if all("shape" in tag for tag in tags) else None)
+        return Layout(
+            names,
+            tags,
+            list(groups),
+            padded(groups.values()),
+            np.array([len(group) for group in groups.values()]),
+            np.array([bool(tags[group[0]].get("control")) for group in groups.values()]),
+            None if known is None else np.full(len(names), known, dtype=float),
+        )
+
+    def thresholds(self, layout: Layout) -> Floats:
+        """A for each kind."""
+        if self.threshold:
+            return np.full(len(layout.kinds), self.threshold)
+        return self.mean_onset * layout.sizes / self.false_alarm
+
+    def log_amplitudes(self, table: Table, layout: Layout) -> Floats:
+        """Shaped (rows, candidates), with NaN for a missing or zero amplitude."""
+        values = matrix(table, layout.names)
+        logged = np.array([self.logarithms or bool(tag.get("log")) for tag in layout.tags])
+        wrong = np.where(logged, values > LOG_LIMIT, (values < 0) | (values > math.exp(LOG_LIMIT)))
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            raise InputError(
+                f'column "{layout.names[column]}" is {values[row, column]:g} in row {table.rows[row]}, which is no '
+                f"{'logarithm of an ' * bool(logged[column])}amplitude. Check columns and logarithms.",
+                "columns",
+            )
+        if logged.all():
+            return values
+        return np.where(logged, values, np.log(np.where(values > 0, values, np.nan)))
+
+    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+        layout = self.layout(*self.watched(state, table))
+        limits, update = np.log(self.thresholds(layout)), self.updater(state, layout)
+        state.setdefault("logs", np.full(len(layout.names), -np.inf))
+        state.setdefault("raised", np.zeros(len(layout.kinds), bool))
+        totals, learning = np.full((len(table), len(layout.kinds)), np.nan), np.zeros(len(table), bool)
+        for index, values in enumerate(self.log_amplitudes(table, layout)):
+            found = update(values)
+            if found is None:
+                learning[index] = True
+                continue
+            state["logs"], judged = found
+            self.note_unjudged(state, judged, layout.names, context)
+            logs = gather(state["logs"], layout.members, -np.inf)
+            totals[index] = self.combine(logs)
+            for kind in np.flatnonzero((totals[index] >= limits) & ~state["raised"]):
+                if layout.controls[kind]:  # a false alarm, to be counted: start again
+                    state["logs"][layout.members[kind, : layout.sizes[kind]]] = -np.inf
+                    continue
+                state["raised"][kind] = True
+                name, leader = layout.kinds[kind], layout.members[kind, logs[kind].argmax()]
+                message = (
+                    f"{self.name} is led by {describe([layout.names[leader]], [layout.tags[leader]])}; log statistic "
+                    f"{totals[index, kind]:.1f}, alarm at {limits[kind]:.1f}{caveat(layout.tags[leader])}"
+                )
+                context.hold(name, table.rows[index], table.times[index], name, "alarm", message)
+        # A stopping rule cannot see a fault end: the sliding estimates take a lasting line for the new normal.
+        for kind in np.flatnonzero(state["raised"]):
+            name = layout.kinds[kind]
+            context.hold(name, table.rows[-1], table.times[-1], name, "alarm", "")
+        totals[np.isinf(totals)] = np.nan
+        statistics = {f"log_{kind}": column for kind, column in zip(layout.kinds, totals.T, strict=True)}
+        return state, table.keep().add({**statistics, "learning": learning})
+
+    def reviewed(self, review: Review) -> Layout:
+        return self.layout(review.state["names"], tags_of(review.features, review.state["names"]))
+
+    def bounds(self, layout: Layout) -> dict[str, float]:
+        """The theorems that hold for this rule, where they say anything."""
+        threshold, candidates = self.thresholds(layout).mean(), layout.sizes.mean()
+        bound = gamma.false_alarm_bound(threshold, candidates, self.mean_onset)
+        return {"false_alarm_bound": bound} if layout.shapes is not None and bound < 1 else {}
+
+    def metrics(self, review: Review) -> dict[str, float]:
+        layout, scores = self.reviewed(review), super().metrics(review)
+        if scores:
+            scores |= self.bounds(layout)
+        controls = [f"log_{kind}" for kind, control in zip(layout.kinds, layout.controls, strict=True) if control]
+        logs = matrix(review.statistics, controls)
+        if judged := np.isfinite(logs).sum():
+            scores["false_alarm_ratio"] = np.sum(logs >= np.log(self.thresholds(layout))[layout.controls]) / judged
+        return scores
+
+    def figures(self, review: Review) -> list[Figure]:
+        layout = self.reviewed(review)
+        limits = zip(layout.kinds, np.log(self.thresholds(layout)), layout.controls, strict=True)
+        return [statistic_figure(self.name, review.statistics, {k: at for k, at, control in limits if not control})]
+
+    def comparison_figures(self, variants: Sequence[Variant]) -> list[Figure]:
+        return tradeoff_figures(variants)
+
+    @classmethod
+    def example(cls, folder: Path) -> Example:
+        amplitudes = np.random.default_rng(0).rayleigh(size=(4, 160))
+        amplitudes[1, 60:] += 8
+        table = Table.of({f"line_{index}": values for index, values in enumerate(amplitudes)})
+        return Example({"columns": "line_*", "threshold": 500}, table)

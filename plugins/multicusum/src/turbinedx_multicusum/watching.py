@@ -1,0 +1,109 @@
+"""What the detectors share: choosing columns, sorting them by fault, and saying what could not be judged."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from turbinedx.plugin import AssetDetector, Context, Floats, Indices, InputError, Review, State, Table, setting
+from turbinedx_multicusum.candidates import GROUP
+from turbinedx_multicusum.scoring import score
+
+UNTAGGED = "change"  # the event kind for columns that name none
+Tags = Mapping[str, Any]
+
+
+class Watcher(AssetDetector):
+    """A detector over a group of columns, with one statistic for each kind that their tags name."""
+
+    columns: str | list[str] = setting(GROUP, "Columns to watch: a group, a pattern, names, or a list of these")
+
+    def watched(self, state: State, table: Table) -> tuple[list[str], list[Tags]]:
+        """The columns' names and tags. The first batch settles them."""
+        if "names" not in state:
+            try:
+                state["names"] = table.choose(self.columns)
+            except InputError as error:
+                raise InputError(str(error), "columns") from None
+            if not state["names"]:
+                raise InputError("is empty. Name at least one column or group.", "columns")
+        return state["names"], tags_of(table, state["names"])
+
+    def note_unjudged(self, state: State, judged: Floats, names: Sequence[str], context: Context) -> None:
+        """Remember which of `names` this row says nothing about."""
+        unjudged = np.flatnonzero(~judged)
+        context.count("values were missing, zero or never varying, and were not judged", unjudged.size)
+        state["unjudged"] = (
+            f'{unjudged.size} of {len(names)} candidates, such as "{names[unjudged[0]]}", have no usable value'
+            if unjudged.size
+            else None
+        )
+
+    def undecided(self, state: State) -> str | None:
+        return state.get("learning") or state.get("unjudged")
+
+    def metrics(self, review: Review) -> dict[str, float]:
+        return score(review, list(by_kind(tags_of(review.features, review.state["names"]))))
+
+
+def tags_of(table: Table, names: Sequence[str]) -> list[Tags]:
+    return [table.columns[name].tags if name in table.columns else {} for name in names]
+
+
+def matrix(table: Table, names: Sequence[str]) -> Floats:
+    """The columns, shaped (rows, columns), with NaN for whatever is not finite."""
+    try:
+        values = table.frame[list(names)].to_numpy(dtype=float, na_value=np.nan)
+    except (KeyError, TypeError, ValueError):
+        values = np.column_stack([table[name] for name in names])  # slow, but names the column and the row
+    return np.ascontiguousarray(np.where(np.isfinite(values), values, np.nan))
+
+
+def kind_of(tags: Tags) -> str:
+    return str(tags.get("kind") or UNTAGGED)
+
+
+def by_kind(tags: Iterable[Tags]) -> dict[str, list[int]]:
+    return positions(map(kind_of, tags))
+
+
+def positions(keys: Iterable[Hashable]) -> dict[Any, list[int]]:
+    """Where each key occurs."""
+    found: dict[Hashable, list[int]] = {}
+    for index, key in enumerate(keys):
+        found.setdefault(key, []).append(index)
+    return found
+
+
+def padded(groups: Iterable[Sequence[int]]) -> Indices:
+    """Groups of positions as one array, shaped (groups, largest), filled out with -1."""
+    lists = list(groups)
+    width = max(map(len, lists))
+    return np.array([[*group, *[-1] * (width - len(group))] for group in lists])
+
+
+def gather(values: Floats, groups: Indices, filler: float) -> Floats:
+    """`values` arranged as `padded` groups."""
+    return np.append(values, filler)[groups]
+
+
+def log_sum(logs: Floats) -> Floats:
+    """The logarithm of each row's sum, from logarithms."""
+    top = np.maximum(logs.max(axis=1), -np.finfo(float).max)
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
+
+
+def describe(names: Sequence[str], tags: Sequence[Tags]) -> str:
+    """One line in an engineer's words, from its one or two columns."""
+    if "frequency" not in tags[0]:
+        return " and ".join(names)
+    first = tags[0]
+    words = " and ".join(f"{tag['frequency']:.2f}" for tag in tags) + " Hz"
+    if "reference" in first:
+        words += f" on a {first['reference']:g} Hz fundamental"
+    return f"order {first['order']:.3f}, {words}" if "order" in first else words
+
+
+def caveat(tags: Tags) -> str:
+    return f"; this is also the place of {tags['overlaps']}" if tags.get("overlaps") else ""
