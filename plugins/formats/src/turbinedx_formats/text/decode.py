@@ -1,0 +1,128 @@
+"""A text file in any encoding, with any line end, as blocks of UTF-8 lines."""
+
+import codecs
+import itertools
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from turbinedx.plugin import InputError
+from turbinedx_formats.text.limits import MOST_LINE_BYTES
+from turbinedx_formats.text.unpack import Cut, unpacked
+
+BLOCK = 2**22
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
+# Python keeps a byte that is not UTF-8 as a lone surrogate.
+STRAY = re.compile("[\udc80-\udcff]")
+STRAYS_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+FOREIGN_RUN = re.compile("(?=[^\0-\x7f]{3})[^\0-\x7f]{0,2}[\udc80-\udcff]")
+
+
+def blocks(path: Path, encoding: str | None, warn: Callable[[str], None]) -> Iterator[bytes]:
+    """Whole lines that end in a line feed. A last line with no line end comes alone, in the last block."""
+    line, warned = 1, False
+    for block in _whole_lines(_as_utf8(unpacked(path), path, encoding), path):
+        if line == 1:
+            block = block.removeprefix(codecs.BOM_UTF8)
+        if not block.isascii():
+            text = block.decode(errors="surrogateescape")
+            if stray := STRAY.search(text):
+                message = _code_page(text, stray.start(), path, line)
+                if not warned:
+                    warn(message)
+                text, warned = text.translate(STRAYS_AS_CP1252), True
+            block = unicodedata.normalize("NFC", text).encode()
+        line += block.count(b"\n")
+        yield block
+
+
+def _code_page(text: str, at: int, path: Path, line: int) -> str:
+    """The warning for text that is read as Western. Other scripts show as runs of such bytes, and are refused."""
+    mend = "Set encoding to its code page (cp1252, cp1250, cp1251, gbk, shift_jis, ...), or save it as UTF-8."
+    if run := FOREIGN_RUN.search(text):
+        line += text.count("\n", 0, run.start())
+        raise InputError(f"{path}:{line}: the text is neither UTF-8 nor Western European. {mend}", setting="encoding")
+    line += text.count("\n", 0, at)
+    word = text[max(0, at - 12) : at].rpartition("\n")[2] + text[at : at + 12].partition("\n")[0]
+    word = word.translate(STRAYS_AS_CP1252)
+    return f'{path}:{line}: is not UTF-8, and is read as Windows-1252 ("{word}"). If that looks wrong: {mend}'
+
+
+def _as_utf8(pieces: Iterator[bytes], path: Path, encoding: str | None) -> Iterator[bytes]:
+    first = next(pieces, b"")
+    encoding = _marked(first) or encoding or "utf-8"
+    if encoding == "utf-8":
+        sample = first[:4096].rstrip(b"\0")
+        if len(sample) - len(sample.translate(None, CONTROLS)) > 8 + len(sample) // 20:
+            raise InputError(f"{path}: is not text, nor any other form that can be read. Export it as CSV.")
+        yield from itertools.chain([first], pieces)
+        return
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for piece in itertools.chain([first], pieces):
+            yield decoder.decode(piece).encode()
+    except UnicodeError as error:
+        raise InputError(
+            f"{path}: is not valid {encoding} ({error}). Correct encoding, or save it as UTF-8.", setting="encoding"
+        ) from None
+    if decoder.getstate()[0]:
+        raise Cut(f"{path}: is truncated in the middle of a character. Copy or export it again.")
+
+
+def _marked(start: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
+    for mark, name in MARKS.items():
+        if start.startswith(mark):
+            return name
+    even, odd = start[0:200:2], start[1:200:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > len(high) / 2 and not low.count(0):
+            return name
+    return None
+
+
+def _whole_lines(pieces: Iterable[bytes], path: Path) -> Iterator[bytes]:
+    held: list[bytes] = []
+    size = run = 0  # bytes held, and bytes since the last line end
+    cut = None
+    try:
+        for piece in pieces:
+            ends = [at for at in (piece.find(b"\n"), piece.find(b"\r")) if at >= 0]
+            if run + min(ends, default=len(piece)) > MOST_LINE_BYTES:
+                raise InputError(
+                    f"{path}: has a line of over {MOST_LINE_BYTES:,} bytes, which is past the limit. "
+                    "Export it with one row on each line."
+                )
+            run = len(piece) - 1 - max(piece.rfind(b"\n"), piece.rfind(b"\r")) if ends else run + len(piece)
+            held.append(piece)
+            size += len(piece)
+            if size >= BLOCK:
+                data = b"".join(held)
+                # A carriage return at the very end may be half of a line end.
+                end = 1 + (data.rfind(b"\n") if b"\n" in piece else data.rfind(b"\r", 0, -1))
+                held, size = [data[end:]], len(data) - end
+                yield _line_feeds(data[:end])
+    except Cut as error:
+        cut = error
+    whole, end, last = _line_feeds(b"".join(held)).rpartition(b"\n")
+    yield from filter(None, [whole + end, last])
+    if cut:
+        raise cut
+
+
+def _line_feeds(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    return data.translate(None, b"\r") if data.count(b"\r\n") == data.count(b"\r") else _mixed_ends(data)
+
+
+def _mixed_ends(data: bytes) -> bytes:
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

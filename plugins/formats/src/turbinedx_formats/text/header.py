@@ -1,0 +1,217 @@
+"""Finding the header, the units and the first row of data among a table's opening rows."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from turbinedx.plugin import InputError
+from turbinedx_formats.text.cells import PADDING, Kind, fold, is_blank, is_value, kind_of
+from turbinedx_formats.text.limits import MOST_HEAD_LINES, check_columns
+from turbinedx_formats.text.units import is_unit_row, unit_in, unit_of
+
+Row = list[str]
+SAMPLE_ROWS = 30
+MOST_HEADER_ROWS = 6
+COMMENT = re.compile(r"(?:#+|//|%)\s+|#(?=[A-Za-z])")
+
+
+@dataclass(frozen=True)
+class Head:
+    """What a table's opening says.
+
+    names     one for each column; "column 3" where the file gives none
+    units     by name, for the columns that state one
+    kinds     by name, what the opening rows hold
+    named     whether there is a header
+    start     how many rows come before the data
+    preamble  the rows above the header, as text
+    header    the header's cells as they are written
+    """
+
+    names: list[str]
+    units: dict[str, str] = field(default_factory=dict)
+    kinds: dict[str, Kind] = field(default_factory=dict)
+    named: bool = True
+    start: int = 0
+    preamble: list[str] = field(default_factory=list)
+    header: Row = field(default_factory=list)
+
+    def fact(self, label: str) -> str | None:
+        """The value on the first line of the preamble that reads "label: value". `label` is a pattern."""
+        pattern = re.compile(rf"[#%/ ]*(?:{label})(?: ?[:=]|\t)\s*(.+)", re.I)
+        return next((found[1].strip() for line in self.preamble if (found := pattern.match(line))), None)
+
+
+class Misfit(InputError):
+    """The header and the rows differ in width."""
+
+
+def find_head(rows: Sequence[Row], where: str, header: int | None = None) -> Head:
+    """`header` is the header's index among the rows, or -1 for none. Without it, the header is looked for."""
+    kinds = _column_kinds(rows if header is None else rows[header + 1 :][:SAMPLE_ROWS])
+    check_columns(where, len(kinds))
+    if header is None:
+        header, start = _locate(rows, kinds)
+    else:
+        start = header + 1
+    if header < 0:
+        names = [f"column {index + 1}" for index in range(len(kinds))]
+        return Head(names, {}, dict(zip(names, kinds, strict=True)), False, start, _lines(rows[:start]))
+    cells = _clean(rows[header])
+    check_columns(where, len(cells))
+    if len(cells) < (used := _last_filled([kind != "missing" for kind in kinds])):
+        raise Misfit(
+            f"{where}: the header has {len(cells)} names, and the rows have {used} cells. Mend the file, or set "
+            "delimiter or header_line (0 for no header).",
+            setting="header_line",
+        )
+    cells = (cells + [""] * len(kinds))[: max(_last_filled(cells), len(kinds))]
+    names = _names(cells, _clean(rows[header - 1]) if header else [])
+    units, start = _units(rows, header, names, kinds)
+    by_name = dict(zip(names, itertools.chain(kinds, itertools.repeat("missing")), strict=False))
+    return Head(names, units, by_name, True, start, _lines(rows[:header]), cells)
+
+
+def _clean(row: Row) -> Row:
+    cells = [" ".join(cell.strip(PADDING).split()) for cell in row]
+    if cells and (mark := COMMENT.match(cells[0])):
+        cells[0] = cells[0][mark.end() :].strip('"')
+    return cells
+
+
+def _lines(rows: Sequence[Row]) -> list[str]:
+    return ["\t".join(cell.strip(PADDING) for cell in row).strip() for row in rows if not is_blank(row)]
+
+
+def _last_filled(cells: Sequence[object]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def _column_kinds(rows: Sequence[Row]) -> list[Kind]:
+    """What each column holds, going by the last unbroken run of rows with values. Empty if there are none."""
+    run: list[list[Kind]] = []
+    single: list[list[Kind]] = []
+    filled = (row for row in reversed(rows[:MOST_HEAD_LINES]) if not is_blank(row))
+    for row in itertools.islice(filled, 4 * SAMPLE_ROWS):
+        kinds = [kind_of(cell) for cell in row]
+        if any(map(is_value, kinds)) and not COMMENT.match(row[0]):
+            run.append(kinds)
+        elif len(run) > 1:
+            break
+        elif "text" in kinds:
+            single, run = max(single, run, key=_values), []
+        if len(run) == SAMPLE_ROWS:
+            break
+    if not (run := max(single, run, key=_values)):
+        return []
+    widths = Counter(map(len, run))
+    width = max(widths, key=lambda found: (widths[found], found))
+    return [_commonest(column) for column in zip(*(row for row in run if len(row) == width), strict=True)]
+
+
+def _values(run: list[list[Kind]]) -> int:
+    return sum(is_value(kind) for row in run for kind in row)
+
+
+def _commonest(column: Sequence[Kind]) -> Kind:
+    counts = Counter(kind for kind in column if kind != "missing")
+    return max(counts, key=lambda kind: (counts[kind], kind != "text"), default="missing")
+
+
+def _is_data(row: Row, kinds: Sequence[Kind]) -> bool:
+    """The dates decide, or else the first value: a header may name its other columns by number."""
+    if not row or COMMENT.match(row[0]):
+        return False
+    typed = [(kind, cell) for kind, cell in zip(kinds, row, strict=False) if is_value(kind)]
+    for _, cell in sorted(typed, key=lambda pair: pair[0] != "date"):
+        if (found := kind_of(cell)) != "missing":
+            return is_value(found)
+    return False
+
+
+def _locate(rows: Sequence[Row], kinds: Sequence[Kind]) -> tuple[int, int]:
+    """The header's index, or -1, and that of the first row with values."""
+    if not kinds:
+        return _fullest(rows, [index for index, row in enumerate(rows) if not is_blank(row)], last=False), len(rows)
+    needed = sum(kind != "missing" for kind in kinds)
+    above: list[int] = []
+    found: list[tuple[int, int, int]] = []  # how many names, the header, the first row
+    for index, row in enumerate(rows):
+        if is_blank(row):
+            continue
+        if not _is_data(row, kinds):
+            above.append(index)
+            continue
+        if above or not found:
+            header = _fullest(rows, above[-MOST_HEADER_ROWS:], last=True)
+            found.append((_filled(rows[header]) if header >= 0 else 0, header, index))
+            above = []
+        # A line such as "Exported,2024-03-01" looks like data, but it neither fills the row nor follows a header.
+        if found[-1][0] >= needed or _filled(row) >= needed:
+            break
+    if not found:
+        return _fullest(rows, above, last=False), len(rows)
+    count, header, start = max(found, key=lambda entry: entry[0])
+    if header >= 0 and len(rows[header]) != len(kinds) and (2 * count <= needed or COMMENT.match(rows[header][0])):
+        header = -1 if len(_clean(rows[header])) < needed or count > len(kinds) else header
+    return (header, start) if header >= 0 and count > (needed > 2) else (-1, found[0][2])
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip(PADDING)) for cell in row)
+
+
+def _fullest(rows: Sequence[Row], among: Sequence[int], last: bool) -> int:
+    """The row with most names, leaving out rows of units or of missing values below another."""
+    if toa5 := [index for index in among[:-1] if rows[index][0].strip() == "TOA5"]:
+        return toa5[0] + 1
+    best, most = -1, (0, False)
+    for index in among:
+        row = _clean(rows[index])
+        if all(kind_of(cell) == "missing" for cell in row) or (most[0] >= _filled(row) - 1 > 0 and is_unit_row(row)):
+            continue
+        # A lower row that lacks only its first name is the second of a two-row header.
+        names = _filled(row) + (index == best + 1 and best >= 0 and not row[0] and _repeats(_clean(rows[best])))
+        score = (names, not COMMENT.match(rows[index][0]))
+        if score > most or (score == most and last and not is_unit_row(row)):
+            best, most = index, score
+    return best
+
+
+def _repeats(cells: Row) -> bool:
+    filled = [fold(cell) for cell in cells if cell]
+    return len(set(filled)) < len(filled)
+
+
+def _names(cells: Row, above: Row) -> list[str]:
+    """Repeated names take the group written above them, or else a number, so that none is chosen by chance."""
+    if _repeats(cells) and _filled(above) > 1:
+        groups = itertools.accumulate(above + [""] * len(cells), lambda before, cell: cell or before)
+        counts = Counter(map(fold, cells))
+        cells = [
+            f"{group} {cell}".strip() if counts[fold(cell)] > 1 or not cell else cell
+            for group, cell in zip(groups, cells, strict=False)
+        ]
+    names = [cell or f"column {index + 1}" for index, cell in enumerate(cells)]
+    while repeated := {name for name, count in Counter(names).items() if count > 1}:
+        names = [f"{name} #{index + 1}" if name in repeated else name for index, name in enumerate(names)]
+    return names
+
+
+def _units(rows: Sequence[Row], header: int, names: Row, kinds: Sequence[Kind]) -> tuple[dict[str, str], int]:
+    """The units, and the index of the row after the header and any rows of units."""
+    units = {name: unit_in(name) for name in names}
+    toa5 = header > 0 and rows[header - 1][:1] == ["TOA5"]
+    start = header + 1
+    for index in range(header + 1, min(len(rows), header + MOST_HEADER_ROWS)):
+        row = _clean(rows[index])
+        if is_blank(row):
+            continue
+        if not (index <= header + 2 if toa5 else is_unit_row(row) and not _is_data(rows[index], kinds)):
+            break
+        if start == header + 1:
+            units |= {name: unit for name, cell in zip(names, row, strict=False) if (unit := unit_of(cell))}
+        start = index + 1
+    return {name: unit for name, unit in units.items() if unit}, start
