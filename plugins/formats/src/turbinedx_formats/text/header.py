@@ -186,7 +186,7 @@ def _repeats(cells: Row) -> bool:
 
 
 def _names(cells: Row, above: Row) -> list[str]:
-    """Repeated names take the group written above them, or else a number, so that none is chosen by chance."""
+    """Repeated names take the group that is written above them."""
     if _repeats(cells) and _filled(above) > 1:
         groups = itertools.accumulate(above + [""] * len(cells), lambda before, cell: cell or before)
         counts = Counter(map(fold, cells))
@@ -194,6 +194,11 @@ def _names(cells: Row, above: Row) -> list[str]:
             f"{group} {cell}".strip() if counts[fold(cell)] > 1 or not cell else cell
             for group, cell in zip(groups, cells, strict=False)
         ]
+    return distinct(cells)
+
+
+def distinct(cells: Row) -> list[str]:
+    """Names for the columns. Each of several that share a name gets its number, so that none is chosen by chance."""
     names = [cell or f"column {index + 1}" for index, cell in enumerate(cells)]
     while repeated := {name for name, count in Counter(names).items() if count > 1}:
         names = [f"{name} #{index + 1}" if name in repeated else name for index, name in enumerate(names)]

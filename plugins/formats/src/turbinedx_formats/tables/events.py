@@ -1,0 +1,187 @@
+"""The source `event-log`."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from turbinedx.plugin import Clock, Column, Context, Example, Floats, Indices, InputError, Table, setting, unknown
+from turbinedx_formats.tables import assets
+from turbinedx_formats.tables.claims import openings
+from turbinedx_formats.tables.intervals import END_NAME, Columns, durations, find_columns
+from turbinedx_formats.tables.reader import TableReader
+from turbinedx_formats.tables.rows import Rows
+from turbinedx_formats.tables.times import chronological
+from turbinedx_formats.text.cells import fold, quoted
+from turbinedx_formats.text.header import Head
+
+STATUS_NAMES = ("status", "state", "status text", "message", "description", "alarm", "event", "kind", "code")
+WHOLE_NUMBER = re.compile(r"(\d+)\.0*")
+
+
+@dataclass(frozen=True)
+class Log:
+    """Each row's interval, each asset's rows in time order, and the settings that were found on the way."""
+
+    groups: dict[str, Indices]
+    starts: Floats
+    clock: Clock
+    values: dict[str, Any]
+    found: dict[str, Any]
+
+
+class EventLog(TableReader):
+    """A status or alarm log, as intervals or as changes of state.
+
+    Each row becomes an interval: its time is the start, and its columns are `duration` (seconds; infinite
+    while still open), `status` and `faulty` (0 or 1). A log with an end or a duration lists intervals, which
+    are all faulty unless `normal` or `faulty` says otherwise. In a log with neither, each state lasts until
+    the turbine's next row, and `normal` or `faulty` is required.
+    """
+
+    name = "event-log"
+    start: str | list[str] | None = setting(None, "The column of start times, or [date, time of day]; found if plain")
+    end: str | list[str] | None = setting(None, "The column of end times, empty while an interval is open")
+    duration: str | None = setting(None, "The column of durations, as h:mm:ss or as numbers with a unit in the header")
+    status: str | None = setting(None, "The column that names the state or alarm; found if plain")
+    normal: str | list[str] | None = setting(None, "The states that are no fault, by name or by a pattern with *")
+    faulty: str | list[str] | None = setting(None, "The states that are faults, by name or by a pattern with *")
+
+    @classmethod
+    def example(cls, folder: Path) -> Example:
+        lines = [f"2024-03-{day:02} 06:00,{'Stop' if day % 3 else 'Running'}\n" for day in range(1, 29)]
+        (folder / "status.csv").write_text("time,status\n" + "".join(lines), encoding="utf-8")
+        return Example({"path": folder / "status.csv", "normal": "Running"})
+
+    @classmethod
+    def claims(cls, path: Path) -> float:
+        for head in openings(path):
+            if isinstance(head, Head):
+                dates = [name for name, kind in head.kinds.items() if kind == "date"]
+                # Averages over intervals have a start and an end too, but no words.
+                if len(dates) == 2 and END_NAME.search(fold(dates[1])) and _status_column(head.names):
+                    return 0.85
+        return 0.0
+
+    def tables(self, context: Context) -> Iterator[tuple[str, Table]]:
+        rows = self._rows(context)
+        if rows is None or not len(rows):
+            context.warn(f"{self.path}: the log has no rows, so no faults are known")
+            return
+        log = self._log(rows, context)
+        for asset, order in log.groups.items():
+            values = {name: column[order] for name, column in log.values.items()}
+            yield asset, Table.of(values, log.starts[order], log.clock, {"duration": Column("s")})
+
+    def inspect(self, context: Context) -> dict[str, Any]:
+        rows = self._rows(context)
+        assert rows is not None
+        if not len(rows):
+            return rows.summary(np.empty(0), Clock(), [])
+        if not (self.asset or self.asset_from) and (column := assets.named_asset_column(rows)):
+            found = self.model_copy(update={"asset": column}).inspect(context)
+            return found | {"source": found["source"] | {"asset": column}}
+        log = self._log(rows, context)
+        summary = rows.summary(log.starts, log.clock, list(log.groups) if self.asset or self.asset_from else [])
+        return summary | {"faulty": int(log.values["faulty"][rows.kept].sum()), "source": log.found}
+
+    def _rows(self, context: Context) -> Rows | None:
+        for one, other in (("normal", "faulty"), ("end", "duration")):
+            if getattr(self, one) is not None and getattr(self, other) is not None:
+                raise InputError(f"give {one} or {other}, not both.", setting=other)
+        needed = {name: key for key in ("start", "end", "duration", "status") for name in _listed(getattr(self, key))}
+        text = [self.status] if self.status else list(STATUS_NAMES)
+        if self.date_format not in (None, "epoch", "excel"):
+            text += _listed(self.start) + _listed(self.end)
+        return self._read(context, needed, text, context.growing)
+
+    def _log(self, rows: Rows, context: Context) -> Log:
+        asset = rows.find(self.asset, "asset") if self.asset else None
+        if not (asset or self.asset_from) and (column := assets.overlooked_column(rows)):
+            raise InputError(f"{rows.where}: the log is of several turbines. Set asset: {column}", setting="path")
+        columns = find_columns(rows, _listed(self.start), _listed(self.end), self.duration)
+        name = rows.find(self.status, "status") if self.status else _status_column(list(rows.columns))
+        status = np.full(len(rows), "", object) if name is None else _words(rows.columns[name])
+        faulty = self._faulty(rows, name, status, columns, context)
+        if not columns.intervals:
+            rows.drop(status == "", f"column {quoted(name)} names no state", context)
+        starts, ends = columns.read(rows, self.date_format, self.timezone, context)
+        groups = assets.group_rows(rows, asset, self.asset_from, context)
+        times = starts.placed(rows, list(groups.values()), False, context)
+        lasting = durations(rows, columns, times, ends, context)
+        for asset, group in groups.items():
+            order = chronological(group[rows.kept[group]], times)
+            groups[asset] = order = order[np.argsort(times[order], kind="stable")]
+            if not columns.intervals:
+                lasting[order] = np.diff(times[order], append=np.inf)
+        if columns.intervals:
+            rows.drop(_copies(rows), "the row is a copy of an earlier one", context)
+        rows.report(context)
+        found = columns.settings | {"status": name, "date_format": starts.order}
+        return Log(
+            {asset: order[rows.kept[order]] for asset, order in groups.items()},
+            times,
+            starts.clock,
+            {"duration": lasting, "status": status, "faulty": faulty},
+            {key: value for key, value in found.items() if value},
+        )
+
+    def _faulty(self, rows: Rows, name: str | None, status: Any, columns: Columns, context: Context) -> Floats:
+        key = "normal" if self.normal is not None else "faulty" if self.faulty is not None else None
+        if key is None and columns.intervals:
+            context.note("every interval of the log counts as a fault. To count only some, set faulty or normal")
+            return np.ones(len(rows))
+        if name is None:
+            listed = ", ".join(rows.columns)
+            raise InputError(
+                f"{rows.where}: set status to the column of states.\n  Columns: {listed}", setting="status"
+            )
+        counts = pd.Series(status[status != ""]).value_counts()
+        states = [str(state) for state in counts.index]
+        if key is None:
+            raise InputError(
+                f"{rows.where}: has no end times, so it is read as changes of state. Say which states are healthy "
+                f"with normal, or which are faults with faulty.\n  Commonest in {quoted(name)}: "
+                + ", ".join(map(quoted, states[:20])),
+                setting="normal",
+            )
+        chosen = {want: [state for state in states if _fits(state, want)] for want in _listed(getattr(self, key))}
+        for want in (want for want, found in chosen.items() if not found):
+            problem = f"{rows.where}: column {quoted(name)} has {unknown('state', want, states, 'States')}"
+            # A fault may never have happened, but with no normal state the whole log would be one long fault.
+            if key == "normal" and not columns.intervals and not any(chosen.values()):
+                raise InputError(problem, setting=key)
+            context.warn(problem)
+        named = pd.Series(status).isin([state for found in chosen.values() for state in found]).to_numpy()
+        return (named if key == "faulty" else ~named).astype(float)
+
+
+def _listed(value: str | list[str] | None) -> list[str]:
+    return [value] if isinstance(value, str) else value or []
+
+
+def _status_column(names: Sequence[str]) -> str | None:
+    return next((name for wanted in STATUS_NAMES for name in names if fold(name) == wanted), None)
+
+
+def _words(cells: pa.ChunkedArray) -> Any:
+    return cells.fill_null("").to_numpy()
+
+
+def _fits(state: str, wanted: str) -> bool:
+    """Only * is special, since states often hold brackets and question marks. The code 3 is also 3.0."""
+    state, wanted = (found[1] if (found := WHOLE_NUMBER.fullmatch(word)) else fold(word) for word in (state, wanted))
+    return fnmatchcase(state, re.sub(r"[\[?]", r"[\g<0>]", wanted))
+
+
+def _copies(rows: Rows) -> Any:
+    """The rows that equal an earlier one of the same file in every cell."""
+    codes = {name: assets.codes_of(values) for name, values in rows.columns.items()}
+    files = np.repeat(np.arange(len(rows.origins)), [origin.size for origin in rows.origins])
+    return pd.DataFrame(codes | {"": files}).duplicated().to_numpy()

@@ -1,0 +1,153 @@
+"""What the two table sources share: the settings that describe the files, and reading them."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import field_validator
+
+from turbinedx.plugin import Context, InputError, TableSource, setting, unknown
+from turbinedx_formats.files import find_files
+from turbinedx_formats.tables.parquet import MAGIC, read_parquet
+from turbinedx_formats.tables.rows import Rows, find_column, merge
+from turbinedx_formats.tables.times import DATE_FORMATS
+from turbinedx_formats.tables.workbook import is_workbook, read_workbook
+from turbinedx_formats.tables.zones import zone_named
+from turbinedx_formats.text.delimited import read_text
+from turbinedx_formats.text.sheet import Options, Sheet
+from turbinedx_formats.text.unpack import Cut
+
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+MOST_FILE_MESSAGES = 20
+
+
+def form_of(path: Path) -> Literal["text", "workbook", "old-workbook", "parquet"]:
+    """The kind of file, by its content."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(4)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
+    if start in (MAGIC, OLD_EXCEL):
+        return "parquet" if start == MAGIC else "old-workbook"
+    return "workbook" if start.startswith(b"PK") and is_workbook(path) else "text"
+
+
+class TableReader(TableSource):
+    """A source that reads tables from files."""
+
+    path: Path = setting(..., "A CSV, Excel or Parquet file, a folder of them, or a pattern")
+    asset: str | None = setting(None, "The column that names the turbine")
+    asset_from: Literal["file", "folder", "preamble"] | None = setting(
+        None, 'Name the turbine after its file, its folder, or a line such as "Turbine: T01" above the header'
+    )
+    date_format: str | None = setting(
+        None, "day-first, month-first, year-first, epoch, excel, or a pattern such as %d%m%Y %H%M"
+    )
+    timezone: str | None = setting(None, "The zone of times that state none: UTC, Europe/Paris, +01:00")
+    missing: float | str | list[float | str] = setting([], "Numbers or texts that mean no value, such as -9999")
+    delimiter: str | None = setting(None, "The character between cells, or tab or space")
+    decimal: Literal[".", ","] | None = setting(None, "The decimal mark, where 1,234 or 1.234 could mean either")
+    encoding: str | None = setting(None, "The code page of a file with no byte-order mark, such as cp1251")
+    header_line: int | None = setting(None, "The line that names the columns, from 1; 0 for none", ge=0, le=100_000)
+    worksheet: str | None = setting(None, "The worksheet, where a workbook has several tables")
+
+    @field_validator("date_format")
+    @classmethod
+    def _known_format(cls, form: str | None) -> str | None:
+        if form is not None and form not in DATE_FORMATS and "%" not in form:
+            raise ValueError(unknown("date format", form, [*DATE_FORMATS, "or a pattern such as %d.%m.%Y %H:%M"]))
+        return form
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None and zone_named(name) is None:
+            raise ValueError(f'no time zone is called "{name}". Give a name such as Europe/Paris, UTC or +01:00.')
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        mark = given and DELIMITER_NAMES.get(given, given)
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0'):
+            raise ValueError('must be one punctuation mark, such as ";", or tab or space.')
+        return mark
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and "a".encode(name) and codecs.lookup(name).name  # type: ignore[return-value]
+        except (LookupError, ValueError):
+            raise ValueError(f'no encoding is called "{name}". Give one such as utf-8, cp1252 or gbk.') from None
+
+    def sheet(self, context: Context, text: Sequence[str] = ()) -> pd.DataFrame:
+        # A layout is typed by hand and often lacks its last line end. It is not still being written.
+        rows = self._read(context, {}, text, growing=False)
+        assert rows is not None
+        rows.report(context)
+        return pd.DataFrame({name: for_pandas(values) for name, values in rows.columns.items()})
+
+    def _read(self, context: Context, needed: Mapping[str, str], text: Sequence[str], growing: bool) -> Rows | None:
+        """All the files' rows, or None if a growing input has none yet.
+
+        `needed` maps the columns that each file must have to the setting that names them.
+        """
+        if self.asset and self.asset_from:
+            raise InputError("give asset or asset_from, not both.", setting="asset_from")
+        needed = {**needed, self.asset: "asset"} if self.asset else needed
+        missing = self.missing if isinstance(self.missing, list) else [self.missing]
+        text = [*text, self.asset] if self.asset else text
+        options = Options(self.delimiter, self.decimal, self.encoding, self.header_line, missing, text, growing)
+        sheets, failures, warnings, notes = [], [], [], []
+        for path in find_files(self.path):
+            try:
+                sheet = self._read_file(path, options, needed)
+            except InputError as error:
+                if error.setting == "decimal":
+                    raise
+                if growing and isinstance(error, Cut):
+                    warnings.append(f"{path} is unfinished, and waits for the next run")
+                else:
+                    failures.append(error)
+                continue
+            context.used_file(path)
+            warnings += sheet.warnings
+            notes += sheet.notes
+            sheets.append((path, sheet))
+        if failures and not any(len(sheet.lines) for _, sheet in sheets):
+            raise InputError(str(failures[0]), setting=failures[0].setting or "path")
+        _tell([f"a file is skipped: {error}" for error in failures] + warnings, notes, context)
+        filled = [entry for entry in sheets if len(entry[1].lines)]
+        return merge(filled or sheets[:1], context) if filled or not growing else None
+
+    def _read_file(self, path: Path, options: Options, needed: Mapping[str, str]) -> Sheet:
+        form = form_of(path)
+        if form == "old-workbook":
+            raise InputError(f"{path}: is an old or password-protected Office file. Save it as .xlsx or CSV.")
+        if form == "workbook":
+            sheet = read_workbook(path, options, self.worksheet, list(needed))
+        else:
+            sheet = read_parquet(path, options) if form == "parquet" else read_text(path, options)
+        for name, key in needed.items() if len(sheet.lines) else ():
+            find_column(name, list(sheet.columns), sheet.where, key)
+        return sheet
+
+
+def _tell(warnings: Sequence[str], notes: Sequence[str], context: Context) -> None:
+    """The files' own messages, leaving room for those about the rows."""
+    for messages, say in ((warnings, context.warn), (notes, context.note)):
+        for message in messages[:MOST_FILE_MESSAGES]:
+            say(message)
+        if len(messages) > MOST_FILE_MESSAGES:
+            say(f"{len(messages) - MOST_FILE_MESSAGES:,} more messages about single files are not shown")
+
+
+def for_pandas(values: Any) -> Any:
+    """A column as pandas takes it."""
+    return values if isinstance(values, np.ndarray) else values.to_pandas()
