@@ -177,6 +177,7 @@ class Dfig(LinearModel):
         return states.dot(sensor) + bias
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
+        assert row.observation is not None
         errors, variance = self.level(states, row) - row.observation, self.noise_variance
         return np.einsum("ij,ij->i", errors, errors) * (-0.5 / variance) - 2 * math.log(2 * math.pi * variance)
 

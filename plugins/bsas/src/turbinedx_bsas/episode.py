@@ -19,7 +19,7 @@ def open_episode(row: Row, limits: Limits, context: Context) -> State:
     fitting    whether the named mode has not been ruled out since it last fitted alone
     candidate  the mode that has fitted alone for the latest `streak` rows
     doubt      rows in fault since the named mode was ruled out
-    quiet      rows since the latest one in fault
+    quiet      rows for which the healthy model has fitted again
     """
     message = f"the residual passed its threshold of {limits.threshold:.3g}, and no single fault mode explains it"
     context.hold(KEY, row.number, row.time, UNKNOWN, "alarm", message)
@@ -42,7 +42,7 @@ def follow(
     episode["streak"] = episode["streak"] + 1 if candidate == episode["candidate"] else 1
     episode["candidate"] = candidate
     if not in_fault:
-        episode["quiet"] += 1
+        episode["quiet"] = episode["quiet"] + 1 if healthy <= limits.clear else 0
         if episode["quiet"] >= SETTLING * window:
             context.release(KEY)
         return episode["quiet"] < SETTLING * window

@@ -28,7 +28,7 @@ from turbinedx_bsas.simulate import example_record
 from turbinedx_bsas.thresholds import Limits, balanced_threshold, healthy_limits, white_limits
 from turbinedx_bsas.watch import Watch, new_watch
 
-LEAST_WINDOWS = 4  # in a baseline
+WARM_UP = 4  # windows that a filter gets to settle, and the shortest baseline
 # A healthy residual this many times the stated noise means that the model is wrong, or the baseline is not healthy.
 MISFIT = 1.5
 
@@ -55,7 +55,10 @@ class FilterBank(AssetDetector):
         "alarms equally common in a labelled baseline",
     )
     baseline: int = setting(
-        1000, "Opening rows that set the threshold, and are not judged, unless it is fixed", ge=20, le=10_000_000
+        1000,
+        "Opening rows that set the threshold and are not judged; a fixed one waits only four windows",
+        ge=20,
+        le=10_000_000,
     )
     window: int | None = setting(
         None, "Rows over which evidence is gathered; by default a twentieth of the baseline, from 5 to 50", ge=1
@@ -73,9 +76,9 @@ class FilterBank(AssetDetector):
             self.filter.check_model(model)
         if self.threshold == "balanced" and not self.labels:
             raise InputError("balanced needs labels. Give a column, or the periods of fault, in labels.", "threshold")
-        if self._trains and self.baseline < LEAST_WINDOWS * self._window:
-            least = LEAST_WINDOWS * self._window
-            raise InputError(f"must span {LEAST_WINDOWS} windows. Give {least} rows, or a shorter window.", "baseline")
+        if isinstance(self.threshold, str) and self.baseline < WARM_UP * self._window:
+            least = WARM_UP * self._window
+            raise InputError(f"must span {WARM_UP} windows. Give {least} rows, or a shorter window.", "baseline")
         return self
 
     @classmethod
@@ -90,8 +93,8 @@ class FilterBank(AssetDetector):
         return self.window or min(max(self.baseline // 20, 5), 50)
 
     @property
-    def _trains(self) -> bool:
-        return isinstance(self.threshold, str)
+    def _training_rows(self) -> int:
+        return self.baseline if isinstance(self.threshold, str) else WARM_UP * self._window
 
     def start(self, context: Context) -> State:
         """`blind` counts the latest rows in a run that have no residual. `previous` is the last time and inputs."""
@@ -99,15 +102,13 @@ class FilterBank(AssetDetector):
 
     def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
         observations, inputs = self.model.read(table, None)
-        present, driven = np.isfinite(observations).all(axis=1), np.isfinite(inputs).all(axis=1)
+        present, driven = (np.asarray(np.isfinite(values).all(axis=1)) for values in (observations, inputs))
         context.count("rows lack an input of the model, and are not judged", int((~driven).sum()))
         context.count("rows have no observation, and are not judged", int((driven & ~present).sum()))
         balancing = self.threshold == "balanced" and not state["limits"]
         labels = read_labels(table, self.labels) if balancing else np.zeros(len(table))
         bank = Bank(self.model, self.filter, self._window, state["lanes"], context.rng)
         watch = Watch(bank, state, context)
-        if not (isinstance(self.threshold, str) or watch.limits):
-            watch.set_limits(white_limits(self._window * observations.shape[1])._replace(threshold=self.threshold))
         residuals, thresholds = np.full((len(table), len(bank.models)), np.nan), np.full(len(table), np.nan)
         for index in range(len(table)):
             context.row, time, residual = int(table.rows[index]), float(table.times[index]), math.nan
@@ -133,10 +134,13 @@ class FilterBank(AssetDetector):
         if not math.isnan(residual):
             state["training"].append(residual)
             state["labels"].append(label)
-        if state["rows"] < self.baseline or len(state["training"]) < (LEAST_WINDOWS - 1) * self._window:
+        if state["rows"] < self._training_rows or len(state["training"]) < (WARM_UP - 1) * self._window:
             return None
         residuals, labels = np.array(state["training"]), np.array(state["labels"])
         state.update(training=[], labels=[])
+        samples = self._window * len(state["lanes"][HEALTHY]["noise"])
+        if not isinstance(self.threshold, str):
+            return white_limits(samples)._replace(threshold=self.threshold)
         healthy, faulty = residuals[labels == 0], residuals[labels == 1]
         if self.threshold == "balanced" and min(len(healthy), len(faulty)) < self._window:
             raise InputError(
@@ -144,10 +148,10 @@ class FilterBank(AssetDetector):
                 f"threshold needs {self._window} of each. Lengthen it to take in a labelled fault.",
                 "baseline",
             )
-        limits = healthy_limits(healthy, self._window * len(state["lanes"][HEALTHY]["noise"]))
+        limits = healthy_limits(healthy, samples)
         if self.threshold == "balanced":
             limits = limits._replace(threshold=balanced_threshold(healthy, faulty))
-        elif (over := int((healthy[self._window :] > limits.threshold).sum())) > 0:
+        elif (over := int((healthy[WARM_UP * self._window :] > limits.threshold).sum())) > 0:
             context.warn(f"{over:,} rows of the baseline are over its threshold. Check that it holds no fault.")
         if limits.level > MISFIT:
             context.warn(_misfit(limits) + ". Only a larger fault will show, and a change of load may raise an alarm.")
@@ -155,9 +159,11 @@ class FilterBank(AssetDetector):
 
     def undecided(self, state: State) -> str | None:
         if not state["limits"]:
-            return f"learning its threshold ({min(state['rows'], self.baseline - 1):,} of {self.baseline:,} rows)"
-        if state["blind"] >= min(state["rows"], self._window):
-            return f"the latest {state['blind']:,} rows give no residual: they are too few, or values are missing"
+            if state["rows"] >= self._training_rows:
+                return f"still in its opening period, as only {len(state['training']):,} rows have given a residual"
+            return f"still in its opening period ({state['rows']:,} of {self._training_rows:,} rows)"
+        if state["blind"] >= self._window:
+            return f"the latest {state['blind']:,} rows lack values, and give no residual"
         limits = Limits(*state["limits"])
         return _misfit(limits) if limits.level > MISFIT else None
 

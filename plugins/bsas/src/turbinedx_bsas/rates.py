@@ -17,7 +17,7 @@ def bank_metrics(review: Review, labels: Floats) -> dict[str, float]:
         found = {"threshold": limits.threshold, "healthy_residual": limits.level}
     alarmed, judged = np.zeros(len(statistics), dtype=bool), statistics["training"] == 0
     for event in review.events:
-        alarmed[statistics.rows.searchsorted(event["row"]) : statistics.times.searchsorted(event["last"], "right")] = 1
+        alarmed |= (statistics.rows >= event["row"]) & (event["end"] is None or statistics.times <= event["end"])
     for name, wrong in (
         ("missed_alarm_rate", ~alarmed[judged & (labels == 1)]),
         ("false_alarm_rate", alarmed[judged & (labels == 0)]),

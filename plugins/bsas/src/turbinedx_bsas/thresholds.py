@@ -29,6 +29,11 @@ class Limits(NamedTuple):
     def ruled_out(self) -> float:
         return self.level + RULED_OUT_BEYOND * self.spread
 
+    @property
+    def clear(self) -> float:
+        """An event can end below this. It is lower than the threshold, so that a faint fault is not called cleared."""
+        return max(self.threshold - FITS_WITHIN * self.spread, min(self.threshold, self.fits))
+
 
 def white_limits(samples: int, level: float = 1.0) -> Limits:
     """The limits for the RMS of so many independent normal residuals."""
