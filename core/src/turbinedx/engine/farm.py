@@ -31,8 +31,7 @@ def work_farm(plan: Plan, use: Use, tables: Mapping[str, Table], mode: Mode, his
         whole.setdefault(asset, []).append(table)
     review = FarmReview(stage.state, {asset: Table.join(whole[asset]) for asset in sorted(whole)}, stage.context.events)
     stage.conclude(result, review, clock)
-    if detector:
-        reasons = stage.call("undecided", stage.state)
-        result.assets = {asset: {"undecided": [f"{use.label}: {why}"]} for asset, why in reasons.items()}
+    reasons = stage.call("undecided", stage.state)
+    result.assets = {asset: {"undecided": [f"{use.label}: {why}"]} for asset, why in reasons.items()}
     result.state, result.metrics = stage.save(), tell_apart(result.metrics)
     return result

@@ -35,7 +35,3 @@ class FarmDetector(Detector, FarmStage):
     @abstractmethod
     def step(self, state: State, tables: Mapping[str, Table], context: Context) -> tuple[State, dict[str, Table]]:
         """Judge a batch. Return each asset's statistic, which may have rows of its own, such as weeks."""
-
-    def undecided(self, state: State) -> dict[str, str]:
-        """By asset, why silence does not now mean health."""
-        return {}

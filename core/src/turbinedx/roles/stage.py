@@ -66,6 +66,10 @@ class FarmStage(Component):
         """The state before any data."""
         return {}
 
+    def undecided(self, state: State) -> dict[str, str]:
+        """By asset, why silence does not now mean health."""
+        return {}
+
     def metrics(self, review: FarmReview) -> dict[str, float]:
         return {}
 
