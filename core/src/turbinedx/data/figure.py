@@ -62,13 +62,17 @@ class Rule:
 
 @dataclass(frozen=True)
 class HeatMap:
-    """`values` shaped (y, x), at cell centres. `y` may be names. `centred` puts zero mid-scale, in white."""
+    """`values` shaped (y, x), at cell centres. `y` may be names. `centred` puts zero mid-scale, in white.
+
+    A centred scale runs to `reach` on each side, or else to the largest value, however small that is.
+    """
 
     x: ArrayLike
     y: ArrayLike
     values: ArrayLike
     label: str = ""
     centred: bool = False
+    reach: float | None = None
 
 
 Layer = Line | Points | Band | Bars | Rule | HeatMap

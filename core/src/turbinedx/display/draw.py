@@ -123,7 +123,8 @@ def _rule(axes: Axes, layer: State, place: Callable[[Any], Any], colour: str, la
 def _heat_map(axes: Axes, layer: State, x: Any, label: str) -> None:
     named = layer["y"].dtype.kind == "U"
     y = np.arange(len(layer["y"])) if named else layer["y"]
-    scale: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm()} if layer["centred"] else {"cmap": "viridis"}
+    norm = CenteredNorm(halfrange=layer["reach"])
+    scale: dict[str, Any] = {"cmap": "RdBu_r", "norm": norm} if layer["centred"] else {"cmap": "viridis"}
     mesh = axes.pcolormesh(_edges(x), _edges(y), np.ma.masked_invalid(layer["values"]), **scale)
     axes.set_facecolor("#c9ced6")  # where there is no value
     axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.015)
