@@ -1,0 +1,144 @@
+"""What a file holds, in a form that is the same for every format."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from turbinedx.plugin import InputError, Unusable
+from turbinedx_formats.waveforms.limits import check_tree
+
+Address = tuple[str, ...]  # the groups or structs around something, then its own name
+Key = tuple[slice, ...]
+Fetch = Callable[[Key], NDArray[Any]]
+Fact = str | float
+Kind = Literal["number", "text", "utc", "local", "seconds"]
+
+ALL = slice(None)
+KINDS: dict[str, Kind] = {"M": "local", "m": "seconds"} | dict.fromkeys("biuf", "number") | dict.fromkeys("US", "text")
+
+
+@contextmanager
+def damage(form: str) -> Iterator[None]:
+    """Turn whatever a format's library raises on a bad file into a reason to skip it."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (Unusable, InputError):
+        raise
+    except MemoryError:
+        raise Unusable(f"it needs more memory than there is, or it is a damaged {form} file.") from None
+    except Exception as error:
+        if isinstance(error, OSError) and error.filename:
+            raise Unusable(f"it cannot be read: {error.strerror}.") from error
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise Unusable(f"it is a damaged or unusual {form} file ({cause}). Export it again.") from error
+
+
+def cut_short(evidence: str) -> Unusable:
+    return Unusable(f"the file is cut short: {evidence}.", cut=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """A variable or a column, read on demand. No dimension has the length 1.
+
+    The kinds "utc", "local" and "seconds" are times, and are read as seconds. `problem` says why the
+    array is no waveform.
+    """
+
+    address: Address
+    name: str
+    shape: tuple[int, ...]
+    kind: Kind
+    fetch: Fetch
+    problem: str = ""
+
+    def read(self, *key: slice) -> NDArray[Any]:
+        """The part that these slices of the leading dimensions choose."""
+        return self.fetch(key + (ALL,) * (len(self.shape) - len(key)))
+
+
+@dataclass
+class Content:
+    """An open file.
+
+    facts       single values and attributes, by the address of the array or group that they describe
+    cut         set if the file ends early, and `arrays` hold only what comes before that
+    unfinished  true if the file is whole as it stands, but may be growing
+    """
+
+    form: str
+    separator: str = "/"
+    arrays: list[Array] = field(default_factory=list)
+    facts: dict[Address, dict[str, Fact]] = field(default_factory=dict)
+    cut: Unusable | None = None
+    unfinished: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    resources: ExitStack = field(default_factory=ExitStack)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.resources.close()
+
+    def add(self, address: Address, shape: tuple[int, ...], kind: Kind, fetch: Fetch, problem: str = "") -> None:
+        """Add an array that `fetch` reads, given a slice for each dimension. One of a single value is a fact."""
+        check_tree(len(self.arrays) + 1, len(address))
+        kept, form = [i for i, length in enumerate(shape) if length != 1], self.form
+
+        def squeezed(key: Key) -> NDArray[Any]:
+            parts = dict(zip(kept, key, strict=True))
+            with damage(form):
+                values = np.asarray(fetch(tuple(parts.get(i, ALL) for i in range(len(shape)))))
+                values = values.reshape([len(range(shape[i])[parts[i]]) for i in kept])
+                return _seconds(values) if values.dtype.kind in "Mm" else values
+
+        name = self.separator.join(address)
+        if not math.prod(shape):
+            self.arrays.append(Array(address, name, (0,), kind, lambda _: np.empty(0), problem))
+        elif kept:
+            self.arrays.append(Array(address, name, tuple(shape[i] for i in kept), kind, squeezed, problem))
+        elif not problem:
+            self.describe(address[:-1], {address[-1]: fetch((ALL,) * len(shape))}, utc=kind == "utc")
+
+    def add_typed(self, address: Address, shape: tuple[int, ...], dtype: np.dtype[Any], fetch: Fetch) -> None:
+        """Add an array of any NumPy type. Each field of a structured one is an array of its own."""
+        for name in dtype.names or ():
+            inner = dtype[name]
+            self.add_typed((*address, name), shape + inner.shape, inner.base, _field(fetch, name, len(shape)))
+        if dtype.kind in KINDS:
+            self.add(address, shape, KINDS[dtype.kind], fetch)
+        elif dtype.kind == "c":
+            self.add(address, shape, "number", fetch, "holds complex numbers, as a spectrum does")
+
+    def add_values(self, address: Address, values: NDArray[Any]) -> None:
+        self.add_typed(address, values.shape, values.dtype, lambda key: np.asarray(values[key]))
+
+    def describe(self, address: Address, attributes: Mapping[str, Any], utc: bool = False) -> None:
+        """Keep those of the attributes that are one number, text or date. Dates become ISO text."""
+        for name, given in attributes.items():
+            value = np.asarray(given).ravel()[0] if np.size(given) == 1 else None
+            if isinstance(value, np.datetime64) and not np.isnat(value):
+                value = str(value.astype("datetime64[us]")) + ("Z" if utc else "")
+            elif isinstance(value, bytes):
+                value = value.decode(errors="replace")
+            if isinstance(value, str):
+                self.facts.setdefault(address, {})[str(name)] = value.strip("\0 ")
+            elif isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, np.timedelta64):
+                self.facts.setdefault(address, {})[str(name)] = float(value)
+
+
+def _field(fetch: Fetch, name: str, dimensions: int) -> Fetch:
+    return lambda key: np.asarray(fetch(key[:dimensions]))[name][(..., *key[dimensions:])]
+
+
+def _seconds(times: NDArray[Any]) -> NDArray[Any]:
+    since = times - np.datetime64(0, "s") if times.dtype.kind == "M" else times
+    return since / np.timedelta64(1, "s")

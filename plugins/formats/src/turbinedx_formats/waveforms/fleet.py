@@ -1,0 +1,57 @@
+"""The files of each asset."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from turbinedx.plugin import Context, InputError
+from turbinedx_formats.files import find_files, fixed_part
+from turbinedx_formats.waveforms.settings import WaveformSettings
+
+# What lies beside records, and is none: indexes, notes, pictures, specs, and this program's store and reports.
+BESIDE = re.compile(
+    r"(readme|licen[cs]e)([-_.].*)?|.*\.(tdms_index|md|pdf|png|jpe?g|html|json|ya?ml|py|db([-.].*)?|tmp|part)", re.I
+)
+
+
+@dataclass(frozen=True)
+class File:
+    """`key` is its path below the folder that the source was given."""
+
+    key: str
+    path: Path
+    size: int
+    stamp: str
+
+
+def files_by_asset(settings: WaveformSettings, context: Context) -> dict[str, list[File]]:
+    """Each asset's files, in natural order."""
+    path, root = settings.path, fixed_part(settings.path)
+    nested = settings.asset_from == "folder" and path.is_dir() and any(entry.is_dir() for entry in path.glob("[!.]*"))
+    found = find_files(path / "**" / "*" if nested else path)
+    wanted = [file for file in found if not BESIDE.fullmatch(file.name)] or found
+    if beside := len(found) - len(wanted):
+        example = next(file.name for file in found if BESIDE.fullmatch(file.name))
+        context.note(f"files that are no records are passed over, such as {example} ({beside:,} in all)")
+    assets: dict[str, list[File]] = {}
+    for file in wanted:
+        parts = file.parts[len(root.parts) :]
+        if nested and len(parts) == 1:
+            context.warn(f"{file.name} is skipped: it lies in no asset's folder")
+            continue
+        try:
+            status = file.stat()
+        except OSError as error:
+            context.warn(f"{file.name} is skipped: {error.strerror}")
+            continue
+        entry = File("/".join(parts), file, status.st_size, f"{status.st_size}:{status.st_mtime_ns}")
+        assets.setdefault(_asset(settings, root, parts) or context.asset, []).append(entry)
+    if not assets:
+        raise InputError(f"the folders in {root} hold no files.", "path")
+    return assets
+
+
+def _asset(settings: WaveformSettings, root: Path, parts: tuple[str, ...]) -> str:
+    if settings.asset_from == "folder":
+        return parts[0] if len(parts) > 1 else root.resolve().name
+    return re.split("[_ ]", Path(parts[-1]).stem)[0] if settings.asset_from == "prefix" else ""

@@ -1,0 +1,60 @@
+"""One reader for each format. A file's first bytes choose the reader, whatever its name."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from turbinedx.plugin import Unusable
+from turbinedx_formats.waveforms.content import Content, cut_short, damage
+from turbinedx_formats.waveforms.readers import delimited, hdf5, mat, npy, parquet, tdms, uff, wav
+from turbinedx_formats.waveforms.settings import WaveformSettings
+
+TEXT = "text"
+# Each format's opening bytes, its usual endings, and its reader.
+FORMS: dict[str, tuple[bytes, str, Callable[[Path, Content], None]]] = {
+    "MAT v7.3": (rb"MATLAB 7\.3", "", hdf5.read_matlab),
+    "MAT": (rb"MATLAB 5|.{124}(\x00\x01IM|\x01\x00MI)", ".mat", mat.read),
+    "HDF5": (rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n", ".h5 .hdf5", hdf5.read),
+    "NPY": (rb"\x93NUMPY", ".npy", npy.read_array),
+    "NPZ": (rb"PK\x03\x04.{26}[^\x00]{1,255}?\.npy", ".npz", npy.read_archive),
+    "WAV": (rb"(RIFF|RIFX|RF64).{4}WAVE", ".wav", wav.read),
+    "TDMS": (rb"TDSm", ".tdms", tdms.read),
+    "Parquet": (rb"PAR1", ".parquet", parquet.read),
+    "UFF": (rb"(\xef\xbb\xbf)?\s*    -1 *\r?\n +[1-9][0-9]{1,3}(b| *\r?\n)", ".uff .unv", uff.read),
+}
+ENDINGS = {ending for _, endings, _ in FORMS.values() for ending in endings.split()}
+IN_PIECES = {"MAT v7.3", "HDF5", "NPY", "NPZ", "WAV", "TDMS", "Parquet"}  # the others are read whole
+OPENING = 2056
+SHORTEST = 128  # bytes by which every format has said what it is
+
+
+def form_of(path: Path) -> str:
+    with damage("data"), path.open("rb") as file:
+        opening = file.read(OPENING)
+    if not opening:
+        raise cut_short("it is empty")
+    for form, (magic, _, _) in FORMS.items():
+        if re.match(magic, opening, re.DOTALL):
+            return form
+    for form, (_, endings, _) in FORMS.items():
+        if path.suffix.lower() in endings.split():
+            if len(opening) < SHORTEST:
+                raise cut_short(f"it has only {len(opening)} bytes")
+            hint = " If it is of version 4, save it again as version 7." if form == "MAT" else ""
+            raise Unusable(f"it is named like a {form} file, and does not start like one.{hint}")
+    return TEXT
+
+
+def open_file(path: Path, settings: WaveformSettings, glance: bool = False) -> Content:
+    """Open a file of any format, or raise `Unusable`. At a `glance`, text is read no further than its first rows."""
+    content = Content(form_of(path))
+    try:
+        with damage(content.form):
+            if content.form == TEXT:
+                delimited.read(path, content, settings, glance)
+            else:
+                FORMS[content.form][2](path, content)
+    except BaseException:
+        content.resources.close()
+        raise
+    return content

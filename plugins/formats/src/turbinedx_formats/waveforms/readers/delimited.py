@@ -1,0 +1,153 @@
+"""Delimited text, with a row for each sample. Columns with no header are named by their index."""
+
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from turbinedx.plugin import Floats, InputError, Unusable
+from turbinedx_formats.text.dates import read_clocks, read_dates
+from turbinedx_formats.text.decode import blocks
+from turbinedx_formats.text.delimited import read_text
+from turbinedx_formats.text.limits import MOST_EXPANSION
+from turbinedx_formats.text.sheet import Options, Sheet
+from turbinedx_formats.text.unpack import Cut, unpacked
+from turbinedx_formats.waveforms.content import Content, Fetch, Kind, cut_short
+from turbinedx_formats.waveforms.limits import MOST_UNPACKED, check_unpacked
+from turbinedx_formats.waveforms.settings import WaveformSettings
+
+GLANCE = 3000  # lines
+GROWTH = 4  # bytes of memory for a byte of text, at worst
+NEXT_FACT = re.compile(r"[\t;,] ?(?=[A-Za-z][^\t:=]*[:=])")
+
+
+def read(path: Path, content: Content, settings: WaveformSettings, glance: bool) -> None:
+    options = Options(settings.delimiter, settings.decimal, settings.encoding, settings.header_line)
+    with _opening(path, settings.encoding) if glance else _whole(path) as file, _own_errors(file):
+        if glance:  # its lines are decoded already
+            options = Options(settings.delimiter, settings.decimal, None, settings.header_line)
+        sheet = read_text(file, options)
+        _check_rows(sheet, content, path.name)
+        content.describe((), dict(_facts(sheet.head.preamble)))
+        _add_columns(sheet, content, None if settings.date_format == "epoch" else settings.date_format)
+
+
+@contextmanager
+def _own_errors(path: Path) -> Iterator[None]:
+    """What no setting can mend is a fault of this file alone. The caller names the file."""
+    try:
+        yield
+    except InputError as error:
+        message = re.sub(r"^(\d+:)", r"line \1", str(error).removeprefix(f"{path}:").lstrip())
+        if error.setting:
+            raise InputError(message, error.setting) from error
+        raise Unusable(message, cut=isinstance(error, Cut)) from error
+
+
+@contextmanager
+def _opening(path: Path, encoding: str | None) -> Iterator[Path]:
+    with _own_errors(path):
+        lines = next(blocks(path, encoding, lambda _: None), b"").split(b"\n", GLANCE)
+    with tempfile.TemporaryDirectory() as folder:
+        opening = Path(folder) / "opening"
+        opening.write_bytes(b"\n".join(lines[:GLANCE]) + b"\n")
+        yield opening
+
+
+@contextmanager
+def _whole(path: Path) -> Iterator[Path]:
+    size = path.stat().st_size
+    check_unpacked(size * GROWTH)
+    if size * GROWTH * MOST_EXPANSION > MOST_UNPACKED:
+        size = 0
+        with _own_errors(path):
+            for piece in unpacked(path):
+                size += len(piece)
+                check_unpacked(size * GROWTH)
+    yield path
+
+
+def _check_rows(sheet: Sheet, content: Content, name: str) -> None:
+    """A table can lose a row. A waveform that does has every later sample at the wrong time."""
+    warnings = [re.sub(rf"^{re.escape(sheet.where)}:(\d+):", r"line \1:", warning) for warning in sheet.warnings]
+    steps = np.diff(sheet.lines)
+    broken = len(steps) and steps.min() != steps.max()
+    if broken and sheet.dropped > (sheet.ending == "cut"):
+        place = next(warning for warning in warnings if "such rows are dropped" in warning).rpartition(". ")[0]
+        raise Unusable(f"{place}, so samples are lost. Mend the file, or export it again.")
+    if broken:
+        line = sheet.lines[np.argmax(steps > steps.min())] + 1
+        warnings.append(f"lines with no samples are passed over, from line {line}. The rest is read as unbroken.")
+    if sheet.ending == "cut":
+        content.cut = cut_short("its last line lacks some columns")
+    content.unfinished = sheet.ending == "open"
+    # A cell that is no number makes the record unusable, which says enough.
+    content.warnings += [f"{name}: {warning}" for warning in warnings if "read as missing" not in warning]
+
+
+def _facts(preamble: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """The names and values in lines such as "# Sample rate: 25.6 kHz" or "fs=1000; rpm=1500"."""
+    for line in preamble:
+        for part in NEXT_FACT.split(line[:1000].lstrip("#%/ ")):
+            name, *values = re.split(r"\s*[:=\t]\s*", part, maxsplit=1)
+            if values:  # a value may be repeated for each channel
+                yield name, " ".join(dict.fromkeys(values[0].split("\t")))
+
+
+def _add_columns(sheet: Sheet, content: Content, date_format: str | None) -> None:
+    if len(sheet.lines) < 2:
+        raise Unusable("it has no rows of samples.", cut=bool(content.cut) or not sheet.head.preamble)
+    columns = [_column(sheet, name, date_format) for name in sheet.columns]
+    kinds = [kind for kind, _ in columns]
+    names = [name if sheet.head.named else str(sheet.head.names.index(name)) for name in sheet.columns]
+    if "seconds" in kinds and "local" in kinds:  # the date, and the time of day
+        day, hour = kinds.index("local"), kinds.index("seconds")
+        if not (np.nan_to_num(columns[day][1]) % 86400).any():
+            columns[day] = columns[hour] = "local", columns[day][1] + columns[hour][1]
+    elif not sheet.head.named and set(kinds) == {"number"} and len(kinds) > 1:
+        if (seconds := _time_of_day([values for _, values in columns])) is not None:
+            columns[:4], names[0] = [("seconds", seconds)] * 4, "time"
+        elif _rises(columns[0][1]):
+            names[0] = "time"
+    for written, name, (kind, values) in zip(sheet.columns, names, columns, strict=True):
+        content.add((name,), (len(values),), kind, _fetch(values))
+        if written in sheet.head.units:
+            content.describe((name,), {"unit": sheet.head.units[written]})
+
+
+def _fetch(values: Any) -> Fetch:
+    return lambda key: values[key[0]]
+
+
+def _column(sheet: Sheet, name: str, date_format: str | None) -> tuple[Kind, Any]:
+    cells: Any = sheet.columns[name]
+    if isinstance(cells, np.ndarray):
+        return "number", cells
+    if sheet.head.kinds.get(name) == "clock":
+        return "seconds", read_clocks(cells)
+    if sheet.head.kinds.get(name) != "date":
+        return "text", cells
+    dates = read_dates(cells, date_format, lambda row: f"line {sheet.lines[row]}")
+    if date_format and np.isnan(dates.seconds).all():  # the format is that of the files' names
+        dates = read_dates(cells, None, lambda row: f"line {sheet.lines[row]}")
+    return "utc" if dates.zoned.any() else "local", dates.seconds
+
+
+def _time_of_day(columns: Sequence[Floats]) -> Floats | None:
+    """The seconds, if the rows open with an hour, a minute, a second and a microsecond that move on as a clock's."""
+    if len(columns) < 5:
+        return None
+    for values, limit in zip(columns, (24, 60, 61, 1e6 + 1), strict=False):
+        if not ((values >= 0) & (values < limit) & (values == np.floor(values))).all():
+            return None
+    seconds = 3600 * columns[0] + 60 * columns[1] + columns[2] + columns[3] / 1e6
+    return seconds if np.mean(np.diff(seconds) > 0) > 0.9 else None
+
+
+def _rises(values: Floats) -> bool:
+    steps = np.diff(values)
+    return len(steps) >= 16 and bool((steps >= 0).all() and np.mean(steps > 0) > 0.1)

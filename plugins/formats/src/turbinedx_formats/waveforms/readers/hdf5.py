@@ -1,0 +1,165 @@
+"""HDF5, and MATLAB's version 7.3 files, which are HDF5 inside. Nothing outside the file is ever opened."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from turbinedx.plugin import Unusable
+from turbinedx_formats.waveforms.content import Address, Content, Fetch, Key, cut_short
+from turbinedx_formats.waveforms.limits import check_tree, check_unpacked
+from turbinedx_formats.waveforms.readers.mat import element
+
+ELSEWHERE = "points to another file, which is never opened. Give that file as the path"
+MATLAB_NUMBERS = {"double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
+
+
+def read(path: Path, content: Content) -> None:
+    _Tree(content).visit((), _open(path, content))
+
+
+def read_matlab(path: Path, content: Content) -> None:
+    content.separator = "."
+    _MatlabTree(content).visit((), _open(path, content))
+
+
+def _open(path: Path, content: Content) -> Any:
+    import h5py
+
+    try:
+        return content.resources.enter_context(h5py.File(path, "r", locking="best-effort"))
+    except OSError as error:
+        if "truncated file" in str(error) or path.stat().st_size < 1024:
+            raise cut_short("it is shorter than its header says") from error
+        if "unable to lock" in str(error) or "already open for write" in str(error):
+            raise Unusable("another program is writing it, or did not close it.", cut=True) from error
+        raise
+
+
+class _Tree:
+    def __init__(self, content: Content) -> None:
+        self.content, self.visited = content, 0
+        self.groups: set[Any] = set()
+
+    def visit(self, address: Address, node: Any) -> None:
+        import h5py
+
+        self.visited += 1
+        check_tree(self.visited, len(address))
+        if isinstance(node, h5py.Group) and node.id not in self.groups:
+            self.groups.add(node.id)
+            self.group(address, node)
+        elif isinstance(node, h5py.Dataset) and node.shape is not None:
+            if node.is_virtual or node.external:
+                self.refuse(address, ELSEWHERE)
+            else:
+                self.dataset(address, node)
+
+    def children(self, address: Address, group: Any) -> Iterator[tuple[str, Any]]:
+        import h5py
+
+        for name in group:
+            link = group.get(name, getlink=True)
+            if isinstance(link, h5py.HardLink):
+                yield str(name), group[name]
+            elif isinstance(link, h5py.ExternalLink):
+                self.refuse((*address, str(name)), ELSEWHERE)
+
+    def group(self, address: Address, group: Any) -> None:
+        self.attributes(address, group)
+        for name, node in self.children(address, group):
+            self.visit((*address, name), node)
+
+    def dataset(self, address: Address, dataset: Any) -> None:
+        import h5py
+
+        if dataset.size == 1 and not dataset.id.get_storage_size():  # a value that was never set
+            return
+        self.attributes(address, dataset)
+        if h5py.check_string_dtype(dataset.dtype):
+            self.content.add(address, dataset.shape, "text", _fetch(dataset))
+        elif not dataset.dtype.hasobject:
+            self.content.add_typed(address, dataset.shape, dataset.dtype, _fetch(dataset))
+
+    def attributes(self, address: Address, node: Any) -> None:
+        single = [name for name in node.attrs if node.attrs.get_id(name).shape in ((), (1,), (1, 1))]
+        self.content.describe(address, {name: node.attrs[name] for name in single})
+
+    def refuse(self, address: Address, problem: str) -> None:
+        self.content.add(address, (0,), "number", lambda _: np.empty(0), problem)
+
+
+class _MatlabTree(_Tree):
+    """MATLAB stores arrays transposed, text as 16-bit codes, and cells and struct arrays as references."""
+
+    def group(self, address: Address, group: Any) -> None:
+        if "MATLAB_sparse" in group.attrs:
+            return
+        for name, node in self.children(address, group):
+            if name.startswith("#"):
+                continue
+            if address and not _class(node) and getattr(node, "dtype", None) == "O":  # a field of a struct array
+                for i, target in enumerate(_targets(node)):
+                    self.visit((*element(address, i, node.size, "()"), name), target)
+            else:
+                self.visit((*address, name), node)
+
+    def dataset(self, address: Address, dataset: Any) -> None:
+        form, stored = _class(dataset), _fetch(dataset)
+        if dataset.attrs.get("MATLAB_empty"):
+            return
+        if form == "char":
+            self.content.add_values(address, np.array(_lines(dataset)))
+        elif form == "cell":
+            cells = _targets(dataset)
+            if cells and all(_class(cell) == "char" and not cell.attrs.get("MATLAB_empty") for cell in cells):
+                self.content.add_values(address, np.array([_lines(cell)[0] for cell in cells]))
+                return
+            for i, cell in enumerate(cells):
+                self.visit(element(address, i, len(cells), "{}"), cell)
+        elif form in MATLAB_NUMBERS:
+            dtype = np.dtype(complex) if dataset.dtype.names else dataset.dtype
+            self.content.add_typed(address, dataset.shape[::-1], dtype, lambda key: stored(key[::-1]).T)
+        else:
+            self.refuse(address, f"is a MATLAB {form or 'object'}. Save its numbers as a plain array")
+
+
+def _class(node: Any) -> str:
+    form = node.attrs.get("MATLAB_class", "")
+    return form.decode() if isinstance(form, bytes) else str(form)
+
+
+def _targets(references: Any) -> list[Any]:
+    check_tree(references.size)
+    return [references.file[reference] for reference in _fetch(references)(()).ravel()]
+
+
+def _lines(dataset: Any) -> list[str]:
+    check_unpacked(dataset.size * 64, "a text variable")
+    codes = _fetch(dataset)(()).reshape(-1, dataset.shape[-1]).T
+    return [line.astype("<u2").tobytes().decode("utf-16-le", errors="replace") for line in codes]
+
+
+def _fetch(dataset: Any) -> Fetch:
+    def fetch(key: Key) -> NDArray[Any]:
+        if dataset.is_virtual or dataset.external:
+            raise Unusable(f'"{dataset.name}" {ELSEWHERE}.')
+        wanted = [range(length)[key[i]] if key else range(length) for i, length in enumerate(dataset.shape)]
+        largest = max(math.prod(map(len, wanted)), math.prod(dataset.chunks or ()))
+        check_unpacked(largest * dataset.dtype.itemsize, f'"{dataset.name}"')
+        if all(wanted) and not _is_written(dataset, wanted):
+            raise cut_short(f'part of "{dataset.name}" was never written')
+        return np.asarray(dataset[key])
+
+    return fetch
+
+
+def _is_written(dataset: Any, wanted: list[range]) -> bool:
+    """HDF5 reads what was never written as zeros. Files fill in order, so the last value wanted tells."""
+    if not dataset.chunks:
+        return dataset.id.get_storage_size() > 0
+    corner = tuple(part[-1] - part[-1] % chunk for part, chunk in zip(wanted, dataset.chunks, strict=True))
+    return dataset.id.get_chunk_info_by_coord(corner).byte_offset is not None

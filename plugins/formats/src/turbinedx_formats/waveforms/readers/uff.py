@@ -1,0 +1,107 @@
+"""Universal File Format, dataset 58, as text or binary. Each dataset is one channel."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from turbinedx.plugin import Unusable
+from turbinedx_formats.waveforms.content import Content, Fetch, cut_short
+from turbinedx_formats.waveforms.limits import check_tree, check_unpacked
+from turbinedx_formats.waveforms.sampling import simplest
+
+GENERAL, TIME_RESPONSE, TIME = 0, 1, 17
+REAL = (2, 4)
+FUNCTIONS = {
+    2: "an auto spectrum",
+    3: "a cross spectrum",
+    4: "a frequency response",
+    6: "a coherence",
+    9: "a power spectral density",
+    12: "a spectrum",
+}
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+DIRECTIONS = {1: "X", 2: "Y", 3: "Z", 4: "RX", 5: "RY", 6: "RZ"}
+
+
+def read(path: Path, content: Content) -> None:
+    import pyuff
+
+    size = path.stat().st_size
+    check_unpacked(size * 4)  # the library holds the file, and each value as a Python number
+    with path.open("rb") as file:
+        file.seek(max(0, size - 256))
+        if not re.search(rb"    -1( *[\r\n][\s\x1a]*| {74,})?\Z", file.read()):
+            raise cut_short("its last dataset is not closed")
+    uff = pyuff.UFF(str(path))
+    numbers = [number for number, kind in enumerate(uff.get_set_types()) if kind == 58]
+    check_tree(len(numbers))
+    if not numbers:
+        raise Unusable("it has no dataset 58, which is where a UFF file keeps waveforms.")
+    headers = [uff.read_sets(number, header_only=True) for number in numbers]
+    for number, header, name in zip(numbers, headers, _names(headers), strict=True):
+        shape, time_unit = (header["num_pts"],), _given(header["abscissa_axis_units_lab"]) or "s"
+        if shape[0] < 0:
+            raise ValueError(f"a dataset has {shape[0]} points")
+        problem = _problem(header)
+        content.add((name,), shape, "number", _fetch(uff, number, "data"), problem)
+        content.describe((name,), {"unit": _given(header["ordinate_axis_units_lab"]), "start": _date(header["id3"])})
+        if problem:
+            continue
+        if not header["abscissa_spacing"]:
+            content.add((name, f"time ({time_unit})"), shape, "number", _fetch(uff, number, "x"))
+        elif header["abscissa_inc"] > 0:  # it has six digits
+            period = 1 / simplest(1 / header["abscissa_inc"], 5e-6)
+            content.describe((name,), {f"sample period ({time_unit})": period})
+
+
+def _problem(header: Mapping[str, Any]) -> str:
+    function = header["func_type"]
+    timed = function == TIME_RESPONSE or (function == GENERAL and header["abscissa_spec_data_type"] == TIME)
+    if timed and header["ord_data_type"] in REAL:
+        return ""
+    what = FUNCTIONS.get(function, "complex" if timed else f"a function of type {function}")
+    return f"is {what}: a spectrum or other result, not a waveform. Export the time history"
+
+
+def _given(label: str) -> str:
+    return "" if label.strip().upper() == "NONE" else label.strip()
+
+
+def _names(headers: list[Any]) -> list[str]:
+    """Each dataset's response point or title, with its node and direction, and then its index, if those repeat."""
+    names = [_given(header["rsp_ent_name"]) or _given(header["id1"]) for header in headers]
+    points = [
+        f"{h.get('rsp_node', 0)}{'-' if h.get('rsp_dir', 0) < 0 else '+'}{DIRECTIONS.get(abs(h.get('rsp_dir', 0)), '')}"
+        for h in headers
+    ]
+    for marks in ([point.rstrip("+") for point in points], [f"#{i}" for i in range(len(names))]):
+        uses = Counter(names)
+        names = [n if n and uses[n] == 1 else f"{n} {mark}".strip() for n, mark in zip(names, marks, strict=True)]
+    return names
+
+
+def _date(text: str) -> str:
+    """The standard's "18-Apr-16 13:49:58" in ISO form. Any other text stays as it is."""
+    found = re.fullmatch(r"(\d\d?)-(\w{3})-(\d\d|\d{4}) +(\d\d:\d\d:\d\d)", text.strip())
+    if not found or found[2].lower() not in MONTHS:
+        return text
+    year = int(found[3]) + (0 if len(found[3]) == 4 else 1900 if int(found[3]) >= 70 else 2000)
+    return f"{year}-{MONTHS.index(found[2].lower()) + 1:02}-{int(found[1]):02}T{found[4]}"
+
+
+def _fetch(uff: Any, number: int, part: str) -> Fetch:
+    held: list[Any] = []
+
+    def fetch(key: tuple[slice, ...]) -> Any:
+        if not held:
+            dataset = uff.read_sets(number)
+            if len(dataset[part]) < dataset["num_pts"]:
+                raise Unusable(f"a dataset has {len(dataset[part]):,} of its {dataset['num_pts']:,} samples.")
+            held.append(np.asarray(dataset[part][: dataset["num_pts"]]))  # some writers fill up the last line
+        return held[0][key]
+
+    return fetch

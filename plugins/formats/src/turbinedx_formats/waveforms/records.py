@@ -1,0 +1,190 @@
+"""Making a `Record` from part of an open file."""
+
+import itertools
+import math
+
+import numpy as np
+
+from turbinedx.plugin import Context, Floats, InputError, Record, Shaft, Unusable
+from turbinedx_formats.waveforms import tach
+from turbinedx_formats.waveforms.channels import Channel
+from turbinedx_formats.waveforms.content import ALL
+from turbinedx_formats.waveforms.layout import AGREE, Layout
+from turbinedx_formats.waveforms.limits import MOST_VALUES
+from turbinedx_formats.waveforms.sampling import JUDGED, held_share, spacing
+from turbinedx_formats.waveforms.stated import RPM, plain
+
+
+def make_record(layout: Layout, row: int | None, piece: tuple[int, int] | None, context: Context) -> Record:
+    """A row of the file or all of it, or a piece of that. Its time counts from the start of the row or the file."""
+    settings, content = layout.settings, layout.content
+    if content.cut and not piece:
+        raise content.cut
+    span = slice(*(piece or (0, layout.length)))
+    if span.stop > layout.length or (row or 0) >= (layout.rows or 1):
+        raise Unusable("the file became shorter during the run.", cut=True)
+    samples = read_samples(layout, row, span)
+    if problem := flaw(samples, layout.channels, settings.stopped_below > 0):
+        raise Unusable(problem)
+    rate = _rate(layout, row, context)
+    for signal, channel in zip(samples[:JUDGED].T, layout.channels, strict=True):
+        if len(signal) > 16 and (signal[1:] > signal[:-1]).all():
+            context.warn(f'"{channel.name}" only rises, as a time or a count does. Check `channel`.')
+    if settings.scale != 1:
+        with np.errstate(over="ignore"):  # the core skips a record that is not finite
+            samples *= settings.scale
+    for note in content.notes:
+        context.note(note)
+    for warning in content.warnings:
+        context.warn(warning)
+    speed = layout.stated(layout.first, row).rpm()
+    return Record(
+        samples,
+        rate,
+        _offset(layout, span, rate, context),
+        channels=tuple(channel.name for channel in layout.channels),
+        unit=_unit(layout, context),
+        shaft=_shaft(layout, row, span, rate, context),
+        rpm=speed.value if speed else None,
+        unfinished=content.unfinished and span.stop == layout.length,
+    )
+
+
+def read_samples(layout: Layout, row: int | None, span: slice) -> Floats:
+    count, width = span.stop - span.start, len(layout.channels)
+    if count * width > MOST_VALUES:
+        raise Unusable(
+            f"it has {count * width:,} samples, and the limit for one record is {MOST_VALUES:,}. "
+            "Set `record_length` to read it in shorter records."
+        )
+    samples, filled = np.empty((count, width)), 0
+    for _, same_array in itertools.groupby(layout.channels, lambda channel: channel.array):
+        first, *others = same_array
+        columns = [channel.column or 0 for channel in (first, *others)]
+        values = first.read(row, span, slice(min(columns), max(columns) + 1))
+        for column in columns:
+            with np.errstate(all="ignore"):
+                samples[:, filled] = values[:, column - min(columns)]
+            filled += 1
+    return samples
+
+
+def flaw(samples: Floats, channels: list[Channel], stopped: bool = True) -> str:
+    """Why nothing should be concluded from these samples."""
+    for signal, channel in zip(samples.T, channels, strict=True):
+        # Squares of anything larger overflow in the features.
+        if not (signal.min() > -1e60 and signal.max() < 1e60):
+            bad = ~(np.abs(signal) < 1e60)
+            where = f"{bad.sum():,} missing or infinite values, the first at sample {bad.argmax():,}"
+            return f'"{channel.name}" has {where}.'
+        if share := held_share(signal):
+            return (
+                f'{share:.0%} of the samples of "{channel.name}" repeat the one before, so it is undersampled: it was '
+                f"measured at about 1/{1 / (1 - share):.0f} of the rate at which it was written. Record it again."
+            )
+    if stopped and (samples.min(axis=0) == samples.max(axis=0)).all():
+        return "its samples are all the same, so the machine is stopped or the sensor is off."
+    return ""
+
+
+def _rate(layout: Layout, row: int | None, context: Context) -> float:
+    rate, found = layout.rate(row)
+    agreeing = [said for said in found if math.isclose(said.value, rate, rel_tol=AGREE)]
+    if found and not agreeing:
+        context.warn(
+            f'sample_rate is {rate:g} Hz, but the file says {found[0].value:.5g} Hz ("{found[0].name}"). '
+            "Every frequency is wrong if the file is right: remove sample_rate to use the file's."
+        )
+    elif not layout.settings.sample_rate:
+        unitless = layout.axis and agreeing[0].name == layout.axis.name and not layout.seconds_in(layout.axis)
+        context.note(
+            f'the sample rate is {rate:.5g} Hz, from "{agreeing[0].name}"' + (", in seconds" if unitless else "")
+        )
+    return rate
+
+
+def _unit(layout: Layout, context: Context) -> str:
+    given, scale = layout.settings.unit, layout.settings.scale
+    if given and layout.unit and abs(scale) == 1 and plain(given) != plain(layout.unit):
+        context.warn(f'unit is "{given}", but the file says "{layout.unit}". Nothing is converted: `scale` does that.')
+    if not layout.unit and len({layout.stated(channel).unit() for channel in layout.channels} - {""}) > 1:
+        context.warn("the chosen channels have different units.")
+    return given or (layout.unit if abs(scale) == 1 else "")
+
+
+def _offset(layout: Layout, span: slice, rate: float, context: Context) -> float:
+    """The seconds from the first sample to this span's, which a gap in the time axis makes longer."""
+    axis = layout.axis
+    if axis is None:
+        return span.start / rate
+    starts = range(span.start, span.stop, JUDGED)  # in blocks that overlap, to spare the memory
+    blocks = (layout.axis_times(axis, slice(start, min(start + JUDGED + 1, span.stop))) for start in starts)
+    for start, times in zip(starts, blocks, strict=True):
+        if found := spacing(times, start).flaw:
+            problem = f'time axis "{axis.name}" {found}'
+            if not layout.settings.sample_rate or times[-1] < times[0]:
+                raise Unusable(f"its {problem}. Samples are lost or out of order.")
+            context.count(f'records have an uneven time axis "{axis.name}", and are read as even at sample_rate')
+            break
+    if span.start and layout.spacing.rate:
+        own = layout.spacing.rate
+        ends = [layout.axis_times(axis, slice(sample, sample + 1))[0] for sample in (0, span.start)]
+        lost = (ends[1] - ends[0]) * own - span.start
+        if abs(lost) > 2 * layout.spacing.slack * own:
+            return (span.start + lost) / rate
+    return span.start / rate
+
+
+def _shaft(layout: Layout, row: int | None, span: slice, rate: float, context: Context) -> Shaft | None:
+    channel, settings = layout.tach, layout.settings.tach
+    if channel is None or settings is None:
+        return None
+    start, seconds = span.start / rate, (span.stop - span.start) / rate
+    factor = RPM.get(plain(layout.stated(channel).unit()), 1.0)
+    if row is not None and channel.rows != layout.rows:
+        if settings.kind != "speed" or channel.array.shape != (layout.rows,):
+            raise InputError(f'"{channel.name}" needs a row for each of the {layout.rows:,} records.', "tach.channel")
+        return tach.from_speed(factor * _values(channel, None, slice(row, row + 1)), np.zeros(1), seconds)
+    if settings.kind == "pulse-times":
+        return tach.from_pulses(
+            _pulse_times(layout, channel, row, rate) - start, settings.pulses_per_rev, seconds, context
+        )
+    own = settings.sample_rate or (rate if channel.length == layout.length else _own_rate(layout, channel, row))
+    if not math.isclose(channel.length / own, layout.length / rate, rel_tol=0.05, abs_tol=1.5 / own):
+        lasts = f"lasts {channel.length / own:.4g} s at {own:g} Hz, and the waveform {layout.length / rate:.4g} s"
+        raise InputError(f'the tachometer "{channel.name}" {lasts}. Give its rate as tach.sample_rate.', "tach")
+    first = min(math.floor(start * own), channel.length - 1)
+    values = _values(channel, row, slice(first, math.ceil((start + seconds) * own) + 1))
+    if settings.kind == "speed":
+        return tach.from_speed(factor * values, (first + np.arange(len(values))) / own - start, seconds)
+    return tach.from_pulses(
+        tach.pulse_times(values, own) + first / own - start, settings.pulses_per_rev, seconds, context
+    )
+
+
+def _own_rate(layout: Layout, channel: Channel, row: int | None) -> float:
+    found = layout.rates(channel, row)
+    return found[0].value if found else layout.rate(row)[0]
+
+
+def _pulse_times(layout: Layout, channel: Channel, row: int | None, rate: float) -> Floats:
+    """In seconds from the first sample."""
+    times = _values(channel, row, ALL)
+    # Rows of unequal length are filled up with zeros or NaN.
+    times = times[: np.flatnonzero(np.nan_to_num(times)).max(initial=0) + 1] * (layout.stated(channel).seconds() or 1)
+    if layout.axis:
+        origin = layout.axis_times(layout.axis, slice(1))[0]
+        if origin - 1 / rate <= times[0] and times[-1] <= origin + (layout.length + 1) / rate:
+            return times - origin
+    if times[-1] > 2 * layout.length / rate:
+        lasts = f"reach {times[-1]:.6g}, and the waveform lasts {layout.length / rate:.4g} s"
+        raise InputError(f'the pulse times in "{channel.name}" {lasts}. They must be seconds from its start.', "tach")
+    return times
+
+
+def _values(channel: Channel, row: int | None, span: slice) -> Floats:
+    if len(range(channel.length)[span]) > MOST_VALUES:
+        raise Unusable(f'"{channel.name}" has more than {MOST_VALUES:,} samples, which is the limit for one record.')
+    with np.errstate(all="ignore"):
+        values = channel.read(row, span)[:, 0].astype(float)
+    return np.where(np.abs(values) < 1e60, values, np.nan)

@@ -1,0 +1,64 @@
+"""Judging how a waveform was sampled: the rate of a time axis, its gaps, and samples that only repeat."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from turbinedx.plugin import Floats
+
+FEWEST_TICKS = 100  # of a clock that is coarser than the samples, for it to give a rate
+JUDGED = 2**20  # samples of a record that are searched for repeats
+
+
+def simplest(value: float, tolerance: float) -> float:
+    """The number with the fewest digits within this share of `value`."""
+    rounded = (float(f"{value:.{digits}g}") for digits in range(1, 17))
+    return next((number for number in rounded if abs(number - value) <= tolerance * abs(value)), value)
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """Of a time axis. `slack` is how far a time may be from its sample's, through rounding alone."""
+
+    rate: float | None = None
+    slack: float = math.inf
+    flaw: str = ""
+
+
+def spacing(times: Floats, first: int = 0) -> Spacing:
+    """Fit a line to times that may be rounded, even to less than one tick a sample. They start at sample `first`."""
+    if not np.isfinite(times).all() or np.abs(times).max(initial=0) > 1e19:
+        return Spacing(flaw="has values that are no times")
+    times = times - times[:1]
+    steps = np.diff(times)
+    if (steps < 0).any():
+        return Spacing(flaw=f"goes back at sample {first + np.argmax(steps < 0) + 1:,}")
+    ticks = steps[steps > 1e-15]
+    if not len(ticks) or len(ticks) < min(FEWEST_TICKS, len(steps)):
+        return Spacing()
+    centred = np.arange(len(times)) - (len(times) - 1) / 2
+    period = float((centred * times).sum() / (centred * centred).sum())
+    stray = float(np.abs(times - times.mean() - period * centred).max())
+    slack = max(period, float(np.quantile(ticks, 0.9, method="lower")))
+    # Rounding makes many long steps, and lost samples make few.
+    long = steps > 1.75 * np.median(ticks)
+    if stray > 0.75 * slack or 0 < long.sum() <= len(ticks) / 100:
+        at, longest = first + np.argmax(steps) + 1, steps.max() / np.median(ticks)
+        return Spacing(flaw=f"is uneven: the step to sample {at:,} is {longest:.3g} times the usual")
+    doubt = 4 * stray / (period * len(steps) * math.sqrt(len(ticks)))
+    return Spacing(simplest(1 / period, doubt + 1e-9), slack)
+
+
+def held_share(signal: Floats) -> float:
+    """The share of samples that repeat the one before, if a logger wrote faster than it measured. Else 0.
+
+    A quiet or slow signal repeats values too, but then moves on by one level of the converter, not by many.
+    """
+    signal = signal[:JUDGED]
+    steps = np.diff(signal)
+    changes = np.flatnonzero(steps)
+    if not 20 <= len(changes) <= 0.55 * len(steps) or np.median(np.diff(changes)) < 2:
+        return 0.0
+    level = np.diff(np.unique(signal)).min()
+    return 1 - len(changes) / len(steps) if np.median(np.abs(steps[changes])) > 2.5 * level else 0.0

@@ -1,0 +1,178 @@
+"""What a file states about a channel: its sample rate, unit, speed and start, under their usual names."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from turbinedx_formats.waveforms.content import Address, Array, Content, Fact
+from turbinedx_formats.waveforms.sampling import simplest
+
+HERTZ = {"hz": 1.0, "khz": 1e3, "ss": 1.0, "sps": 1.0, "sampless": 1.0, "kss": 1e3, "ksps": 1e3, "1s": 1.0}
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0}
+SECONDS |= dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {"hours": 3600.0, "days": 86400.0}
+RPM = {"rpm": 1.0, "1min": 1.0, "min1": 1.0, "rmin": 1.0, "hz": 60.0, "rps": 60.0, "rads": 30 / math.pi}
+
+RATE_NAMES = re.compile("sampl(e|ing)(rate|freq|frequency)|srate|sfreq|(?P<loose>fs|sr)")
+PERIOD_NAMES = re.compile("sampl(e|ing)(period|interval)|wfincrement|(?P<loose>dt|deltat|timestep)")
+SPEED_NAMES = re.compile("(shaft|rotation|rotational|rotating|running)?(speed|rate|freq|frequency)?|nicmspeed")
+UNIT_NAMES = re.compile("units?|unitstring|engineeringunits?")
+START_NAMES = re.compile("(wf)?start(time|date|datetime)?|timestamp|datetime|date|time|t0|(recorded|acquired)(at)?")
+TIME_NAMES = re.compile("t|times?|timestamps?|datetimes?|(elapsed|relative)(time)?|starttimes?|zeit|temps|tiempo|")
+DESCRIBING = re.compile("meta(data)?|info|header|head|params?|parameters|settings|config|acquisition|capture")
+
+# A number with no unit, or under a name like "fs" that has other meanings, is a sample rate only from here up.
+SURELY_A_RATE = 100.0
+NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*)?")
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A value in the program's unit, and the name under which the file has it."""
+
+    value: float
+    name: str
+
+
+def plain(name: str) -> str:
+    """Letters and digits alone, so that "Sample_Rate" is "sample rate", and "m/s²" is "m/s^2"."""
+    folded = unicodedata.normalize("NFKC", name).casefold().replace("μ", "u")
+    return "".join(filter(str.isalnum, folded))
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """A heading such as "acc (g)" or "acc [g]" as its name and unit."""
+    found = re.fullmatch(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^][]*)\])", name[:200].strip())
+    unit = found and (found[2] or found[3] or "").strip()
+    return (found[1], unit) if found and unit and not unit.isdigit() else (name, "")
+
+
+def named(name: str, names: re.Pattern[str], units: Mapping[str, float]) -> tuple[re.Match[str], str] | None:
+    """Whether `name` is one of `names`, perhaps with a unit in brackets or as an ending, and that unit."""
+    stem, unit = map(plain, split_unit(name))
+    if unit:
+        found = names.fullmatch(stem) if unit in units else None
+        return (found, unit) if found else None
+    for ending in ("", *units):
+        if stem and stem.endswith(ending) and (found := names.fullmatch(stem.removesuffix(ending))):
+            return found, ending
+    return None
+
+
+def seconds_in_name(name: str) -> float | None:
+    """The seconds in the unit that a name such as "time_ms" or "tach (ms)" ends with."""
+    ending = re.search(r"[\W_]([^\W_]+)\W*$", name[-20:])
+    found = named(name, TIME_NAMES, SECONDS)
+    # The "s" of "times" or "timestamps" is a plural, which matches before any unit does.
+    return SECONDS.get(found[1] if found else plain(ending[1]) if ending else "")
+
+
+def is_time(array: Array) -> bool:
+    if len(array.shape) != 1:
+        return False
+    if array.kind in ("utc", "local", "seconds") or _is_dspace_time(array.address):
+        return True
+    leaf = array.address[-1]
+    found = named(leaf, TIME_NAMES, SECONDS | {"utc": 1.0})
+    # Alone, "h" or "ms" may be any channel, and "T (degC)" has the wrong unit.
+    return found is not None and (bool(found[0][0]) or plain(leaf) in ("sec", "seconds"))
+
+
+def scope(array: Array) -> Address:
+    """The group whose arrays a time axis may describe."""
+    return array.address[: -2 if _is_dspace_time(array.address) else -1]
+
+
+def _is_dspace_time(address: Address) -> bool:
+    return len(address) > 1 and address[-1] == "Data" and bool(re.fullmatch(r"X(\(\d+\))?", address[-2]))
+
+
+class Stated:
+    """The facts around one array. The nearest counts: its own attributes, then its group's, and so on outwards.
+
+    Where each of `rows` rows is a record, a list of that length states a value for each.
+    """
+
+    def __init__(self, content: Content, array: Array, row: int | None = None, rows: int | None = None) -> None:
+        self.array, self.row = array, row
+        address = array.address
+        self.levels: list[dict[str, Fact | Array]] = []
+        for depth in range(len(address), -1, -1):
+            group, level = address[:depth], {}
+            for other, facts in content.facts.items():
+                if other[:-1] == group and other and DESCRIBING.fullmatch(plain(other[-1])):
+                    level |= facts
+            lists = (a for a in content.arrays if a.address[:-1] == group and a.shape == (rows,) and a.kind == "number")
+            self.levels.append({**level, **content.facts.get(group, {}), **{a.address[-1]: a for a in lists}})
+
+    def sample_rates(self) -> list[Statement]:
+        for level in self._levels():
+            rates = list(self._numbers(level, RATE_NAMES, HERTZ))
+            periods = self._numbers(level, PERIOD_NAMES, SECONDS)
+            rates += [(simplest(1 / value, 1e-7), name, sure) for value, name, sure in periods if value > 1e-12]
+            if found := [Statement(v, name) for v, name, sure in rates if v >= (1 if sure else SURELY_A_RATE)]:
+                return found
+        return []
+
+    def rpm(self) -> Statement | None:
+        for level in self._levels():
+            for value, name, _ in self._numbers(level, SPEED_NAMES, RPM, bare="nicmspeed"):
+                # A bare "frequency (Hz)" may be the grid's, and a bare "rate (Hz)" the sampling's.
+                if not re.fullmatch("(rate|freq|frequency)?hz", plain(name)):
+                    return Statement(value, name)
+            # MFPT's layout: the sample rate is "sr", which leaves "rate" for the shaft's, in Hz.
+            numbers = {name: value for value, name, _ in self._numbers(level, re.compile("sr|rate"), {})}
+            if len(numbers) == 2 and numbers.get("rate", math.inf) < numbers.get("sr", 0) / 20:
+                return Statement(60 * numbers["rate"], "rate")
+        return None
+
+    def unit(self) -> str:
+        units = (v for level in self._levels() for name, v in level.items() if UNIT_NAMES.fullmatch(plain(name)))
+        return split_unit(self.array.address[-1])[1] or next((u for u in units if isinstance(u, str) and u), "")
+
+    def seconds(self) -> float | None:
+        """The seconds in the unit of an array of times."""
+        return seconds_in_name(self.array.address[-1]) or SECONDS.get(plain(self.unit()))
+
+    def starts(self) -> Iterator[Fact]:
+        """What may be the start time, nearest first."""
+        for level in self._levels():
+            found = {plain(name): value for name, value in level.items() if not isinstance(value, Array)}
+            for day, hour in (("date", "time"), ("startdate", "starttime")):
+                if day in found and hour in found:
+                    yield f"{found.pop(day)} {found[hour]}"
+            yield from (found[name] for name in sorted(found, key=len, reverse=True) if START_NAMES.fullmatch(name))
+
+    def _levels(self) -> Iterator[Mapping[str, Fact | Array]]:
+        """Each level twice: first its names that start as the array's does, as X097RPM and X097_DE_time do."""
+        words = re.findall(r"[^\W_]+", split_unit(self.array.address[-1])[0])[:8]
+        for level in self.levels:
+            for count in range(len(words), 0, -1):
+                prefix = re.compile(r"[\W_]*".join(map(re.escape, words[:count])) + r"[\W_]*(?=[^\W\d])", re.IGNORECASE)
+                starts = {name: prefix.match(name) for name in level}
+                yield {name[start.end() :]: level[name] for name, start in starts.items() if start}
+            yield level
+
+    def _numbers(
+        self, level: Mapping[str, Fact | Array], names: re.Pattern[str], units: Mapping[str, float], bare: str = ".*"
+    ) -> Iterator[tuple[float, str, bool]]:
+        """Each value under one of `names`, its name, and whether the name or a unit leaves no doubt.
+
+        Only the names that match `bare` may come without a unit.
+        """
+        for name, value in level.items():
+            if not (found := named(name, names, units)):
+                continue
+            match, unit = found
+            if isinstance(value, Array):
+                value = float(value.read(slice(self.row or 0, (self.row or 0) + 1))[0])
+            elif isinstance(value, str):
+                number = NUMBER.fullmatch(value[:100])
+                if not number:
+                    continue
+                value, unit = float(number[1]), plain(number[2] or "") or unit
+            if unit in units or (not unit and re.fullmatch(bare, match[0])):
+                value *= units.get(unit, 1.0)
+                if math.isfinite(value):
+                    yield value, name, bool(unit) or not match.groupdict().get("loose")

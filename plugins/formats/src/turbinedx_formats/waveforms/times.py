@@ -1,0 +1,162 @@
+"""Records' times, from text, numbers or files' names."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from turbinedx.plugin import Clock, Context, Floats, InputError
+from turbinedx_formats.tables.zones import zone_named
+from turbinedx_formats.text.dates import ORDERS, read_dates
+from turbinedx_formats.waveforms.settings import WaveformSettings
+
+EPOCH_SECONDS = (1e9, 4.1e9)  # 2001 to 2099: no machine has run for so many seconds
+ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d([.,]\d{1,9})?)? ?(Z|[-+]\d\d:?\d\d)?)?")
+YEAR_FIRST = re.compile(
+    r"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<mark>[-_./ ]?)(?P<m>0[1-9]|1[0-2])(?P=mark)(?P<d>0[1-9]|[12]\d|3[01])"
+    r"(?:(?P<gap>[-_./ T]{0,3})(?P<H>\d\d)(?P<colon>[-_.:h]?)(?P<M>\d\d)"
+    r"(?:(?:(?P=colon)|m)(?P<S>\d\d)(?:[.,](?P<f>\d{1,6})|(?P<milli>\d{3}))?|(?![A-Yabd-gi-ln-z]))"
+    r"(?P<z>Z(?![A-Za-z])|[-+](?:0\d|1[0-4]):?(?:00|30|45))?)?(?!\d)"
+)
+YEAR_LAST = re.compile(r"(?<!\d)\d\d?([-_. ])(?:\d\d?|[A-Za-z]{3})\1(?:19|20)\d\d(?!\d)")
+CODES = {"Y": r"\d{4}", "b": "[A-Za-z]{3}", "B": "[A-Za-z]{3,9}", "f": r"\d{1,6}", "j": r"\d{3}", "p": "[AaPp][Mm]"}
+CODES |= {"z": r"(?:Z|[-+]\d\d:?\d\d)"} | dict.fromkeys("ymdHIMS", r"\d\d?")
+
+
+@dataclass(frozen=True)
+class Times:
+    """Seconds as `clock` describes, and NaN for what is no time."""
+
+    seconds: Floats
+    clock: Clock
+
+
+@dataclass(frozen=True)
+class NamedTime:
+    """The date in a name. `rest` is the name without it."""
+
+    seconds: float
+    clock: Clock
+    has_hour: bool
+    rest: str
+
+
+class Calendar:
+    """Reads times as the settings say, and tells `context` what it assumes."""
+
+    def __init__(self, settings: WaveformSettings, context: Context | None = None) -> None:
+        self.format, self.unit = settings.date_format, settings.time_unit
+        self.zone = zone_named(settings.timezone) if settings.timezone else None
+        self.context = context or Context()
+
+    def of_seconds(self, seconds: Floats, utc: bool) -> Times:
+        seconds = np.where((seconds > -2e9) & (seconds < 7e9), seconds, np.nan)
+        if self.zone and not utc:
+            return Times(np.array([self._to_utc(wall) for wall in seconds]), Clock("utc"))
+        return Times(seconds, Clock("utc" if utc else "local"))
+
+    def of_text(self, cells: NDArray[Any], name: str) -> Times:
+        texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in cells]
+        column = pa.chunked_array([[text.encode(errors="replace").decode().strip() for text in texts]], pa.string())
+        dates = read_dates(
+            column, None if self.format == "epoch" else self.format, lambda row: f'"{name}", entry {row}'
+        )
+        valid = ~np.isnan(dates.seconds)
+        if not valid.any():
+            raise InputError(f'"{name}" holds "{texts[0][:40]}", which is no date. Give `date_format`.', "times")
+        if dates.zoned[valid].any() != dates.zoned[valid].all():
+            raise InputError(f'only some of the dates in "{name}" have a zone. Write them all alike.', "times")
+        return self.of_seconds(dates.seconds, bool(dates.zoned[valid].any()))
+
+    def of_iso(self, text: str) -> Times | None:
+        """Only a date that cannot be misread."""
+        try:
+            moment = datetime.fromisoformat(re.sub(" (?=[-+Z])", "", text)) if ISO.fullmatch(text) else None
+        except ValueError:
+            return None
+        if moment is None or not 1971 <= moment.year < 2100:  # an unset clock shows its epoch
+            return None
+        return self.of_seconds(np.array([_seconds(moment)]), moment.tzinfo is not None)
+
+    def of_numbers(self, values: Floats, unit: float | None, name: str) -> Times:
+        """`unit` is in seconds. Numbers as large as only the time since 1970 is are that, in UTC."""
+        values = np.where(np.abs(values) < 1e20, values, np.nan)
+        first = next((float(value) for value in values if not math.isnan(value)), 0.0)
+        for factor in [unit] if unit else [1.0, 1e-3, 1e-6, 1e-9]:
+            if EPOCH_SECONDS[0] <= first * factor < EPOCH_SECONDS[1]:
+                return self.of_seconds(values * factor, utc=True)
+        if not unit:
+            self.context.warn(f'the times in "{name}" have no unit, and are taken as seconds. Set `time_unit`.')
+        return Times(values * (unit or 1.0), Clock("elapsed", self.unit or "s"))
+
+    def of_name(self, name: str) -> NamedTime | None:
+        """The date in a file's name or its folders': the last one that has a time of day, or else the last."""
+        found = self._by_format(name) if self.format not in (None, *ORDERS) else _year_first(name)
+        if not found:
+            return None
+        moment, has_hour, match = max(reversed(found), key=lambda entry: entry[1])
+        seconds, zoned = _seconds(moment), moment.tzinfo is not None
+        if self.zone and not zoned:
+            seconds, zoned = self._to_utc(seconds), True
+        rest = f"{name[: match.start()]}*{name[match.end() :]}"
+        return NamedTime(seconds, Clock("utc" if zoned else "local"), has_hour, rest)
+
+    def _by_format(self, name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
+        form, found = self.format or "", []
+        if form == "epoch":
+            stamps = re.finditer(r"(?<!\d)([1-3]\d{9})(\d{3})?(?!\d)", name)
+            return [(datetime.fromtimestamp(float(f"{m[1]}.{m[2] or 0}"), UTC), True, m) for m in stamps]
+        pattern = re.sub(r"%(.)|(.)", lambda m: CODES.get(m[1], "%") if m[1] else re.escape(m[2]), form)
+        for match in re.finditer(rf"(?<!\d){pattern}(?!\d)", name):
+            try:
+                moment = datetime.strptime(match[0], form)
+            except (ValueError, re.error):
+                continue
+            found += [(moment, "%H" in form or "%I" in form, match)] if 1900 < moment.year < 2200 else []
+        return found
+
+    def _to_utc(self, wall: float) -> float:
+        if math.isnan(wall):
+            return wall
+        moment = datetime.fromtimestamp(0, UTC).replace(tzinfo=self.zone) + timedelta(seconds=wall)
+        early, late = moment.timestamp(), moment.replace(fold=1).timestamp()
+        if early > late:
+            raise InputError(
+                f"the clocks there skipped {moment:%Y-%m-%d %H:%M}, so the data has another zone.", "timezone"
+            )
+        if early < late:
+            self.context.count(
+                "records lie in the hour that a clock change repeats, and are taken as in its first pass"
+            )
+        return early
+
+
+def _seconds(moment: datetime) -> float:
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _year_first(name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
+    found = []
+    for match in YEAR_FIRST.finditer(name):
+        part = match.groupdict("")
+        # After a folder's date, four digits are as likely to be a file's number.
+        has_hour = bool(part["H"]) and not ("/" in part["gap"] and not (part["S"] or part["colon"]))
+        text = "{Y}-{m}-{d}".format_map(part)
+        if has_hour:
+            zone = part["z"] if part["z"] == "Z" or part["z"].startswith("+") or "T" in part["gap"] else ""
+            text += f"T{part['H']}:{part['M']}:{part['S'] or '00'}.{part['f'] or part['milli'] or 0}{zone}"
+        try:
+            found.append((datetime.fromisoformat(text), has_hour, match))
+        except ValueError:
+            if has_hour:
+                raise InputError(
+                    f'"{match[0]}" in the name {name} is no date and time. Say how dates are written, as in '
+                    '`date_format: "%Y%m%d"`, or take the time from elsewhere, with `times` or `interval`.',
+                    "date_format",
+                ) from None
+    return found
