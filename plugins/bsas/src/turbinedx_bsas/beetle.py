@@ -25,7 +25,7 @@ class BeetleSearch(Optimiser):
 
     name = "bsas"
 
-    beetles: int = setting(10, "Number of beetles; each takes three evaluations a round", ge=1, le=1_000_000)
+    beetles: int = setting(4, "Number of beetles; each takes three evaluations a round", ge=1, le=1_000_000)
     step: Literal["adaptive", "original"] = setting("adaptive", "How the step shortens: by Eq. 11, or by 5% a round")
     step_size: float = setting(0.5, "First step, as a share of the width of the bounds (m in Eq. 11)", gt=0, le=1)
     step_limit: float = setting(1.0, "The adaptive step ends exp(this) times shorter (ξ in Eq. 11)", ge=0, le=1)

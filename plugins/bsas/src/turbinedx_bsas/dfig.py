@@ -1,6 +1,5 @@
 """The doubly fed induction generator as a state model, with its fault modes (Eqs. 15 to 24)."""
 
-import cmath
 import math
 from functools import lru_cache
 from pathlib import Path
@@ -24,15 +23,13 @@ from turbinedx.plugin import (
     Table,
     setting,
 )
-from turbinedx_bsas.machine import Discrete, Machine, discretise
+from turbinedx_bsas.machine import Machine
 from turbinedx_bsas.phases import read_angle, read_pair
+from turbinedx_bsas.process import noisy_step
 
 Columns = Annotated[list[str], Field(min_length=2, max_length=3)]
 CURRENTS = ("i_sd", "i_sq", "i_rd", "i_rq")
 VOLTAGES = ("u_sd", "u_sq", "u_rd", "u_rq")
-# The default process noise in one step, as a share of the sensors' standard deviation. Less makes a filter more
-# sensitive to a faint fault, and a particle filter slower to recover.
-PROCESS_SHARE = 0.1
 
 
 class Dfig(LinearModel):
@@ -156,19 +153,14 @@ class Dfig(LinearModel):
         return Gaussian((row.memory["first"] - bias) / sensor.diagonal(), noise)
 
     def linear(self, row: Row) -> LinearForm:
-        before, after = row.previous_inputs.tolist(), row.inputs.tolist()
-        if not (after and math.isfinite(sum(before) + sum(after))):
+        inputs = (*row.previous_inputs.tolist(), *row.inputs.tolist())
+        if not (inputs and math.isfinite(sum(inputs))):
             raise InputError(
                 f"a voltage or the speed is missing at row {row.number}, or the one before, and the dfig model cannot "
                 "go on without them. Remove such rows, and leave out any forecast."
             )
-        # Rounding hides the last digits of a difference of times, which would defeat the cache.
-        machine, rpm, dt = self.machine, (before[4] + after[4]) / 2, round(row.dt * 1e12) / 1e12
-        step, usual, covariance = _step(machine, rpm, dt, self.voltage_variance, self.noise_variance)
-        stator, rotor = _jump_variances(machine, before, after, dt)
-        if stator + rotor > 0.01 * usual:
-            covariance = np.dot([usual + stator, usual + rotor], step.errors).reshape(4, 4)
-        return LinearForm(step.transition, step.drive.dot(before[:4] + after[:4]), covariance, *self.sensors())
+        step = noisy_step(self.machine, self.voltage_variance, self.noise_variance, row.dt, inputs)
+        return LinearForm(*step, *self.sensors())
 
     # The sensors are independent and the same at every row, so these three need not build the linear form.
 
@@ -202,30 +194,3 @@ def _sensors(gain: float, bias: float, variance: float) -> tuple[Floats, Floats,
     for matrix in found:
         matrix.setflags(write=False)
     return found
-
-
-@lru_cache(maxsize=64)
-def _step(
-    machine: Machine, rpm: float, dt: float, voltage_variance: float | None, noise_variance: float
-) -> tuple[Discrete, float, Floats]:
-    """The step, the usual variance of a voltage's error, and the process covariance that it gives."""
-    step = discretise(machine, rpm, dt)
-    both = step.errors[0] + step.errors[1]
-    if voltage_variance is None:
-        voltage_variance = PROCESS_SHARE**2 * noise_variance / float(both[0]) if dt else 0.0
-    covariance = (voltage_variance * both).reshape(4, 4)
-    covariance.setflags(write=False)
-    return step, voltage_variance, covariance
-
-
-def _jump_variances(machine: Machine, before: list[float], after: list[float], dt: float) -> tuple[float, float]:
-    """The variance of the stator's and the rotor's voltage error that comes from a jump between two samples.
-
-    The samples do not say when in the step it came, so the interpolation may be off by half of it. A jump in speed
-    acts on the rotor as a voltage, through the flux.
-    """
-    turn, stator = cmath.exp(1j * machine.grid * dt), complex(before[0], before[1])
-    stator_jump = abs(complex(after[0], after[1]) - turn * stator)
-    rotor_jump = abs(complex(after[2], after[3]) - turn * complex(before[2], before[3]))
-    rotor_jump += abs(machine.electrical(after[4] - before[4]) * stator) / machine.grid
-    return stator_jump * stator_jump / 8, rotor_jump * rotor_jump / 8

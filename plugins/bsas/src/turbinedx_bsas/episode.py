@@ -16,7 +16,7 @@ def open_episode(row: Row, limits: Limits, context: Context) -> State:
     """Raise the event, with no name yet.
 
     named      the mode that names it now, and `last_named` the latest one that did
-    fitting    whether the named mode has not been ruled out since it last fitted alone
+    fitting    the row at which the named mode came to fit alone, or None if it has been ruled out since
     candidate  the mode that has fitted alone for the latest `streak` rows
     doubt      rows in fault since the named mode was ruled out
     quiet      rows for which the healthy model has fitted again
@@ -24,7 +24,7 @@ def open_episode(row: Row, limits: Limits, context: Context) -> State:
     message = f"the residual passed its threshold of {limits.threshold:.3g}, and no single fault mode explains it"
     context.hold(KEY, row.number, row.time, UNKNOWN, "alarm", message)
     counters = {"streak": 0, "doubt": 0, "quiet": 0}
-    return {"named": None, "last_named": None, "fitting": False, "candidate": None, "message": message, **counters}
+    return {"named": None, "last_named": None, "fitting": None, "candidate": None, "message": message, **counters}
 
 
 def follow(
@@ -53,9 +53,12 @@ def follow(
             context.release(KEY)  # one fault has given way to another
         if candidate != named:
             episode["message"] = _evidence(candidate, healthy, modes)
-        episode.update(named=candidate, last_named=candidate, fitting=True)
+        if candidate != named or episode["fitting"] is None:
+            episode.update(named=candidate, last_named=candidate, fitting=row.number)
     elif episode["doubt"] >= SETTLING * window:
-        episode.update(named=None, message=f"{named} explained the residual for a time, and then no fault mode did")
+        episode.update(
+            named=None, fitting=None, message=f"{named} explained the residual for a time, and then no fault mode did"
+        )
     context.hold(KEY, row.number, row.time, episode["named"] or UNKNOWN, "alarm", episode["message"])
     return True
 

@@ -9,12 +9,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from turbinedx.plugin import Floats
 
-Complexes = NDArray[np.complex128]
-_TURNS = np.array([[1], [1j]])
+Matrix = tuple[complex, complex, complex, complex]  # 2 by 2, row by row
+# From a complex matrix's eight parts to its real form, in which each entry is [[re, −im], [im, re]].
+_TO_REAL = np.array(
+    [np.kron(unit, turn).ravel() for unit in np.eye(4).reshape(4, 2, 2) for turn in (np.eye(2), [[0, -1], [1, 0]])]
+)
 
 
 class Machine(NamedTuple):
@@ -32,22 +34,23 @@ class Machine(NamedTuple):
         """A shaft speed as electrical rad/s."""
         return rpm * self.pole_pairs * math.pi / 30
 
-    def impedance(self, rpm: float) -> Complexes:
+    def impedance(self, rpm: float) -> Matrix:
         """The steady stator and rotor voltages for each current, at the grid's frequency."""
         rs, rr, ls, lr, lm, _, grid = self
         stator, slip = 1j * grid, 1j * (grid - self.electrical(rpm))
-        return np.array([[rs + stator * ls, stator * lm], [slip * lm, rr + slip * lr]])
+        return rs + stator * ls, stator * lm, slip * lm, rr + slip * lr
 
 
 class Discrete(NamedTuple):
-    """One step: currents = transition @ currents + drive @ (voltages before, voltages after).
+    """One step: currents = transition @ currents + before @ voltages before + after @ voltages after.
 
     Currents and voltages are each (stator d, stator q, rotor d, rotor q). `errors`, shaped (2, 16), holds the
     flattened covariance of the currents for a voltage error of variance 1 on the stator, and on the rotor.
     """
 
     transition: Floats
-    drive: Floats
+    before: Floats
+    after: Floats
     errors: Floats
 
 
@@ -57,32 +60,33 @@ def discretise(machine: Machine, rpm: float, dt: float) -> Discrete:
 
     In that frame the currents obey di/dt = L⁻¹(u − Z i), with the inductances L and the impedance Z. That is Eqs. 15
     to 18, turned. With M = −L⁻¹ Z dt, the step needs exp(M) and its first two integrals. Sylvester's formula gives
-    them several times faster than a general matrix exponential, which counts when the speed differs in every row.
+    them in plain numbers, several times faster than SciPy, which counts when the speed differs in every row.
     """
-    inverse = _inverse_inductance(machine) * dt
-    system = -inverse.dot(machine.impedance(rpm))
-    (a, b), (c, d) = system.tolist()
-    middle, gap = (a + d) / 2, cmath.sqrt((a - d) ** 2 / 4 + b * c)
+    _, _, stator, rotor, mutual, _, grid = machine
+    scale = dt / (stator * rotor - mutual * mutual)
+    inverse: Matrix = (rotor * scale, -mutual * scale, -mutual * scale, stator * scale)
+    a, b, c, d = _product(inverse, machine.impedance(rpm))
+    middle, half = -(a + d) / 2, (d - a) / 2
+    gap = cmath.sqrt(half * half + b * c)  # the eigenvalues are middle ± gap
     if abs(gap) < 1e-6:  # the formula divides by it, and is even in it, so this changes a result by 1e-12
         gap = 1e-6
-    turn = cmath.exp(1j * machine.grid * dt)
-    pairs = zip(_responses(middle + gap, turn), _responses(middle - gap, turn), strict=True)
-    weights = np.array([[(high + low) / 2, (high - low) / (2 * gap)] for high, low in pairs])
-    blocks = weights.dot(np.array([[1, 0, 0, 1], [a - middle, b, c, d - middle]])).reshape(4, 2, 2)
-    blocks[1:] = blocks[1:].dot(inverse)
-    # Each complex entry z becomes [[re, −im], [im, re]], and the four matrices stand side by side.
-    real = (blocks.transpose(1, 0, 2).reshape(2, 1, 8).conj() * _TURNS).view(float).reshape(4, 16)
-    steady = real[:, 12:].reshape(4, 2, 2).transpose(1, 0, 2)
-    step = Discrete(real[:, :4].copy(), real[:, 4:12].copy(), (steady @ steady.transpose(0, 2, 1)).reshape(2, 16))
-    for matrix in step:
-        matrix.setflags(write=False)
-    return step
+    turn, entries = cmath.exp(1j * grid * dt), list[complex]()
+    for high, low in zip(_responses(middle + gap, turn), _responses(middle - gap, turn), strict=True):
+        mean, slope = (high + low) / 2, (high - low) / (2 * gap)
+        function = (mean + slope * half, -slope * b, -slope * c, mean - slope * half)
+        entries += _product(function, inverse) if entries else function
+    steady = entries[12:]
+    del entries[12:]
+    for top, bottom in (steady[::2], steady[1::2]):
+        entries += _product((top, 0, bottom, 0), (top.conjugate(), bottom.conjugate(), 0, 0))
+    real = np.array(entries).view(float).reshape(5, 8).dot(_TO_REAL)
+    real.setflags(write=False)
+    return Discrete(real[0].reshape(4, 4), real[1].reshape(4, 4), real[2].reshape(4, 4), real[3:])
 
 
-@lru_cache(maxsize=16)
-def _inverse_inductance(machine: Machine) -> Floats:
-    mutual = machine.mutual_inductance
-    return np.linalg.inv([[machine.stator_inductance, mutual], [mutual, machine.rotor_inductance]])
+def _product(left: Matrix, right: Matrix) -> Matrix:
+    (a, b, c, d), (e, f, g, h) = left, right
+    return a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
 
 
 def _responses(z: complex, turn: complex) -> tuple[complex, complex, complex, complex]:

@@ -48,7 +48,7 @@ def bank_figures(review: Review, labels: Floats) -> list[Figure]:
         names = [name for name in statistics.names if name.startswith(MODE_PREFIX)]
         modes: list[Layer] = [Line(times, statistics[name], name.removeprefix(MODE_PREFIX)) for name in names]
         modes += [Line(times, residual, "healthy", "muted"), Rule(limits.fits, "a mode fits below this", "good")]
-        caption = "The modes' filters run only during an event. One that alone falls to the noise names the fault."
+        caption = "The modes' filters run only in an event, and one that alone falls to the noise names the fault."
         figures.append(Figure("Residual of each mode", modes, y_label=RESIDUAL, caption=caption, log_y=True))
     if np.isnan(labels).all():
         labels = np.where(training, 0.0, np.nan)

@@ -87,8 +87,8 @@ class Bank:
             elif lane["filter"] is None:
                 self._start(kind, row)
 
-    def stop_modes(self) -> None:
-        for kind in self.modes:
+    def stop_modes(self, but: str = HEALTHY) -> None:
+        for kind in self.modes.keys() - {but}:
             self.lanes[kind].update(filter=None, energies=[])
 
     def _start(self, kind: str, row: Row) -> None:

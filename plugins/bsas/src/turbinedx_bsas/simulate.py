@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import model_validator
 
 from turbinedx.plugin import TRUTH, Clock, Column, Context, Example, Floats, InputError, Table, TableSource, setting
@@ -64,18 +65,18 @@ class SimulateDfig(TableSource):
         values = [*readings.T, *voltages.T, np.full(len(times), self.speed), active.astype(float), *currents.T]
         yield context.asset, Table.of(dict(zip(about, values, strict=True)), times, Clock("elapsed"), about)
 
-    def _run(self, times: Floats, active: Any, faulty: Dfig) -> tuple[Floats, Floats]:
+    def _run(self, times: Floats, active: NDArray[np.bool_], faulty: Dfig) -> tuple[Floats, Floats]:
         """The voltages and the true currents, each shaped (rows, 4)."""
         machine = self.model.machine
-        impedance, stator = machine.impedance(self.speed), -self.stator_current
+        impedance, stator = np.reshape(machine.impedance(self.speed), (2, 2)), -self.stator_current
         first = np.array([stator, (self.stator_voltage - impedance[0, 0] * stator) / impedance[0, 1]])
         voltages = np.outer(np.exp(1j * machine.grid * times), impedance @ first).view(float)
         steps = [discretise(one, self.speed, 1 / self.sample_rate) for one in (machine, faulty.machine)]
         currents = np.empty_like(voltages)
         currents[0] = first.view(float)
         for row, broken in enumerate(active[:-1].tolist()):
-            step = steps[broken]
-            currents[row + 1] = step.transition.dot(currents[row]) + step.drive.dot(voltages[row : row + 2].ravel())
+            transition, before, after, _ = steps[broken]
+            currents[row + 1] = transition.dot(currents[row]) + before.dot(voltages[row]) + after.dot(voltages[row + 1])
         return voltages, currents
 
 

@@ -11,6 +11,8 @@ from turbinedx_bsas.thresholds import Limits
 # kept from the filter, since one would otherwise lift a whole window over the threshold.
 WILD = 5.0
 MOST_GLITCHES = 2
+# Windows after which a named fault's rivals rest. They start again as soon as it no longer fits.
+RIVALS_RUN = 100
 
 
 def new_watch() -> State:
@@ -78,15 +80,17 @@ class Watch:
     def _isolate(self, row: Row) -> list[float]:
         bank, episode, limits = self.bank, self.state["episode"], self.limits
         assert limits is not None
-        leader = episode["named"] if episode["fitting"] else None
+        leader = None if episode["fitting"] is None else episode["named"]
         if leader:
             before = bank.lanes[leader]["filter"]
             bank.accept(leader, bank.attempt(leader, row))
             if bank.residual(leader) > limits.ruled_out:
-                episode["fitting"] = False
+                episode["fitting"] = None
                 bank.fork(leader, before, row)
+            elif row.number - episode["fitting"] > RIVALS_RUN * bank.window:
+                bank.stop_modes(but=leader)
         for kind in bank.models:
-            if kind != leader:
+            if kind != leader and bank.lanes[kind]["filter"] is not None:
                 bank.accept(kind, bank.attempt(kind, row))
         if row.observation is None:
             return self.unjudged
