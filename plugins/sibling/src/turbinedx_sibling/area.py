@@ -10,6 +10,7 @@ from turbinedx.plugin import (
     Example,
     Figure,
     InputError,
+    Layer,
     Line,
     Review,
     Rule,
@@ -69,6 +70,9 @@ class WeibullArea(AssetDetector):
 
     def figures(self, review: Review) -> list[Figure]:
         weeks = review.statistics
-        layers = [Line(weeks.times, weeks["area"], markers=True), Rule(self.threshold, "threshold", "warning")]
+        layers: list[Layer] = [
+            Line(weeks.times, weeks["area"], markers=True),
+            Rule(self.threshold, "threshold", "warning"),
+        ]
         caption = "A week under the threshold is flagged. A gap is a week with too little data."
         return [Figure("Area under the Weibull CDF, by week", layers, y_label="normalised area", caption=caption)]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from turbinedx.plugin import Floats, State
-from turbinedx_sibling.episodes import Mask
 from turbinedx_sibling.neighbours import Neighbours, median, middle
+from turbinedx_sibling.scada import Mask
 
 SIGMAS = 2.5  # of the baseline's weekly scatter, which a shift must pass two weeks running
 # With the power curve as the main witness, the wind need only lean the same way: by this share of the limit, and
@@ -60,7 +60,9 @@ def weigh(shifts: Floats, scatter: Floats, neighbours: Neighbours, drifting: Mas
     heard = trusted | (outvoted & ~trusted.any(axis=1))[:, None]
     agreed = _consensus(np.where(heard, shifts, np.nan))
     agreed[1, np.isnan(agreed[0])] = np.nan
-    return [Evidence(*week, bool(sure)) for week, sure in zip(np.r_[agreed, limits].T.tolist(), placed, strict=True)]
+    return [
+        Evidence._make([*week, bool(sure)]) for week, sure in zip(np.r_[agreed, limits].T.tolist(), placed, strict=True)
+    ]
 
 
 def _consensus(shifts: Floats) -> Floats:

@@ -14,7 +14,8 @@ def learn_circle(weeks: Floats, optimiser: Optimiser, rng: Generator) -> Optimum
 
     The fitness is misses plus false alarms (Eq. 12). That is flat almost everywhere, so a fraction is added which
     falls as the circle keeps further from the nearest week. Where no faulty week hems it in, a fence does, at
-    twice the spread of the healthy weeks, so that the circle settles halfway out to it.
+    twice the spread of the healthy weeks, so that the circle settles halfway out to it. The centre's distance from
+    the median healthy week is taken off the margin: otherwise a stray week would place it, and hide any ageing.
     """
     scales, shapes, healthy = weeks[:, 0], weeks[:, 1], weeks[:, 2] > 0
     sound = weeks[healthy, :2]
@@ -27,8 +28,8 @@ def learn_circle(weeks: Floats, optimiser: Optimiser, rng: Generator) -> Optimum
         x, y, radius = circles.T[:, :, None]
         beyond = np.sqrt((scales - x) ** 2 + (shapes - y) ** 2) - radius
         errors = ((beyond <= 0) != healthy).sum(axis=1)
-        to_fence = fence - radius[:, 0] - np.linalg.norm(circles[:, :2] - middle, axis=1)
-        margin = np.minimum(np.abs(beyond).min(axis=1), to_fence)
-        return errors + TIE_BREAK * (1 - np.clip(margin / fence, -1, 1)) / 2
+        offset = np.linalg.norm(circles[:, :2] - middle, axis=1)
+        margin = np.minimum(np.abs(beyond).min(axis=1), fence - radius[:, 0] - offset) - offset
+        return errors + TIE_BREAK * (fence - margin) / (3 * fence)  # the margin lies between −2 fences and 1
 
     return optimiser.minimise(fitness, [*(middle - spread), 0], [*(middle + spread), fence], rng)

@@ -36,8 +36,10 @@ class WeibullCircle(AssetDetector):
     event. Training goes on until it holds four healthy weeks.
 
     A later week outside the circle is a `hard-failure` if the difference is near the wind itself or a sensor is
-    frozen, and otherwise a `soft-failure`. A second circle, around the latest weeks, gives the metric
-    `centre_drift`: a centre that moves to a larger scale is a sign of ageing.
+    frozen, and otherwise a `soft-failure`. Both are warnings, as a pair cannot say which turbine is wrong.
+
+    A second circle, around the latest weeks, gives the metric `centre_drift`, in m/s: a centre that moves to a
+    larger scale is a sign of ageing.
     """
 
     name = "weibull-circle"
@@ -85,9 +87,9 @@ class WeibullCircle(AssetDetector):
                 f"{distances[index]:.1f} radii from the healthy centre; either turbine may be wrong"
             )
             kind = "hard-failure" if state["hard"] else "soft-failure"
-            context.hold("circle", table.rows[index], table.times[index], kind, "alarm", message)
-        training = [name == "training" for name in classes]
-        added = {"flag": flags, "training": training, "distance": distances, "class": classes}
+            context.hold("circle", table.rows[index], table.times[index], kind, "warning", message)
+        named = np.array(classes)
+        added = {"flag": flags, "training": named == "training", "distance": distances, "class": named}
         return state, table.keep(["scale", "shape"]).add(added)
 
     def _train(self, state: State, week: list[float], context: Context) -> None:

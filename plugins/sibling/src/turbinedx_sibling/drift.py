@@ -14,9 +14,6 @@ from turbinedx.plugin import (
     FarmReview,
     Figure,
     Floats,
-    HeatMap,
-    Layer,
-    Line,
     Severity,
     State,
     Table,
@@ -24,9 +21,10 @@ from turbinedx.plugin import (
 )
 from turbinedx_sibling import episodes, gains
 from turbinedx_sibling.blame import Evidence, finding, persists, weigh
+from turbinedx_sibling.farm_map import drift_figures
 from turbinedx_sibling.layout import Layout
 from turbinedx_sibling.neighbours import Neighbours
-from turbinedx_sibling.scada import ScadaSettings, active_power, wind_speed
+from turbinedx_sibling.scada import Mask, ScadaSettings, active_power, carried, wind_speed
 from turbinedx_sibling.simulate import small_farm
 from turbinedx_sibling.weeks import Calendar, Readings, Week
 
@@ -106,7 +104,7 @@ class SiblingDrift(ScadaSettings, FarmDetector):
         values = week.values[:, :, week.new]
         before = np.array([turbine["wind"] for turbine in turbines])
         signs = episodes.signs(values[0], values[1] if self.power else None, before, neighbours, _blamed(turbines))
-        for turbine, speed in zip(turbines, values[0, :, -1], strict=True):
+        for turbine, speed in zip(turbines, carried(values[0], before)[:, -1], strict=True):
             turbine["wind"] = float(speed)
         # Before its first row, a turbine is not silent.
         born = np.array([calendar.born(name) for name in week.names])
@@ -149,23 +147,10 @@ class SiblingDrift(ScadaSettings, FarmDetector):
         return state["turbines"][name]["doubt"]
 
     def figures(self, review: FarmReview) -> list[Figure]:
-        judged = {name: table for name, table in review.tables.items() if np.isfinite(table["drift"]).any()}
-        if not judged:
-            return []
-        weeks = np.unique(np.concatenate([table.times for table in review.tables.values()]))
-        drifts = np.full((len(review.tables), len(weeks)), np.nan)
-        for row, table in zip(drifts, review.tables.values(), strict=True):
-            row[weeks.searchsorted(table.times)] = table["drift"]
-        reach = 3 * self.drift
-        farm = Figure(
-            "The farm, by turbine and week",
-            [HeatMap(weeks, list(review.tables), drifts.clip(-reach, reach), "drift (%)", centred=True)],
-            caption=f"Red reads high and blue low, shown up to {reach:g}%. Grey is the baseline, or not judged.",
-        )
-        return [farm, *(_trend(name, table) for name, table in judged.items())]
+        return drift_figures(review, self.drift)
 
 
-def _blamed(turbines: list[State]) -> episodes.Mask:
+def _blamed(turbines: list[State]) -> Mask:
     return np.array([bool(turbine["drift"] and turbine["drift"]["sure"]) for turbine in turbines])
 
 
@@ -211,13 +196,3 @@ def _table(rows: list[list[float]], turbine: State, calendar: Calendar) -> Table
     times, training, *shifts = np.array(rows).T
     values: dict[str, Floats] = {**dict(zip(SHIFTS, shifts, strict=True)), "training": training.astype(bool)}
     return Table.of(values, times, calendar.clock, COLUMNS, first_row=turbine["weeks"] - len(rows))
-
-
-def _trend(name: str, weeks: Table) -> Figure:
-    layers: list[Layer] = [Line(weeks.times, weeks["wind_shift"], "by wind")]
-    if np.isfinite(weeks["curve_shift"]).any():
-        layers.append(Line(weeks.times, weeks["curve_shift"], "by power curve"))
-    layers.append(Line(weeks.times, weeks["limit"], "limit", "muted", dashed=True))
-    layers.append(Line(weeks.times, 100 / (1 + weeks["limit"] / 100) - 100, tone="muted", dashed=True))
-    caption = "A drifting anemometer moves both lines. A wake moves only the wind, and lost power only the curve."
-    return Figure("Anemometer against its neighbours", layers, y_label="shift (%)", caption=caption, asset=name)

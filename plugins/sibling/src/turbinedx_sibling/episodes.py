@@ -1,15 +1,14 @@
 """Faults that show within hours: no data, a stuck or low anemometer, and a stop."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from turbinedx.plugin import Context, Floats, Severity, State
 from turbinedx_sibling.neighbours import Neighbours, middle
-from turbinedx_sibling.scada import SAME
+from turbinedx_sibling.scada import Mask, repeating
 from turbinedx_sibling.weeks import Calendar, Week
 
 BREEZE = 4.0  # m/s; below it cups stall, and ratios of speeds mean little
@@ -18,8 +17,6 @@ LOW, RECOVERED = 0.65, 0.8  # of the neighbours' wind
 WAKED = 0.6  # of the neighbours' power; a wind that is truly LOW gives less, unless they are at full power
 IDLE = 0.01  # of the neighbours' power
 RECOVERY = 3600.0  # s of sound readings that end an episode
-
-Mask = NDArray[np.bool_]
 
 
 class Sign(NamedTuple):
@@ -39,9 +36,8 @@ class Sign(NamedTuple):
 def signs(
     wind: Floats, power: Floats | None, before: Floats, neighbours: Neighbours, drifting: Mask
 ) -> dict[str, Sign]:
-    """`before` is each turbine's wind in the interval before these, and `drifting` marks those with a drift event."""
-    change = np.abs(np.diff(wind, prepend=before[:, None]))
-    repeats, missing = change < SAME, np.isnan(wind)
+    """`before` is each turbine's last wind before these, and `drifting` marks those with a drift event."""
+    repeats, missing = repeating(wind, before), np.isnan(wind)
     # The lower median, so that one neighbour that reads high makes no other look low.
     around = middle(neighbours.values(np.where(repeats & (wind > 0), np.nan, wind)), axis=1)[0]
     moving = middle(neighbours.values(np.where(repeats, np.nan, wind)), axis=1)[0]
@@ -54,12 +50,12 @@ def signs(
         return f"reads {wind[turbine, at]:.1f} m/s against {moving[turbine, at]:.1f} m/s nearby{doubt}"
 
     found = {
-        "wind": Sign("no-data", "warning", missing, ~missing, lambda *_: "no wind speed"),
+        "wind": Sign("no-data", "warning", missing, ~missing, lambda *_: "no wind speed", recovery=0),
         "stuck": Sign(
             "anemometer-stuck",
             "alarm",
             repeats & (np.fmax(around, wind) >= BREEZE),
-            change >= SAME,
+            ~repeats & ~missing,
             lambda turbine, at: f"reads a constant {wind[turbine, at]:.2f} m/s",
             recovery=0,
         ),
@@ -72,7 +68,7 @@ def signs(
         should_run |= (usual > 0) & (np.minimum(wind, moving) >= BREEZE)
         low &= ~(running & (power < WAKED * usual))
         found["power"] = Sign(
-            "no-data", "warning", np.isnan(power) & ~missing, ~np.isnan(power), lambda *_: "no power value"
+            "no-data", "warning", np.isnan(power) & ~missing, ~np.isnan(power), lambda *_: "no power value", recovery=0
         )
         found["stopped"] = Sign(
             "stopped",
@@ -93,7 +89,9 @@ def follow(
     changes: list[tuple[int, int, str, float | None]] = []
     for key, sign in found.items():
         tallies, recovery = state.setdefault(key, {}), max(1, round(sign.recovery / calendar.interval))
-        for turbine in np.flatnonzero(sign.bad.any(axis=1) | _among(week.names, tallies)):
+        for turbine in np.flatnonzero(
+            sign.bad.any(axis=1) | np.array([name in tallies for name in week.names])
+        ).tolist():
             name = week.names[turbine]
             tally = tallies.pop(name, {"bad": 0, "good": 0, "since": 0.0})
             for at, holds in _advance(tally, sign.bad[turbine], sign.good[turbine], times, needed, recovery):
@@ -107,10 +105,6 @@ def follow(
         else:
             message = f"{sign.describe(turbine, at)}; began {calendar.show(since)}"
             context.hold(key, rows[turbine, at], times[at], sign.kind, sign.severity, message, name)
-
-
-def _among(names: list[str], chosen: Collection[str]) -> Mask:
-    return np.array([name in chosen for name in names])
 
 
 def _advance(

@@ -10,7 +10,7 @@ import numpy as np
 from turbinedx.plugin import Floats, State
 from turbinedx_sibling.episodes import BREEZE
 from turbinedx_sibling.neighbours import Neighbours, median
-from turbinedx_sibling.scada import SAME
+from turbinedx_sibling.scada import repeating
 
 LEAST_SHARE = 1 / 7  # of a week, with both turbines running in a breeze
 PARTIAL_LOAD = (4.5, 10.0)  # m/s, where power rises steeply with the wind
@@ -23,7 +23,7 @@ SIGMA_PER_MAD = 1.4826
 def measure(wind: Floats, power: Floats | None, neighbours: Neighbours) -> Floats:
     """One week's ratios, shaped (turbines, neighbours, 1 + BINS): that of the wind, then one for each bin of power."""
     # A stopped rotor changes what the anemometer behind it reads, and a stuck anemometer has no gain.
-    usable = (wind > 0) & ~(np.abs(np.diff(wind, prepend=np.nan)) < SAME)
+    usable = (wind > 0) & ~repeating(wind)
     wind = np.where(usable if power is None else usable & ~(power <= 0), wind, np.nan)
     own, others = wind[:, None], neighbours.values(wind)
     ratios = np.log(np.where(own + others >= 2 * BREEZE, own / others, np.nan))

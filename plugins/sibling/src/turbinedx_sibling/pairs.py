@@ -26,7 +26,7 @@ from turbinedx.plugin import (
 from turbinedx_sibling import weibull
 from turbinedx_sibling.faultlog import FaultLog, faulty_status
 from turbinedx_sibling.layout import Layout, Pair
-from turbinedx_sibling.scada import SAME, ScadaSettings, wind_speed
+from turbinedx_sibling.scada import SAME, ScadaSettings, repeating, wind_speed
 from turbinedx_sibling.simulate import small_farm
 from turbinedx_sibling.weeks import Calendar, Readings, Week
 
@@ -153,7 +153,7 @@ def _fit_week(
     scale, shape = weibull.fit(np.where(enough[:, None], differences, np.nan))
     area, share = weibull.area(scale, shape), 1 / np.where(samples, samples, np.nan)
     wind = speeds.sum(axis=2, where=present).max(axis=0) * share
-    frozen = ((np.abs(np.diff(speeds)) < SAME) & present[:, 1:]).sum(axis=2).max(axis=0) * share
+    frozen = (repeating(week.values[0])[sides] & present).sum(axis=2).max(axis=0) * share
     faults = faulty[sides].max(axis=0).sum(axis=1, where=present) * share
     context.count("differences are exactly zero, and are left out of the fits", int(zeros[enough].sum()))
     context.count("pair-weeks have under half their data, and are not judged", int((~covered).sum()))

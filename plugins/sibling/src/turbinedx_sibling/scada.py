@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import field_validator
 
 from turbinedx.plugin import Context, Floats, InputError, Settings, State, Table, TableSource, setting
@@ -13,6 +14,8 @@ MOST_WIND = 70.0  # m/s; the strongest class of turbine is built for a ten-minut
 SAME = 1e-9  # m/s; speeds closer than this differ only by the rounding of an average
 # Power has no limits that hold in every unit, and a negative fill value would read as a stop.
 POWER_FILLS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)
+
+Mask = NDArray[np.bool_]
 
 
 class ScadaSettings(Settings):
@@ -72,6 +75,18 @@ def wind_speed(table: Table, column: str, context: Context) -> Floats:
     context.count("wind speeds are negative (a fill value?), and are left out", int(negative.sum()))
     context.count(f"wind speeds are over {MOST_WIND:g} m/s (a fill value?), and are left out", int(impossible.sum()))
     return np.where(negative | impossible, np.nan, speed)
+
+
+def carried(wind: Floats, before: Floats | float = np.nan) -> Floats:
+    """The latest reading before each interval, and then the last of all: (turbines, n) to (turbines, n + 1)."""
+    known = np.c_[np.broadcast_to(before, len(wind)), wind]
+    latest = np.maximum.accumulate(np.where(np.isnan(known), 0, np.arange(known.shape[1])), axis=1)
+    return np.take_along_axis(known, latest, axis=1)
+
+
+def repeating(wind: Floats, before: Floats | float = np.nan) -> Mask:
+    """Where a reading equals the one before it, across any gap."""
+    return np.abs(wind - carried(wind, before)[:, :-1]) < SAME
 
 
 def active_power(table: Table, column: str, context: Context) -> Floats:

@@ -155,17 +155,12 @@ class Calendar:
                     f"{self.show(self.origin + closed * self.interval)}. Run once without --resume to include them."
                 )
         times = np.r_[turbine["last"], times] if known else times
-        steps, strides = np.diff(times), np.diff((times - self.origin) // self.interval)
+        steps = np.diff(times)
         if (steps > 0).any():
             turbine["step"] = min(float(steps[steps > 0].min()), turbine["step"] or np.inf)
         turbine["last"] = float(times[-1])
-        minutes = f"{self.interval / 60:g}-minute"
-        context.count(
-            f"{minutes} intervals have no row (gaps, or an hour lost at a clock change)",
-            int(np.maximum(strides - 1, 0).sum()),
-        )
-        if (strides == 0).any():
-            context.note(f"rows that share a {minutes} interval are averaged")
+        if (np.diff((times - self.origin) // self.interval) == 0).any():
+            context.note(f"finer data is averaged to {self.interval / 60:g} minutes")
 
     def _gather(self, week: int, farm: Mapping[str, Readings]) -> None:
         """Add the rows that fall in a week to its sums, one by one, so that the cut of batches changes no digit."""
