@@ -14,7 +14,7 @@ HEAD_START = 20  # steps of healthy life that are assumed before the first row
 MARGIN = 0.5  # progress stays within this of the healthy level, the threshold and the last observations
 MOST_LOG_DWELL = 30.0
 
-SPIKES, SPIKE_SIZE = 0.03, 0.3  # the share of observations that are spikes, and their Cauchy scale in progress
+SPIKES, SPIKE_SIZE = 0.1, 0.3  # the share of observations that are spikes, and their Cauchy scale in progress
 LOST, RECALLED = 3.0, 0.1  # of particles this many noise scales from both the last observations, this share moves
 
 PAUSE = 3.3  # in usual steps; not a whole number, so that rounding never decides whether a gap is a pause
@@ -72,9 +72,10 @@ class Degradation(StateModel):
         before = damage = Damage(states[:, 0].clip(*bounds), states[:, 1].clip(0.0, bounds[1]), dwell)
         # A forecast lengthens its steps slowly, and those are no pause.
         paused = row.dt > max(PAUSE * step, (PIECE_GROWTH - 1) * (row.time - gauge.last))
+        just_observed = not (paused or gauge.simulated) and row.time - gauge.last < 1.5 * row.dt
         for dt in _pieces(row.dt, max(step, 0.1 * float(np.median(law.pace(damage))))) if paused else [row.dt]:
             progress, age = law.move(damage, dt, step, rng), age + dt
-            if row.observation is not None and not paused:
+            if just_observed:
                 _recall(progress, low, high, gauge.noise, rng)
             damage = law.settle(damage, progress.clip(*bounds), dt, step, age)
         if paused and row.observation is not None:
@@ -104,17 +105,18 @@ class Degradation(StateModel):
 
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
         shape = (len(states), 1)
-        # The Cauchy's far tail is cut: it is there to forgive a faulty sensor, not to describe a bearing.
-        spikes = (SPIKE_SIZE * rng.standard_cauchy(shape)).clip(-MARGIN, MARGIN)
-        errors = np.where(rng.random(shape) < SPIKES, spikes, _gauge(row).noise * rng.standard_t(4, shape))
+        spikes = SPIKE_SIZE * rng.standard_cauchy(shape)
+        # Dropouts and huge spikes are in the likelihood to forgive a faulty sensor. A simulated one is sound.
+        spiked = (rng.random(shape) < SPIKES) & (spikes > 0) & (spikes < MARGIN)
+        errors = np.where(spiked, spikes, _gauge(row).noise * rng.standard_t(4, shape))
         return self.level(states[:, :1] + errors, row)
 
     def degrading(self, states: Floats, row: Row) -> bool:
         """False only if the level is, and has lately been, about healthy, and is well short of the threshold."""
         gauge = _gauge(row)
         progress, settled = np.median(states[:, :2], axis=0).tolist()
-        level, noise = float(gauge.levels(np.array(progress))), gauge.noise * gauge.stretch(progress)
-        raised = level - gauge.first > max(RAISED_SHARE * abs(gauge.first), RAISED_NOISES * noise)
+        level, noise = float(gauge.levels(np.array(progress))), gauge.measured_noise * gauge.stretch(progress)
+        raised = min(gauge.recent) - gauge.first > max(RAISED_SHARE * abs(gauge.first), RAISED_NOISES * noise)
         near = gauge.limit - level < max(NEAR_SHARE * abs(gauge.limit), NEAR_NOISES * noise)
         return raised or near or max(progress, settled) > self.law.onset
 

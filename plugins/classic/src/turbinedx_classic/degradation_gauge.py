@@ -32,7 +32,7 @@ class Gauge(NamedTuple):
 
     first, healthy, limit  the healthy level at the opening and now, and the threshold
     proportional           whether the opening is clearly above zero
-    noise                  the scale of the observation noise, in progress
+    measured_noise         the scale of the observation noise, in progress
     recent                 the last two levels
     kept, stride, seen     every `stride`-th of the `seen` levels
     start, last, gaps      the times of the first and last observation, and the last steps between observations
@@ -43,7 +43,7 @@ class Gauge(NamedTuple):
     healthy: float = 1.0
     limit: float = USUAL_RATIO
     proportional: bool = True
-    noise: float = SIMULATED_NOISE
+    measured_noise: float = SIMULATED_NOISE
     recent: tuple[float, ...] = (1.0, 1.0)
     kept: tuple[float, ...] = ()
     stride: int = 1
@@ -70,7 +70,7 @@ class Gauge(NamedTuple):
         start, gaps = float(opening.times[0]), tuple(gap for gap in np.diff(opening.times).tolist() if gap > 0)
         gauge = cls(sign, first, first, limit, first > CLEAR * scatter, start=start, last=start, gaps=gaps)
         noise = statistics.median(np.abs(np.diff([gauge.progress(x) for x in levels]))) / FIRST_DIFFERENCE
-        return gauge._replace(noise=max(float(noise), LEAST_NOISE), recent=(level, level), simulated=False)
+        return gauge._replace(measured_noise=float(noise), recent=(level, level), simulated=False)
 
     @property
     def ratio(self) -> float:
@@ -83,6 +83,10 @@ class Gauge(NamedTuple):
     def unit(self) -> float:
         """The height of the healthy level over that zero."""
         return (self.limit - self.healthy) / (self.ratio - 1)
+
+    @property
+    def noise(self) -> float:
+        return max(self.measured_noise, LEAST_NOISE)
 
     @property
     def step(self) -> float:
@@ -115,13 +119,13 @@ class Gauge(NamedTuple):
         if self.seen < OPENING_ROWS:
             return gauge
         gaps = (*self.gaps, time - self.last)[-RECENT_GAPS:] if time > self.last else self.gaps
-        return gauge._replace(gaps=gaps, noise=self._noise(level), healthy=self._healthy())
+        return gauge._replace(gaps=gaps, measured_noise=self._noise(level), healthy=self._healthy())
 
     def _noise(self, level: float) -> float:
         """Second differences are blind to a trend, and the cap keeps out spikes and jumps."""
         older, old, new = map(self.progress, (*self.recent, level))
         error = min(abs(older - 2 * old + new) / SECOND_DIFFERENCE, 3 * self.noise)
-        return max(self.noise + (error - self.noise) / min(self.seen, NOISE_ROWS), LEAST_NOISE)
+        return self.measured_noise + (error - self.measured_noise) / min(self.seen, NOISE_ROWS)
 
     def _healthy(self) -> float:
         """The median of the first third of the life, since running-in makes the opening rows a poor guide."""

@@ -29,11 +29,12 @@ class Law:
     power: int = 4  # time at half the present progress counts 1 / 2**power toward the pace
     floor: float = 0.05  # under this progress the asset is healthy, and its pace is its age
     onset: float = 0.12  # from this progress on, it is degrading
+    stopped: float = -0.2  # under this progress the machine is taken to be stopped, not healed
     lag: float = 5.0  # steps added to the pace
     wander: float = 0.1  # standard deviation of progress over one pace
     jump_rate: float = 0.7  # for each pace, while degrading
     jump_size: float = 0.25  # mean of an exponential
-    healthy_jumps: float = 0.2  # share of the jump rate that a healthy asset has
+    healthy_jumps: float = 0.1  # share of the jump rate that a healthy asset has
 
     def pace(self, damage: Damage) -> Floats:
         """About how long the level has been as high as it is now. It is a fifth of the time of a steady rise."""
@@ -47,9 +48,11 @@ class Law:
         drift = np.maximum(progress / (self.power + 1), -progress)
         moved = progress + drift * share + self.wander * np.sqrt(share) * rng.standard_normal(n)
         chance = self.jump_rate * share * (progress / self.onset).clip(self.healthy_jumps, 1.0)
-        jumps = np.flatnonzero(rng.random(n) < chance)
+        luck = rng.random(n)
+        jumps = np.flatnonzero(luck < chance)
         moved[jumps] += rng.exponential(self.jump_size, len(jumps))
-        return moved
+        restarts = (progress < self.stopped) & (luck < share)
+        return np.where(restarts, damage.settled, moved)
 
     def settle(self, damage: Damage, progress: Floats, dt: float, step: float, age: float) -> Damage:
         """The damage once it has spent `dt` at a new `progress`.
@@ -59,7 +62,7 @@ class Law:
         surge = self._surge(progress, damage.settled)
         pace = np.minimum(damage.dwell / surge + dt, age)
         share = np.minimum(dt / (pace / (self.power + 1) + self.lag * step), 1.0)
-        settled = damage.settled + share * (np.maximum(progress, 0.0) - damage.settled)
+        settled = damage.settled + share * (progress >= self.stopped) * (np.maximum(progress, 0.0) - damage.settled)
         dwell = pace * surge / self._surge(settled, damage.settled)
         return Damage(progress, settled, np.where(np.maximum(progress, settled) < self.floor, age, dwell))
 
