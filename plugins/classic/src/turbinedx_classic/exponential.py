@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from turbinedx.plugin import Belief, Floats, Opening, Row, State, StateModel, setting
 
@@ -15,7 +16,9 @@ VISIBLE = 3.0  # a change of so many times the noise stands out
 SLOWEST_AGES = 3.0  # a new curve's time scale lies between one step and so many times the age
 WORSENING = 0.7  # the share of new curves that head for failure
 CHANGES_PER_FOLD = 0.1  # a fast curve is short-lived: changes in each e-fold of its slope, for each unit of `refresh`
-CHANGES_WHEN_LAGGING = 0.03  # the same in a row at which the filter lags by one noise
+CHANGES_WHEN_LAGGING = 0.05  # the same in one row, for each unit of squared lag beyond chance
+CHANCE_LAG = 0.8  # noise alone seldom gives more
+HEALTHY_SHARE = 0.1  # a level that has not left its baseline changes curve this much less often
 LARGEST = 1e100  # runaway curves stop here, so that their squares stay finite
 
 
@@ -34,9 +37,9 @@ class Exponential(StateModel):
     continuous = True
 
     opening: int = setting(10, "Opening rows, from which the priors are fitted", ge=3, le=100_000)
-    process_noise: float = setting(0.3, "How far the level wanders in a usual step, as a share of the noise", ge=0)
+    process_noise: float = setting(0.2, "How far the level wanders in a usual step, as a share of the noise", ge=0)
     refresh: float = setting(
-        3.0, "Changes of curve to expect while the age doubles, at a slow pace; 0 keeps one curve for life", ge=0
+        3.0, "Changes of curve to expect while the age of a damaged part doubles; 0 keeps one curve for life", ge=0
     )
 
     @property
@@ -53,7 +56,7 @@ class Exponential(StateModel):
 
     def begin(self, opening: Opening) -> State:
         """A simulation starts at 0, and its noise keeps the scale 1."""
-        baseline, noise = 0.0, 1.0
+        baseline, noise, gap = 0.0, 1.0, 0.0
         if len(opening.times):
             values = opening.observations[:, 0]
             baseline, changes = float(np.median(values)), np.abs(np.diff(values))
@@ -65,6 +68,8 @@ class Exponential(StateModel):
             "first": float(np.median(opening.observations[:3, 0])) if len(opening.times) else baseline,
             "first_noise": noise,
             "noise": noise,
+            # In heavy noise, waiting for a level that stands out could mean waiting for the threshold.
+            "visible": min(VISIBLE * noise, gap / 4 or math.inf),
             "adapts": bool(len(opening.times)),
             "time": None,
             "age": 0.0,
@@ -109,10 +114,11 @@ class Exponential(StateModel):
         memory = row.memory
         step = memory["age"] / memory["steps"] if memory["steps"] else row.dt
         ahead = row.dt if memory["time"] is None else row.time - memory["time"]
-        age = self.opening * step + memory["age"] + ahead
+        age = self.opening * step + memory["age"] + (ahead - row.dt)
         next_row = ahead < 1.5 * row.dt
-        changes = -math.log2(1 - row.dt / age) + CHANGES_PER_FOLD * row.dt * np.abs(states[:, 2])
-        changes += CHANGES_WHEN_LAGGING * memory["lag"] ** 2 * next_row
+        changes = math.log2(1 + row.dt / age) * np.where(_damaged(states, memory), 1.0, HEALTHY_SHARE)
+        changes += CHANGES_PER_FOLD * row.dt * np.abs(states[:, 2])
+        changes += CHANGES_WHEN_LAGGING * max(0.0, memory["lag"] ** 2 - CHANCE_LAG**2) * next_row
         renewed = rng.standard_exponential(len(states)) < self.refresh * changes
         renewed |= next_row and not memory["steps"]
         if renewed.any():
@@ -135,11 +141,13 @@ class Exponential(StateModel):
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
         return states[:, :1] + row.memory["noise"] * rng.standard_t(TAIL, (len(states), 1))
 
-    def degrading(self, states: Floats, row: Row) -> bool | None:
-        """True once the level stands out from the baseline, and None while it is too near to tell."""
-        memory = row.memory
-        risen = memory["sign"] * (np.median(states[:, 0]) - memory["baseline"]) / memory["first_noise"]
-        return True if risen > VISIBLE else None if risen > VISIBLE / 2 else False
+    def degrading(self, states: Floats, row: Row) -> bool:
+        """Whether the level stands out from the baseline, on the side of failure."""
+        return bool(_damaged(states, row.memory).mean() > 0.5)
+
+
+def _damaged(states: Floats, memory: State) -> NDArray[np.bool_]:
+    return memory["sign"] * (states[:, 0] - memory["baseline"]) > memory["visible"]
 
 
 def _curves(levels: Floats, memory: State, step: float, age: float, rng: Generator) -> Floats:

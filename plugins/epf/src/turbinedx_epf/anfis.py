@@ -1,0 +1,170 @@
+"""A state model whose transition is learnt by an ANFIS (Eqs. 1 and 2)."""
+
+import math
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.random import Generator
+from pydantic import model_validator
+
+from turbinedx.plugin import Belief, Floats, InputError, Opening, Row, State, StateModel, normal_log_density, setting
+from turbinedx_epf.network import Network
+
+MOST_COEFFICIENTS = 1500
+RETRAIN_SHARE = 0.02  # training is due when this share of the window is new
+NOISE_ROWS = 20  # the noise is a running mean square of the misses over about so many rows
+SPIKE = 4.0  # a lone miss counts as at most this many times the noise, also in training
+OBSERVED_SHARE = 0.5  # of the noise. It is small because the network already learnt from noisy observations.
+MARGIN = 2.0  # the network is trusted so many widths beyond the range that it was trained on
+TRENDING = 0.15  # the share of the level's variance that a cubic in time must explain
+
+
+class Anfis(StateModel):
+    """A neuro-fuzzy network predicts each state from the last few, and is retrained as rows arrive (Cheng et al.).
+
+    It learns from past observations only, and takes one step for each row. Far outside the range that it was
+    trained on, the level goes on at a bounded pace. The noise follows the filter's recent misses. The interval
+    leaves out the chance that the network is wrong, so on real bearings it is much too narrow to plan on.
+    """
+
+    name = "anfis"
+
+    order: int = setting(4, "Number of past states that the network sees", ge=1, le=20)
+    memberships: int = setting(2, "Membership functions on each input", ge=1, le=10)
+    window: int = setting(1000, "Latest observations on which the network is trained", ge=6, le=100_000)
+
+    @model_validator(mode="after")
+    def _trainable(self) -> Self:
+        if self.window < self.opening_rows:
+            raise ValueError(
+                f"order {self.order} needs at least {self.opening_rows} observations to train on, and window is "
+                f"{self.window}. Lengthen the window, or lower the order."
+            )
+        if (size := self.memberships**self.order * (self.order + 1)) > MOST_COEFFICIENTS:
+            raise ValueError(
+                f"the network would have {size:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}. "
+                "Lower order or memberships."
+            )
+        return self
+
+    @property
+    def opening_rows(self) -> int:
+        """The lags, then one case more than a linear fit has coefficients."""
+        return 2 * self.order + 2
+
+    def begin(self, opening: Opening) -> State:
+        if not len(opening.times):
+            raise InputError('model "anfis" learns from data, so it cannot be simulated. Give source.model another.')
+        values = opening.observations[:, 0]
+        noise = float(np.sqrt(np.mean(np.diff(values) ** 2))) or 1e-3 * (abs(float(values[0])) or 1.0)
+        memory = {"values": values, "times": opening.times, "noise": noise, "least_noise": noise / 1000, "miss": 0.0}
+        return self._trained(memory | {"network": None, "time": float(opening.times[0]), "expected": None})
+
+    def learn(self, row: Row, posterior: Belief) -> State:
+        memory = {**row.memory, "time": row.time}
+        if row.observation is not None and row.time > memory["times"][-1]:
+            miss, previous, noise = float(row.observation[0]) - memory["expected"], memory["miss"], memory["noise"]
+            # Two misses in a row are no spike: the filter is falling behind, and must loosen at once.
+            size = min(abs(miss), max(SPIKE * noise, abs(previous)))
+            noise = math.hypot(noise * math.sqrt(1 - 1 / NOISE_ROWS), size / math.sqrt(NOISE_ROWS))
+            memory.update(
+                miss=miss,
+                noise=max(noise, memory["least_noise"]),
+                values=np.append(memory["values"][1 - self.window :], memory["expected"] + math.copysign(size, miss)),
+                times=np.append(memory["times"][1 - self.window :], row.time),
+                untrained=memory["untrained"] + 1,
+            )
+            if memory["untrained"] >= RETRAIN_SHARE * len(memory["values"]):
+                memory = self._trained(memory)
+        return memory | {"expected": float(_next(posterior.moments()[0][:, None], memory)[0])}
+
+    def _trained(self, memory: State) -> State:
+        """One epoch on the window. The network predicts the change, from inputs scaled to the window."""
+        values, times = memory["values"], memory["times"]
+        inputs = _inputs(sliding_window_view(values[:-1], self.order).T[::-1])
+        inputs[0] = _trend_or_levels(inputs[0])
+        changes = np.diff(values)[self.order - 1 :]
+        centre, scale = inputs.mean(axis=1)[:, None], inputs.std(axis=1)[:, None]
+        unit = float(np.abs(changes).mean()) or memory["least_noise"]
+        scale = np.maximum(scale, 0.1 * unit)
+        inputs, targets = (inputs - centre) / scale, changes / unit
+        if memory["network"] is None:
+            network = Network.grid(self.order, self.memberships).solved(inputs, targets)
+        else:
+            network = Network(*memory["network"]).trained(inputs, targets)
+        low, high = inputs.min(axis=1)[:, None], inputs.max(axis=1)[:, None]
+        return memory | {
+            "network": network,
+            "ranges": (centre, scale, low - MARGIN * (high - low), high + MARGIN * (high - low)),
+            "unit": unit,
+            "largest": float(np.abs(changes).max()) * (1 + 2 * MARGIN),
+            "step": float(times[-1] - times[0]) / (len(times) - 1) or 1.0,
+            "untrained": 0,
+        }
+
+    def initial(self, n: int, row: Row, rng: Generator) -> Floats:
+        levels = row.memory["values"][0] + row.memory["noise"] * rng.standard_normal((n, 1))
+        return levels.repeat(self.order, axis=1)
+
+    def drift(self, states: Floats, row: Row) -> Floats:
+        return _run(states, row, None)
+
+    def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
+        return _run(states, row, rng)
+
+    def level(self, states: Floats, row: Row) -> Floats:
+        return states[:, :1]
+
+    def log_likelihood(self, states: Floats, row: Row) -> Floats:
+        assert row.observation is not None
+        noise = OBSERVED_SHARE * row.memory["noise"]
+        return normal_log_density((states[:, 0] - row.observation[0]) / noise, 1.0) - math.log(noise)
+
+    def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
+        return states[:, :1] + OBSERVED_SHARE * row.memory["noise"] * rng.standard_normal((len(states), 1))
+
+
+def _inputs(lags: Floats) -> Floats:
+    """The newest state, then the steps between successive ones. `lags` is shaped (order, cases), newest first."""
+    inputs = np.array(lags, order="C")
+    inputs[1:] = lags[:-1] - lags[1:]
+    return inputs
+
+
+def _trend_or_levels(levels: Floats) -> Floats:
+    """The levels to train on: their trend, if they have one.
+
+    The highest noisy levels are mostly noise, and are followed by falls. Trained on them, a network would stall
+    at the top of its range, however steady the rise.
+    """
+    rows = np.linspace(-1, 1, len(levels))
+    powers, spread = np.vander(rows, 4), levels - levels.mean()
+    trend = powers @ np.linalg.lstsq(powers, spread)[0]
+    return levels.mean() + trend if trend @ trend > TRENDING * (spread @ spread) else levels
+
+
+def _next(lags: Floats, memory: State) -> Floats:
+    """The transition function of Eq. 2."""
+    centre, scale, low, high = memory["ranges"]
+    inputs = ((_inputs(lags) - centre) / scale).clip(low, high)
+    change = Network(*memory["network"]).output(inputs) * memory["unit"]
+    return lags[0] + change.clip(-memory["largest"], memory["largest"])
+
+
+def _run(states: Floats, row: Row, rng: Generator | None) -> Floats:
+    memory, lags = row.memory, states.T
+    for _ in range(_steps(row)):
+        newest = _next(lags, memory)
+        if rng is not None:
+            newest += memory["noise"] * rng.standard_normal(len(newest))
+        lags = np.vstack([newest, lags[:-1]])
+    return np.ascontiguousarray(lags.T)
+
+
+def _steps(row: Row) -> int:
+    """Network steps in this row: one for a row of data, and in a forecast one for each mean time between rows."""
+    ahead, step = row.time - row.memory["time"], row.memory["step"]
+    if ahead < 1.5 * row.dt:
+        return 1
+    return max(1, round(ahead / step)) - (1 if ahead < 2.5 * row.dt else max(1, round((ahead - row.dt) / step)))

@@ -1,0 +1,118 @@
+"""Forecasts set against what happened later: Eq. 24, Table IV, and Figs. 5, 8 and 9."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from turbinedx.plugin import SECONDS, Band, Figure, Floats, Layer, Line, Points, State, TrackReview, labelled
+
+MEDIAN_ROWS = 5  # a life ends where a trailing median of so many reaches the threshold, as in `evaluate`
+MOST_PATHS = 5
+
+
+class Case(NamedTuple):
+    """A forecast, with the observed rows of its own life. The first `known` of them came before it."""
+
+    forecast: State
+    times: Floats
+    observed: Floats
+    predicted: Floats
+    known: int
+
+    def path(self) -> tuple[Floats, Floats, Floats]:
+        """Times, observations and the forecast's mean, at the later rows within the horizon."""
+        offsets = self.times - self.forecast["time"]
+        later = slice(self.known, int(offsets.searchsorted(self.forecast["offsets"][-1] * (1 + 1e-9), "right")))
+        mean = np.interp(offsets[later], self.forecast["offsets"], self.forecast["mean"])
+        return self.times[later], self.observed[later], mean
+
+    def actual_life(self) -> float | None:
+        """In the forecast's unit. None if the life had ended, or the data stops before it does."""
+        if len(self.observed) < MEDIAN_ROWS or self.forecast["p50"] == 0:
+            return None
+        margins = np.median(sliding_window_view(self.observed, MEDIAN_ROWS), axis=1) - self.forecast["threshold"]
+        rising = self.forecast["fan"][0, 1] < self.forecast["threshold"]
+        ends = np.flatnonzero((margins if rising else -margins) >= 0) + MEDIAN_ROWS - 1
+        if not ends.size or ends[0] < self.known:
+            return None
+        return float(self.times[ends[0]] - self.forecast["time"]) / SECONDS.get(self.forecast["unit"], 1.0)
+
+
+def cases(review: TrackReview) -> Iterator[Case]:
+    table = review.estimates
+    observed, predicted = table["observed"], table["predicted"]
+    # Nothing is estimated in opening rows, so they separate the lives before and after maintenance.
+    lives, usable = np.isnan(predicted).cumsum(), np.isfinite(observed + predicted)
+    for forecast in review.forecasts:
+        row = forecast["from_row"]
+        own = usable & (lives == lives[table.rows.searchsorted(row)])
+        yield Case(forecast, table.times[own], observed[own], predicted[own], int((table.rows[own] <= row).sum()))
+
+
+def errors(review: TrackReview) -> dict[str, float]:
+    """Eq. 24 for one experiment. Where no row follows a forecast there is no e2, and e1 covers every row."""
+    pairs = []
+    for case in cases(review):
+        _, observed, mean = case.path()
+        if observed.size and case.known:
+            pairs.append([np.abs(case.observed - case.predicted)[: case.known].mean(), np.abs(observed - mean).mean()])
+    if pairs:
+        return dict(zip(("e1", "e2"), np.mean(pairs, axis=0).tolist(), strict=True))
+    misses = np.abs(review.estimates["observed"] - review.estimates["predicted"])
+    return {"e1": float(misses[np.isfinite(misses)].mean())} if np.isfinite(misses).any() else {}
+
+
+def _ended(review: TrackReview) -> list[tuple[State, float]]:
+    return [(case.forecast, life) for case in cases(review) if (life := case.actual_life()) is not None]
+
+
+def life_metrics(review: TrackReview) -> dict[str, float]:
+    """Table IV. The error is the median less the actual life, and is left out for a median beyond the horizon."""
+    found = {}
+    for forecast, life in _ended(review):
+        found[f"actual_life_at_{forecast['row']}"] = life
+        if forecast["p50"] is not None:
+            found[f"life_error_at_{forecast['row']}"] = forecast["p50"] - life
+    return found
+
+
+def figures(review: TrackReview) -> list[Figure]:
+    return [*_path_figure(review), *_life_figure(review)]
+
+
+def _path_figure(review: TrackReview) -> Iterator[Figure]:
+    paths = [(case.forecast, *path) for case in cases(review) if (path := case.path())[0].size]
+    if not paths:
+        return
+    observed, first = review.estimates["observed"], paths[0][0]
+    low, high = float(np.nanmin(observed)), float(np.nanmax(observed))
+    margin = 0.2 * (high - low) or 1.0
+    layers: list[Layer] = [Points(review.estimates.times, observed, "observed", "muted")]
+    for forecast, times, _, mean in paths[:: -(-len(paths) // MOST_PATHS)]:
+        layers.append(Line(times, mean.clip(low - 5 * margin, high + 5 * margin), f"from row {forecast['row']}"))
+    yield Figure(
+        "Mean forecast against later observations",
+        layers,
+        y_label=labelled(first["column"], first["column_unit"]),
+        y_range=(low - margin, high + margin),
+        caption="e2 is the mean distance between a line and the observations.",
+    )
+
+
+def _life_figure(review: TrackReview) -> Iterator[Figure]:
+    if not (ended := _ended(review)):
+        return
+    made, actual = zip(*ended, strict=True)
+    times = [forecast["time"] for forecast in made]
+    low, high = ([entry["horizon"] if entry[key] is None else entry[key] for entry in made] for key in ("p05", "p95"))
+    median = [np.nan if forecast["p50"] is None else forecast["p50"] for forecast in made]
+    layers: list[Layer] = [
+        Band(times, low, high, "90% interval"),
+        Line(times, median, "predicted median", markers=True),
+        Line(times, actual, "actual", "alarm", dashed=True, markers=True),
+    ]
+    caption = "Beyond the horizon, the band stops and the median is left out."
+    y_label = labelled("remaining life", made[0]["unit"])
+    yield Figure("Predicted against actual life", layers, y_label=y_label, caption=caption, log_y=min(low) > 0)
