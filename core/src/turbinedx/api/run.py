@@ -1,7 +1,7 @@
 """Checking, running and resuming a spec."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.ledger import START_ANEW
 from turbinedx.engine.result import Mode, Result
 from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.notation.node import Node
 from turbinedx.spec.plan import Plan, SpecLike, changes
 from turbinedx.store import locks
 from turbinedx.store.reader import Store, open_store
@@ -73,7 +74,7 @@ def _claim(store: Store, plan: Plan) -> Iterator[State | None]:
 
 
 def _earlier(store: Store, plan: Plan) -> State | None:
-    candidates = [(run, dict(changes(run["spec"], plan.resolved))) for run in store.resumable(plan.spec.name)]
+    candidates = [(run, _changed(run["spec"], plan)) for run in store.resumable(plan.spec.name)]
     used = [(run, changed) for run, changed in candidates if run["has_state"] or not changed]
     # The data may have moved, since what was used is checked by content.
     for allowed in ([], ["source.path"]):
@@ -87,6 +88,14 @@ def _earlier(store: Store, plan: Plan) -> State | None:
         f"the spec changed since run {run['run']}: {listed}.\n  Histories are not mixed. Undo the change, or run "
         "once without --resume to start a new history."
     )
+
+
+def _changed(stored: State, plan: Plan) -> dict[str, Any]:
+    """How the spec differs from a stored one. A setting that an upgrade added is no change, at its default."""
+    if stored != plan.resolved:
+        with suppress(InputError):
+            stored = Plan(Node.of(stored, "the stored spec", plan.root.base), plan.catalog).resolved
+    return dict(changes(stored, plan.resolved))
 
 
 @dataclass

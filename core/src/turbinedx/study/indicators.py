@@ -12,7 +12,7 @@ COMMON_POINTS = 100
 
 
 def rank_indicators(lives: Sequence[Table]) -> list[State]:
-    """Each numeric column's scores from 0 to 1, best first. docs/back-tests.md defines them."""
+    """Each numeric column's scores from 0 to 1, best first. docs/studies.md defines them."""
     names = dict.fromkeys(name for life in lives for name in life.without_truth().frame.select_dtypes("number"))
     ranked = []
     for name in names:

@@ -38,7 +38,7 @@ def judge(life: Life, table: Table, forecasts: Sequence[State]) -> list[State]:
 
 
 def scores(lives: Sequence[Sequence[State]]) -> dict[str, float]:
-    """An asset's metrics, from the checkpoints of each of its lives. docs/back-tests.md defines them."""
+    """An asset's metrics, from the checkpoints of each of its lives. docs/studies.md defines them."""
     scored = [[point for point in life if point["scored"]] for life in lives]
     points = [point for life in scored for point in life]
     if not points:

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+FUZZ_SECONDS ?= 60
+
+.PHONY: run test test-slow lint bench fuzz docs
+
+run: $(READY)  ## run the simulated bearing example, and write its report
+	mkdir -p out
+	$(BIN)/turbinedx run examples/bearing.yaml --store out/turbinedx.db --report out/report.html
+
+test: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-slow: $(READY)  ## clean installs of every package, and 50 kills
+	$(BIN)/pytest -m slow
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY)  ## the first run installs each peer into .peers/
+	for script in benchmarks/bench_*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
+
+fuzz: $(READY)
+	for script in tests/fuzz_*.py plugins/*/tests/*/fuzz_*.py; do $(BIN)/python $$script $(FUZZ_SECONDS) || exit 1; done
+
+docs: $(READY)  ## the component reference and the JSON Schema
+	$(BIN)/python docs/generate.py
+
+$(READY): pyproject.toml core/pyproject.toml $(wildcard plugins/*/pyproject.toml)
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev,cluster,postgres]'
+	touch $@

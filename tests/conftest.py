@@ -1,0 +1,144 @@
+"""Fixtures for the core's tests."""
+
+import os
+import subprocess
+import sys
+import textwrap
+import uuid
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import sqlalchemy as sa
+from click.testing import CliRunner
+
+from turbinedx.cli import cli as commands
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("TURBINEDX_DEBUG", raising=False)
+
+
+@pytest.fixture(scope="session")
+def root():
+    """The checkout."""
+    return Path(__file__).parents[1]
+
+
+@pytest.fixture
+def cli():
+    """Run a command in this process, and check its exit code."""
+
+    def invoke(*words, code=0):
+        result = CliRunner().invoke(commands, list(map(str, words)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        assert "Traceback" not in result.output
+        return result
+
+    return invoke
+
+
+@pytest.fixture
+def launch():
+    """Start a command as a process of its own. Any that is left is ended."""
+    started = []
+
+    def start(*words, **options):
+        command = [sys.executable, "-m", "turbinedx", *map(str, words)]
+        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+        process.stdout.close()
+        process.stderr.close()
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, text):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+        return path
+
+    return write_file
+
+
+@pytest.fixture
+def local_plugin(write, monkeypatch):
+    """Make the source of a module a plugin, through a team's registry."""
+    names = []
+
+    def add(source, name="ours"):
+        head = "import numpy as np\nfrom turbinedx.plugin import *\nTURBINEDX_API = 1\n"
+        write(f"team/{name}.py", head + textwrap.dedent(source))
+        names.append(f"{name}.py")
+        monkeypatch.setenv("TURBINEDX_REGISTRY", str(write("team/registry.yaml", f"local: {names}")))
+
+    return add
+
+
+@pytest.fixture
+def fleet(write):
+    """Hourly levels of three turbines, of which B degrades, and a spec that reads them from fleet.csv."""
+    rng, hours = np.random.default_rng(0), np.arange(80)
+    times = pd.date_range("2024-01-01", periods=len(hours), freq="h").strftime("%Y-%m-%dT%H:%M:%SZ")
+    growth = {"A": 0, "B": 0.03, "C": 0}
+    frames = [
+        pd.DataFrame(
+            {"time": times, "turbine": name, "rms": np.exp(rate * (hours - 30).clip(0) + rng.normal(0, 0.02, 80))}
+        )
+        for name, rate in growth.items()
+    ]
+    frame = pd.concat(frames).sort_values("time", kind="stable", ignore_index=True).round(5)
+    frame.to_csv("fleet.csv", index=False)
+    write(
+        "fleet.yaml",
+        """
+        source: {use: table, path: fleet.csv, time: time, asset: turbine}
+        detect: [{use: threshold, column: rms, warning: 1.5, alarm: 3}]
+        track: {column: rms, filter: {use: bootstrap, particles: 200}}
+        forecast: {threshold: 8, unit: h, every: 30, samples: 200}
+        """,
+    )
+    return frame
+
+
+@pytest.fixture
+def outcome():
+    """All that a run stored, apart from its number and provenance."""
+
+    def of(results):
+        found = {key: results.json[key] for key in ("status", "assets", "events", "forecasts", "metrics", "warnings")}
+        return found | {name: results.table(name).to_csv() for name in ("features", "estimates", "statistics")}
+
+    return of
+
+
+@pytest.fixture
+def postgres():
+    """The URL of a new, empty database."""
+    server = os.environ.get("TURBINEDX_TEST_POSTGRES")
+    if not server:
+        pytest.skip("needs a server: set TURBINEDX_TEST_POSTGRES to the URL of one where databases may be created")
+    url, name = sa.make_url(server), f"test_{uuid.uuid4().hex}"
+    engine = sa.create_engine(url.set(drivername="postgresql+psycopg"), isolation_level="AUTOCOMMIT")
+    with engine.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        yield url.set(database=name).render_as_string(hide_password=False)
+        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+    engine.dispose()
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def store(request, monkeypatch):
+    """Each kind of store in turn, as the default one."""
+    if request.param == "postgres":
+        monkeypatch.setenv("TURBINEDX_STORE", request.getfixturevalue("postgres"))
+    return os.environ["TURBINEDX_STORE"]

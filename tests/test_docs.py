@@ -1,0 +1,88 @@
+"""The manual and the examples stay true."""
+
+import json
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+import turbinedx
+from turbinedx.catalog.catalog import Catalog
+from turbinedx.cli import cli as commands
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = sorted(ROOT.glob("examples/*.yaml"))
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("plugins/*/README.md"))]
+
+
+def test_the_generated_pages_are_fresh():
+    for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["generated"]().items():
+        assert path.read_text(encoding="utf-8") == text, f"{path.name} is stale: run `make docs`"
+
+
+def test_the_registry_knows_which_plugin_provides_what():
+    catalog = Catalog()
+    provided = {f"{c.role}/{c.name}": plugin.name for plugin in catalog.plugins for c in plugin.components}
+    provided |= {f"{kind}/{name}": plugin.name for plugin in catalog.plugins for kind, name in plugin.presets}
+    assert catalog.registry.homes == provided
+
+
+def test_the_schema_takes_the_examples_and_refuses_a_wrong_key():
+    schema = jsonschema.Draft7Validator(json.loads((ROOT / "docs/spec.schema.json").read_text(encoding="utf-8")))
+    for example in EXAMPLES:
+        schema.validate(yaml.safe_load(example.read_text(encoding="utf-8")))
+    assert not schema.is_valid({"source": {"use": "simulate", "stepz": 3}})
+
+
+def test_every_preset_is_valid():
+    for entry in turbinedx.plugins().query("role == 'track'").itertuples():
+        assert turbinedx.check({"source": "simulate", "track": entry.name})["track"]["model"]["use"]
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_runs_and_draws(example, cli):
+    cli("init")
+    assert json.loads(cli("run", example.name, "--json", "--report", "r.html").stdout)["status"] == "done"
+    assert "data:image/png" in Path("r.html").read_text()
+
+
+def test_the_reference_specs_are_valid(specs):
+    for spec in specs.glob("*.yaml"):
+        assert turbinedx.check(
+            spec, input="data" if "path:" not in spec.read_text() and "waveforms" in spec.read_text() else None
+        )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_command_and_option_is_documented():
+    text = (ROOT / "docs/commands.md").read_text()
+    for name, command in commands.commands.items():
+        assert f"`{name}" in text
+        assert [
+            option.opts[0]
+            for option in command.params
+            if option.opts[0].startswith("--") and option.opts[0] not in text
+        ] == []
+
+
+def test_the_tutorial(cli, write):
+    """A block that starts with "# NAME" is saved as that file, and each turbinedx command is run."""
+    printed = ""
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/plugins.md").read_text(), re.DOTALL):
+        if named := re.match(r"# (\S+\.\w+)\n", block):
+            write(named[1], block)
+        for line in block.splitlines() if language == "sh" else []:
+            if line.startswith("turbinedx "):
+                printed += cli(*shlex.split(line, comments=True)[1:]).stdout
+    assert re.search(r"^bootstrap, particles=20 +\d", printed, re.MULTILINE)
+    assert re.search(r"^tempered, particles=20 +\d", printed, re.MULTILINE)
+    assert Path("side-by-side.html").exists()
