@@ -8,11 +8,12 @@
 name: current
 source:
   use: simulate-current  # the shaft wanders between 6 and 13 Hz
-  records: 20  # of 100 s, one every 20 minutes
-  sample_rate: 5000
+  records: 20  # of 100 s each
+  pause: 0  # no time between them, so frames run on from one to the next
+  sample_rate: 2000
   faults: {outer-race: 3.06}  # per revolution: 1% above the bearing's nominal order
   onset: 15  # the first faulty record
-  depth: 0.0008
+  depth: 0.001
 features:
   - use: current-sidebands  # one row for each 600 cycles, about 10 s
     pole_pairs: 6

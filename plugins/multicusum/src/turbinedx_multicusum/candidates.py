@@ -13,7 +13,7 @@ from turbinedx.plugin import Column, Floats, Indices
 GROUP = "sidebands"
 FUNDAMENTAL = "fundamental"
 SIDES = {"lower": -1, "upper": 1}
-FLOOR_BINS = 100  # on each side of a window's centre
+FLOOR_BINS = 100  # on each side
 
 
 @dataclass(frozen=True)
@@ -87,10 +87,14 @@ class Candidates:
 
     @cached_property
     def _surroundings(self) -> list[Indices]:
-        """The points that give each noise floor. They stop short of the fundamental, where the floor climbs."""
+        """The points that give each noise floor.
+
+        The floor climbs toward the fundamental. So they stop short of it, and centre on the window's near edge,
+        whose floor is then their median and the highest in the window.
+        """
         found = []
         for window, side in itertools.product(self.windows, SIDES):
-            centre = window.offsets[len(window.offsets) // 2]
+            centre = window.offsets[0]
             half = min(FLOOR_BINS * self.per_bin, round(0.8 * centre))
             found.append(self._points(replace(window, offsets=range(centre - half, centre + half + 1)), side))
         return found
@@ -99,6 +103,11 @@ class Candidates:
     def highest(self) -> float:
         """The highest frequency that is read, in multiples of the fundamental."""
         return max(points.max() for points in [self._picks, *self._surroundings]) / self.carrier
+
+    @property
+    def nearest(self) -> float:
+        """The least offset of a candidate from the fundamental, in bins."""
+        return min(window.offsets[0] for window in self.windows) / self.per_bin
 
     def read(self, fundamental: float, spectrum: Floats) -> Floats:
         """A frame's values, in the order of `columns`. The RMS of a noise bin is its median over sqrt(ln 2)."""

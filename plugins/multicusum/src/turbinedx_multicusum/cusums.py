@@ -41,7 +41,7 @@ class GammaRule(StoppingRule):
         normalised = gamma.normalise(slide("amplitudes", np.exp(logs)))
         normalised[~(np.isfinite(normalised) & (normalised > 0))] = np.nan
         recent, fewest = slide("normalised", normalised), min(FEWEST_ROWS, self.window + 1)
-        state["learning"] = f"estimating its parameters ({len(recent)} of {fewest} rows)" * (len(recent) < fewest)
+        state["learning"] = f"estimating its shapes ({len(recent)} of {fewest} rows)" if len(recent) < fewest else None
         return np.log(normalised), gamma.fit_shape(recent, fewest)
 
     def bounds(self, layout: Layout) -> dict[str, float]:

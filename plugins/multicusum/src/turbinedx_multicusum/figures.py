@@ -19,10 +19,10 @@ def statistic_figure(detector: str, statistics: Table, limits: Mapping[str, floa
     return Figure(
         f"Evidence of each fault ({detector})",
         [Line(statistics.times, statistics[f"log_{kind}"], kind) for kind in shown]
-        + [Rule(level, "alarm" * (level == levels[-1]), "alarm") for level in levels],
+        + [Rule(level, "alarm" if level == levels[-1] else "", "alarm") for level in levels],
         y_label="log statistic",
         caption="An alarm is raised where a line reaches its dashed level."
-        + f" The first {MOST_KINDS} of {len(limits)} kinds are shown." * (len(limits) > MOST_KINDS),
+        + (f" The first {MOST_KINDS} of {len(limits)} kinds are shown." if len(limits) > MOST_KINDS else ""),
     )
 
 

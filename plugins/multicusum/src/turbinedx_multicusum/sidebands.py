@@ -104,7 +104,7 @@ class CurrentSidebands(Framer):
         used = round(first - 0.6 * (first - before))
         if reason := flaw(stretch):
             return Refusal(used, reason)
-        fundamental, lines = spectrum(resample(stretch, marks, plan.highest), plan.per_bin)
+        fundamental, lines = spectrum(resample(stretch, marks, plan.highest), plan.per_bin, plan.nearest)
         pooled = math.ceil(plan.highest * plan.carrier / SHOWN_LINES)
         shown = lines[: SHOWN_LINES * pooled].reshape(SHOWN_LINES, pooled).max(axis=1)
         return Frame(used, marks[MARGIN], plan.read(fundamental, lines), {"current_spectrum": shown.astype(np.float32)})

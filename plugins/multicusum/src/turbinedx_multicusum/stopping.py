@@ -107,7 +107,7 @@ class StoppingRule(Watcher):
             row, column = np.argwhere(wrong)[0]
             raise InputError(
                 f'column "{layout.names[column]}" is {values[row, column]:g} in row {table.rows[row]}, which is no '
-                f"{'logarithm of an ' * bool(logged[column])}amplitude. Check columns and logarithms.",
+                f"{'logarithm of an ' if logged[column] else ''}amplitude. Check columns and logarithms.",
                 "columns",
             )
         if logged.all():

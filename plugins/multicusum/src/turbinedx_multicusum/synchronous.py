@@ -59,18 +59,26 @@ def _band_limited(signal: Floats, period: float, highest: float, per_cycle: int)
     return ndimage.spline_filter1d(smooth), new_size / size
 
 
-def spectrum(frame: Floats, per_bin: int) -> tuple[float, Floats]:
+def spectrum(frame: Floats, per_bin: int, nearest: float) -> tuple[float, Floats]:
     """The fundamental's peak amplitude, and those of all else at `per_bin` points to a bin of the FFT.
 
-    The fundamental is taken out first, with its slow changes. Its leakage would bury lines 70 dB below it,
-    or else need a full taper, which costs a third of the signal-to-noise ratio.
+    Changes of load are divided out first, as far as they are well slower than `nearest`, the least offset from
+    the fundamental that matters, in bins. Otherwise a gust would smear each steady harmonic over the candidates
+    beside it. Then the fundamental is taken out. Its leakage would bury lines 70 dB below it, or else need a
+    full taper, which costs a third of the signal-to-noise ratio.
     """
+    from scipy.ndimage import gaussian_filter1d
+
     cycles, per_cycle = frame.shape
     sine = np.sin(2 * np.pi * np.arange(per_cycle) / per_cycle)
-    place = (np.arange(frame.size) + 0.5) / frame.size
+    place, centres = (np.arange(frame.size) + 0.5) / frame.size, (np.arange(cycles) + 0.5) / cycles
     amplitudes = 2 * np.mean(frame * sine, axis=1)
-    slow = np.polynomial.Polynomial.fit((np.arange(cycles) + 0.5) / cycles, amplitudes, 4)(place)
-    rest = frame.ravel() - slow * np.tile(sine, cycles)
+    trend = np.polynomial.Polynomial.fit(centres, amplitudes, 4)(centres)
+    # The filter passes 1% at `nearest`. It works on what a polynomial leaves, which keeps the ends unbiased.
+    load = trend + gaussian_filter1d(amplitudes - trend, 3 * cycles / (2 * np.pi * nearest), truncate=6)
+    load = np.maximum(load, amplitudes.min() / 2)  # a polynomial overshoots a large step
+    level = float(amplitudes.mean())
+    rest = level * (frame.ravel() / np.interp(place, centres, load) - np.tile(sine, cycles))
     taper = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / TAPER, 1)) ** 2
     lines = np.fft.rfft((rest - rest.mean()) * taper, per_bin * frame.size)
-    return float(amplitudes.mean()), 2 * np.abs(lines) / taper.sum()
+    return level, 2 * np.abs(lines) / taper.sum()

@@ -52,7 +52,7 @@ def tradeoff_figures(variants: Sequence[Variant]) -> list[Figure]:
         bounds = [line for points in curves.values() if (line := _line(points, plot, x, y, ""))]
         label = "bound (Theorem 2)" if plot.y == "delay" else "bound (Theorem 1)"
         distinct = {np.round(np.log([line.x, line.y]), 2).tobytes(): line for line in bounds}.values()
-        lines += [Line(line.x, line.y, label * (i == 0), "muted", dashed=True) for i, line in enumerate(distinct)]
+        lines += [Line(line.x, line.y, "" if i else label, "muted", dashed=True) for i, line in enumerate(distinct)]
         heights = np.concatenate([line.y for line in lines])
         caption = (
             f"As Fig. {plot.number} of Nath et al. Points with no false alarm are left out of a log axis, and so "
