@@ -145,7 +145,9 @@ def _locate(rows: Sequence[Row], kinds: Sequence[Kind]) -> tuple[int, int]:
             above.append(index)
             continue
         if above or not found:
-            header = _fullest(rows, above[-MOST_HEADER_ROWS:], last=True)
+            # Where spaces part the cells, a comment may have more words than the header has names.
+            fit = [at for at in above if not (COMMENT.match(rows[at][0]) and _filled(rows[at]) > len(kinds))]
+            header = _fullest(rows, (fit or above)[-MOST_HEADER_ROWS:], last=True)
             found.append((_filled(rows[header]) if header >= 0 else 0, header, index))
             above = []
         # A line such as "Exported,2024-03-01" looks like data, but it neither fills the row nor follows a header.
