@@ -72,10 +72,7 @@ class Catalogue:
         self.settings, self.files, self.context = settings, files, context
         self.calendar = Calendar(settings, context)
         self.alone = settings.path.is_file()  # no other file can join it later
-        named = settings.times in (None, "name")
-        self.names = {file: found for file in files if named and (found := self.calendar.of_name(file.key))}
-        if 2 * len(self.names) < len(files):
-            self.names = {}
+        self.names = self._dated_names() if settings.times in (None, "name") else {}
         self.timing = self._timing()
 
     def refs(self) -> list[RecordRef]:
@@ -90,6 +87,16 @@ class Catalogue:
             RecordRef(p.key, p.file.stamp, replace(p, last=ends[p.file] == i, peers=peers, schedule=schedule))
             for i, p in enumerate(places)
         ]
+
+    def _dated_names(self) -> dict[File, NamedTime]:
+        """The dates in the names, if most have one."""
+        try:
+            names = {file: found for file in self.files if (found := self.calendar.of_name(file.key))}
+        except InputError:
+            if self.settings.interval or (self.alone and not self.settings.times):  # they are not needed
+                return {}
+            raise
+        return names if 2 * len(names) >= len(self.files) else {}
 
     def _timing(self) -> str:
         settings = self.settings

@@ -42,8 +42,10 @@ class Channel:
         shape = " × ".join(f"{length:,}" for length in self.array.shape)
         if self.array.problem:
             return self.array.problem
-        if is_time(self.array) or self.array.kind != "number":
-            return "holds text" if self.array.kind == "text" else "holds times"
+        if is_time(self.array):
+            return "holds times"
+        if self.array.kind != "number":
+            return "holds text or dates, where plain numbers such as -0.25 are needed"
         if self.column is None and len(self.array.shape) > 1 + (self.row_axis is not None):
             return (
                 f"is {shape}, and a record is samples by at most {MOST_CHANNELS} channels. If each row is a record, "
@@ -139,6 +141,8 @@ def _parts(wanted: str) -> list[str]:
 def _spellings(address: Address, whole: bool, bare: bool) -> list[str]:
     address = (*address[:-1], (split_unit(address[-1])[0] if bare else address[-1]).strip())
     ends = [address[start:] for start in range(1 if whole else len(address))]
+    if not (whole or split_unit(address[-1])[1]):  # as in "cDAQ1Mod1/ai0", but not in "acc (m/s)"
+        ends.append((address[-1].rpartition("/")[2],))
     return [mark.join(end) for end in ends for mark in "/."] + ["/" + "/".join(address)]
 
 
@@ -171,7 +175,9 @@ def _one_array(found: list[Channel], wanted: str, key: str) -> list[Channel]:
 def _usable(channels: list[Channel]) -> list[Channel]:
     """The waveforms among them, or else one that will say why it is none."""
     numbers = [channel for channel in channels if channel.array.kind == "number" and not is_time(channel.array)]
-    return [channel for channel in numbers if channel.length and not channel.array.problem] or numbers[:1]
+    return [channel for channel in numbers if channel.length and not channel.array.problem] or (numbers or channels)[
+        -1:
+    ]
 
 
 def _joined(names: Sequence[str]) -> str:

@@ -19,7 +19,8 @@ Fact = str | float
 Kind = Literal["number", "text", "utc", "local", "seconds"]
 
 ALL = slice(None)
-KINDS: dict[str, Kind] = {"M": "local", "m": "seconds"} | dict.fromkeys("biuf", "number") | dict.fromkeys("US", "text")
+KINDS: dict[str, Kind] = {"M": "local", "m": "seconds", "U": "text", "S": "text"}
+KINDS |= {"b": "number", "i": "number", "u": "number", "f": "number"}
 
 
 @contextmanager
@@ -136,7 +137,11 @@ class Content:
 
 
 def _field(fetch: Fetch, name: str, dimensions: int) -> Fetch:
-    return lambda key: np.asarray(fetch(key[:dimensions]))[name][(..., *key[dimensions:])]
+    def field_of(key: Key) -> NDArray[Any]:
+        values: NDArray[Any] = fetch(key[:dimensions])[name]
+        return values[(ALL,) * dimensions + key[dimensions:]]
+
+    return field_of
 
 
 def _seconds(times: NDArray[Any]) -> NDArray[Any]:

@@ -52,10 +52,7 @@ class Layout:
         if isinstance(self.times, Array) and self.rows is None and self.times.shape == (channel.length,):
             return self.times
         address = channel.array.address
-        axes = [array for array in self.content.arrays if array.shape == (channel.length,) and is_time(array)]
-        axes = [
-            a for a in axes if address[: len(scope(a))] == scope(a) and a.kind != "text" and a.shape != (self.rows,)
-        ]
+        axes = [a for a in self._axes if a.shape == (channel.length,) and address[: len(scope(a))] == scope(a)]
         return max(axes, key=lambda axis: len(scope(axis)), default=None)
 
     def seconds_in(self, times: Array) -> float | None:
@@ -125,6 +122,17 @@ class Layout:
             if isinstance(start, float) and _is_epoch(start):
                 return calendar.of_numbers(np.array([start]), 1.0, "")
         return None
+
+    @cached_property
+    def _axes(self) -> list[Array]:
+        return [a for a in self.content.arrays if a.kind != "text" and a.shape != (self.rows,) and is_time(a)]
+
+    @cached_property
+    def speeds(self) -> Channel | None:
+        """The one channel that is called rpm, and lies beside the waveform."""
+        beside = (c for c in self.all if c.array.shape == self.first.array.shape and c.column is None)
+        found = [channel for channel in beside if stated.is_rpm(channel.array)]
+        return found[0] if len(found) == 1 else None
 
     def _dated(self, times: Array, span: slice, calendar: Calendar) -> Times:
         values = times.read(span)

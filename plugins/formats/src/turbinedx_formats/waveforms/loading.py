@@ -3,7 +3,7 @@
 import os
 import threading
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 from turbinedx.plugin import Context, InputError, Record, Unusable
@@ -45,6 +45,7 @@ _held = _Held()
 class Loader:
     def __init__(self, settings: WaveformSettings, first: Place, context: Context) -> None:
         self.settings, self.peers, self.context = settings, first.peers, context
+        self.fits = cache(self._fits)
         for (name, own), common in zip(settings.schedule.items(), first.schedule, strict=True):
             if own != common:
                 raise InputError("is shared by all assets. Set it once, in the source.", name)
@@ -70,7 +71,7 @@ class Loader:
                 _held.close()
 
     def _others_fit(self, place: Place) -> bool:
-        return any(self._fits(peer) for peer in self.peers if peer != place.file.path)
+        return any(self.fits(peer) for peer in self.peers if peer != place.file.path)
 
     def _fits(self, path: Path) -> bool:
         try:

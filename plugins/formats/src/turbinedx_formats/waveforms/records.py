@@ -14,6 +14,8 @@ from turbinedx_formats.waveforms.limits import MOST_VALUES
 from turbinedx_formats.waveforms.sampling import JUDGED, held_share, spacing
 from turbinedx_formats.waveforms.stated import RPM, plain
 
+STEADY = 0.005  # the range of a speed that counts as constant, as a share of its mean
+
 
 def make_record(layout: Layout, row: int | None, piece: tuple[int, int] | None, context: Context) -> Record:
     """A row of the file or all of it, or a piece of that. Its time counts from the start of the row or the file."""
@@ -27,9 +29,7 @@ def make_record(layout: Layout, row: int | None, piece: tuple[int, int] | None, 
     if problem := flaw(samples, layout.channels, settings.stopped_below > 0):
         raise Unusable(problem)
     rate = _rate(layout, row, context)
-    for signal, channel in zip(samples[:JUDGED].T, layout.channels, strict=True):
-        if len(signal) > 16 and (signal[1:] > signal[:-1]).all():
-            context.warn(f'"{channel.name}" only rises, as a time or a count does. Check `channel`.')
+    _doubt(samples, layout.channels, context)
     if settings.scale != 1:
         with np.errstate(over="ignore"):  # the core skips a record that is not finite
             samples *= settings.scale
@@ -37,7 +37,6 @@ def make_record(layout: Layout, row: int | None, piece: tuple[int, int] | None, 
         context.note(note)
     for warning in content.warnings:
         context.warn(warning)
-    speed = layout.stated(layout.first, row).rpm()
     return Record(
         samples,
         rate,
@@ -45,7 +44,7 @@ def make_record(layout: Layout, row: int | None, piece: tuple[int, int] | None, 
         channels=tuple(channel.name for channel in layout.channels),
         unit=_unit(layout, context),
         shaft=_shaft(layout, row, span, rate, context),
-        rpm=speed.value if speed else None,
+        rpm=_rpm(layout, row, span, context),
         unfinished=content.unfinished and span.stop == layout.length,
     )
 
@@ -85,6 +84,28 @@ def flaw(samples: Floats, channels: list[Channel], stopped: bool = True) -> str:
     if stopped and (samples.min(axis=0) == samples.max(axis=0)).all():
         return "its samples are all the same, so the machine is stopped or the sensor is off."
     return ""
+
+
+def _doubt(samples: Floats, channels: list[Channel], context: Context) -> None:
+    for signal, channel in zip(samples.T, channels, strict=True):
+        if len(signal) > 16 and (np.diff(signal[:JUDGED]) > 0).all():
+            context.warn(f'"{channel.name}" only rises, as a time or a count does. Check `channel`.')
+        if len(signal) >= 1000 and not signal[-len(signal) // 10 :].any() and signal[: len(signal) // 10].all():
+            context.count("records end in a long run of zeros, as when a logger fills up a short recording")
+            return
+
+
+def _rpm(layout: Layout, row: int | None, span: slice, context: Context) -> float | None:
+    """The speed that the file states, or that of a steady channel called rpm."""
+    if said := layout.stated(layout.first, row).rpm():
+        return said.value
+    if layout.tach or not layout.speeds:
+        return None
+    speeds = _values(layout.speeds, row, span)
+    if np.ptp(speeds) <= STEADY * speeds.mean():
+        return float(speeds.mean())
+    context.note(f'the speed varies. To follow it, add `tach: {{channel: "{layout.speeds.name}", kind: speed}}`')
+    return None
 
 
 def _rate(layout: Layout, row: int | None, context: Context) -> float:

@@ -7,9 +7,6 @@ from typing import Literal, Self
 from pydantic import field_validator, model_validator
 
 from turbinedx.plugin import InputError, RecordSource, Settings, TimeUnit, setting, unknown
-from turbinedx_formats.tables.reader import DELIMITER_NAMES
-from turbinedx_formats.tables.zones import zone_named
-from turbinedx_formats.text.dates import ORDERS
 
 TIME_SOURCES = ("name", "number", "file")
 SCHEDULE = ("times", "interval", "time_unit", "date_format", "timezone", "stacked", "record_length", "asset_from")
@@ -42,7 +39,7 @@ class WaveformSettings(RecordSource):
     time_unit: TimeUnit | None = setting(None, "The unit of times that are plain numbers, if the file states none")
     date_format: str | None = setting(
         None,
-        "How dates are written: a pattern such as %d.%m.%Y %H-%M, epoch in names, or day-first or month-first in files",
+        "How dates are written: a pattern such as %d.%m.%Y, epoch in names, or day-first or month-first in files",
     )
     timezone: str | None = setting(None, "The zone of dates that have none, such as Europe/Paris or UTC")
     stacked: bool = setting(False, "Each row of the array is a record. A variable of times, one a row, implies it")
@@ -60,6 +57,8 @@ class WaveformSettings(RecordSource):
     @field_validator("date_format")
     @classmethod
     def _known_format(cls, form: str | None) -> str | None:
+        from turbinedx_formats.text.dates import ORDERS
+
         if form not in (None, "epoch", *ORDERS) and "%" not in str(form):
             raise ValueError(unknown("date format", str(form), [*ORDERS, "epoch", "or a pattern such as %d.%m.%Y"]))
         return form
@@ -67,6 +66,8 @@ class WaveformSettings(RecordSource):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
+        from turbinedx_formats.tables.zones import zone_named
+
         if name is not None and zone_named(name) is None:
             raise ValueError(f'"{name}" is no time zone. Give one such as Europe/Paris, UTC or +01:00.')
         return name
@@ -74,6 +75,8 @@ class WaveformSettings(RecordSource):
     @field_validator("delimiter")
     @classmethod
     def _one_mark(cls, given: str | None) -> str | None:
+        from turbinedx_formats.tables.reader import DELIMITER_NAMES
+
         mark = given and DELIMITER_NAMES.get(given, given)
         if mark is not None and mark not in list(",;|:\t "):
             raise ValueError("must be one of , ; | : or tab or space.")

@@ -19,12 +19,12 @@ PERIOD_NAMES = re.compile("sampl(e|ing)(period|interval)|wfincrement|(?P<loose>d
 SPEED_NAMES = re.compile("(shaft|rotation|rotational|rotating|running)?(speed|rate|freq|frequency)?|nicmspeed")
 UNIT_NAMES = re.compile("units?|unitstring|engineeringunits?")
 START_NAMES = re.compile("(wf)?start(time|date|datetime)?|timestamp|datetime|date|time|t0|(recorded|acquired)(at)?")
-TIME_NAMES = re.compile("t|times?|timestamps?|datetimes?|(elapsed|relative)(time)?|starttimes?|zeit|temps|tiempo|")
+TIME_NAMES = re.compile("t|times?|timestamps?|datetimes?|(elapsed|relative)(time)?|starttimes?|zeit|tiempo|")
 DESCRIBING = re.compile("meta(data)?|info|header|head|params?|parameters|settings|config|acquisition|capture")
 
 # A number with no unit, or under a name like "fs" that has other meanings, is a sample rate only from here up.
 SURELY_A_RATE = 100.0
-NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*)?")
+NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*|(?<= )1/.*)?")
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def plain(name: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """A heading such as "acc (g)" or "acc [g]" as its name and unit."""
-    found = re.fullmatch(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^][]*)\])", name[:200].strip())
+    found = re.fullmatch(r"(.*\S)\s*(?:[(（]([^()（）]*)[)）]|\[([^][]*)\])", name[:200].strip())
     unit = found and (found[2] or found[3] or "").strip()
     return (found[1], unit) if found and unit and not unit.isdigit() else (name, "")
 
@@ -75,8 +75,15 @@ def is_time(array: Array) -> bool:
         return True
     leaf = array.address[-1]
     found = named(leaf, TIME_NAMES, SECONDS | {"utc": 1.0})
-    # Alone, "h" or "ms" may be any channel, and "T (degC)" has the wrong unit.
-    return found is not None and (bool(found[0][0]) or plain(leaf) in ("sec", "seconds"))
+    if re.fullmatch("T|[Tt](s|h|d|min)", leaf):  # as likely a temperature or a torque
+        return False
+    # Alone, "h" or "ms" may be any channel.
+    return found is not None and (bool(found[0][0]) or plain(leaf) in ("sec", "seconds", "hours", "days"))
+
+
+def is_rpm(array: Array) -> bool:
+    found = named(array.address[-1], SPEED_NAMES, {"rpm": 1.0})
+    return array.kind == "number" and not array.problem and found is not None and bool(found[1])
 
 
 def scope(array: Array) -> Address:
@@ -99,7 +106,8 @@ class Stated:
         address = array.address
         self.levels: list[dict[str, Fact | Array]] = []
         for depth in range(len(address), -1, -1):
-            group, level = address[:depth], {}
+            group = address[:depth]
+            level: dict[str, Fact] = {}
             for other, facts in content.facts.items():
                 if other[:-1] == group and other and DESCRIBING.fullmatch(plain(other[-1])):
                     level |= facts

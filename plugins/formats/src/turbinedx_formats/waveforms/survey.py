@@ -11,17 +11,16 @@ from turbinedx_formats.waveforms.channels import Channel
 from turbinedx_formats.waveforms.content import Array, Content
 from turbinedx_formats.waveforms.fleet import File, files_by_asset
 from turbinedx_formats.waveforms.layout import Layout, record_times
-from turbinedx_formats.waveforms.limits import MOST_VALUES
+from turbinedx_formats.waveforms.limits import MOST_CHANNELS, MOST_VALUES
 from turbinedx_formats.waveforms.readers import ENDINGS, TEXT, form_of, open_file
 from turbinedx_formats.waveforms.records import flaw, make_record, read_samples
 from turbinedx_formats.waveforms.sampling import JUDGED
 from turbinedx_formats.waveforms.settings import WaveformSettings
-from turbinedx_formats.waveforms.stated import Stated, is_time
+from turbinedx_formats.waveforms.stated import Stated, is_time, plain
 
 TRIED = 5  # files, until one can be read
 FAST = 20  # rows a second, from which a table is a waveform
 MANY_ROWS = 500
-MOST_SHOWN = 1000  # channels
 
 
 def claim(settings: WaveformSettings) -> float:
@@ -61,10 +60,12 @@ def _looks_sampled(content: Content, settings: WaveformSettings) -> bool:
     if layout.axis:
         times = layout.axis_times(layout.axis, slice(4 * MANY_ROWS))
         # Many turbines' rows share a stamp too, but then the stamps are minutes apart.
-        return len(times) >= MANY_ROWS and 0 < np.ptp(times) < len(times) / FAST and np.diff(times).max() <= 1
-    # A trend drifts or counts up, and a waveform swings about its middle.
+        return bool(len(times) >= MANY_ROWS and 0 < np.ptp(times) < len(times) / FAST and np.diff(times).max() <= 1)
+    if (np.diff(signals[0].read(slice(MANY_ROWS))) >= 0).all() and not plain(signals[0].name).startswith("sample"):
+        return False  # it counts steps, cycles or the like
+    # A trend drifts, and a waveform swings about its middle.
     values = signals[-1].read(slice(4 * MANY_ROWS)).astype(float)
-    swings = np.count_nonzero(np.diff(values > np.median(values)))
+    swings = int(np.count_nonzero(np.diff(values > np.median(values))))
     headless = signals[-1].name.isdigit()
     return layout.length >= MANY_ROWS / 5 if headless else layout.length >= MANY_ROWS and len(signals) <= 8 <= swings
 
@@ -77,7 +78,7 @@ def survey(settings: WaveformSettings, context: Context) -> dict[str, Any]:
         settings = _completed(settings, content, file)
         try:
             layout = Layout(content, settings)
-            found = {"kind": "waveform", "format": content.form, "channels": _channels(layout)}
+            found: dict[str, Any] = {"kind": "waveform", "format": content.form, "channels": _channels(layout, context)}
             block = _block(layout, context)
         except (Unusable, InputError) as error:
             raise InputError(f"{file.key}: {error}", getattr(error, "setting", None)) from error
@@ -123,7 +124,7 @@ def _completed(settings: WaveformSettings, content: Content, file: File) -> Wave
     return settings.model_copy(update={key: value for key, value in update.items() if value is not None})
 
 
-def _channels(layout: Layout) -> list[dict[str, Any]]:
+def _channels(layout: Layout, context: Context) -> list[dict[str, Any]]:
     def entry(index: int, channel: Channel) -> dict[str, Any]:
         rates = layout.rates(channel)
         given = layout.settings.sample_rate if channel in layout.channels else None
@@ -132,14 +133,17 @@ def _channels(layout: Layout) -> list[dict[str, Any]]:
         return {"name": channel.name, "index": index, "samples": channel.length, "sample_rate": rate, "unit": unit}
 
     shown = [(i, channel) for i, channel in enumerate(layout.all) if channel.problem in ("", "is empty")]
-    return [entry(*pair) for pair in shown[:MOST_SHOWN]]
+    context.count("more channels are not listed", max(0, len(shown) - MOST_CHANNELS))
+    return [entry(*pair) for pair in shown[:MOST_CHANNELS]]
 
 
 def _block(layout: Layout, context: Context) -> dict[str, Any]:
     """The settings to paste. Whatever would stop a run becomes a warning."""
     settings, row = layout.settings, 0 if layout.rows else None
     channel = settings.channel
-    block = {"channel": int(channel) if str(channel).isdigit() and layout.content.form in (TEXT, "WAV") else channel}
+    block = {
+        "channel": int(str(channel)) if str(channel).isdigit() and layout.content.form in (TEXT, "WAV") else channel
+    }
     block |= {key: getattr(settings, key) for key in ("times", "asset_from") if getattr(settings, key)}
     if len(layout.all) > len(layout.channels) + 1 or layout.first.column is not None:
         context.note("check that `channel` names the one that you want")

@@ -20,7 +20,7 @@ ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d([.,]\d{1,9})?)? ?(Z|[-+]\
 YEAR_FIRST = re.compile(
     r"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<mark>[-_./ ]?)(?P<m>0[1-9]|1[0-2])(?P=mark)(?P<d>0[1-9]|[12]\d|3[01])"
     r"(?:(?P<gap>[-_./ T]{0,3})(?P<H>\d\d)(?P<colon>[-_.:h]?)(?P<M>\d\d)"
-    r"(?:(?:(?P=colon)|m)(?P<S>\d\d)(?:[.,](?P<f>\d{1,6})|(?P<milli>\d{3}))?|(?![A-Yabd-gi-ln-z]))"
+    r"(?:(?:(?P=colon)|m)(?P<S>\d\d)(?:[.,](?P<f>\d{1,6})|(?P<milli>\d{3}))?|m?(?![A-Ya-z]))"
     r"(?P<z>Z(?![A-Za-z])|[-+](?:0\d|1[0-4]):?(?:00|30|45))?)?(?!\d)"
 )
 YEAR_LAST = re.compile(r"(?<!\d)\d\d?([-_. ])(?:\d\d?|[A-Za-z]{3})\1(?:19|20)\d\d(?!\d)")
@@ -63,9 +63,8 @@ class Calendar:
     def of_text(self, cells: NDArray[Any], name: str) -> Times:
         texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in cells]
         column = pa.chunked_array([[text.encode(errors="replace").decode().strip() for text in texts]], pa.string())
-        dates = read_dates(
-            column, None if self.format == "epoch" else self.format, lambda row: f'"{name}", entry {row}'
-        )
+        form = None if self.format == "epoch" else self.format
+        dates = read_dates(column, form, lambda row: f'"{name}", entry {row}')
         valid = ~np.isnan(dates.seconds)
         if not valid.any():
             raise InputError(f'"{name}" holds "{texts[0][:40]}", which is no date. Give `date_format`.', "times")

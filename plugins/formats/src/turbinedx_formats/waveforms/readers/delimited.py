@@ -21,15 +21,15 @@ from turbinedx_formats.waveforms.limits import MOST_UNPACKED, check_unpacked
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
 GLANCE = 3000  # lines
+STRAY_ROWS = 3
 GROWTH = 4  # bytes of memory for a byte of text, at worst
 NEXT_FACT = re.compile(r"[\t;,] ?(?=[A-Za-z][^\t:=]*[:=])")
 
 
 def read(path: Path, content: Content, settings: WaveformSettings, glance: bool) -> None:
-    options = Options(settings.delimiter, settings.decimal, settings.encoding, settings.header_line)
+    encoding = None if glance else settings.encoding  # the opening is decoded already
+    options = Options(settings.delimiter, settings.decimal, encoding, settings.header_line)
     with _opening(path, settings.encoding) if glance else _whole(path) as file, _own_errors(file):
-        if glance:  # its lines are decoded already
-            options = Options(settings.delimiter, settings.decimal, None, settings.header_line)
         sheet = read_text(file, options)
         _check_rows(sheet, content, path.name)
         content.describe((), dict(_facts(sheet.head.preamble)))
@@ -82,6 +82,8 @@ def _check_rows(sheet: Sheet, content: Content, name: str) -> None:
     if broken:
         line = sheet.lines[np.argmax(steps > steps.min())] + 1
         warnings.append(f"lines with no samples are passed over, from line {line}. The rest is read as unbroken.")
+    if damaged := [cell for cell in sheet.head.header if re.search(r"(?<!\S)[-+]?\d+[.,．]\d{2,}$", cell)]:
+        warnings.append(f'the line with "{damaged[0][:40]}" is taken as the header. If it has samples, mend it.')
     if sheet.ending == "cut":
         content.cut = cut_short("its last line lacks some columns")
     content.unfinished = sheet.ending == "open"
@@ -113,10 +115,25 @@ def _add_columns(sheet: Sheet, content: Content, date_format: str | None) -> Non
             columns[:4], names[0] = [("seconds", seconds)] * 4, "time"
         elif _rises(columns[0][1]):
             names[0] = "time"
+    rows = _sample_rows(columns)
+    if left_out := [*sheet.lines[: rows.start], *sheet.lines[rows.stop :]]:
+        lines = ", ".join(map(str, left_out))
+        content.warnings.append(f"lines with no time or no number, above or below the samples, are left out: {lines}")
     for written, name, (kind, values) in zip(sheet.columns, names, columns, strict=True):
-        content.add((name,), (len(values),), kind, _fetch(values))
+        content.add((name,), (rows.stop - rows.start,), kind, _fetch(values[rows]))
         if written in sheet.head.units:
             content.describe((name,), {"unit": sheet.head.units[written]})
+
+
+def _sample_rows(columns: Sequence[tuple[Kind, Any]]) -> slice:
+    """All but a few rows at the ends that are no samples, such as one of units or of totals."""
+    times = [values for kind, values in columns if kind not in ("number", "text")]
+    numbers = times or [values for kind, values in columns if kind == "number"]
+    count = len(columns[0][1])
+    filled = np.flatnonzero(np.logical_or.reduce([~np.isnan(values) for values in numbers]))
+    if len(filled) < 2 or filled[0] > STRAY_ROWS or filled[-1] < count - 1 - STRAY_ROWS:
+        return slice(0, count)
+    return slice(int(filled[0]), int(filled[-1]) + 1)
 
 
 def _fetch(values: Any) -> Fetch:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 import zipfile
 from pathlib import Path
 from typing import IO
@@ -41,7 +42,8 @@ def _add(content: Content, address: Address, file: IO[bytes], size: int) -> None
     if size < offset:
         raise cut_short("it ends inside its header")
     file.seek(npy.MAGIC_LEN)
-    shape, fortran, dtype = npy.read_array_header_1_0(file) if first else npy.read_array_header_2_0(file)
+    with warnings.catch_warnings(action="ignore"):  # of a header that Python 2 wrote
+        shape, fortran, dtype = npy.read_array_header_1_0(file) if first else npy.read_array_header_2_0(file)
     if min(shape, default=0) < 0:
         raise ValueError(f"an array has the shape {shape}")
     packed = Packed(file, offset, shape, dtype, fortran)

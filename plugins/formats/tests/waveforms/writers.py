@@ -1,0 +1,98 @@
+"""Writes one known record in every format, with each format's own library where it has a writer."""
+
+import gzip
+import struct
+
+import h5py
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from nptdms import ChannelObject, TdmsWriter
+from scipy.io import savemat, wavfile
+
+
+def mat(path, columns, rate, compress=False):
+    savemat(path, {"run": {**{k: v[:, None] for k, v in columns.items()}, "fs": rate}}, do_compression=compress)
+
+
+def mat73(path, columns, rate):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        group = file.create_group("run")
+        group.attrs["MATLAB_class"] = np.bytes_("struct")
+        for name, values in {**columns, "fs": np.array([rate])}.items():
+            group.create_dataset(name, data=values[None, :].astype(float)).attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def hdf5(path, columns, rate):
+    with h5py.File(path, "w") as file:
+        file.attrs["sample_rate"] = rate
+        for name, values in columns.items():
+            file.create_dataset(f"run/{name}", data=values, chunks=(min(len(values), 4096),), compression="gzip")
+
+
+def npz(path, columns, rate, save=np.savez):
+    with path.open("wb") as file:
+        save(file, **columns, fs=rate)
+
+
+def npy(path, columns, rate):
+    table = np.rec.fromarrays([np.arange(len(columns["x"])) / rate, *columns.values()], names=["time_s", *columns])
+    with path.open("wb") as file:
+        np.save(file, table)
+
+
+def wav(path, columns, rate):
+    wavfile.write(path, int(rate), np.column_stack(list(columns.values())))
+
+
+def tdms(path, columns, rate, segment=100, **properties):
+    properties["wf_increment"] = 1 / rate
+    with TdmsWriter(path) as writer:
+        for start in range(0, len(columns["x"]), segment):
+            parts = {name: values[start : start + segment] for name, values in columns.items()}
+            writer.write_segment([ChannelObject("run", name, part, properties) for name, part in parts.items()])
+
+
+def parquet(path, columns, rate):
+    pq.write_table(pa.table(columns).replace_schema_metadata({"sample_rate": str(rate)}), path, row_group_size=100)
+
+
+def uff(path, columns, rate, binary=False):
+    with path.open("wb") as file:
+        for name, values in columns.items():
+            kind = f"{58:6}b{1:6}{2:6}{11:12}{8 * len(values):12}{0:6}{0:6}{0:12}{0:12}" if binary else f"{58:6}"
+            lines = ["    -1", kind, *["NONE"] * 5]
+            lines.append(f"{1:5}{0:10}{0:5}{0:10} {name:10}{1:10}{1:4} {'NONE':10}{0:10}{0:4}")
+            lines.append(f"{4:10}{len(values):10}{1:10}{0:13.5E}{1 / rate:13.5E}{0:13.5E}")
+            lines += [f"{code:10}{0:5}{0:5}{0:5} {'NONE':20} {unit:20}" for code, unit in ((17, "s"), (12, "g"))]
+            lines += [f"{0:10}{0:5}{0:5}{0:5} {'NONE':20} {'NONE':20}"] * 2
+            if not binary:
+                lines += ["".join(f"{v:20.12E}" for v in values[i : i + 4]) for i in range(0, len(values), 4)]
+            file.write("\n".join(lines).encode() + b"\n")
+            file.write((struct.pack(f"<{len(values)}d", *values) if binary else b"") + b"    -1\n")
+
+
+def csv(path, columns, rate, opener=open):
+    rows = np.column_stack([np.arange(len(columns["x"])) / rate, *columns.values()])
+    with opener(path, "wt") as file:
+        np.savetxt(file, rows, "%.13g", ",", header=",".join(["time (s)", *columns]), comments="")
+
+
+WRITERS = {
+    "plain.mat": mat,
+    "packed.mat": lambda *given: mat(*given, compress=True),
+    "v73.mat": mat73,
+    "record.h5": hdf5,
+    "plain.npz": npz,
+    "packed.npz": lambda *given: npz(*given, save=np.savez_compressed),
+    "record.npy": npy,
+    "record.wav": wav,
+    "record.tdms": tdms,
+    "record.parquet": parquet,
+    "text.uff": uff,
+    "binary.uff": lambda *given: uff(*given, binary=True),
+    "record.csv": csv,
+    "record.csv.gz": lambda *given: csv(*given, opener=gzip.open),
+}
