@@ -19,9 +19,10 @@ LOST, RECALLED = 3.0, 0.1  # of particles this many noise scales from both the l
 
 PAUSE = 3.3  # in usual steps; not a whole number, so that rounding never decides whether a gap is a pause
 STANDSTILL = 0.5  # the chance that the machine stood still in a pause
-PIECE_GROWTH, MOST_PIECES = 1.2, 60
+FIRST_PIECE, PIECE_GROWTH, MOST_PIECES = 0.05, 1.1, 100  # a pause is crossed in pieces; the first is in paces
 
 RAISED_SHARE, RAISED_NOISES = 0.5, 8.0  # a level this far above the opening, by both measures, is clearly raised
+EARLIEST_ONSET = 0.08  # the least progress that is reported, however clear of the noise
 NEAR_SHARE, NEAR_NOISES = 0.15, 3.0  # a level this close to the threshold, by either measure, is near it
 
 
@@ -73,7 +74,8 @@ class Degradation(StateModel):
         # A forecast lengthens its steps slowly, and those are no pause.
         paused = row.dt > max(PAUSE * step, (PIECE_GROWTH - 1) * (row.time - gauge.last))
         just_observed = not (paused or gauge.simulated) and row.time - gauge.last < 1.5 * row.dt
-        for dt in _pieces(row.dt, max(step, 0.1 * float(np.median(law.pace(damage))))) if paused else [row.dt]:
+        pieces = _pieces(row.dt, max(step, FIRST_PIECE * float(np.median(law.pace(damage))))) if paused else [row.dt]
+        for dt in pieces:
             progress, age = law.move(damage, dt, step, rng), age + dt
             if just_observed:
                 _recall(progress, low, high, gauge.noise, rng)
@@ -118,7 +120,8 @@ class Degradation(StateModel):
         level, noise = float(gauge.levels(np.array(progress))), gauge.measured_noise * gauge.stretch(progress)
         raised = min(gauge.recent) - gauge.first > max(RAISED_SHARE * abs(gauge.first), RAISED_NOISES * noise)
         near = gauge.limit - level < max(NEAR_SHARE * abs(gauge.limit), NEAR_NOISES * noise)
-        return raised or near or max(progress, settled) > self.law.onset
+        onset = min(max(RAISED_NOISES * gauge.noise, EARLIEST_ONSET), self.law.onset)
+        return raised or near or max(progress, settled) > onset
 
 
 def _gauge(row: Row) -> Gauge:
@@ -128,8 +131,8 @@ def _gauge(row: Row) -> Gauge:
 def _pieces(dt: float, first: float) -> list[float]:
     """A long step, cut into ones that grow from about `first`."""
     count = min(math.ceil(math.log1p(dt / first * (PIECE_GROWTH - 1)) / math.log(PIECE_GROWTH) - 1e-6), MOST_PIECES)
-    shares = [PIECE_GROWTH**index for index in range(max(count, 1))]
-    return [dt * share / sum(shares) for share in shares]
+    shares = PIECE_GROWTH ** np.arange(max(count, 1))
+    return list(dt * shares / shares.sum())
 
 
 def _recall(progress: Floats, low: float, high: float, noise: float, rng: Generator) -> None:
