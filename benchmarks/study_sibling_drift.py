@@ -30,7 +30,7 @@ def sweep(title, farm, every_days=11, **settings):
     detector, context = build("detector/sibling-drift", **settings), Context()
     state, wind = detector.start(context), settings["wind"]
     times = next(iter(farm.values())).times
-    delays, blamed_others, done = [], 0, -np.inf
+    delays, blamed_others, twice, done = [], 0, 0, -np.inf
     for date in np.arange(times[0] + 26 * WEEK, times[-1] - 4 * WEEK, every_days * DAY):
         state, _ = detector.step(state, between(farm, done, date), context)
         done, ahead = date, between(farm, date, date + WATCHED)
@@ -42,13 +42,15 @@ def sweep(title, farm, every_days=11, **settings):
                 new = drifts(trial)[len(drifts(context)) :]
                 named = [event["time"] + WEEK - date for event in new if event["asset"] == name]
                 delays.append(min(named, default=np.inf) / DAY)
-                blamed_others += any(event["asset"] != name and event["severity"] == "alarm" for event in new)
+                twice += len(named) > 1
+                blamed_others += any(event["asset"] != name for event in new)
     detector.step(state, between(farm, done, np.inf), context)
     days = np.array(delays)
     worst = f"{days.max():.0f} days" if days.max() < np.inf else f"{np.isinf(days).sum()} not named in six weeks"
     print(
         f"{title}: {len(drifts(context))} drift events untouched; {(days <= 21).sum()} of {len(days)} named within "
-        f"21 days (median {np.median(days):.0f}; worst: {worst}); another turbine in alarm in {blamed_others}",
+        f"21 days (median {np.median(days):.0f}; worst: {worst}); another turbine named in {blamed_others}; "
+        f"raised twice (a warning, then an alarm) in {twice}",
         flush=True,
     )
 

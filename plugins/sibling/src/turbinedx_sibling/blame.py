@@ -52,41 +52,55 @@ def weigh(shifts: Floats, scatter: Floats, neighbours: Neighbours, drifting: Mas
         return np.append(flags, False)[neighbours.index]
 
     unblamed = np.where(of_neighbours(drifting), np.nan, shifts)
-    outvoted = (np.abs(_consensus(unblamed)) >= limits).any(axis=0) & ((~np.isnan(unblamed[0])).sum(axis=1) >= 2)
+    first_look = _evidence(unblamed, limits, drifting)
+    outvoted = np.array([abs(week.shift) >= week.limit for week in first_look])
+    outvoted &= (~np.isnan(unblamed[0])).sum(axis=1) >= 2
     trusted = measured & ~of_neighbours(outvoted | drifting)
     backed = (trusted & of_neighbours(votes >= 2)).any(axis=1)
     placed = (trusted.sum(axis=1) + neighbours.crowd >= 2) | backed | drifting
     # Where the farm splits into camps, nobody is trusted, and the disagreement is still to be told.
     heard = trusted | (outvoted & ~trusted.any(axis=1))[:, None]
-    agreed = _consensus(np.where(heard, shifts, np.nan))
+    return _evidence(np.where(heard, shifts, np.nan), limits, placed)
+
+
+def _evidence(shifts: Floats, limits: Floats, placed: Mask) -> list[Evidence]:
+    """Takes the largest shift that more than half of the neighbours bear out."""
+    agreed = np.clip(0, *middle(shifts, -1))
     agreed[1, np.isnan(agreed[0])] = np.nan
-    return [
-        Evidence._make([*week, bool(sure)]) for week, sure in zip(np.r_[agreed, limits].T.tolist(), placed, strict=True)
-    ]
+    weeks = np.r_[agreed, limits].T.tolist()
+    return [Evidence._make([*week, bool(sure)]) for week, sure in zip(weeks, placed, strict=True)]
 
 
-def _consensus(shifts: Floats) -> Floats:
-    """The largest shift that more than half of the neighbours bear out."""
-    lower, upper = middle(shifts, -1)
-    return np.clip(0, lower, upper)
+def extend(spell: State | None, now: Evidence) -> State | None:
+    """The unbroken weeks in which the power curve is off to one side, and the sums of both shifts over them."""
+    if not now.has_curve or abs(now.curve) < now.curve_limit:
+        return None
+    if not spell or spell["curve"] * now.curve < 0:
+        spell = {"weeks": 0, "wind": 0.0, "curve": 0.0}
+    return {"weeks": spell["weeks"] + 1, "wind": spell["wind"] + now.wind, "curve": spell["curve"] + now.curve}
 
 
-def finding(before: Evidence, now: Evidence, limit: float) -> State | None:
-    """The drift that two successive weeks show, if any: its `sign`, its main `witness` and whether it is `sure`."""
+def finding(before: Evidence, now: Evidence, spell: State | None, limit: float) -> State | None:
+    """The drift that the latest weeks show, if any: its `sign` and `witness`, and whether it is `placed` and `sure`.
+
+    The wind is judged over the whole `spell`, so that a passing wake cannot turn a long loss of power into a drift.
+    """
     placed = before.placed and now.placed
-    curves = before.has_curve and now.has_curve
-    for sign in (1, -1):
-        if curves and min(sign * before.curve, sign * now.curve) >= now.curve_limit:
-            lean = sign * (before.wind + now.wind) / 2
-            if lean >= max(LEAN * limit, LEAN_SHARE * abs(before.curve + now.curve) / 2):
-                return {"sign": sign, "witness": "curve", "sure": placed}
-        if min(sign * before.wind, sign * now.wind) >= now.wind_limit * (OVERRULE if curves else 1):
-            return {"sign": sign, "witness": "wind", "sure": placed and not curves}
+    if spell and spell["weeks"] >= 2:
+        sign = 1 if spell["curve"] > 0 else -1
+        if sign * spell["wind"] >= max(LEAN * limit * spell["weeks"], LEAN_SHARE * abs(spell["curve"])):
+            # Lost power makes the curve read high, so on that side one week's wake must not be enough for an alarm.
+            borne_out = sign < 0 or (min(before.wind, now.wind) >= LEAN * limit and 2 * spell["wind"] >= spell["curve"])
+            return {"sign": sign, "witness": "curve", "placed": placed, "sure": placed and borne_out}
+    sign, gainsaid = 1 if now.wind > 0 else -1, before.has_curve or now.has_curve
+    if min(sign * before.wind, sign * now.wind) >= now.wind_limit * (OVERRULE if gainsaid else 1):
+        return {"sign": sign, "witness": "wind", "placed": placed, "sure": False}
     return None
 
 
 def persists(drift: State, week: Evidence) -> bool:
     """Whether a week still shows half of what it takes to raise this drift."""
+    by_wind = drift["sign"] * week.wind >= week.wind_limit / 2
     if drift["witness"] == "curve" and week.has_curve:
-        return drift["sign"] * week.curve >= week.curve_limit / 2
-    return drift["sign"] * week.wind >= week.wind_limit / 2
+        return drift["sign"] * week.curve >= week.curve_limit / 2 and (drift["sure"] or by_wind)
+    return by_wind

@@ -20,7 +20,7 @@ from turbinedx.plugin import (
     setting,
 )
 from turbinedx_sibling import episodes, gains
-from turbinedx_sibling.blame import Evidence, finding, persists, weigh
+from turbinedx_sibling.blame import Evidence, extend, finding, persists, weigh
 from turbinedx_sibling.farm_map import drift_figures
 from turbinedx_sibling.layout import Layout
 from turbinedx_sibling.neighbours import Neighbours
@@ -35,9 +35,9 @@ COLUMNS = dict.fromkeys(SHIFTS, Column("%"))
 class SiblingDrift(ScadaSettings, FarmDetector):
     """Names the turbine whose anemometer drifts, sticks or reads low, or that stops or falls silent.
 
-    anemometer-drift  for two weeks running, its wind has shifted against its neighbours' since the baseline. With
-                      `power`, its power curve must have shifted too, which tells a drift from a wake. It is only a
-                      warning if the power curve disagrees, or if blame cannot be placed, as with two turbines.
+    anemometer-drift  for two weeks running, its wind has shifted against its neighbours' since the baseline. It is
+                      an alarm if its power curve has shifted too, which tells a drift from a wake. It is a warning
+                      without that, or if blame cannot be placed, as with two turbines.
     anemometer-stuck  it repeats one value, outside a calm
     reads-low         it reads under 65% of its neighbours' wind, as with icing
     stopped           it makes no power while its neighbours do, in a wind that is enough
@@ -49,7 +49,9 @@ class SiblingDrift(ScadaSettings, FarmDetector):
 
     name = "sibling-drift"
 
-    power: str | None = setting(None, "Column of active power, in any unit; without it, stops are not found")
+    power: str | None = setting(
+        None, "Column of active power, in any unit; without it, no stop is found and a drift is only a warning"
+    )
     baseline_weeks: int = setting(26, "Opening weeks in which the anemometers are taken as right", ge=2, le=520)
     drift: float = setting(4.0, "Smallest drift to raise; a noisy baseline raises the limit", unit="%", gt=0, le=50)
     episode_hours: float = setting(6.0, "Evidence needed for each of the other kinds", unit="h", ge=0.5, le=1000)
@@ -75,7 +77,7 @@ class SiblingDrift(ScadaSettings, FarmDetector):
                 self._check_siblings(layout, calendar, context)
                 if len(week.names) == 2:
                     context.warn("with only two turbines, blame for a difference in wind speed cannot be placed")
-            fresh = {"wind": math.nan, "weeks": 0, "before": None, "drift": None, "doubt": ""}
+            fresh = {"wind": math.nan, "weeks": 0, "before": None, "spell": None, "drift": None, "doubt": ""}
             turbines = [state["turbines"].setdefault(name, dict(fresh)) for name in week.names]
             self._follow_episodes(state, turbines, week, neighbours, calendar, context)
             if week.complete:
@@ -151,33 +153,35 @@ class SiblingDrift(ScadaSettings, FarmDetector):
 
 
 def _blamed(turbines: list[State]) -> Mask:
-    return np.array([bool(turbine["drift"] and turbine["drift"]["sure"]) for turbine in turbines])
+    return np.array([bool(turbine["drift"] and turbine["drift"]["placed"]) for turbine in turbines])
 
 
 def _update(turbine: State, now: Evidence, limit: float, name: str, row: int, time: float, context: Context) -> None:
     """Move one turbine's drift event on by a week that could be judged."""
     before = Evidence(*turbine["before"]) if turbine["before"] else None
-    drift, found = turbine["drift"], finding(before, now, limit) if before else None
+    spell = extend(turbine["spell"], now)
+    drift, found = turbine["drift"], finding(before, now, spell, limit) if before else None
     renewed = drift and found and (found["sign"] != drift["sign"] or found["sure"] > drift["sure"])
     if drift and before and (renewed or not (persists(drift, before) or persists(drift, now))):
         context.release("drift", name)
         drift = None
     drift = drift or found
-    if drift and persists(drift, now):
+    if drift and (drift is found or persists(drift, now)):
         severity: Severity = "alarm" if drift["sure"] else "warning"
         context.hold("drift", row, time, "anemometer-drift", severity, _evidence(drift, now), name)
-    turbine.update(before=list(now), drift=drift, doubt="" if drift else _misgiving(now, limit))
+    turbine.update(before=list(now), spell=spell, drift=drift, doubt="" if drift else _misgiving(now, limit))
 
 
 def _evidence(drift: State, week: Evidence) -> str:
     size = 100 * math.expm1(week.curve if drift["witness"] == "curve" else week.wind)
     message = f"reads {abs(size):.1f}% {'high' if size > 0 else 'low'} against its neighbours and its baseline"
-    if not week.placed:
+    if not drift["placed"]:
         return f"{message}; blame cannot be placed, as too few neighbours agree with each other"
     if drift["witness"] == "curve":
-        return f"{message}, by both wind and power curve"
+        doubt = "power curve, but the wind bears it out only in part, so it may have lost power instead"
+        return f"{message}, by {'both wind and power curve' if drift['sure'] else doubt}"
     if not week.has_curve:
-        return f"{message}, by wind alone"
+        return f"{message}, by wind alone, which a lasting wake can also cause"
     return f"{message}, but its power curve does not bear that out, so the wind itself may have changed"
 
 

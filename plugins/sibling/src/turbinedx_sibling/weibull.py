@@ -37,8 +37,8 @@ def fit(samples: Floats) -> tuple[Floats, Floats]:
         if not moving.any():
             break
         shape = np.where(moving, better, shape)
-    shape = np.where(used.any(axis=1), shape, np.nan)
-    return largest * (total / count) ** (1 / shape), shape
+    scale, shape = np.where(used.any(axis=1), [largest * (total / count) ** (1 / shape), shape], np.nan)
+    return scale, shape
 
 
 def cdf(values: Floats, scale: float, shape: float) -> Floats:

@@ -1,0 +1,84 @@
+"""On La Haute Borne (ENGIE) and SDWPF (Longyuan Power and Baidu)."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial import KDTree
+
+import turbinedx
+from turbinedx.plugin import Context, Table
+from turbinedx.testing import build
+
+WEEK = 7 * 86400
+
+
+@pytest.fixture(scope="module")
+def farm(data):
+    path = str(data / "la-haute-borne" / "scada.csv.gz")
+    tables = build("source/table", path=path, time="Date_time", asset="Wind_turbine_name").tables(Context())
+    return {name: Table.of({"wind": t["Ws_avg"], "power": t["P_avg"]}, t.times, t.clock) for name, t in tables}
+
+
+def test_fits_equal_the_reference(farm, pairs, data):
+    reference = pd.read_csv(data / "la-haute-borne" / "weekly_weibull.csv", parse_dates=["week_start"])
+    tables = pairs(farm).tables
+    for pair, wanted in reference[reference.week_start < "2015-12-28"].groupby("pair"):  # the last week is cut short
+        found = tables[pair.replace("-", "/")]
+        found = found.take(found["enough_data"] > 0)
+        assert list(pd.to_datetime(found.times, unit="s")) == list(wanted.week_start)
+        for ours, theirs in {
+            "samples": "n",
+            "zeros": "n_zero",
+            "scale": "scale",
+            "shape": "shape",
+            "area": "auc",
+        }.items():
+            assert found[ours] == pytest.approx(wanted[theirs].to_numpy(), abs=2e-4)
+
+
+def test_the_area_test_flags_the_two_icing_weeks(specs):
+    events = turbinedx.run(specs / "sibling-weibull.yaml").events
+    assert sorted(zip(events.asset, events.detector, events.time.str[:10], events.end.str[:10], strict=True)) == [
+        (pair, "weibull-area", week, week)
+        for pair in ("R80711/R80790", "R80721/R80790")
+        for week in ("2014-12-22", "2015-01-26")
+    ]
+
+
+def test_untouched_data_has_its_long_stops_and_no_drift(specs, data):
+    events = turbinedx.run(specs / "sibling-drift.yaml").events
+    assert set(events.kind) == {"stopped", "reads-low", "no-data"}
+    labels = pd.read_csv(data / "la-haute-borne" / "inferred_events.csv")
+    stops = labels[(labels.kind == "stopped") & (labels.hours > 48)]
+    assert len(stops) == 4
+    for stop in stops.itertuples():
+        raised = pd.to_datetime(events[(events.asset == stop.turbine) & (events.kind == "stopped")].time)
+        assert raised.dt.tz_localize(None).between(stop.start_utc, stop.end_utc).sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "week"),
+    [("R80711", 0.92, 100), ("R80721", 1.08, 99.4), ("R80736", 1.08, 26), ("R80790", 0.92, 51)],
+)
+def test_a_scaled_turbine_is_named_within_three_weeks(name, factor, week, farm, drift, change):
+    run = drift(change(farm, name, "wind", lambda wind: factor * wind, week), baseline_weeks=26)
+    (event,) = [event for event in run.events if event["kind"] == "anemometer-drift"]
+    assert (event["asset"], event["end"]) == (name, None)
+    assert 0 < event["time"] + WEEK - (farm[name].times[0] + week * WEEK) <= 3 * WEEK
+
+
+def test_two_days_of_134_turbines_are_paired_and_not_judged(data):
+    path = data / "sdwpf" / "sdwpf_baidukddcup2022_turb_location.CSV"
+    source = {
+        "use": "table",
+        "path": str(data / "sdwpf" / "0001out.csv.gz"),
+        "time": ["Day", "Tmstamp"],
+        "asset": "TurbID",
+    }
+    features = [{"use": "sibling-weibull", "wind": "Wspd", "siblings": str(path)}]
+    results = turbinedx.run({"name": "sdwpf", "source": source, "features": features, "detect": ["weibull-area"]})
+    layout = pd.read_csv(path)
+    names, points = np.array(layout.TurbID, str), layout[["x", "y"]].to_numpy()
+    wanted = {"/".join(sorted(names[pair])) for pair in KDTree(points).query(points, 2)[1]}
+    assert {about["asset"] for about in results.json["assets"] if about["undecided"]} == wanted
+    assert any(f"the layout gives {len(wanted)} pairs" in note for note in results.json["notes"])
