@@ -52,13 +52,16 @@ class BeetleFilter(SwarmFilter):
     )
     disturbance: float = setting(0.4, "Width of the random part of the move (δ in Eq. 13)", ge=0)
     scale: Literal["cloud", "state"] = setting(
-        "cloud", "Unit of the distance and the disturbance: the cloud's standard deviation, or the state's own"
+        "cloud", "Unit of the distance and the disturbance: the cloud's kernel bandwidth, or the state's own"
     )
 
     def gather(self, states: Floats, misfit: Misfit, rng: Generator) -> Floats:
         # NumPy is several times faster along a long axis than across a short one.
         columns = np.ascontiguousarray(states.T)
-        unit = columns.std(axis=1, keepdims=True) if self.scale == "cloud" else np.ones((len(columns), 1))
+        unit = np.ones((len(columns), 1))
+        if self.scale == "cloud":
+            # Scott's bandwidth. It shrinks as particles are added, and so does the bias of the move.
+            unit = columns.std(axis=1, keepdims=True) * len(states) ** (-1 / (len(columns) + 4))
         pull = self._best(states, columns, misfit, rng)[:, None] - columns
         distances = pull / np.where(unit > 0, unit, 1)
         attraction = np.exp(-np.einsum("ij,ij->j", distances, distances))
