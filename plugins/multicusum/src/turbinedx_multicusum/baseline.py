@@ -1,48 +1,27 @@
 """The healthy power of each line, learnt once and then frozen."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from turbinedx.plugin import Floats, Indices, State
-from turbinedx_multicusum.watching import Tags, kind_of, padded, positions
+from turbinedx.plugin import Floats, State
+from turbinedx_multicusum.lines import Lines
 
 LOWEST_FLOOR = 0.8  # of the baseline's: a floor that is measured low by chance must not make a line
 TIGHTEST_SHAPE = 100.0
-
-
-@dataclass(frozen=True)
-class Lines:
-    """Columns joined into lines: those of one kind and order are the two sidebands of one line.
-
-    members  each line's columns, padded with -1
-    windows  the lines that share a noise floor, and so have the same kind of noise
-    """
-
-    members: Indices
-    sizes: Indices
-    windows: list[list[int]]
-
-    @classmethod
-    def of(cls, tags: list[Tags]) -> "Lines":
-        keys = ((kind_of(tag), tag["order"]) if "order" in tag else index for index, tag in enumerate(tags))
-        groups = list(positions(keys).values())
-        windows = positions(tags[group[0]].get("floor") for group in groups)
-        windows.pop(None, None)
-        return cls(padded(groups), np.array([len(group) for group in groups]), list(windows.values()))
-
-    def mean(self, values: Floats) -> Floats:
-        """Each line's mean over its columns, which are the last axis."""
-        return np.where(self.members >= 0, values[..., self.members], 0).sum(axis=-1) / self.sizes
 
 
 def learn(healthy: Floats, lines: Lines) -> State:
     """A baseline from healthy rows, shaped (rows, 3, columns): powers of each column, its floor and its carrier.
 
     A column with no floor or carrier has NaN there. One that is missing in half the rows gets a NaN baseline.
+
+    power, references  the means, by column
+    steady             the share of a column's power that is a steady line, and not noise
+    shape              the Gamma shape of each line's power, taken on the low side
+    margin             allows for one standard error in each line's mean
     """
     means = _mean(healthy)
-    power, floor, _ = means = np.where(means > 0, means, np.nan)
+    means[~(means > 0)] = np.nan
+    power, floor, _ = means
     # No bin lies below the noise, so a mean that does is a chance low.
     power = np.where(np.isfinite(power), np.fmax(power, floor), np.nan)
     baseline = {"power": power, "references": means[1:], "steady": np.nan_to_num(1 - floor / power), "margin": 1.0}
@@ -50,12 +29,12 @@ def learn(healthy: Floats, lines: Lines) -> State:
     mean = _mean(found)
     with np.errstate(divide="ignore", invalid="ignore"):
         own = np.minimum(mean**2 / _mean((found - mean) ** 2), TIGHTEST_SHAPE)
-    error = np.sqrt(1 / len(healthy))
+    error = np.sqrt(1 / len(healthy))  # a shape by moments is off by about twice this share
     shape = own / (1 + 4 * error)
     for window in lines.windows:
         if np.isfinite(own[window]).any():
             # A bin of noise has shape 1. Two sidebands have 2, or 1 where their noise is the same modulation.
-            shared = np.minimum(np.nanmedian(own[window]), lines.sizes[window])
+            shared = np.minimum(np.nanmedian(own[window]), lines.widths[window])
             shape[window] = np.minimum(shared, own[window] * (1 + 4 * error))
     return {**baseline, "shape": shape, "margin": 1 + error / np.sqrt(shape)}
 

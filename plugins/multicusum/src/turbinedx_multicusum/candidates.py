@@ -124,7 +124,7 @@ class Candidates:
                     theirs = np.concatenate([self._points(other, side) for side in SIDES])
                     ours = np.array([self._points(window, side) for side in SIDES])
                     near = (np.abs(ours[..., None] - theirs) <= self.per_bin).any(axis=(0, 2))
-                    for offset in itertools.compress(window.offsets, near):
+                    for offset in np.array(window.offsets)[near].tolist():
                         found[window.name, offset] = f"the {other.kind} window"
             for offset in window.offsets:
                 harmonic = round(offset / self.per_order)

@@ -1,6 +1,7 @@
 """The detectors on the Gamma likelihood ratio: `multi-cusum`, and its rivals `sum-sr` and `cusum-glrt`."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from turbinedx.plugin import Figure, Floats, Review, State, setting
 from turbinedx_multicusum import gamma
@@ -19,7 +20,7 @@ class GammaRule(StoppingRule):
         return np.maximum(logs, 0)
 
     def updater(self, state: State, layout: Layout) -> Update:
-        def update(log_x: Floats) -> tuple[Floats, Floats] | None:
+        def update(log_x: Floats) -> tuple[Floats, NDArray[np.bool]] | None:
             shapes = layout.shapes
             if shapes is None:
                 log_x, shapes = self._estimate(state, log_x)

@@ -57,7 +57,7 @@ def _opening(signal: Floats, sample_rate: float) -> Wave | Refusal | None:
     size = max(64, round(OPENING_S[0] * sample_rate))
     while size <= signal.size:
         stretch, taper = signal[:size], np.hanning(size)
-        offset = np.average(stretch, weights=taper)
+        offset = float(np.average(stretch, weights=taper))
         power = np.abs(np.fft.rfft((stretch - offset) * taper)) ** 2
         peak = int(power.argmax())
         if peak >= OPENING_CYCLES or size >= OPENING_S[1] * sample_rate or not np.ptp(stretch):

@@ -1,6 +1,7 @@
 """The detector `impulse`."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from turbinedx.plugin import Floats, InputError, State
 from turbinedx_multicusum import gamma
@@ -34,7 +35,7 @@ class Impulse(StoppingRule):
         windows = padded(groups)
         each, ranks = np.arange(len(windows)), np.arange(windows.shape[1])
 
-        def update(log_x: Floats) -> tuple[Floats, Floats]:
+        def update(log_x: Floats) -> tuple[Floats, NDArray[np.bool]]:
             with np.errstate(divide="ignore"):
                 log_power = 2 * log_x if layout.shapes is None else np.log(gamma.surprise(log_x, layout.shapes))
             powers = gather(np.where(np.isfinite(log_power), log_power, np.nan), windows, np.nan)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from turbinedx.plugin import (
@@ -14,6 +15,7 @@ from turbinedx.plugin import (
     Example,
     Figure,
     Floats,
+    Indices,
     InputError,
     Review,
     State,
@@ -23,32 +25,15 @@ from turbinedx.plugin import (
 )
 from turbinedx_multicusum import baseline
 from turbinedx_multicusum.figures import statistic_figure
-from turbinedx_multicusum.naming import one_cause
-from turbinedx_multicusum.watching import Tags, Watcher, by_kind, caveat, describe, gather, log_sum, matrix, padded
+from turbinedx_multicusum.lines import Lines
+from turbinedx_multicusum.naming import name_faults
+from turbinedx_multicusum.watching import Tags, Watcher, gather, log_sum, matrix
 
 DEFAULT_DAYS, DEFAULT_ROWS = 365, 1e6
 CEILING = 2.0  # times the alarm level: the statistic stops here, so that an alarm can end after a repair
 RELEASE = 0.5  # share of the way from the statistic's rest to the alarm level, below which an alarm ends
 MEMORY = 0.9  # of the running mean that ranks lines by strength
 STEADY_LINE = 0.75  # share of a bin's healthy power that must lie above the floor to be worth a warning
-
-
-class _Layout:
-    """The lines, and the kinds that they belong to."""
-
-    def __init__(self, names: list[str], tags: list[Tags]) -> None:
-        self.lines = baseline.Lines.of(tags)
-        self.names = [[names[i] for i in group if i >= 0] for group in self.lines.members]
-        self.tags = [[tags[i] for i in group if i >= 0] for group in self.lines.members]
-        self.labels = [line[0] for line in self.names]
-        groups = by_kind(line[0] for line in self.tags)
-        self.kinds, self.members = list(groups), padded(groups.values())
-        self.faults = np.array([not self.tags[group[0]][0].get("control") for group in groups.values()])
-        self.sizes = np.array([len(group) for group in groups.values()])
-        self.kind_of_line = np.array([self.kinds.index(kind) for line in self.tags for kind in by_kind(line[:1])])
-
-    def describe(self, line: int) -> str:
-        return describe(self.names[line], self.tags[line])
 
 
 class PowerCusum(Watcher):
@@ -74,27 +59,30 @@ class PowerCusum(Watcher):
 
     def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
         names, tags = self.watched(state, table)
-        layout = _Layout(names, tags)
+        lines = Lines(names, tags)
+        labels = [columns[0] for columns in lines.names]
         if self.false_alarm_every and self.unit != "rows" and table.clock.kind == "steps":
             raise InputError(f'is "{self.unit}", but the rows have no times. Set it to rows.', "unit")
-        totals, learning = np.full((len(table), len(layout.kinds)), np.nan), np.zeros(len(table), bool)
+        totals, learning = np.full((len(table), len(lines.kinds)), np.nan), np.zeros(len(table), bool)
         for index, powers in enumerate(self._powers(table, names, tags)):
             if "baseline" not in state:
                 learning[index] = True
-                self._learn(state, layout, powers, table.times[index], table.clock, context)
+                self._learn(state, lines, powers, table.times[index], table.clock, context)
                 continue
-            ratios = baseline.ratios(state["baseline"], powers, layout.lines)
+            ratios = baseline.ratios(state["baseline"], powers, lines)
             judged = np.isfinite(ratios * state["baseline"]["shape"])
-            self.note_unjudged(state, judged, layout.labels, context)
-            totals[index], leaders = self._accumulate(state, layout, ratios, judged)
-            self._name(state, layout, totals[index], leaders, ratios, table.rows[index], table.times[index], context)
-        statistics = {f"log_{kind}": column for kind, column in zip(layout.kinds, totals.T, strict=True)}
+            self.note_unjudged(state, judged, labels, context)
+            totals[index], leaders = self._accumulate(state, lines, ratios, judged)
+            rising = leaders[self._high(state, lines, totals[index])]
+            ranked = rising[np.argsort(-state["strength"][rising], kind="stable")].tolist()
+            name_faults(state["open"], lines, ranked, ratios, table.rows[index], table.times[index], context)
+        statistics = {f"log_{kind}": column for kind, column in zip(lines.kinds, totals.T, strict=True)}
         return state, table.keep().add({**statistics, "learning": learning})
 
     def _powers(self, table: Table, names: list[str], tags: list[Tags]) -> Floats:
         """Shaped (rows, 3, columns): each column's power, its noise floor's and its carrier's, or else NaN."""
-        wanted = [names, [tag.get("floor") for tag in tags], [tag.get("carrier") for tag in tags]]
-        present = list(dict.fromkeys([*names, *(name for name in wanted[1] + wanted[2] if name in table.frame)]))
+        wanted = [names, *([tag.get(key, "") for tag in tags] for key in ("floor", "carrier"))]
+        present = list(dict.fromkeys([*names, *sorted({*wanted[1], *wanted[2]} & set(table.names))]))
         place = {name: index for index, name in enumerate(present)}
         values = np.column_stack([matrix(table, present), np.full(len(table), np.nan)])
         if self.quantity == "power" and (values < 0).any():
@@ -103,12 +91,10 @@ class PowerCusum(Watcher):
                 f'column "{present[column]}" is negative in row {table.rows[row]}, so it is no power. Use amplitude.',
                 "quantity",
             )
-        picked = values[:, [[place.get(name, -1) for name in part] for part in wanted]]
+        picked = values[:, np.array([[place.get(name, -1) for name in part] for part in wanted])]
         return np.ascontiguousarray(picked if self.quantity == "power" else picked**2)
 
-    def _learn(
-        self, state: State, layout: _Layout, powers: Floats, time: float, clock: Clock, context: Context
-    ) -> None:
+    def _learn(self, state: State, lines: Lines, powers: Floats, time: float, clock: Clock, context: Context) -> None:
         healthy, times = state.setdefault("healthy", []), state.setdefault("times", [])
         if np.isfinite(powers[0]).any():
             healthy.append(powers.copy())
@@ -118,24 +104,24 @@ class PowerCusum(Watcher):
         state["learning"] = f"learning its baseline ({len(healthy)} of {self.baseline} rows)"
         if len(healthy) < self.baseline:
             return
-        count = len(layout.names)
+        count = len(lines.names)
         rows = self._rows_between_alarms(float(np.median(np.diff(state.pop("times")))), clock)
-        learnt = baseline.learn(np.array(state.pop("healthy")), layout.lines)
+        learnt = baseline.learn(np.array(state.pop("healthy")), lines)
         state.update(
             baseline=learnt,
             learning=None,
             # While healthy, the sum of all the statistics grows by at most their number in a row (Lemma 1).
-            limit=math.log(rows * len(self.changes) * max(1, layout.sizes[layout.faults].sum())),
+            limit=math.log(rows * len(self.changes) * max(1, lines.counts[lines.faults].sum())),
             logs=np.zeros((count, len(self.changes))),
             strength=np.ones(count),
             open={},
         )
-        steady = np.nan_to_num(layout.lines.mean(learnt["steady"]))
-        for kind, members in zip(layout.kinds, layout.members, strict=True):
+        steady = np.nan_to_num(lines.mean(learnt["steady"]))
+        for kind, members in zip(lines.kinds, lines.members, strict=True):
             line = members[gather(steady, members, 0).argmax()]
-            if steady[line] > STEADY_LINE and not any(layout.tags[line][0].get(key) for key in ("overlaps", "control")):
+            if steady[line] > STEADY_LINE and not any(lines.tags[line][0].get(key) for key in ("overlaps", "control")):
                 context.warn(
-                    f"the baseline already holds a line in the {kind} window ({layout.describe(line)}), so only its "
+                    f"the baseline already holds a line in the {kind} window ({lines.describe(line)}), so only its "
                     "growth can raise an alarm. Check that the bearing was healthy in the opening rows."
                 )
 
@@ -152,65 +138,32 @@ class PowerCusum(Watcher):
             raise InputError(f"asks for a false alarm every {rows:.2g} rows. Allow 10 at least.", "false_alarm_every")
         return rows
 
-    def _accumulate(self, state: State, layout: _Layout, ratios: Floats, judged: Floats) -> tuple[Floats, Floats]:
+    def _accumulate(
+        self, state: State, lines: Lines, ratios: Floats, judged: NDArray[np.bool]
+    ) -> tuple[Floats, Indices]:
         """Take in a row. Return each kind's log statistic, and its leading line."""
         changes, logs = np.array(self.changes), state["logs"]
         # The log likelihood ratio of a Gamma power whose mean has grown by each factor.
         gains = state["baseline"]["shape"][:, None] * (ratios[:, None] * (1 - 1 / changes) - np.log(changes))
         logs = np.where(judged[:, None], np.maximum(logs, 0) + gains, logs)
-        by_line = gather(log_sum(logs), layout.members, -np.inf)
+        by_line = gather(log_sum(logs), lines.members, -np.inf)
         totals = log_sum(by_line)
-        state["logs"] = logs - np.maximum(totals - CEILING * state["limit"], 0)[layout.kind_of_line, None]
+        state["logs"] = logs - np.maximum(totals - CEILING * state["limit"], 0)[lines.kind_of_line, None]
         state["strength"] = np.where(judged, MEMORY * state["strength"] + (1 - MEMORY) * ratios, state["strength"])
-        leaders = layout.members[np.arange(len(totals)), by_line.argmax(axis=1)]
+        leaders = lines.members[np.arange(len(totals)), by_line.argmax(axis=1)]
         return np.minimum(totals, CEILING * state["limit"]), leaders
 
-    def _name(
-        self,
-        state: State,
-        layout: _Layout,
-        totals: Floats,
-        leaders: Floats,
-        ratios: Floats,
-        row: int,
-        time: float,
-        context: Context,
-    ) -> None:
-        """Raise, hold and end the events. `state["open"]` gives the event key of each kind that has one."""
-        keys, limit = state["open"], state["limit"]
-        rest = np.log(layout.sizes * len(self.changes))
-        alarmed = np.array([kind in keys for kind in layout.kinds])
-        high = layout.faults & (totals >= np.where(alarmed, rest + RELEASE * (limit - rest), limit))
-        for index in np.flatnonzero(alarmed & ~high):
-            context.release(keys.pop(layout.kinds[index]))
-        named: list[int] = []
-        for index in sorted(np.flatnonzero(high), key=lambda index: -state["strength"][leaders[index]]):
-            kind, line = layout.kinds[index], leaders[index]
-            cause = next((other for other in named if one_cause(layout.tags[leaders[other]], layout.tags[line])), None)
-            if cause is None:
-                named.append(index)
-                continue
-            stronger = layout.kinds[cause]
-            context.warn(
-                f"a line in the {kind} window rose too. It may be an echo of the stronger {stronger} line, so it "
-                "raises no alarm of its own. Inspect both parts."
-            )
-            if kind in keys and stronger in keys:
-                context.release(keys.pop(kind))
-            elif kind in keys:
-                keys[stronger] = keys.pop(kind)  # the same event, better named
-        for index in named:
-            kind, line = layout.kinds[index], leaders[index]
-            if np.isfinite(ratios[line]) or kind not in keys:
-                message = f"{layout.describe(line)}: {ratios[line]:.3g} times its healthy power"
-                key = keys.setdefault(kind, f"{kind}/{row}")
-                context.hold(key, row, time, kind, "alarm", message + caveat(layout.tags[line][0]))
+    def _high(self, state: State, lines: Lines, totals: Floats) -> Indices:
+        """The kinds whose statistic calls for an alarm. One that has an alarm keeps it down to a lower level."""
+        limit, rest = state["limit"], np.log(lines.counts * len(self.changes))
+        alarmed = [kind in state["open"] for kind in lines.kinds]
+        return np.flatnonzero(lines.faults & (totals >= np.where(alarmed, rest + RELEASE * (limit - rest), limit)))
 
     def figures(self, review: Review) -> list[Figure]:
         if "limit" not in review.state:
             return []
-        layout = _Layout(*self.watched(review.state, review.features))
-        limits = {kind: review.state["limit"] for kind, fault in zip(layout.kinds, layout.faults, strict=True) if fault}
+        lines = Lines(*self.watched(review.state, review.features))
+        limits = {kind: review.state["limit"] for kind, fault in zip(lines.kinds, lines.faults, strict=True) if fault}
         return [statistic_figure(self.name, review.statistics, limits)]
 
     @classmethod

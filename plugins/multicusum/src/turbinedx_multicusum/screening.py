@@ -40,4 +40,4 @@ def _piled_at_top(signal: Floats) -> bool:
     if np.count_nonzero(top[1:] & top[:-1]) < max(4, signal.size // 1000):
         return False
     below = signal[~top]
-    return np.count_nonzero(top) > 4 * np.count_nonzero(below == below.max())
+    return bool(np.count_nonzero(top) > 4 * np.count_nonzero(below == below.max()))

@@ -72,7 +72,7 @@ class SimulateCurrent(RecordSource):
         middle = (self.greatest_speed + self.least_speed) / 2
         swing = (self.greatest_speed / middle - 1) / GUSTS
         speed, elapsed = np.ones_like(times), times.copy()
-        for period, phase in zip(np.exp(rng.uniform(*np.log(GUSTS_S), GUSTS)), rng.random(GUSTS), strict=True):
+        for period, phase in zip(rng.uniform(*GUSTS_S, GUSTS), rng.random(GUSTS), strict=True):
             turn = 2 * np.pi * (times / period + phase)
             speed += swing * np.cos(turn)
             elapsed += swing * period / (2 * np.pi) * np.sin(turn)

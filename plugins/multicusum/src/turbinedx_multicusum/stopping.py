@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from turbinedx.plugin import (
@@ -42,7 +43,7 @@ from turbinedx_multicusum.watching import (
 Shape = Annotated[float, Field(gt=0, lt=gamma.LARGEST_SHAPE)]
 LOG_LIMIT = 300  # the square of a larger amplitude overflows
 # From a row's log amplitudes: each candidate's log statistic, and whether it was judged. None while learning.
-Update = Callable[[Floats], tuple[Floats, Floats] | None]
+Update = Callable[[Floats], tuple[Floats, NDArray[np.bool]] | None]
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def tradeoff_figures(variants: Sequence[Variant]) -> list[Figure]:
         x, y = (name if name in SETTINGS else f"{name}_bound" for name in (plot.x, plot.y))
         bounds = [line for points in curves.values() if (line := _line(points, plot, x, y, ""))]
         label = "bound (Theorem 2)" if plot.y == "delay" else "bound (Theorem 1)"
-        distinct = {np.round(np.log([line.x, line.y]), 2).tobytes(): line for line in bounds}.values()
+        distinct = {np.round(np.log(np.array([line.x, line.y])), 2).tobytes(): line for line in bounds}.values()
         lines += [Line(line.x, line.y, "" if i else label, "muted", dashed=True) for i, line in enumerate(distinct)]
         heights = np.concatenate([line.y for line in lines])
         caption = (

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from turbinedx.plugin import AssetDetector, Context, Floats, Indices, InputError, Review, State, Table, setting
 from turbinedx_multicusum.candidates import GROUP
@@ -29,7 +30,7 @@ class Watcher(AssetDetector):
                 raise InputError("is empty. Name at least one column or group.", "columns")
         return state["names"], tags_of(table, state["names"])
 
-    def note_unjudged(self, state: State, judged: Floats, names: Sequence[str], context: Context) -> None:
+    def note_unjudged(self, state: State, judged: NDArray[np.bool], names: Sequence[str], context: Context) -> None:
         """Remember which of `names` this row says nothing about."""
         unjudged = np.flatnonzero(~judged)
         context.count("values were missing, zero or never varying, and were not judged", unjudged.size)

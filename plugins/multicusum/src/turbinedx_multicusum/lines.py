@@ -1,0 +1,39 @@
+"""Columns joined into spectral lines."""
+
+import numpy as np
+
+from turbinedx.plugin import Floats
+from turbinedx_multicusum.watching import Tags, by_kind, describe, kind_of, padded, positions
+
+
+class Lines:
+    """Columns of one kind and order are the two sidebands of one line. Any other column is a line by itself.
+
+    names, tags  those of each line's columns
+    columns      each line's columns, padded with -1, and `widths` of them
+    windows      the lines that share a noise floor, and so have the same sort of noise
+    members      the lines of each of `kinds`, padded with -1, and `counts` of them
+    faults       for each kind, whether it is a fault and no control window
+    """
+
+    def __init__(self, names: list[str], tags: list[Tags]) -> None:
+        keys = ((kind_of(tag), tag["order"]) if "order" in tag else index for index, tag in enumerate(tags))
+        groups = list(positions(keys).values())
+        self.names = [[names[index] for index in group] for group in groups]
+        self.tags = [[tags[index] for index in group] for group in groups]
+        self.columns, self.widths = padded(groups), np.array([len(group) for group in groups])
+        firsts = [line[0] for line in self.tags]
+        self.windows = [lines for floor, lines in positions(tag.get("floor") for tag in firsts).items() if floor]
+        kinds = by_kind(firsts)
+        self.kinds, self.members = list(kinds), padded(kinds.values())
+        self.counts = np.array([len(lines) for lines in kinds.values()])
+        self.faults = np.array([not firsts[lines[0]].get("control") for lines in kinds.values()])
+        numbers = {kind: number for number, kind in enumerate(kinds)}
+        self.kind_of_line = np.array([numbers[kind_of(tag)] for tag in firsts])
+
+    def mean(self, values: Floats) -> Floats:
+        """Each line's mean over its columns, which are the last axis."""
+        return np.where(self.columns >= 0, values[..., self.columns], 0).sum(axis=-1) / self.widths
+
+    def describe(self, line: int) -> str:
+        return describe(self.names[line], self.tags[line])
