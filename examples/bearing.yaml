@@ -6,7 +6,7 @@ name: simulated-bearing
 source:
   use: simulated-bearing  # a two-second record and its tachometer pulses, every six hours
   fault: inner-race       # or outer-race, roller, cage, healthy
-  records: 200
+  records: 195
 features:
   - use: envelope-orders  # energy at each part's fault order, whatever the speed
     bearing: {inner: 9.46, outer: 6.72, roller: 2.87, cage: 0.42}  # or rollers, roller_diameter, pitch_diameter

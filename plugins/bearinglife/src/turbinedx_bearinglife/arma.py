@@ -152,7 +152,8 @@ def _system(ar: Floats, ma: Floats, mean: float, differenced: bool) -> tuple[Flo
 
 def _ahead(transition: Floats, shock: Floats, steps: int) -> tuple[Floats, Floats]:
     """The matrix of many steps, and the covariance of their unit errors, by repeated doubling."""
-    total, covariance = np.eye(len(shock)), np.zeros_like(transition)
+    total: Floats = np.eye(len(shock))
+    covariance = np.zeros_like(transition)
     single = np.outer(shock, shock)
     while steps:
         if steps & 1:

@@ -20,8 +20,9 @@ from turbinedx.plugin import (
     Table,
     setting,
 )
+from turbinedx_bearinglife import doubts
 from turbinedx_bearinglife.findings import Findings
-from turbinedx_bearinglife.lines import FEWEST_CYCLES, LINE, PARTS, Stray
+from turbinedx_bearinglife.lines import LINE, PARTS
 from turbinedx_bearinglife.orders import EnvelopeOrders
 
 # Prominence grows with the root of a record's length, so a long one shows the faint lines that every bearing has.
@@ -30,7 +31,6 @@ FEWEST_BASELINE = 5
 GROWTH = 2.0
 CONFIRMING_RECORDS = 2
 CLEARING_RECORDS = 10
-LONE_LINE = 1.5  # a line without harmonics is worth a word at this many times the threshold
 
 
 class BearingFault(AssetDetector):
@@ -41,7 +41,7 @@ class BearingFault(AssetDetector):
     record, or half of that in two records running and twice the most that their band showed in the baseline. The
     alarm ends after ten records without them.
 
-    A record that is too short, or has strong impacts at an order that names no part, is not called healthy.
+    A record that is too short, or has faint lines, or strong ones that name no single part, is not called healthy.
     """
 
     name = "bearing-fault"
@@ -85,28 +85,20 @@ class BearingFault(AssetDetector):
         healthy = _healthy(bearing, found)
         clear = found.prominence >= threshold
         seen = clear | (found.prominence >= np.maximum(threshold / 2, GROWTH * healthy))
+        learning = bearing["records"] < self.baseline and not (seen.any() or bearing["open"])
+        seen &= ~found.shared
         if (found.prominence[:-1] >= threshold / 2).any():
             seen[-1] = False  # damage to any other part is modulated at the cage order
         for index, part in enumerate(PARTS):
-            key = found.prefix + part
             if seen[index].any():
-                bearing["seen"][index] += 1
-                if clear[index].any() or bearing["seen"][index] >= CONFIRMING_RECORDS or part in bearing["open"]:
-                    band = int(np.where(seen[index], found.prominence[index], 0).argmax())
-                    message = found.evidence(index, band, math.inf if clear[index].any() else healthy[index, band])
-                    context.hold(key, found.row, found.time, part, "alarm", message)
-                    bearing["open"][part] = 0
+                band = int(np.where(seen[index], found.prominence[index], 0).argmax())
+                evidence = found.evidence(index, band, math.inf if clear[index, band] else healthy[index, band])
+                _hold(bearing, found, part, bool(clear[index, band]), evidence, context)
             elif part not in found.unresolved:
-                bearing["seen"][index] = 0
-                if part in bearing["open"]:
-                    bearing["open"][part] += 1
-                    if bearing["open"][part] >= CLEARING_RECORDS:
-                        context.release(key)
-                        del bearing["open"][part]
-        learning = bearing["records"] < self.baseline and not (seen.any() or bearing["open"])
+                _miss(bearing, found, part, context)
         if learning:
             _learn(bearing, found)
-        bearing["doubt"] = _doubt(bearing, found, threshold, healthy, context)
+        bearing["doubt"] = _doubt(bearing, found, threshold, context)
         best = {f"{part}_prominence": float(found.prominence[PARTS.index(part)].max()) for part in found.nominal}
         return best | {"threshold": threshold, "training": float(learning)}
 
@@ -125,8 +117,33 @@ class BearingFault(AssetDetector):
 
 def _new_bearing(found: Findings) -> State:
     """`seen` counts each part's records running with lines, and `open` each named part's records without."""
-    baseline = {"records": 0, "highest": np.zeros_like(found.prominence), "revolutions": math.inf}
-    return baseline | {"frequencies": found.frequencies.copy(), "seen": [0] * len(PARTS), "open": {}, "doubt": ""}
+    return {
+        "seen": {},
+        "open": {},
+        "doubt": "",
+        "told": [],
+        # The baseline: its records, their bands, the shortest of them, and the highest prominence by part and band.
+        "records": 0,
+        "frequencies": found.frequencies.copy(),
+        "revolutions": math.inf,
+        "highest": np.zeros_like(found.prominence),
+    }
+
+
+def _hold(bearing: State, found: Findings, part: str, clear: bool, evidence: str, context: Context) -> None:
+    bearing["seen"][part] = bearing["seen"].get(part, 0) + 1
+    if clear or bearing["seen"][part] >= CONFIRMING_RECORDS or part in bearing["open"]:
+        context.hold(found.prefix + part, found.row, found.time, part, "alarm", evidence)
+        bearing["open"][part] = 0
+
+
+def _miss(bearing: State, found: Findings, part: str, context: Context) -> None:
+    bearing["seen"][part] = 0
+    if part in bearing["open"]:
+        bearing["open"][part] += 1
+        if bearing["open"][part] >= CLEARING_RECORDS:
+            context.release(found.prefix + part)
+            del bearing["open"][part]
 
 
 def _learn(bearing: State, found: Findings) -> None:
@@ -144,47 +161,11 @@ def _healthy(bearing: State, found: Findings) -> Floats:
     return np.where(bearing["highest"] > 0, bearing["highest"] * longer, math.inf)
 
 
-def _doubt(bearing: State, found: Findings, threshold: float, healthy: Floats, context: Context) -> str:
+def _doubt(bearing: State, found: Findings, threshold: float, context: Context) -> str:
     """Why this record does not show health. Whatever is odd in it also goes into the warnings."""
     if found.unresolved:
         context.count(f"records are too short, or sampled too slowly, to show every part{found.where}")
     if bearing["open"]:
         return ""
-    if found.unresolved:
-        return (
-            f"record {found.row} cannot show a fault of {', '.join(found.unresolved)}{found.where}. It spans "
-            f"{found.revolutions:.3g} revolutions; a part needs {FEWEST_CYCLES} turns of the shaft and of the cage, "
-            "an order apart from the others, and a sample rate over 12 times its fault frequency"
-        )
-    if pending := [part for part, count in zip(PARTS, bearing["seen"], strict=True) if count]:
-        return f"{pending[0]} lines{found.where} have grown in record {found.row}, and the next must confirm them"
-    doubt = ""
-    for stray, turning in ((found.stray, False), (found.shaft_line, True)):
-        if stray.family >= threshold or stray.prominence >= LONE_LINE * threshold:
-            text, suspect = _describe(stray, turning, found, threshold)
-            doubt = doubt or (text if suspect else "")
-            context.count(f"records have a strong {'shaft harmonic' if turning else 'line'} that names no part")
-            if not bearing.get(f"told-{turning}"):
-                bearing[f"told-{turning}"] = True
-                context.warn(text)
-    faint = np.where(np.isinf(healthy) & (found.prominence >= threshold / 2), found.prominence, 0)
-    if faint.any() and not doubt:
-        index, band = divmod(int(faint.argmax()), faint.shape[1])
-        evidence = found.evidence(index, band, math.inf)
-        return f"record {found.row} has lines too faint to name a part without a healthy baseline ({evidence})"
-    return doubt
-
-
-def _describe(stray: Stray, turning: bool, found: Findings, threshold: float) -> tuple[str, bool]:
-    """A line that names no part, in words, and whether it could still be damage to this bearing."""
-    text = (
-        f"record {found.row} has a strong line at order {stray.order:.2f}, {stray.prominence:.0f} times the noise floor"
-    )
-    near = [part for part, order in found.nominal.items() if abs(stray.order / order - 1) <= found.slip]
-    if near:
-        why = "a shaft harmonic" if turning else "a beat, a sideband or another part"
-        return f"{text}, at the {' or '.join(near)} order{found.where}, but it cannot be told from {why}", True
-    if turning:
-        return f"{text}, which is a shaft harmonic and no fault order{found.where}. Look at gears and couplings", False
-    mend = "Check the speed and the geometry, or look for another source"
-    return f"{text}, which is no fault order{found.where}. {mend}", stray.family >= threshold
+    strong = doubts.strong_lines(found, threshold, bearing["told"], context)
+    return doubts.too_short(found) or doubts.faint_lines(found, threshold) or strong

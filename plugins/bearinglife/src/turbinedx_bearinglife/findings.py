@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from turbinedx.plugin import Floats, Table
 from turbinedx_bearinglife.lines import HARMONICS, PARTS, Stray
@@ -54,6 +55,17 @@ class Findings:
     def unresolved(self) -> list[str]:
         """The known parts that this record cannot show."""
         return [part for part in self.nominal if np.isnan(self.prominence[PARTS.index(part), 0])]
+
+    @property
+    def shared(self) -> NDArray[np.bool_]:
+        """Which families, shaped (PARTS, bands), fit more than one part."""
+        return np.array([[len(self.near(order)) > 1 for order in part] for part in self.order.tolist()])
+
+    def near(self, order: float) -> list[str]:
+        """The parts whose line could lie at this order, given the slip and the record's resolution."""
+        return [
+            part for part, own in self.nominal.items() if abs(order - own) <= self.slip * own + 1 / self.revolutions
+        ]
 
     @property
     def where(self) -> str:

@@ -12,6 +12,7 @@ from turbinedx.plugin import (
     Context,
     Example,
     Figure,
+    Layer,
     Line,
     Review,
     Rule,
@@ -102,6 +103,6 @@ class HealthLevels(AssetDetector):
         if not np.isfinite(values).any():
             return []
         rules = [Rule(self.mild, "mild"), Rule(self.severe, "severe", "warning"), Rule(self.act, "act", "alarm")]
-        layers = [Line(table.times, values), *rules]
+        layers: list[Layer] = [Line(table.times, values), *rules]
         far = bool(np.nanmax(values) > 5 * self.act)
         return [Figure("Health index", layers, y_label=f"{self.column} (no unit)", log_y=far)]

@@ -20,7 +20,8 @@ FEWEST_CYCLES = 8  # of the shaft, and of the part, to tell a line from its side
 SPEED_ERROR = 0.003  # a line this close to a whole order is taken to turn with the shaft
 LOWEST_ORDER = 0.3  # no cage turns more slowly
 SUBHARMONIC_SHARE = 0.4  # lines this high between a family's own make it part of a denser one
-CARRIER_FACTOR = 1.25  # a margin for noise, where lines of different bands or orders are compared
+CARRIER_FACTOR = 1.25  # a margin for noise, where all bands are summed
+FUNDAMENTAL_SHARE = 0.25  # of its highest harmonic; with less, that harmonic is the true fundamental
 FAMILY_SHARE = 0.25  # of a band's line power; with less, the family is one among clutter
 SIDEBANDS = np.arange(-3, 4)
 
@@ -61,10 +62,8 @@ class Search:
     def resolved(self, part: str) -> bool:
         """Whether the record is long enough, and sampled fast enough, to show this part."""
         order = self.orders[part]
-        gaps = [abs(order - other) for name, other in self.orders.items() if name != part]
         return (
             self.spectra.revolutions * min(1.0, order) >= FEWEST_CYCLES
-            and min(gaps, default=math.inf) * self.spectra.revolutions >= 2
             and HARMONICS[part] * order * (1 + self.slip) <= self.spectra.reach.max()
         )
 
@@ -120,9 +119,10 @@ class Search:
         return np.minimum(lines.prod(axis=-1) ** (1 / count), WEAKEST_FACTOR * lines.min(axis=-1))
 
     def _explained(self, part: str, order: float, band: int) -> bool:
-        shared = any(abs(order / other - 1) <= self.slip for name, other in self.orders.items() if name != part)
+        heights = self._heights(order * np.arange(1, 4), band)
         return bool(
-            shared
+            heights[0] < FUNDAMENTAL_SHARE * heights.max()
+            or abs(order - round(order)) < abs(order - self.orders[part])
             or synchronous(np.array(order), self.bin / 2)
             or self._is_sideband(part, order, band)
             or self._is_harmonic(part, order, band)
@@ -137,9 +137,9 @@ class Search:
         is higher than its carrier."""
         spectra, harmonics = self.spectra, np.arange(1, HARMONICS[part] + 1)
         own = spectra.index(order * harmonics)
-        if part == "cage":  # a sideband of order zero, which any carrier may cause
+        if part == "cage":  # the sidebands of order zero, which fall away faster than the harmonics of impacts
             lines = self.free & (spectra.prominence[band] >= LINE)
-            return bool(spectra.excess[band, lines].max(initial=0) > CARRIER_FACTOR * spectra.excess[band, own].max())
+            return bool(spectra.excess[band, lines].max(initial=0) > 2 * spectra.excess[band, own[3:]].mean())
         turns = np.arange(-math.floor(order), spectra.reach[band] + order)
         carriers = order + np.r_[turns, self.orders.get("cage", 0.0) * np.array([-2, -1, 1, 2])]
         direct = spectra.index(carriers[:, None] * harmonics)
@@ -174,6 +174,7 @@ class Search:
         modulation = {"roller": self.orders.get("cage", 0.0), "cage": 0.0}.get(part, 1.0)
         carriers = spectra.orders[peaks, None] + modulation * SIDEBANDS
         nearest = np.rint(carriers / base) * base
-        own = ((nearest > 0) & (np.abs(carriers - nearest) <= 2 * self.bin + 0.001 * nearest)).any(axis=1)
+        margin = 2 * self.bin + nearest / order * spectra.spacing / HARMONICS[part]  # the order's error, multiplied
+        own = ((nearest > 0) & (np.abs(carriers - nearest) <= margin)).any(axis=1)
         power = heights[peaks] ** 2
         return float(power[own].sum() / power.sum())

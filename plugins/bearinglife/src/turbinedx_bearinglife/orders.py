@@ -32,7 +32,7 @@ from turbinedx_bearinglife.speed import shaft_angle
 
 ENERGIES = "order energies"
 DEFAULT_CENTRES = (0.025, 0.4)  # of the sample rate: four octaves, up to where anti-alias filters cut
-PICTURE_ORDERS = 160
+PICTURE_ORDERS = 110
 
 
 class EnvelopeOrders(RecordExtractor):
@@ -135,6 +135,7 @@ class EnvelopeOrders(RecordExtractor):
                 "band centre (Hz)",
                 "A damaged part shows as a line at its order, and at multiples of it. The roller's order is twice "
                 "its spin. Grey marks orders too fast for a band.",
+                y_range=(-0.5, 1.4 * self.bands - 0.5),  # room for the labels
             )
         ]
         if len(features) > 1:

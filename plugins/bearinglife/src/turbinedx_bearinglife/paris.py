@@ -22,7 +22,7 @@ from turbinedx.plugin import (
     normal_log_density,
     setting,
 )
-from turbinedx_bearinglife.growth import grow
+from turbinedx_bearinglife.growth import LARGEST, grow
 
 # Sizes are shares of the way from the origin to the threshold.
 HEALTHY_SIZE = 0.1
@@ -32,8 +32,10 @@ DEGREES_OF_FREEDOM = 4
 T_CONSTANT = math.log(3 / 8)  # the log density at 0 for four degrees of freedom
 WANDER = 0.1  # of the noise, in each usual step
 ROUGHNESS = 0.3  # the relative spread that growth by a factor e adds to a size
-# A fresh c would cover the whole way, at the threshold's pace, this many times in the asset's age.
-FRESH_PACE = (0.1, 300.0)
+# A fresh c is log-uniform. These are its bounds times the age of the wear, or of an asset that shows none.
+FRESH_PACE = (0.2, 300.0)
+FASTEST = 0.3  # per usual step; records cannot follow faster growth
+DIFFUSION = 0.5  # the spread that log c, and m within its bounds, gather between two fresh draws
 RESTARTS = 0.01  # share of the particles in each row
 
 
@@ -60,7 +62,7 @@ class Paris(StateModel):
     opening: int = setting(10, "Observations from which the level, the noise and the prior of c are fitted", ge=3)
     process_noise: float = setting(1.0, "Multiplies the noise in the level's steps; 0 is none", ge=0, le=10)
     refresh: float = setting(
-        2.0, "Fresh draws of c and m while the age or the size grows by a factor e; 0 keeps them constant", ge=0, le=100
+        1.0, "Fresh draws of c and m while the age or the size grows by a factor e; 0 keeps them constant", ge=0, le=100
     )
     robust: bool = setting(True, "Follow the measurement noise as it changes, and give it heavy tails")
 
@@ -103,6 +105,8 @@ class Paris(StateModel):
             "scale": scale,
             "step": step,
             "born": float(opening.times[0]) - step * len(sizes),
+            "quiet": float(opening.times[0]),
+            "worn": False,
             "healthy": healthy,
             "first": float(np.median(sizes[:3])),
             "slopes": (max(slope - 2 * error, 0.0), max(slope, 0.0) + 2 * error),
@@ -134,6 +138,9 @@ class Paris(StateModel):
             return memory
         size = (float(row.observation[0]) - memory["origin"]) / memory["scale"]
         learnt = {**memory, "latest": [*memory["latest"][-2:], size]}
+        learnt["worn"] = _worn(statistics.median(learnt["latest"]), memory)
+        if not learnt["worn"]:
+            learnt["quiet"] = row.time
         if self.robust and row.time > memory["opening_end"]:
             learnt["changes"] = [*memory["changes"][1 - NOISE_ROWS :], abs(size - memory["latest"][-1])]
             learnt["noise"] = _noise(learnt["changes"])
@@ -143,11 +150,9 @@ class Paris(StateModel):
         memory = row.memory
         sizes = memory["first"] + 2 * memory["noise"] * rng.standard_normal(n)
         m = rng.uniform(*self.m, n)
-        if self.c:
-            return np.column_stack([sizes, rng.uniform(*self.c, n), m])
-        return np.column_stack(
-            [sizes, rng.uniform(*memory["slopes"], n) / max(memory["healthy"], SMALLEST_SIZE) ** m, m]
-        )
+        low, high = self.c or memory["slopes"]
+        c = rng.uniform(low, high, n) / (1.0 if self.c else max(memory["healthy"], SMALLEST_SIZE) ** m)
+        return np.column_stack([sizes, c, m])
 
     def drift(self, states: Floats, row: Row) -> Floats:
         return self._grown(states, row)[0]
@@ -155,15 +160,17 @@ class Paris(StateModel):
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
         memory, n = row.memory, len(states)
         states, before, after = self._grown(states, row)
-        # Past the threshold, more noise would tell nothing, and blown-up sizes would swamp it.
+        # Growth in factors of e. The limit is for a step in which a size blows up.
         folds = np.minimum(np.log(after / before), 1.0)
         if self.process_noise:
             variance = (WANDER * memory["noise"]) ** 2 * row.dt / memory["step"] + (ROUGHNESS * before) ** 2 * folds
             states[:, 0] += self.process_noise * np.sqrt(variance) * rng.standard_normal(n)
         if self.refresh:
-            age = row.time - memory["born"]
+            age = row.time - (memory["quiet"] - self.opening * memory["step"] if memory["worn"] else memory["born"])
             ageing = math.log(age / max(age - row.dt, memory["step"]))
-            fresh = rng.standard_exponential(n) < self.refresh * (ageing + folds)
+            change = self.refresh * (ageing + folds)
+            self._nudge(states, DIFFUSION * np.sqrt(np.minimum(change, 1.0)), rng)
+            fresh = rng.standard_exponential(n) < change
             if row.observation is not None:
                 # Some particles restart from the rows before this one, so that a jump or a pause never loses the track.
                 restart = rng.random(n) < RESTARTS
@@ -174,15 +181,22 @@ class Paris(StateModel):
 
     def _grown(self, states: Floats, row: Row) -> tuple[Floats, Floats, Floats]:
         """A copy of the states after noiseless growth, and the sizes that set its pace before and after."""
-        before = np.maximum(states[:, 0], SMALLEST_SIZE)
+        before = states[:, 0].clip(SMALLEST_SIZE, LARGEST)
         after = grow(before, np.maximum(states[:, 1], 0), states[:, 2].clip(*self.m), row.dt / row.memory["step"])
         grown = states.copy()
         grown[:, 0] += after - before
         return grown, before, after
 
+    def _nudge(self, states: Floats, spread: Floats, rng: Generator) -> None:
+        """Move c and m a little, in place, so that copies of a particle part again."""
+        steps, (low, high) = spread * rng.standard_normal((2, len(states))), self.m
+        states[:, 1] *= np.exp(steps[0])
+        states[:, 2] = (high - np.abs(high - low - np.abs(states[:, 2] + (high - low) * steps[1] - low))).clip(low)
+
     def _fresh(self, n: int, age: float, rng: Generator) -> Floats:
-        """New pairs of c and m, for an asset that is `age` steps old."""
-        c = rng.uniform(*self.c, n) if self.c else np.exp(rng.uniform(*np.log(FRESH_PACE), n)) / age
+        """New pairs of c and m, for wear that is `age` steps old."""
+        low, high = (math.log(min(pace / age, FASTEST)) for pace in FRESH_PACE)
+        c = rng.uniform(*self.c, n) if self.c else np.exp(rng.uniform(low, high, n))
         return np.column_stack([c, rng.uniform(*self.m, n)])
 
     def level(self, states: Floats, row: Row) -> Floats:
@@ -197,9 +211,7 @@ class Paris(StateModel):
         return T_CONSTANT - math.log(noise) - (DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(errors**2 / DEGREES_OF_FREEDOM)
 
     def degrading(self, states: Floats, row: Row) -> bool:
-        """Whether the size has left the opening rows' noise, or covered a fifth of the way, whichever is less."""
-        rise = float(np.median(states[:, 0])) - row.memory["healthy"]
-        return rise > min(max(3 * row.memory["opening_noise"], 0.05), 0.2) or row.memory["healthy"] + rise >= 1
+        return _worn(float(np.median(states[:, 0])), row.memory)
 
     def figures(self, review: TrackReview) -> list[Figure]:
         """Fig. 6: the posteriors of c and m."""
@@ -222,6 +234,11 @@ class Paris(StateModel):
                 "says little about m.",
             ),
         ]
+
+
+def _worn(size: float, memory: State) -> bool:
+    """Whether a size has left the opening rows' noise, by between a twentieth and a fifth of the way."""
+    return size > min(memory["healthy"] + min(max(3 * memory["opening_noise"], 0.05), 0.2), 1.0)
 
 
 def _noise(changes: list[float]) -> float:

@@ -27,18 +27,21 @@ from turbinedx_bearinglife.lines import fault_orders
 PAPER_BEARING = Bearing(inner=9.46, outer=6.72, roller=2.87, cage=0.42)  # Table 2
 FIRST_SIZE, LARGEST_SIZE, EXPONENT = 0.1, 100.0, 0.85  # the exponent is the middle of Eq. 14
 NOISE_G = 0.1
-IMPACT_POWER = 0.25  # of a defect of size 1, as a share of the noise power
-RESONANCE, RING_SAMPLES = 0.25, 10.0  # in cycles a sample; and the time in which an impact's ringing falls by e
+IMPACT_POWER = 0.1  # of a defect of size 1, as a share of the noise power
+RESONANCE, RING_SAMPLES = 0.18, 10.0  # in cycles a sample; and the time in which an impact's ringing falls by e
 MESH_ORDER = 23
 SLIP = 0.005
+LOAD_SPREAD = 0.02
+START = 1_704_067_200.0  # 1 January 2024
 
 
 class SimulatedBearing(RecordSource):
     """Simulated vibration and tachometer records of a bearing that degrades.
 
-    A defect appears at record `onset` and grows by the Paris law. Its impacts ring a resonance at a quarter of
+    A defect appears at record `onset` and grows by the Paris law. Its impacts ring a resonance at 18% of
     the sample rate, with slip, jitter and the load zone's modulation, under noise, gear mesh and shaft harmonics.
-    Load and speed differ from record to record, and the speed drifts within each.
+    Load and speed differ from record to record, and the speed drifts within each. The truth is the column
+    `true_defect_size`.
     """
 
     name = "simulated-bearing"
@@ -91,11 +94,12 @@ class SimulatedBearing(RecordSource):
         signal += np.sin(phase) + 0.5 * np.sin(2 * phase) + 2 * np.sin(MESH_ORDER * phase)
         if size := self.defect_size(number):
             signal += math.sqrt(IMPACT_POWER * size) * self._impacts(angle, rng)
-        signal *= NOISE_G * math.exp(0.04 * rng.standard_normal())
+        signal *= NOISE_G * math.exp(LOAD_SPREAD * rng.standard_normal())
         pulses = np.arange(0, angle[-1], 0.25)
         shaft = Shaft(np.interp(pulses, angle, times), pulses)
-        time, clock = number * self.interval, Clock("elapsed", "d")
-        return Record(signal[:, None], self.sample_rate, time, clock, ("vibration",), "g", shaft)
+        truth = {"true_defect_size": size}
+        time, clock = START + number * self.interval, Clock("utc")
+        return Record(signal[:, None], self.sample_rate, time, clock, ("vibration",), "g", shaft, truth=truth)
 
     def _impacts(self, angle: Floats, rng: Generator) -> Floats:
         """The ringing of the defect's impacts, with unit power."""

@@ -4,8 +4,6 @@ import numpy as np
 
 from turbinedx.plugin import Context, InputError, Record, Shaft, Unusable
 
-SUDDEN_CHANGE = 1.2  # no drivetrain changes speed by this factor from one revolution to the next
-
 
 def shaft_angle(record: Record, rpm: float | None, gear_ratio: float, context: Context) -> Shaft:
     """From `rpm`, else the tachometer, else the speed that the record states. It lies within the record."""
@@ -30,7 +28,4 @@ def _measured(shaft: Shaft, seconds: float, context: Context) -> Shaft:
         raise Unusable("the tachometer shows no turning within the record. Its times count from the first sample")
     if times[-1] - times[0] < 0.8 * seconds:
         context.count("records are analysed only in part, as the tachometer covers under 80% of them")
-    turns = np.diff(np.interp(np.arange(revolutions[0], revolutions[-1]), revolutions, times))
-    if (np.abs(np.diff(np.log(turns))) > np.log(SUDDEN_CHANGE)).any():
-        context.count("records have a sudden change of speed, as from a lost or extra pulse, which blurs fault lines")
     return Shaft(times, revolutions)

@@ -1,0 +1,86 @@
+"""Wavelet envelopes against PyWavelets, and a forecast against ProgPy's Monte Carlo predictor."""
+
+import numpy as np
+from harness import best_of, output, peer, report
+
+from turbinedx.plugin import Horizon, Opening, Row
+from turbinedx.testing import build
+from turbinedx_bearinglife.envelopes import QUALITY, envelopes
+
+SAMPLES, CENTRES = 585_936, np.geomspace(0.025, 0.4, 8)
+PARTICLES, STEPS = 1000, 500
+# Growth this slow reaches the threshold in no future, so both sides take every step.
+C, M = (1e-5, 2e-5), (0.7, 1.0)
+
+# The same complex Morlet wavelet, at the same scales.
+PYWAVELETS = f"""
+import time, numpy as np, pywt
+signal, scales, timings = np.random.default_rng(0).standard_normal({SAMPLES}), 1 / np.array({CENTRES.tolist()}), []
+for method in ["conv", "fft"] * 3:
+    started = time.perf_counter()
+    np.abs(pywt.cwt(signal, scales, "cmor{2 * (QUALITY / (2 * np.pi)) ** 2:.4f}-1.0", method=method)[0])
+    timings.append(time.perf_counter() - started)
+print(min(timings))
+"""
+
+# The Paris law with noise on the size. It has less to do than `paris`, which also refreshes c and m.
+PROGPY = f"""
+import time, numpy as np
+from progpy import PrognosticsModel
+from progpy.predictors import MonteCarlo
+from progpy.uncertain_data import UnweightedSamples
+
+class Paris(PrognosticsModel):
+    inputs, states, outputs, events = [], ["x", "c", "m"], ["z"], ["worn"]
+    default_parameters = {{"x0": {{"x": 0.1, "c": {C[0]}, "m": {M[0]}}}}}
+
+    def next_state(self, x, u, dt):
+        power = 1 - x["m"]
+        x["x"] = (x["x"] ** power + x["c"] * power * dt) ** (1 / power)
+        return x
+
+    def output(self, x):
+        return self.OutputContainer({{"z": x["x"]}})
+
+    def event_state(self, x):
+        return {{"worn": 1 - x["x"]}}
+
+    def threshold_met(self, x):
+        return {{"worn": x["x"] >= 1}}
+
+rng, model = np.random.default_rng(0), Paris(process_noise={{"x": 1e-4, "c": 0, "m": 0}})
+states = [{{"x": 0.1, "c": rng.uniform(*{C}), "m": rng.uniform(*{M})}} for _ in range({PARTICLES})]
+samples = UnweightedSamples([model.StateContainer(state) for state in states])
+started = time.perf_counter()
+result = MonteCarlo(model).predict(samples, dt=1, horizon={STEPS}, save_freq={STEPS})
+seconds = time.perf_counter() - started
+assert result.times[-1] >= {STEPS} and all(life["worn"] is None for life in result.time_of_event)
+print(seconds)
+"""
+
+
+def wavelets() -> None:
+    signal = np.random.default_rng(0).standard_normal(SAMPLES)
+    # Each envelope keeps every modulation that its band can hold, which is more than a diagnosis needs.
+    ours = best_of(lambda: [np.sqrt(envelope) for envelope in envelopes(signal, CENTRES)])
+    theirs = float(output([peer("pywavelets", "PyWavelets", "scipy"), "-c", PYWAVELETS]))
+    detail = f"{1000 * ours:.0f} ms against {1000 * theirs:.0f} ms"
+    report("Eight envelopes of 585,936 samples, times as fast as pywt.cwt", theirs / ours, at_least=5, detail=detail)
+
+
+def forecast() -> None:
+    model, rng = build("model/paris", c=list(C), m=list(M), origin=0), np.random.default_rng(0)
+    memory = model.begin(Opening(np.arange(10.0), rng.normal(0.1, 1e-3, (10, 1)), threshold=1.0))
+    row = Row(9, 9.0, 1.0, None, memory)
+    states = model.initial(PARTICLES, row, rng)
+    horizon = Horizon(row, threshold=1.0, rising=True, span=STEPS, step=1.0, growth=0.0, samples=PARTICLES)
+    assert horizon.run(model, states, rng).offsets[-1] == STEPS
+    ours = best_of(lambda: horizon.run(model, states, rng))
+    theirs = float(output([peer("progpy", "progpy"), "-c", PROGPY]).split()[-1])
+    detail = f"{1000 * ours:.0f} ms against {theirs:.1f} s"
+    report("A forecast of 1,000 particles over 500 steps, times as fast as ProgPy", theirs / ours, 200, detail=detail)
+
+
+if __name__ == "__main__":
+    wavelets()
+    forecast()
