@@ -107,6 +107,12 @@ def test_a_spike_or_a_stop_leaves_no_trace(run, rows, value):
     np.testing.assert_allclose(lives(results)[1, 1], lives(run(LIFE[:220], at=[204 + rows]))[0, 1], rtol=0.3)
 
 
+@pytest.mark.parametrize("factor", [1.3, 1.6, 2, 3])
+def test_a_spike_hardly_moves_the_forecast_at_its_own_row(run, factor):
+    spiked = np.r_[LIFE[:200], factor * LIFE[200]]
+    np.testing.assert_allclose(lives(run(spiked))[0, 1:], lives(run(LIFE[:201]))[0, 1:], rtol=0.3)
+
+
 def test_a_spike_past_the_threshold_does_not_alarm_on_a_healthy_asset(run):
     spiked = LIFE[:100].copy()
     spiked[80] = 40

@@ -15,7 +15,8 @@ MARGIN = 0.5  # progress stays within this of the healthy level, the threshold a
 MOST_LOG_DWELL = 30.0
 
 SPIKES, SPIKE_SIZE = 0.1, 0.3  # the share of observations that are spikes, and their Cauchy scale in progress
-LOST, RECALLED = 3.0, 0.1  # of particles this many noise scales from both the last observations, this share moves
+UNCONFIRMED_JUMPS = 0.1  # the share of jumps that one observation may bear out
+LOST, RECALLED = 3.0, 0.3  # of particles this many noise scales from both the last observations, this share moves
 
 PAUSE = 3.3  # in usual steps; not a whole number, so that rounding never decides whether a gap is a pause
 STANDSTILL = 0.5  # the chance that the machine stood still in a pause
@@ -74,9 +75,11 @@ class Degradation(StateModel):
         # A forecast lengthens its steps slowly, and those are no pause.
         paused = row.dt > max(PAUSE * step, (PIECE_GROWTH - 1) * (row.time - gauge.last))
         just_observed = not (paused or gauge.simulated) and row.time - gauge.last < 1.5 * row.dt
+        # At its first row a jump looks like a spike, so most are left for `_recall` to find.
+        jumping = UNCONFIRMED_JUMPS if just_observed and row.observation is not None else 1.0
         pieces = _pieces(row.dt, max(step, FIRST_PIECE * float(np.median(law.pace(damage))))) if paused else [row.dt]
         for dt in pieces:
-            progress, age = law.move(damage, dt, step, rng), age + dt
+            progress, age = law.move(damage, dt, step, rng, jumping), age + dt
             if just_observed:
                 _recall(progress, low, high, gauge.noise, rng)
             damage = law.settle(damage, progress.clip(*bounds), dt, step, age)
@@ -136,9 +139,9 @@ def _pieces(dt: float, first: float) -> list[float]:
 
 
 def _recall(progress: Floats, low: float, high: float, noise: float, rng: Generator) -> None:
-    """Move a few particles, in place, to the last two observations if both lie far to one side of them.
+    """Move some particles, in place, to the last two observations if both lie far to one side of them.
 
-    Jumps are too rare for any particle to land on a real one. The present observation is not used here: it then
+    Jumps are too rare for a particle to land on a real one. The present observation is not used here: it then
     judges whether the level moved, or the two were spikes.
     """
     lost = np.flatnonzero((progress < low - LOST * noise) | (progress > high + LOST * noise))

@@ -40,14 +40,17 @@ class Law:
         """About how long the level has been as high as it is now. It is a fifth of the time of a steady rise."""
         return damage.dwell / self._surge(damage.progress, damage.settled)
 
-    def move(self, damage: Damage, dt: float, step: float, rng: Generator) -> Floats:
-        """Progress `dt` later, for a `dt` that is short beside the pace. `step` is the usual time between rows."""
+    def move(self, damage: Damage, dt: float, step: float, rng: Generator, jumping: float = 1.0) -> Floats:
+        """Progress `dt` later, for a `dt` that is short beside the pace.
+
+        `step` is the usual time between rows, and `jumping` the share of the jumps to draw.
+        """
         progress, n = damage.progress, len(damage.progress)
         share = np.minimum(dt / (self.pace(damage) + self.lag * step), 1.0)
         # A steady rise goes on at its own slope, and a level under the healthy one returns to it.
         drift = np.maximum(progress / (self.power + 1), -progress)
         moved = progress + drift * share + self.wander * np.sqrt(share) * rng.standard_normal(n)
-        chance = self.jump_rate * share * (progress / self.onset).clip(self.healthy_jumps, 1.0)
+        chance = jumping * self.jump_rate * share * (progress / self.onset).clip(self.healthy_jumps, 1.0)
         luck = rng.random(n)
         jumps = np.flatnonzero(luck < chance)
         moved[jumps] += rng.exponential(self.jump_size, len(jumps))
