@@ -64,7 +64,7 @@ class StoppingRule(Watcher):
 
     threshold: float | None = setting(None, "Alarm level A; by default from false_alarm, by Theorem 1", gt=1)
     false_alarm: float = setting(0.01, "Chance of a false alarm before the fault, for each kind", gt=0, lt=1)
-    mean_onset: float = setting(100_000.0, "Expected wait for a fault, in Theorems 1 and 2", unit="rows", ge=1)
+    mean_onset: float = setting(1000.0, "Expected wait for a fault, in Theorems 1 and 2", unit="rows", ge=1)
     shape: Shape | list[Shape] | None = setting(
         None, "Known healthy Gamma shape of columns with unit energy: one for all, or one for each"
     )
