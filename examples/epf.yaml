@@ -1,4 +1,5 @@
-# The enhanced particle filter with ANFIS (Cheng et al. 2018), on a simulated degrading level.
+# The enhanced particle filter with ANFIS (Cheng et al. 2018), on a simulated life of 300 hours:
+# 0.6 + 0.4 exp(hours / 100), plus a random walk of 0.01 an hour, plus noise of 0.1.
 #
 # Predicted against actual life (Table IV), and the resampler at work (Figs. 6 and 7):
 #   turbinedx run epf.yaml --report epf.html
@@ -6,23 +7,19 @@
 # The paper's three methods and their errors e1 and e2 (Table III):
 #   turbinedx compare epf.yaml --vary track=exponential-pf-paper,anfis-pf-paper,epf-paper --repeats 30
 #
-# For a real life, give its file, columns, threshold and rows:
-#   turbinedx run epf.yaml --set 'source={use: table, time: elapsed_s, time_unit: s}' --input life.csv \
-#     --set track.column=level --set 'forecast={threshold: 0.4, unit: h, every: 100}'
+# For a real life with the same two columns, add its file, threshold and rows:
+#   --input life.csv --set threshold=0.4 --set 'at=[800]'
 name: epf
 source:
-  use: simulate
-  steps: 300
-  model:  # a level that starts near 1 and grows by about 0.8% in each step
-    use: linear-gaussian
-    transition: 1.008
-    process_variance: 0.0004
-    noise_variance: 0.01
-    initial_mean: 1
-    initial_variance: 0.0001
-track: epf-paper  # 100 particles, resampling below 25, a network of order 4
+  use: table
+  path: epf-simulated-life.csv
+  time: elapsed_s
+  time_unit: s
+track:
+  use: epf-paper  # 100 particles, resampling below 25, a network of order 4
+  column: level
 forecast:
-  threshold: 7
-  at: [120, 150, 180, 210]
-  horizon: 300
+  threshold: 6
+  unit: h
+  at: [150, 180, 210, 240]
   samples: 200

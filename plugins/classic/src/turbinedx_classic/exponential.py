@@ -13,12 +13,14 @@ LOG_PEAK = math.log(3 / 8)  # of Student's density with that many
 NOISE_ROWS = 20  # the noise is a running mean of the misses over about so many rows
 LAG_ROWS = 5  # and the lag is one of the signed misses
 VISIBLE = 3.0  # a change of so many times the noise stands out
-SLOWEST_AGES = 3.0  # a new curve's time scale lies between one step and so many times the age
+SLOWEST_AGES = 3.0  # a new curve's time scale is log-uniform between one step and so many times the age
+LONGEST_LIFE = 10_000  # or, for the first curve, this many steps
+PAUSE_STEPS = 10
 WORSENING = 0.7  # the share of new curves that head for failure
 CHANGES_PER_FOLD = 0.1  # a fast curve is short-lived: changes in each e-fold of its slope, for each unit of `refresh`
 CHANGES_WHEN_LAGGING = 0.05  # the same in one row, for each unit of squared lag beyond chance
 CHANCE_LAG = 0.8  # noise alone seldom gives more
-HEALTHY_SHARE = 0.1  # a level that has not left its baseline changes curve this much less often
+HEALTHY_SHARE = 0.2  # of `refresh`, for a level that has not left its baseline
 LARGEST = 1e100  # runaway curves stop here, so that their squares stay finite
 
 
@@ -39,7 +41,7 @@ class Exponential(StateModel):
     opening: int = setting(10, "Opening rows, from which the priors are fitted", ge=3, le=100_000)
     process_noise: float = setting(0.2, "How far the level wanders in a usual step, as a share of the noise", ge=0)
     refresh: float = setting(
-        3.0, "Changes of curve to expect while the age of a damaged part doubles; 0 keeps one curve for life", ge=0
+        5.0, "Changes of curve to expect while the age of a damaged part doubles; 0 keeps one curve for life", ge=0
     )
 
     @property
@@ -74,6 +76,7 @@ class Exponential(StateModel):
             "time": None,
             "age": 0.0,
             "steps": 0,
+            "step": 0.0,
             "last": None,
             "lag": 0.0,
         }
@@ -81,13 +84,16 @@ class Exponential(StateModel):
     def learn(self, row: Row, posterior: Belief) -> State:
         memory = {**row.memory, "time": row.time}
         if row.dt > 0:
-            memory.update(age=memory["age"] + row.dt, steps=memory["steps"] + 1)
+            steps, step = memory["steps"] + 1, memory["step"] or row.dt
+            # A geometric mean, and a limit on what one step adds to the age, so that a pause counts for little.
+            step *= (row.dt / step) ** (1 / min(steps, NOISE_ROWS))
+            memory.update(steps=steps, step=step, age=memory["age"] + min(row.dt, PAUSE_STEPS * step))
         if row.observation is None or not memory["adapts"]:
             return memory
         miss = 0.0
         if memory["last"]:
             (level, slope, previous), noise = memory["last"], memory["noise"]
-            miss = float(row.observation[0]) - level - slope * min(row.dt, memory["age"] / max(memory["steps"], 1))
+            miss = float(row.observation[0]) - level - slope * min(row.dt, PAUSE_STEPS * memory["step"])
             lone = min(abs(miss), TAIL * noise)
             # Two misses to one side are no spike: the filter is falling behind, and must loosen at once.
             size = max(lone, min(abs(miss), abs(previous)) if miss * previous > 0 else 0.0)
@@ -112,7 +118,7 @@ class Exponential(StateModel):
 
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
         memory = row.memory
-        step = memory["age"] / memory["steps"] if memory["steps"] else row.dt
+        step = memory["step"] or row.dt
         ahead = row.dt if memory["time"] is None else row.time - memory["time"]
         age = self.opening * step + memory["age"] + (ahead - row.dt)
         next_row = ahead < 1.5 * row.dt
@@ -120,13 +126,19 @@ class Exponential(StateModel):
         changes += CHANGES_PER_FOLD * row.dt * np.abs(states[:, 2])
         changes += CHANGES_WHEN_LAGGING * max(0.0, memory["lag"] ** 2 - CHANCE_LAG**2) * next_row
         renewed = rng.standard_exponential(len(states)) < self.refresh * changes
-        renewed |= next_row and not memory["steps"]
+        slowest = SLOWEST_AGES * age
+        if next_row and not memory["steps"]:
+            renewed[:], slowest = True, LONGEST_LIFE * step
         if renewed.any():
             states = states.copy()
-            states[renewed, 1:] = _curves(states[renewed, 0], memory, step, age, rng)
+            times = np.maximum(step * (slowest / step) ** rng.random(renewed.sum()), row.dt)
+            states[renewed, 1:] = _curves(states[renewed, 0], times, memory, rng)
         moved = self.drift(states, row)
         wander = self.process_noise * memory["noise"] * math.sqrt(row.dt / step)
-        moved[:, 0] += wander * rng.standard_normal(len(states))
+        shifts = wander * rng.standard_normal(len(states))
+        # The noise changes the curve's size and keeps its offset, so observations can correct the slope too.
+        moved[:, 0] += shifts
+        moved[:, 1] += shifts * moved[:, 2]
         return moved
 
     def level(self, states: Floats, row: Row) -> Floats:
@@ -150,15 +162,11 @@ def _damaged(states: Floats, memory: State) -> NDArray[np.bool_]:
     return memory["sign"] * (states[:, 0] - memory["baseline"]) > memory["visible"]
 
 
-def _curves(levels: Floats, memory: State, step: float, age: float, rng: Generator) -> Floats:
-    """A new slope and rate for each level, shaped (levels, 2).
-
-    A curve doubles the damage so far in about its own time scale, and no time scale is favoured over another.
-    """
-    scale, side, bend = rng.random((3, len(levels)))
-    time = step * (SLOWEST_AGES * age / step) ** scale
+def _curves(levels: Floats, times: Floats, memory: State, rng: Generator) -> Floats:
+    """A new slope and rate for each level, shaped (levels, 2), that double the damage so far in about `times`."""
+    side, bend = rng.random((2, len(levels)))
     damage = np.abs(levels - memory["baseline"]) + VISIBLE * memory["noise"]
     worsens = side < WORSENING
     # Healing levels off, and never speeds up.
     slopes, rates = np.where(worsens, 1, -1) * memory["sign"] * damage, np.where(worsens, 2 * bend, -1 - bend)
-    return np.column_stack([slopes / time, rates / time])
+    return np.column_stack([slopes / times, rates / times])

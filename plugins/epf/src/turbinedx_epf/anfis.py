@@ -96,7 +96,7 @@ class Anfis(StateModel):
         low, high = inputs.min(axis=1)[:, None], inputs.max(axis=1)[:, None]
         return memory | {
             "network": network,
-            "ranges": (centre, scale, low - MARGIN * (high - low), high + MARGIN * (high - low)),
+            "ranges": (centre, scale, low, high),
             "unit": unit,
             "largest": float(np.abs(changes).max()) * (1 + 2 * MARGIN),
             "step": float(times[-1] - times[0]) / (len(times) - 1) or 1.0,
@@ -147,8 +147,12 @@ def _trend_or_levels(levels: Floats) -> Floats:
 def _next(lags: Floats, memory: State) -> Floats:
     """The transition function of Eq. 2."""
     centre, scale, low, high = memory["ranges"]
-    inputs = ((_inputs(lags) - centre) / scale).clip(low, high)
-    change = Network(*memory["network"]).output(inputs) * memory["unit"]
+    network, margins = Network(*memory["network"]), MARGIN * (high - low)
+    inputs = ((_inputs(lags) - centre) / scale).clip(low - margins, high + margins)
+    # Past the levels that it has seen, only the growth that all rules share goes on. One rule's own is too noisy.
+    beyond = inputs[0] - inputs[0].clip(low[0], high[0])
+    inputs[0] -= beyond
+    change = (network.output(inputs) + network.consequents[:, 0].mean() * beyond) * memory["unit"]
     return lags[0] + change.clip(-memory["largest"], memory["largest"])
 
 

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+import turbinedx
+
+PRESETS = ["exponential-pf-paper", "anfis-pf-paper", "epf-paper"]
+ROWS = np.arange(100)
+# Starts at 0 and rises by exactly 1 in each step, whatever is observed.
+RAMP = {
+    "use": "linear-gaussian",
+    "transition": [[1, 1], [0, 1]],
+    "sensor": [[1, 0]],
+    "initial_mean": [0, 1],
+    "initial_variance": 0,
+    "process_variance": 0,
+}
+FIXED = {"model": RAMP, "filter": {"use": "epf", "particles": 10}}
+
+
+def metrics(results):
+    return dict(zip(results.metrics.name, results.metrics.value, strict=True))
+
+
+def test_equation_24_runs_on_past_the_threshold(track):
+    values = np.where(ROWS <= 40, ROWS + 0.5, 2 * ROWS - 40)
+    found = metrics(track(values, FIXED, threshold=50, at=[40]))
+    assert found["e1"] == pytest.approx(0.5)
+    assert found["e2"] == pytest.approx(np.arange(1, 60).mean())
+    # The trailing median of five reaches 50 at row 47, and the ramp does at row 50.
+    assert found["actual_life_at_40"] == 7
+    assert found["life_error_at_40"] == pytest.approx(3)
+
+
+def test_e2_stops_at_the_horizon_and_at_maintenance(track):
+    values = np.where(ROWS <= 40, ROWS, 2 * ROWS - 40)
+    assert metrics(track(values, FIXED, threshold=500, at=[40], horizon=9))["e2"] == pytest.approx(5)
+    renewed = {"use": "anfis-pf-paper", "maintenance": ["60"]}
+    whole, cut = (metrics(track(values[:rows], renewed, threshold=500, at=[40])) for rows in (100, 60))
+    assert whole["e2"] == cut["e2"]
+
+
+def test_nothing_is_scored_against_a_future_that_the_data_lacks(track):
+    found = metrics(track(ROWS + 0.5, FIXED, threshold=500))
+    assert found["e1"] == pytest.approx(0.5)
+    assert not [name for name in found if name == "e2" or "life" in name]
+
+
+def test_the_plain_forecast_is_the_bootstrap_filters(track):
+    lives = []
+    for name in ("epf", "bootstrap"):
+        filter = {"use": name, "resampler": "systematic"}
+        found = track(ROWS / 10, {"model": "exponential", "filter": filter}, threshold=15).forecasts
+        lives.append(found[["p05", "p50", "p95"]].to_numpy())
+    assert np.array_equal(*lives)
+
+
+def test_self_weighting_narrows_the_interval(track):
+    model, widths = RAMP | {"process_variance": [[4, 0], [0, 0]]}, []
+    for weighted in (False, True):
+        filter = {"use": "epf", "particles": 200, "self_weighted": weighted}
+        found = track(ROWS, {"model": model, "filter": filter}, threshold=200, horizon=300, step=1).forecasts.iloc[0]
+        assert 70 < found.p50 < 140
+        widths.append(found.p95 - found.p05)
+    assert widths[1] < widths[0] / 4
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_presets_follow_a_smoothed_trend(track, preset):
+    values = np.exp(np.arange(200) / 100) + 0.1 * np.random.default_rng(0).standard_normal(200)
+    smooth = [{"use": "butterworth", "column": "level"}]
+    results = track(values, {"use": preset, "column": "level_smooth"}, None, smooth, threshold=6, at=[150], horizon=50)
+    assert metrics(results)["e1"] < 0.25
+    assert metrics(results)["e2"] < 2
+
+
+@pytest.mark.parametrize(
+    ("life", "threshold", "row", "horizon"), [("wind-turbine", 0.097, 30, 2e6), ("ims-2-1", 0.397, 800, 1e5)]
+)
+def test_one_comparison_gives_table_three(data, specs, life, threshold, row, horizon):
+    results = turbinedx.compare(
+        specs / "trend-life.yaml",
+        input=data / "lives" / f"{life}.csv",
+        set={"forecast": {"threshold": threshold, "at": [row], "samples": 50, "horizon": horizon}},
+        vary={"track": PRESETS},
+        repeats=2,
+    )
+    values = np.loadtxt(data / "lives" / f"{life}.csv", delimiter=",", skiprows=1)[:, 1]
+    means = {
+        name: [entry["mean"] for entry in results.json["rows"] if entry["metric"] == name] for name in ("e1", "e2")
+    }
+    assert len(means["e1"]) == len(means["e2"]) == 3
+    assert max(means["e1"]) < 3 * np.abs(np.diff(values[:row])).mean()
+    assert min(means["e2"]) > max(means["e1"])
