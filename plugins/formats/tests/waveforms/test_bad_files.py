@@ -125,7 +125,7 @@ def test_limits_refuse_before_reading(read, tmp_path):
         ("bomb.mat", "3,072 MiB"),
         ("deep.mat", "nested"),
         ("many.npz", "20,000"),
-        ("long.h5", "limit"),
+        ("long.h5", "for each byte"),
     ]:
         found, megabytes = peak_megabytes(lambda name=name: read(tmp_path / f"{name}*", sample_rate=1))
         assert message in str(found.one) and megabytes < 50

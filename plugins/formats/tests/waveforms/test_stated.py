@@ -142,3 +142,9 @@ def test_facts_above_a_text_header(read, noise, tmp_path, lines, rate):
     else:
         with pytest.raises(InputError, match="no sample rate"):
             read(tmp_path / "a.csv", channel="x")
+
+
+def test_a_spectrum_is_no_waveform(with_facts, noise):
+    with pytest.raises(InputError, match='a spectrum over "freq_hz"'):
+        with_facts({"freq_hz": np.arange(400) / 2}, sample_rate=1000)
+    assert with_facts({"freq_hz": 50 + noise(400) / 100}, sample_rate=1000).one.channels == ("x",)

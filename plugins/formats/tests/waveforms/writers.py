@@ -9,10 +9,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat, wavfile
+from scipy.sparse import csc_array
 
 
 def mat(path, columns, rate, compress=False):
-    savemat(path, {"run": {**{k: v[:, None] for k, v in columns.items()}, "fs": rate}}, do_compression=compress)
+    notes = {"cells": np.array(["text", {"inner": 1j}], object), "empty": "", "sparse": csc_array(np.eye(2))}
+    run = {**{name: values[:, None] for name, values in columns.items()}, "fs": rate}
+    savemat(path, {"notes": notes, "run": run}, do_compression=compress)
 
 
 def mat73(path, columns, rate):

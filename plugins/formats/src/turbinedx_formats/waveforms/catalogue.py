@@ -16,7 +16,7 @@ from turbinedx_formats.waveforms.layout import Layout
 from turbinedx_formats.waveforms.limits import MOST_RECORDS, MOST_VALUES
 from turbinedx_formats.waveforms.readers import IN_PIECES, form_of, open_file
 from turbinedx_formats.waveforms.settings import WaveformSettings
-from turbinedx_formats.waveforms.times import YEAR_LAST, Calendar, NamedTime, Times
+from turbinedx_formats.waveforms.times import YEAR_LAST, Calendar, NamedTime
 
 PEERS = 7
 PIECE = 2**22  # values in each record of a file that is too long to be one
@@ -76,7 +76,7 @@ class Catalogue:
         self.timing = self._timing()
 
     def refs(self) -> list[RecordRef]:
-        places = [place for position, file in enumerate(self._ordered()) for place in self._places(file, position)]
+        places = [place for file in self._ordered() for place in self._places(file)]
         places = self._by_time(places) if self.timing in ("name", "file") else self._counted(places)
         self._check_names([place.file for place in places if not place.problem])
         files = list(dict.fromkeys(place.file.path for place in places))
@@ -106,14 +106,14 @@ class Catalogue:
             timing = "name"
         else:
             timing = "file" if self._states_start() else "name" if self.names else ""
-        if not self.names and timing in ("name", "interval", "") and (timing == "name" or not self.alone):
-            example = self.files[0].key
-            if timing == "name" or (YEAR_LAST.search(example) and len(self.files) > 1):
-                raise InputError(
-                    f"the name {example} has no date that reads year, month, day. Say how it is written, as in "
-                    '`date_format: "%d.%m.%Y %H-%M"`, or `date_format: epoch` for seconds since 1970.',
-                    "date_format",
-                )
+        example = self.files[0].key
+        misordered = timing in ("interval", "") and len(self.files) > 1 and YEAR_LAST.search(example)
+        if not self.names and (timing == "name" or misordered):
+            raise InputError(
+                f"the name {example} has no date that reads year, month, day. Say how it is written, as in "
+                '`date_format: "%d.%m.%Y %H-%M"`, or `date_format: epoch` for seconds since 1970.',
+                "date_format",
+            )
         return timing
 
     def _states_start(self) -> bool:
@@ -141,21 +141,18 @@ class Catalogue:
                 self.context.warn(f"{file.key} is skipped: its name has no {what}, as the others have")
         return [file for file in self.files if file in kept]
 
-    def _places(self, file: File, position: int) -> list[Place]:
+    def _places(self, file: File) -> list[Place]:
         settings, place = self.settings, Place(file)
         if self.timing == "name":
             place = replace(place, time=self.names[file].seconds, clock=self.names[file].clock)
-        elif self.timing != "file":
-            place = replace(place, time=position if self.timing != "number" else _number(file) or 0)
         try:
-            cut_up = settings.record_length or (
-                (self.alone or file.size > 2 * MOST_VALUES) and form_of(file.path) in IN_PIECES
-            )
+            may_be_long = self.alone or file.size > 2 * MOST_VALUES
+            cut_up = bool(settings.record_length) or (may_be_long and form_of(file.path) in IN_PIECES)
             if not (cut_up or settings.stacked or self.timing == "file"):
                 return [place]
             with open_file(file.path, settings, glance=not (cut_up or settings.stacked)) as content:
                 layout = Layout(content, settings)
-                return [piece for row in self._rows(layout, place) for piece in self._pieces(layout, row, bool(cut_up))]
+                return [piece for row in self._rows(layout, place) for piece in self._pieces(layout, row, cut_up)]
         except (Unusable, InputError) as error:
             return [replace(place, problem=Problem.of(error))]
 
@@ -168,7 +165,7 @@ class Catalogue:
                 )
             yield from (replace(place, row=row) for row in rows)
             return
-        starts: Times | None = layout.starts(self.calendar)
+        starts = layout.starts(self.calendar)
         if starts is None or np.isnan(starts.seconds).all():
             raise InputError("it states no start time. Name a variable in `times`, or give `interval`.", "times")
         for row, time in zip(rows, starts.seconds.tolist(), strict=True):
@@ -217,7 +214,7 @@ class Catalogue:
         """Times from the order of the files and their rows, or from their numbers."""
         interval = self.settings.interval
         if self.timing == "number":
-            return [replace(place, time=place.time * (interval or 0), clock=Clock("elapsed")) for place in places]
+            return [replace(p, time=(_number(p.file) or 0) * (interval or 0), clock=Clock("elapsed")) for p in places]
         wholes = {whole: i for i, whole in enumerate(dict.fromkeys((place.file, place.row) for place in places))}
         if interval or (self.alone and len(wholes) == 1):
             self._check_numbers()

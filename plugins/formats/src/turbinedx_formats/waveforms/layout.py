@@ -37,6 +37,8 @@ class Layout:
         self.length, self.rows = self.first.length, self.first.rows
         self._check(listed)
         self.axis = self.axis_of(self.first)
+        if not self.axis:
+            self._refuse_spectrum()
 
     def stated(self, channel: Channel, row: int | None = None) -> Stated:
         return Stated(self.content, channel.array, row, self.rows)
@@ -177,6 +179,13 @@ class Layout:
         if len(found) > 1:
             raise InputError(f"must be one channel, and is {len(found)}, such as {found[0].name}.", "tach.channel")
         return found[0]
+
+    def _refuse_spectrum(self) -> None:
+        for other in self.content.arrays:
+            beside = other.shape == (self.length,) and other.address[:-1] == self.first.array.address[:-1]
+            if beside and stated.is_frequency(other) and (np.diff(other.read(slice(FITTED)).astype(float)) > 0).all():
+                reason = f'is a spectrum over "{other.name}", not a waveform. Export the time history.'
+                raise InputError(f'"{self.first.name}" {reason}', "channel")
 
     def _check(self, listed: int | None) -> None:
         first, shape = self.first, self.first.array.shape

@@ -10,6 +10,15 @@ MOST_CHANNELS = 256  # in one record
 MOST_VALUES = 2**25  # in one record, over all its channels: 256 MiB as floats
 MOST_RECORDS = 1_000_000  # in one file
 MOST_UNPACKED = 2**30  # bytes of whatever cannot be read in pieces
+MOST_DENSITY = 20  # values of a long array for each byte of its file; measurements stay under 5
+
+
+def check_density(values: int, size: int) -> None:
+    if values > max(4 * MOST_VALUES, MOST_DENSITY * size):
+        raise Unusable(
+            f"it unpacks to {values:,} values from {size:,} bytes, and the limit is {MOST_DENSITY} for each byte. "
+            "If it does hold measurements, save them without compression."
+        )
 
 
 def check_unpacked(size: float, what: str = "it") -> None:

@@ -81,6 +81,11 @@ def is_time(array: Array) -> bool:
     return found is not None and (bool(found[0][0]) or plain(leaf) in ("sec", "seconds", "hours", "days"))
 
 
+def is_frequency(array: Array) -> bool:
+    names = re.compile("f|freqs?|frequency|frequencies|orders?")
+    return array.kind == "number" and not array.problem and named(array.address[-1], names, HERTZ) is not None
+
+
 def is_rpm(array: Array) -> bool:
     found = named(array.address[-1], SPEED_NAMES, {"rpm": 1.0})
     return array.kind == "number" and not array.problem and found is not None and bool(found[1])

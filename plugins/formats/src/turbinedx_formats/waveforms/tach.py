@@ -59,9 +59,8 @@ def from_pulses(times: Floats, pulses_per_rev: float, seconds: float, context: C
     if irregular.mean() > MOST_IRREGULAR or len(sound) < 3:
         raise Unusable(f"{irregular.mean():.0%} of its tachometer's pulses come at uneven times. Check the sensor.")
     bridged = np.diff(sound) > 1
-    spans = np.diff(times[sound]) / (
-        (intervals[np.maximum(sound[:-1] - 1, 0)] + np.append(intervals, usual[-1])[sound[1:]]) / 2
-    )
+    before, after = intervals[np.maximum(sound[:-1] - 1, 0)], np.append(intervals, usual[-1])[sound[1:]]
+    spans = np.diff(times[sound]) / ((before + after) / 2)
     counts = np.where(bridged, np.round(spans), 1)
     if (bridged & ((np.abs(spans - counts) > 0.25) | (counts < 1) | (counts > NEIGHBOURS))).any():
         raise Unusable("its tachometer has a gap in which the pulses cannot be counted. Check the sensor.")

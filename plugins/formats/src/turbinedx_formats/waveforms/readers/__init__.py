@@ -1,11 +1,13 @@
 """One reader for each format. A file's first bytes choose the reader, whatever its name."""
 
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
 
 from turbinedx.plugin import Unusable
 from turbinedx_formats.waveforms.content import Content, cut_short, damage
+from turbinedx_formats.waveforms.limits import check_density
 from turbinedx_formats.waveforms.readers import delimited, hdf5, mat, npy, parquet, tdms, uff, wav
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
@@ -54,6 +56,7 @@ def open_file(path: Path, settings: WaveformSettings, glance: bool = False) -> C
                 delimited.read(path, content, settings, glance)
             else:
                 FORMS[content.form][2](path, content)
+            check_density(max((math.prod(array.shape) for array in content.arrays), default=0), path.stat().st_size)
     except BaseException:
         content.resources.close()
         raise

@@ -102,7 +102,7 @@ def _facts(preamble: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 def _add_columns(sheet: Sheet, content: Content, date_format: str | None) -> None:
     if len(sheet.lines) < 2:
-        raise Unusable("it has no rows of samples.", cut=bool(content.cut) or not sheet.head.preamble)
+        raise Unusable(f"it has {len(sheet.lines)} rows of numbers, and needs one for each sample.", cut=True)
     columns = [_column(sheet, name, date_format) for name in sheet.columns]
     kinds = [kind for kind, _ in columns]
     names = [name if sheet.head.named else str(sheet.head.names.index(name)) for name in sheet.columns]

@@ -14,6 +14,7 @@ from turbinedx_formats.waveforms.content import ALL, Address, Content, cut_short
 from turbinedx_formats.waveforms.limits import check_tree
 from turbinedx_formats.waveforms.readers.packed import Packed
 
+LONGEST_HEADER = 2**16
 HELD = 2**26  # bytes up to which an array in an archive is read whole, so that its checksum is tested first
 PICKLED = "holds pickled Python objects, which are never loaded. Save it as an array of numbers or text"
 
@@ -41,6 +42,8 @@ def _add(content: Content, address: Address, file: IO[bytes], size: int) -> None
     offset = int.from_bytes(file.read(2 if first else 4), "little") + file.tell()
     if size < offset:
         raise cut_short("it ends inside its header")
+    if offset > LONGEST_HEADER:
+        raise ValueError(f"its header has {offset:,} bytes")
     file.seek(npy.MAGIC_LEN)
     with warnings.catch_warnings(action="ignore"):  # of a header that Python 2 wrote
         shape, fortran, dtype = npy.read_array_header_1_0(file) if first else npy.read_array_header_2_0(file)
