@@ -153,7 +153,7 @@ def _system(ar: Floats, ma: Floats, mean: float, differenced: bool) -> tuple[Flo
 def _ahead(transition: Floats, shock: Floats, steps: int) -> tuple[Floats, Floats]:
     """The matrix of many steps, and the covariance of their unit errors, by repeated doubling."""
     total: Floats = np.eye(len(shock))
-    covariance = np.zeros_like(transition)
+    covariance: Floats = np.zeros_like(transition)
     single = np.outer(shock, shock)
     while steps:
         if steps & 1:

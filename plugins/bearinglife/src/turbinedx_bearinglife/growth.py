@@ -4,14 +4,16 @@ import numpy as np
 
 from turbinedx.plugin import Floats
 
-LARGEST = 1e12  # stands for a size that has blown up, and keeps sums over particles finite
+BLOWN_UP = 30.0  # the log growth that stands for an infinite one
 
 
-def grow(size: Floats, c: Floats | float, m: Floats | float, dt: float) -> Floats:
-    """Positive sizes `dt` later (Eq. 10 with the real step). It is exponential at m = 1, and may blow up above."""
-    exponent = c * dt * size ** (m - 1)
-    # log(1 + u) / u tends to 1, which is the exponential limit. At u = -1 the size is infinite.
-    u = (1 - m) * exponent
-    u = np.where(np.abs(u) < 1e-12, 1e-12, u)
-    exponent = np.where(u > -1, exponent * np.log1p(np.maximum(u, 1e-15 - 1)) / u, np.inf)
-    return np.minimum(size * np.exp(np.minimum(exponent, 100.0)), LARGEST)
+def log_growth(size: Floats, c: Floats | float, m: Floats | float, dt: float) -> Floats:
+    """The log of the factor by which positive sizes grow in `dt` (Eq. 10 with the real step).
+
+    It is c dt at m = 1. For m > 1 a size becomes infinite in a finite time, and the result is then `BLOWN_UP`.
+    """
+    # At m = 1 the formula is 0 / 0. A power this small gives its limit, and changes no other.
+    power = (1 - m) + 1e-100
+    reach = c * dt * power / size**power
+    with np.errstate(divide="ignore"):
+        return np.minimum(np.log1p(np.maximum(reach, -1.0)) / power, BLOWN_UP)

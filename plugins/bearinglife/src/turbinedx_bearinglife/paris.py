@@ -22,11 +22,12 @@ from turbinedx.plugin import (
     normal_log_density,
     setting,
 )
-from turbinedx_bearinglife.growth import LARGEST, grow
+from turbinedx_bearinglife.growth import log_growth
 
 # Sizes are shares of the way from the origin to the threshold.
 HEALTHY_SIZE = 0.1
 SMALLEST_SIZE = 0.02  # a level below this, or below the origin, grows as fast as this size does
+LARGEST_SIZE = 1e12
 NOISE_ROWS = 31
 DEGREES_OF_FREEDOM = 4
 T_CONSTANT = math.log(3 / 8)  # the log density at 0 for four degrees of freedom
@@ -155,49 +156,61 @@ class Paris(StateModel):
         return np.column_stack([sizes, c, m])
 
     def drift(self, states: Floats, row: Row) -> Floats:
-        return self._grown(states, row)[0]
+        return self._grown(states, row)[0].T
 
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        memory, n = row.memory, len(states)
-        states, before, after = self._grown(states, row)
-        # Growth in factors of e. The limit is for a step in which a size blows up.
-        folds = np.minimum(np.log(after / before), 1.0)
+        moved, pace, folds = self._grown(states, row)
+        np.minimum(folds, 1.0, out=folds)  # for a step in which a size blows up
+        # Even steps cost a fraction of normal ones, and add up to the same. Their variance is 1 / 12.
+        steps = rng.random((2, len(pace))) - 0.5
         if self.process_noise:
-            variance = (WANDER * memory["noise"]) ** 2 * row.dt / memory["step"] + (ROUGHNESS * before) ** 2 * folds
-            states[:, 0] += self.process_noise * np.sqrt(variance) * rng.standard_normal(n)
+            variance = pace * pace * folds
+            variance += (WANDER * row.memory["noise"] / ROUGHNESS) ** 2 * row.dt / row.memory["step"]
+            variance *= 12 * (self.process_noise * ROUGHNESS) ** 2
+            moved[0] += np.sqrt(variance) * steps[0]
         if self.refresh:
-            age = row.time - (memory["quiet"] - self.opening * memory["step"] if memory["worn"] else memory["born"])
-            ageing = math.log(age / max(age - row.dt, memory["step"]))
-            change = self.refresh * (ageing + folds)
-            self._nudge(states, DIFFUSION * np.sqrt(np.minimum(change, 1.0)), rng)
-            fresh = rng.standard_exponential(n) < change
-            if row.observation is not None:
-                # Some particles restart from the rows before this one, so that a jump or a pause never loses the track.
-                restart = rng.random(n) < RESTARTS
-                states[restart, 0] = statistics.median(memory["latest"])
-                fresh |= restart
-            states[fresh, 1:] = self._fresh(int(fresh.sum()), age / memory["step"], rng)
-        return states
+            self._refresh(moved, folds, steps[1], row, rng)
+        return moved.T
 
     def _grown(self, states: Floats, row: Row) -> tuple[Floats, Floats, Floats]:
-        """A copy of the states after noiseless growth, and the sizes that set its pace before and after."""
-        before = states[:, 0].clip(SMALLEST_SIZE, LARGEST)
-        after = grow(before, np.maximum(states[:, 1], 0), states[:, 2].clip(*self.m), row.dt / row.memory["step"])
-        grown = states.copy()
-        grown[:, 0] += after - before
-        return grown, before, after
+        """The states after noiseless growth, shaped (3, particles); the sizes that set its pace; and its log."""
+        size, c, m = moved = states.T.copy()
+        # Filters that move particles may have put them out of bounds.
+        np.abs(c, out=c)
+        m.clip(*self.m, out=m)
+        np.minimum(size, LARGEST_SIZE, out=size)
+        pace = np.maximum(size, SMALLEST_SIZE)
+        folds = log_growth(pace, c, m, row.dt / row.memory["step"])
+        size += pace * np.expm1(folds)
+        return moved, pace, folds
 
-    def _nudge(self, states: Floats, spread: Floats, rng: Generator) -> None:
-        """Move c and m a little, in place, so that copies of a particle part again."""
-        steps, (low, high) = spread * rng.standard_normal((2, len(states))), self.m
-        states[:, 1] *= np.exp(steps[0])
-        states[:, 2] = (high - np.abs(high - low - np.abs(states[:, 2] + (high - low) * steps[1] - low))).clip(low)
+    def _refresh(self, moved: Floats, folds: Floats, steps: Floats, row: Row, rng: Generator) -> None:
+        """Let c wander, and draw some pairs of c and m afresh, in place. Both follow ageing and growth."""
+        memory, (size, c, m) = row.memory, moved
+        age = row.time - (memory["quiet"] - self.opening * memory["step"] if memory["worn"] else memory["born"])
+        change = (folds + math.log(age / max(age - row.dt, memory["step"]))) * self.refresh  # from 1, all are fresh
+        spread = np.sqrt(change * (12 * DIFFUSION**2))
+        c *= np.exp(spread * steps)
+        chance = rng.random(len(c))
+        fresh = chance < change
+        if row.observation is not None:
+            m += spread * (self.m[1] - self.m[0]) * (rng.random(len(m)) - 0.5)  # parts the copies of a particle
+            m[:] = np.where(m > self.m[1], 2 * self.m[1] - m, np.where(m < self.m[0], 2 * self.m[0] - m, m))
+            # Some particles restart from the rows before this one, so that a jump or a pause never loses the track.
+            restart = chance > 1 - RESTARTS
+            size[restart] = statistics.median(memory["latest"])
+            fresh |= restart
+        if (chosen := fresh.nonzero()[0]).size:
+            c[chosen], m[chosen] = self._fresh(len(chosen), age / memory["step"], rng)
 
-    def _fresh(self, n: int, age: float, rng: Generator) -> Floats:
+    def _fresh(self, n: int, age: float, rng: Generator) -> tuple[Floats, Floats]:
         """New pairs of c and m, for wear that is `age` steps old."""
-        low, high = (math.log(min(pace / age, FASTEST)) for pace in FRESH_PACE)
-        c = rng.uniform(*self.c, n) if self.c else np.exp(rng.uniform(low, high, n))
-        return np.column_stack([c, rng.uniform(*self.m, n)])
+        for_c, for_m = rng.random((2, n))
+        m = self.m[0] + (self.m[1] - self.m[0]) * for_m
+        if self.c:
+            return self.c[0] + (self.c[1] - self.c[0]) * for_c, m
+        low, high = min(FRESH_PACE[0] / age, FASTEST), min(FRESH_PACE[1] / age, FASTEST)
+        return low * (high / low) ** for_c, m
 
     def level(self, states: Floats, row: Row) -> Floats:
         return row.memory["origin"] + row.memory["scale"] * states[:, :1]

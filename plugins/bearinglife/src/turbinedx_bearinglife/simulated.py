@@ -21,7 +21,7 @@ from turbinedx.plugin import (
     Shaft,
     setting,
 )
-from turbinedx_bearinglife.growth import grow
+from turbinedx_bearinglife.growth import log_growth
 from turbinedx_bearinglife.lines import fault_orders
 
 PAPER_BEARING = Bearing(inner=9.46, outer=6.72, roller=2.87, cage=0.42)  # Table 2
@@ -79,7 +79,8 @@ class SimulatedBearing(RecordSource):
         if self.fault == "healthy" or number < self.onset:
             return 0.0
         c = (1 - FIRST_SIZE ** (1 - EXPONENT)) / ((1 - EXPONENT) * self.life)
-        return min(float(grow(np.array(FIRST_SIZE), c, EXPONENT, number - self.onset)), LARGEST_SIZE)
+        folds = log_growth(np.array([FIRST_SIZE]), c, EXPONENT, number - self.onset)
+        return min(FIRST_SIZE * math.exp(folds[0]), LARGEST_SIZE)
 
     def record(self, number: int, rng: Generator) -> Record:
         """One record. It depends on no other."""

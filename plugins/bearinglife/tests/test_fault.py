@@ -1,0 +1,138 @@
+"""Naming the part on simulated records: the right one, or none."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from turbinedx.plugin import Bearing, Record
+
+FAULTS = {
+    "inner-race": {"order": 9.46, "modulation": 1},
+    "outer-race": {"order": 6.72},
+    "roller": {"order": 5.74, "modulation": 0.42},
+    "cage": {"order": 0.42, "height": 40},
+}
+SIXTEEN = {"rollers": 16, "roller_diameter": 0.331, "pitch_diameter": 2.815, "contact_angle": 15.17}
+SEEDS = st.integers(0, 10_000)
+
+
+@pytest.mark.parametrize("slip", [1.0, 0.985, 1.015])
+@pytest.mark.parametrize("part", FAULTS)
+def test_each_part_is_named_despite_slip(vibration, diagnose, part, slip):
+    found = diagnose(vibration(FAULTS[part] | {"order": slip * FAULTS[part]["order"]}))
+    assert found.kinds == [part]
+    assert found.events[0]["severity"] == "alarm"
+    assert float(found.events[0]["message"].split()[1]) == pytest.approx(slip * FAULTS[part]["order"], abs=0.011)
+
+
+@pytest.mark.parametrize(
+    ("fault", "part"),
+    [
+        pytest.param({"order": 2.87}, "roller", id="a roller that strikes once a spin"),
+        pytest.param(
+            {"order": 6.72, "modulation": 1, "sharpness": 3}, "outer-race", id="a sideband at the roller order"
+        ),
+        pytest.param({"order": 5.74, "modulation": 0.42, "sharpness": 6}, "roller", id="modulation at the cage order"),
+        pytest.param({"order": 0.42}, "cage", id="a cage harmonic at the outer order"),
+    ],
+)
+def test_a_line_that_a_strong_fault_causes_is_no_second_fault(vibration, diagnose, fault, part):
+    assert diagnose(vibration(fault | {"height": 100})).kinds == [part]
+
+
+def test_a_folded_sideband_of_the_inner_race_is_not_the_outer_race(vibration, diagnose):
+    record = vibration({"order": 4.755, "modulation": 1, "sharpness": 20, "height": 200})
+    assert diagnose(record, bearing={"inner": 4.755, "outer": 3.245}).kinds == ["inner-race"]
+
+
+def test_two_true_faults_are_both_named(vibration, diagnose):
+    record = vibration({"order": 9.46, "resonance": 6400}, {"order": 6.72, "resonance": 2800})
+    assert diagnose(record).kinds == ["inner-race", "outer-race"]
+
+
+@given(seed=SEEDS, hz=st.floats(15, 40), tones=st.floats(0, 30))
+def test_noise_gear_mesh_and_shaft_harmonics_raise_nothing(vibration, diagnose, seed, hz, tones):
+    assert diagnose(vibration(seed=seed, hz=hz, tones=tones, seconds=1.5), bearing=SIXTEEN).kinds == []
+
+
+@given(
+    seed=SEEDS,
+    rollers=st.integers(7, 24),
+    fill=st.floats(0.55, 0.95),
+    part=st.sampled_from(list(FAULTS)),
+    height=st.sampled_from([3, 10, 100]),
+    sharpness=st.integers(0, 6),
+)
+def test_no_geometry_gets_a_wrong_name(vibration, diagnose, seed, rollers, fill, part, height, sharpness):
+    bearing = Bearing(rollers=rollers, roller_diameter=fill * np.sin(np.pi / rollers), pitch_diameter=1)
+    orders = bearing.orders()
+    order = 0.995 * orders[part] * (2 if part == "roller" else 1)
+    modulation = {"inner-race": 1, "roller": orders["cage"]}.get(part, 0)
+    fault = {"order": order, "modulation": modulation, "height": height, "sharpness": sharpness}
+    assert set(diagnose(vibration(fault, seed=seed), bearing=bearing).kinds) <= {part}
+
+
+@given(order=st.floats(0.1, 20), seed=SEEDS)
+def test_impacts_at_another_order_name_no_part(vibration, diagnose, order, seed):
+    assume(all(abs(order / own - 1) > 0.04 for own in (9.46, 6.72, 5.74, 2.87, 0.42)))
+    assert diagnose(vibration({"order": order, "height": 40}, seed=seed)).kinds == []
+
+
+@pytest.mark.parametrize("order", [3.36, 4.73, 8.3])
+def test_strong_impacts_at_no_fault_order_are_reported(vibration, diagnose, order):
+    found = diagnose(vibration({"order": order}))
+    assert found.kinds == []
+    assert "no fault order" in found.undecided
+    assert float(found.warnings.split("at order ")[1].split(",")[0]) == pytest.approx(order, abs=0.011)
+
+
+@pytest.mark.parametrize(("order", "rpm"), [(1, 1800), (1, 1780), (7, 1800), (9, 1800), (9, 1792)])
+def test_impacts_that_turn_with_the_shaft_name_no_part(vibration, diagnose, order, rpm):
+    found = diagnose(vibration({"order": order, "height": 40}), bearing=SIXTEEN, rpm=rpm)
+    assert found.kinds == []
+    assert "shaft harmonic" in found.warnings
+
+
+def test_two_tones_that_beat_at_a_fault_order_are_not_damage(vibration, diagnose):
+    record, time = vibration(), np.arange(32_000)[:, None] / 16_000
+    tones = 3 * np.sin(2 * np.pi * 4000 * time) + 3 * np.sin(2 * np.pi * (4000 + 6.72 * 30) * time)
+    for samples in (record.samples + tones, tones):
+        found = diagnose(Record(samples, 16_000, rpm=1800))
+        assert found.kinds == []
+        assert "a beat" in found.undecided
+
+
+def test_a_line_that_fits_two_parts_names_neither(vibration, diagnose):
+    found = diagnose(vibration({"order": 5.8}), bearing={"outer": 5.82, "roller": 2.89})
+    assert found.kinds == []
+    assert "both outer-race and roller" in found.undecided
+
+
+@pytest.mark.parametrize(("seconds", "parts"), [(0.1, "inner-race, outer-race, roller, cage"), (0.5, "show cage")])
+def test_a_short_record_is_not_called_healthy(vibration, diagnose, seconds, parts):
+    found = diagnose(vibration(seconds=seconds))
+    assert parts in found.undecided
+    assert "too short" in found.warnings
+
+
+def test_a_healthy_record_is_called_healthy(vibration, diagnose):
+    found = diagnose(vibration(tones=0))
+    assert (found.kinds, found.undecided, found.warnings) == ([], None, "")
+
+
+def test_faint_lines_name_a_part_only_when_they_are_new_and_last(vibration, diagnose):
+    healthy = [vibration(seed=seed) for seed in range(6)]
+    faint = [vibration({"order": 6.72, "height": 2.2}, seed=seed) for seed in range(8)]
+    assert [(event["kind"], event["row"]) for event in diagnose(*healthy, *faint).events] == [("outer-race", 7)]
+    for history in (faint, [*healthy, faint[0]]):
+        found = diagnose(*history)
+        assert found.kinds == []
+        assert "too faint" in found.undecided
+
+
+def test_a_fault_from_the_first_record_is_one_episode_that_ends_after_a_repair(vibration, diagnose):
+    faulty, healthy = vibration({"order": 6.72}), vibration()
+    history = [faulty] * 6 + [healthy] * 9 + [faulty]
+    assert [(event["row"], event["end"]) for event in diagnose(*history).events] == [(0, None)]
+    assert [(event["row"], event["end"]) for event in diagnose(*history, *[healthy] * 10).events] == [(0, 15)]

@@ -1,0 +1,95 @@
+"""Envelopes, order tracking and energies, against closed forms and a plain convolution."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+
+from turbinedx.plugin import Context, InputError, Record, Shaft, Unusable
+from turbinedx_bearinglife.envelopes import QUALITY, envelopes
+from turbinedx_bearinglife.orders import EnvelopeOrders
+from turbinedx_bearinglife.spectrogram import spectrogram
+
+PAPER = {"inner": 9.46, "outer": 6.72, "roller": 2.87, "cage": 0.42}
+
+
+def extract(record, **settings):
+    return EnvelopeOrders(bearing=PAPER, **settings).extract(record, Context())
+
+
+@pytest.mark.parametrize("centre", [0.025, 0.1, 0.3])
+def test_an_envelope_is_the_modulus_of_a_convolution_with_a_morlet_wavelet(centre):
+    samples, lags, width = np.random.default_rng(0).standard_normal(4001), np.arange(-400, 401), QUALITY / centre
+    bell = np.exp(-0.5 * (2 * np.pi * lags / width) ** 2)
+    wavelet = 2 * bell / bell.sum() * np.exp(2j * np.pi * centre * lags)
+    expected = np.abs(np.convolve(np.pad(samples, 400, mode="wrap"), wavelet, "valid")) ** 2
+    (found,) = envelopes(samples, np.array([centre]))
+    assert signal.resample(found, len(samples)) == pytest.approx(expected, abs=0.003 * expected.max())
+
+
+@pytest.mark.parametrize("swing", [0.0, 0.2])
+def test_a_modulation_keeps_its_order_and_height_as_the_speed_swings(swing):
+    time = np.arange(60_000) / 20_000
+    angle = 25 * (time + swing * np.sin(2 * time) / 2)
+    samples = 2 * (1 + 0.3 * np.cos(2 * np.pi * 3.7 * angle)) * np.sin(2 * np.pi * 6000 * time)
+    spectra = spectrogram(samples, 20_000, Shaft(time[::200], angle[::200]), np.array([6000.0]), 12)
+    assert spectra.orders[spectra.amplitude[0].argmax()] == pytest.approx(3.7, abs=spectra.spacing)
+    assert spectra.amplitude.max() == pytest.approx(2**2 * 2 * 0.3, rel=0.05)
+
+
+def test_the_energy_of_a_modulated_tone_matches_its_closed_form():
+    time = np.arange(80_000) / 40_000
+    samples = (1 + 0.2 * np.cos(2 * np.pi * 6.72 * 20 * time)) * np.sin(2 * np.pi * 12_000 * time)
+    found = extract(Record(samples[:, None], 40_000, unit="g"), rpm=1200, bands=1, frequencies=(12_000, 12_000))
+    assert found.values["outer_energy"] == pytest.approx(np.hypot(2 * 0.2, 0.2**2 / 2), rel=0.01)
+    assert found.values["inner_energy"] < 1e-3
+    assert (found.columns["outer_energy"].unit, found.columns["outer_energy"].group) == ("g²", "order energies")
+
+
+@given(exponent=st.integers(-30, 30), offset=st.floats(-1e4, 1e4))
+def test_the_unit_and_offset_of_the_signal_do_not_matter(vibration, exponent, offset):
+    record, gain = vibration({"order": 6.72}, seconds=0.7), 10.0**exponent
+    plain, scaled = extract(record), extract(replace(record, samples=gain * (record.samples + offset)))
+    assert scaled.values["outer_energy"] / gain**2 == pytest.approx(plain.values["outer_energy"], rel=1e-3)
+    assert scaled.arrays["fault_lines"][1, :, 1].max() == pytest.approx(
+        plain.arrays["fault_lines"][1, :, 1].max(), 1e-2
+    )
+
+
+def test_every_way_of_giving_the_speed_agrees(vibration):
+    record = vibration({"order": 6.72})
+    expected, bare = extract(record).values, replace(record, rpm=None)
+    slow = replace(bare, shaft=Shaft(np.linspace(0, 2, 21), np.linspace(0, 20, 21)))
+    for found in (extract(bare, rpm=1800), extract(bare, rpm=18, gear_ratio=100), extract(slow, gear_ratio=3)):
+        assert found.values == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_tachometer_that_is_overruled_or_partial_is_reported(vibration):
+    record, context = replace(vibration(), shaft=Shaft(np.array([0.0, 1.0]), np.array([0.0, 30.0]))), Context()
+    EnvelopeOrders(bearing=PAPER, rpm=1800).extract(record, context)
+    assert EnvelopeOrders(bearing=PAPER).extract(record, context).values["revolutions"] == 30
+    assert "tachometer is not used" in context.warnings[0]
+    assert "only in part" in context.warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"rpm": 0.0}, "not turning"),
+        ({"rpm": 3.0}, "0.1 revolutions"),
+        ({"rpm": 1e7}, "Check the speed"),
+        ({"samples": np.ones((32_000, 1))}, "sensor is off"),
+        ({"shaft": Shaft(np.array([50.0, 51.0]), np.array([0.0, 30.0]))}, "no turning"),
+    ],
+)
+def test_a_record_that_shows_no_order_is_skipped_with_the_reason(vibration, change, reason):
+    with pytest.raises(Unusable, match=reason):
+        extract(replace(vibration(), **change))
+
+
+def test_a_missing_speed_says_how_to_give_one(vibration):
+    with pytest.raises(InputError, match="Set rpm"):
+        extract(replace(vibration(), rpm=None))
