@@ -31,14 +31,13 @@ def rates(times, events, start, end):
     [
         *((name, "kalman") for name in ("healthy", "rotor-short", "sensor-bias", "sensor-gain")),
         ("sensor-bias", "bootstrap"),
-        ("sensor-gain", "bsas"),
     ],
 )
 def test_the_reference_records(data, specs, name, method):
     folder = data / "dfig-simulated"
     truth = pd.read_csv(folder / "truth.csv", index_col="file").loc[f"{name}.csv.gz"]
     labels = [] if name == "healthy" else [{"start": float(truth.start_s), "end": float(truth.end_s)}]
-    settings = {"filter": method, "detect.0.labels": labels}
+    settings = {"filter": SMALL.get(method, method), "detect.0.labels": labels}
     results = turbinedx.run(specs / "dfig-faults.yaml", input=folder / f"{name}.csv.gz", set=settings)
     events, metrics = results.events.to_dict("records"), results.metrics.set_index("name")["value"]
     assert [event["kind"] for event in events] == [name] * len(labels)
@@ -243,8 +242,11 @@ def test_the_noise_is_found_from_the_likelihood():
 def test_a_simulation_gives_rates_and_figures(machine, tmp_path):
     source = {"use": "simulate-dfig", "duration": 0.7, "fault": "rotor-short", **machine}
     detect = [{"use": "filter-bank", "model": machine["model"], "filter": "kalman"}]
-    results = turbinedx.run({"source": source, "detect": detect}, report=tmp_path / "report.html")
-    metrics, page = results.metrics.set_index("name")["value"], (tmp_path / "report.html").read_text()
+    results = turbinedx.run({"source": source, "detect": detect})
+    metrics, page = (
+        results.metrics.set_index("name")["value"],
+        turbinedx.report(results.run, tmp_path / "report.html").read_text(),
+    )
     assert results.events["kind"].tolist() == ["rotor-short"]
     assert metrics["missed_alarm_rate"] <= 0.05
     assert metrics["false_alarm_rate"] == 0

@@ -176,6 +176,6 @@ class FilterBank(AssetDetector):
 
 def _misfit(limits: Limits) -> str:
     return (
-        f"the baseline's residual is {limits.level:.3g} times the stated noise, so the model's settings are off, "
+        f"the baseline's residual is {limits.level:.3g} times the stated noise, so a setting or a unit is off, "
         "or a fault was already there"
     )
