@@ -3,19 +3,19 @@
 # Figs. 1 to 3, the spectrum and the Gamma fits:
 #   turbinedx run current-study.yaml --report fits.html
 # Figs. 4 and 5, the sweep over the size of change:
-#   turbinedx compare current-study.yaml --vary change=1.2,1.5,2,3,4 --vary threshold=100,1000 --repeats 3
+#   turbinedx compare current-study.yaml --vary change=1.2,1.5,2,3,4 --vary threshold=1000,10000 --repeats 3
 #     --report sweep.html
 # Fig. 6, the rivals:
 #   turbinedx compare current-study.yaml --vary detect.0.use=multi-cusum,sum-sr,cusum-glrt,impulse
-#     --vary threshold=100,300,1000,10000 --repeats 3 --report rivals.html
+#     --vary threshold=300,1000,3000,10000 --repeats 3 --report rivals.html
 name: current-study
 source:
   use: simulate-current
-  records: 30
+  records: 40
   sample_rate: 1000
   faults: {inner-race: 4.96, outer-race: 3.04, cage: 0.4, roller: 0.2}  # all within the paper's windows
   onset: 15  # near frame 130
-  depth: 0.0008  # faint lines, which about double the Gamma shape
+  depth: 0.0008  # faint lines, about 6 dB over the noise
 features:
   - use: sidebands-paper  # Table 1, with 11 candidates on each side of the fundamental
     control_windows: 12  # fault-free, for the false-alarm ratio

@@ -107,4 +107,4 @@ def describe(names: Sequence[str], tags: Sequence[Tags]) -> str:
 
 
 def caveat(tags: Tags) -> str:
-    return f"; this is also the place of {tags['overlaps']}" if tags.get("overlaps") else ""
+    return f"; it overlaps {tags['overlaps']}" if tags.get("overlaps") else ""
