@@ -78,7 +78,9 @@ def overlooked_column(rows: Rows) -> str | None:
 
 def _is_labels(rows: Rows, name: str) -> bool:
     values = rows.columns[name]
-    return not isinstance(values, np.ndarray) or bool((values == np.round(values)).all())
+    return not isinstance(values, np.ndarray) or bool(
+        ((values == np.round(values)) | np.isnan(values)).all() and not np.isnan(values).all()
+    )
 
 
 def codes_of(values: Values) -> Indices:

@@ -83,7 +83,7 @@ class EventLog(TableReader):
         rows = self._rows(context)
         assert rows is not None
         if not len(rows):
-            return rows.summary(np.empty(0), Clock(), [])
+            return rows.summary(np.empty(0), Clock(), []) | {"source": {}}
         if not (self.asset or self.asset_from) and (column := assets.named_asset_column(rows)):
             found = self.model_copy(update={"asset": column}).inspect(context)
             return found | {"source": found["source"] | {"asset": column}}

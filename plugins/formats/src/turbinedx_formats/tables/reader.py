@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Literal
 
@@ -107,7 +108,10 @@ class TableReader(TableSource):
         sheets, failures, warnings, notes = [], [], [], []
         for path in find_files(self.path):
             try:
-                sheet = self._read_file(path, options, needed)
+                with ThreadPoolExecutor(1) as pool:
+                    fingerprint = pool.submit(context.used_file, path)
+                    sheet = self._read_file(path, options, needed)
+                fingerprint.result()
             except InputError as error:
                 if error.setting == "decimal":
                     raise
@@ -116,7 +120,6 @@ class TableReader(TableSource):
                 else:
                     failures.append(error)
                 continue
-            context.used_file(path)
             warnings += sheet.warnings
             notes += sheet.notes
             sheets.append((path, sheet))

@@ -14,6 +14,8 @@ from turbinedx_formats.text.cells import Kind, fold, quoted
 from turbinedx_formats.text.header import Head
 from turbinedx_formats.text.sheet import Sheet, Values
 
+LARGE = 10**6  # rows
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -62,6 +64,14 @@ class Rows:
     def cell(self, name: str, row: int) -> str:
         value = self.columns[name][row]
         return quoted((value.as_py() or "") if isinstance(value, pa.Scalar) else "" if np.isnan(value) else value)
+
+    def release(self, names: Sequence[str]) -> None:
+        """Give back the memory of text columns that have served."""
+        for name in names:
+            if not isinstance(self.columns[name], np.ndarray):
+                self.columns[name] = pa.chunked_array([], pa.string())
+        if len(self) > LARGE:
+            pa.default_memory_pool().release_unused()
 
     def drop(self, which: NDArray[Any], why: str, context: Context) -> None:
         """Drop the rows under a mask or at these positions, and say so."""

@@ -93,11 +93,10 @@ class Tables(TableReader):
                 units = {new: about[old] for new, old in names.items() if old in about}
                 yield asset, _table(values, line.times[order], line.clock, units)
             return
-        rows.columns = {name: rows.columns[name] for name in line.values}
+        rows.release([name for name in rows.columns if name not in line.values])
         # Each column is given up as it is split, and each asset as it is handed on, so nothing is held twice.
         parts: dict[str, dict[str, Any]] = {asset: {} for asset in line.groups}
         for name in line.values:
-            pa.default_memory_pool().release_unused()
             column = rows.columns.pop(name)
             if not isinstance(column, np.ndarray):
                 column = column.cast(pa.large_string()).combine_chunks()
@@ -149,6 +148,7 @@ class Tables(TableReader):
                 context.note(f"the time is taken from {' and '.join(map(quoted, names))}")
             read = read_times(rows, names, self.date_format, unit, self.timezone, context)
             drop_timeless(rows, read.seconds, names, "time", context)
+            rows.release([name for name in names if name != asset])
             groups = assets.group_rows(rows, asset, self.asset_from, context)
         else:
             groups = assets.group_rows(rows, asset, self.asset_from, context)

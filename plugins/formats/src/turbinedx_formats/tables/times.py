@@ -103,7 +103,12 @@ def read_times(
         assert of_day is not None
         return _of_day(of_day, rows, names[0], unit)
     if len(columns) == 1 and isinstance(columns[0], np.ndarray):
-        if form not in ("epoch", "excel"):
+        if form not in (None, "epoch", "excel"):
+            raise InputError(
+                f"{rows.where}: column {quoted(names[0])} looks like numbers. To read it as dates, name it in the spec.",
+                setting="date_format",
+            )
+        if form is None:
             return _numbers(columns[0], of_day, rows, names[0], unit, context)
         dates = _serials(columns[0], form, unit)
     elif any(isinstance(column, np.ndarray) for column in columns):

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from turbinedx.plugin import InputError, unknown
 from turbinedx_formats.text.cells import EITHER, fold, is_blank, is_value
-from turbinedx_formats.text.header import Head, find_head
+from turbinedx_formats.text.header import find_head
 from turbinedx_formats.text.limits import MOST_HEAD_LINES, check_columns, check_unpacked
 from turbinedx_formats.text.sheet import Batch, Options, Sheet, gather
 
@@ -91,18 +91,20 @@ def _open(page: Any, path: Path, options: Options) -> tuple[Sheet, Iterable[Batc
     header = None if options.header_line is None else options.header_line - 1
     head = find_head([row + [""] * (width - len(row)) for row in opening], where, header)
     sheet = Sheet(where, head)
-    return sheet, _batches(itertools.chain(opening[head.start :], rows), head, sheet)
+    return sheet, _batches(itertools.chain(opening[head.start :], rows), sheet, path)
 
 
-def _batches(rows: Iterator[list[str]], head: Head, sheet: Sheet) -> Iterator[Batch]:
-    width, beside = len(head.names), 0
-    filled = ((line, row) for line, row in enumerate(rows, head.start + 1) if row)
+def _batches(rows: Iterator[list[str]], sheet: Sheet, path: Path) -> Iterator[Batch]:
+    width, beside, cells = len(sheet.head.names), 0, 0
+    filled = ((line, row) for line, row in enumerate(rows, sheet.head.start + 1) if row)
     while batch := list(itertools.islice(filled, max(1, BATCH_CELLS // width))):
+        cells += width * len(batch)
+        check_unpacked(path, 8 * cells, path.stat().st_size)
         beside += sum(len(row) > width for _, row in batch)
         # A workbook does not store the empty cells at the end of a row.
         columns = zip(*((row + [""] * width)[:width] for _, row in batch), strict=True)
         lines = np.array([line for line, _ in batch])
-        yield lines, [pa.array([cell or None for cell in cells], pa.string()) for cells in columns]
+        yield lines, [pa.array([cell or None for cell in column], pa.string()) for column in columns]
     if beside:
         sheet.warnings.append(f"{sheet.where}: {beside:,} rows have cells to the right of the table, which are ignored")
 

@@ -64,4 +64,4 @@ def second_pass(wall: Floats, repeated: Indices, groups: Sequence[Indices], dist
 def at_clock_change(times: Floats) -> np.ndarray:
     """Whether each time is on a weekend of a month in which clocks are changed."""
     stamps = pd.DatetimeIndex(times.astype(np.int64).view("datetime64[s]"))
-    return np.asarray((stamps.dayofweek >= 5) & stamps.month.isin([3, 4, 9, 10, 11]))
+    return np.asarray((stamps.day_of_week >= 5) & stamps.month.isin([3, 4, 9, 10, 11]))

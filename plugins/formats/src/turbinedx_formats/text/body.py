@@ -1,18 +1,19 @@
 """The rows below the header, as batches of cells."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 
 from turbinedx.plugin import InputError
 from turbinedx_formats.text.cells import PADDING, is_blank, quoted
+from turbinedx_formats.text.decode import line_count
 from turbinedx_formats.text.sheet import Batch, Sheet
 from turbinedx_formats.text.split import Dialect
 from turbinedx_formats.text.unpack import Cut
 
 MOST_CELL_LINES = 1000  # in one quoted cell
+MOST_TRAILING = 20
 SLOW_BATCH = 20_000  # lines that are split in Python at a time
 
 
@@ -22,8 +23,10 @@ class Body:
     def __init__(self, sheet: Sheet, dialect: Dialect, line: int, growing: bool) -> None:
         self.sheet, self.dialect, self.line, self.growing = sheet, dialect, line, growing
         self.width = len(sheet.head.names)
-        # Unnamed columns at the end come from a trailing delimiter, and may be absent.
-        self.least = max((i + 1 for i, cell in enumerate(sheet.head.header) if cell), default=self.width)
+        # Empty, unnamed columns at the end come from trailing delimiters, and a row may lack them.
+        head = sheet.head
+        used = (i + 1 for i, cell in enumerate(head.header) if cell or head.kinds[head.names[i]] != "missing")
+        self.least = max(max(used, default=self.width), self.width - MOST_TRAILING)
         self.held: list[str] = []  # from a quote that the next block may close
         self.rows = 0
         self.first_misfit = ""
@@ -48,33 +51,19 @@ class Body:
         self._report_misfits()
 
     def _regular(self, block: bytes) -> Batch | None:
-        from pyarrow import csv
-
         delimiter = self.dialect.delimiter
         last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
         if self.held or self.dialect.stamps or last_line.count(b'"') % 2 or not delimiter.isascii():
             return None
         if (b'"' in block and f'{delimiter} "'.encode() in block) or (b"#" in block and _has_comment(block)):
             return None
-        names = [str(index) for index in range(self.width)]
-        with suppress(pa.ArrowInvalid):
-            table = csv.read_csv(
-                pa.BufferReader(block),
-                csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
-                csv.ParseOptions(delimiter=delimiter),
-                csv.ConvertOptions(
-                    check_utf8=False,
-                    column_types=dict.fromkeys(names, pa.string()),
-                    null_values=[""],
-                    strings_can_be_null=True,
-                ),
-            )
-            count = table.num_rows
-            spaced = delimiter == " " and (b"\t" in block or any(column.null_count for column in table.columns))
-            if count == np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")) and not spaced:
-                self.line, self.rows = self.line + count, self.rows + count
-                return np.arange(self.line - count, self.line), [_one_piece(column) for column in table.columns]
-        return None
+        table = _split(block, delimiter, self.sheet.head.names)
+        if table is None or (count := table.num_rows) != line_count(block):
+            return None
+        if delimiter == " " and (b"\t" in block or any(column.null_count for column in table.columns)):
+            return None
+        self.line, self.rows = self.line + count, self.rows + count
+        return np.arange(self.line - count, self.line), [_one_piece(column) for column in table.columns]
 
     def _by_line(self, lines: list[str], final: bool) -> Batch:
         lines, self.held = self.held + lines, []
@@ -144,3 +133,19 @@ def _has_comment(block: bytes) -> bool:
 
 def _one_piece(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def _split(block: bytes, delimiter: str, names: list[str]) -> pa.Table | None:
+    """The cells as text, or None if a row has the wrong width."""
+    from pyarrow import csv
+
+    types = dict.fromkeys(names, pa.string())
+    try:
+        return csv.read_csv(
+            pa.BufferReader(block),
+            csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
+            csv.ParseOptions(delimiter=delimiter),
+            csv.ConvertOptions(check_utf8=False, column_types=types, null_values=[""], strings_can_be_null=True),
+        )
+    except pa.ArrowInvalid:
+        return None

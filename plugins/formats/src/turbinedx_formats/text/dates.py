@@ -34,6 +34,8 @@ class Dates:
 
 def read_dates(cells: pa.ChunkedArray, form: str | None = None, place: Place = lambda row: f"row {row}") -> Dates:
     """`form` is one of ORDERS, or a strptime pattern. `place` names a row in messages."""
+    if not len(cells):
+        return Dates(np.empty(0), np.empty(0, bool))
     if form in (None, *ORDERS) and (dates := _iso(cells)):
         return dates
     coded = pc.dictionary_encode(cells, null_encoding="encode").combine_chunks()
@@ -73,8 +75,8 @@ def _iso(cells: pa.ChunkedArray) -> Dates | None:
         with suppress(pa.ArrowInvalid):
             kind = pa.timestamp("us", zone)
             pc.cast(cells[:8], kind)  # Arrow is slow to fail on a long column
-            seconds = np.concatenate([floats(pc.cast(chunk, kind).view(pa.int64())) / 1e6 for chunk in cells.chunks])
-            return Dates(plausible(seconds), np.full(len(cells), bool(zone)))
+            micros = (floats(pc.cast(chunk, kind).view(pa.int64())) for chunk in cells.chunks)
+            return Dates(np.concatenate([plausible(part / 1e6) for part in micros]), np.full(len(cells), bool(zone)))
     return None
 
 

@@ -7,11 +7,13 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from turbinedx.plugin import InputError
 from turbinedx_formats.text.limits import MOST_LINE_BYTES
 from turbinedx_formats.text.unpack import Cut, unpacked
 
-BLOCK = 2**22
+BLOCK = 2**21
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -40,8 +42,13 @@ def blocks(path: Path, encoding: str | None, warn: Callable[[str], None]) -> Ite
                     warn(message)
                 text, warned = text.translate(STRAYS_AS_CP1252), True
             block = unicodedata.normalize("NFC", text).encode()
-        line += block.count(b"\n")
+        line += line_count(block)
         yield block
+
+
+def line_count(block: bytes) -> int:
+    """Several times as fast as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def _code_page(text: str, at: int, path: Path, line: int) -> str:
@@ -104,12 +111,10 @@ def _whole_lines(pieces: Iterable[bytes], path: Path) -> Iterator[bytes]:
             run = len(piece) - 1 - max(piece.rfind(b"\n"), piece.rfind(b"\r")) if ends else run + len(piece)
             held.append(piece)
             size += len(piece)
-            if size >= BLOCK:
-                data = b"".join(held)
-                # A carriage return at the very end may be half of a line end.
-                end = 1 + (data.rfind(b"\n") if b"\n" in piece else data.rfind(b"\r", 0, -1))
-                held, size = [data[end:]], len(data) - end
-                yield _line_feeds(data[:end])
+            # Carriage returns at the very end may be half of a line end.
+            if size >= BLOCK and (end := 1 + (piece.rfind(b"\n") if b"\n" in piece else piece.rfind(b"\r", 0, -2))):
+                yield _line_feeds(b"".join([*held[:-1], piece[:end]]))
+                held, size = [piece[end:]], len(piece) - end
     except Cut as error:
         cut = error
     whole, end, last = _line_feeds(b"".join(held)).rpartition(b"\n")
@@ -121,8 +126,7 @@ def _whole_lines(pieces: Iterable[bytes], path: Path) -> Iterator[bytes]:
 def _line_feeds(data: bytes) -> bytes:
     if b"\r" not in data:
         return data
-    return data.translate(None, b"\r") if data.count(b"\r\n") == data.count(b"\r") else _mixed_ends(data)
-
-
-def _mixed_ends(data: bytes) -> bytes:
+    codes = np.frombuffer(data, np.uint8)
+    if (codes.take(np.flatnonzero(codes == ord("\r")) + 1, mode="clip") == ord("\n")).all():
+        return data.replace(b"\r", b"")
     return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

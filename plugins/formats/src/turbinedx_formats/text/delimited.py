@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,9 +36,19 @@ def read_text(path: Path, options: Options | None = None) -> Sheet:
         warnings: list[str] = []
         head, dialect, line, rest = _opening(path, options, warnings)
         sheet = Sheet(str(path), head, warnings=warnings, semicolons=dialect.delimiter == ";")
-        return sheet, Body(sheet, dialect, line, options.growing).batches(rest)
+        return sheet, _read_ahead(Body(sheet, dialect, line, options.growing).batches(rest))
 
     return gather(open_file, options or Options())
+
+
+def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Unpack and split the next block on another core, while this one is turned into numbers."""
+    yield from itertools.islice(batches, 2)  # a small file is not worth a thread
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while batch := coming.result():
+            coming = pool.submit(next, batches, None)
+            yield batch
 
 
 def _opening(path: Path, options: Options, warnings: list[str]) -> tuple[Head, Dialect, int, Iterator[bytes]]:

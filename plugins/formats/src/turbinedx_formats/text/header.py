@@ -56,6 +56,8 @@ def find_head(rows: Sequence[Row], where: str, header: int | None = None) -> Hea
         header, start = _locate(rows, kinds)
     else:
         start = header + 1
+    if header < 0 and not kinds:
+        raise InputError(f"{where}: holds no table. Export it again, or set header_line.", setting="header_line")
     if header < 0:
         names = [f"column {index + 1}" for index in range(len(kinds))]
         return Head(names, {}, dict(zip(names, kinds, strict=True)), False, start, _lines(rows[:start]))
@@ -68,6 +70,8 @@ def find_head(rows: Sequence[Row], where: str, header: int | None = None) -> Hea
             setting="header_line",
         )
     cells = (cells + [""] * len(kinds))[: max(_last_filled(cells), len(kinds))]
+    if not cells:
+        raise InputError(f"{where}: no header and no data were found. Check header_line.", setting="header_line")
     names = _names(cells, _clean(rows[header - 1]) if header else [])
     units, start = _units(rows, header, names, kinds)
     by_name = dict(zip(names, itertools.chain(kinds, itertools.repeat("missing")), strict=False))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -64,34 +64,44 @@ Opener = Callable[[Options], tuple[Sheet, Iterable[Batch]]]
 
 def gather(open_file: Opener, options: Options) -> Sheet:
     """Fill the empty sheet that `open_file` gives from its batches."""
-    sheet, batches = open_file(options)
-    names, as_text = sheet.head.names, {fold(name) for name in options.text}
-    words = [word for word in options.missing if isinstance(word, str)]
-    readers = {name: ColumnReader(fold(name) in as_text, options.decimal, words) for name in names}
-    lines = [sheet.lines]
-    for batch in batches:
-        numbers, columns = _without_filler(batch, sheet)
-        lines.append(numbers.astype(np.int32))
-        for reader, cells in zip(readers.values(), columns, strict=True):
-            reader.add(cells)
-    sheet.lines = np.concatenate(lines)
+    sheet, readers = _read(open_file, options, ())
     numeric = {name for name, reader in readers.items() if reader.is_numeric()}
-    texts = {name: readers[name].text() for name in names if name not in numeric}
-    if late := [name for name, text in texts.items() if text is None]:
-        # These showed themselves as text only after some of their cells had become numbers.
-        del readers, texts
-        return gather(open_file, replace(options, text=[*options.text, *late]))
+    for name, reader in readers.items():
+        _report_odd_cells(sheet, name, reader, name in numeric)
+    # These showed themselves as text only after some of their cells had become numbers.
+    if late := [name for name in readers if name not in numeric and not readers[name].has_text()]:
+        readers |= _read(open_file, options, late)[1]
     marks = {mark for name in numeric for mark in readers[name].marks}
     fills = _fill_values(sheet, options)
-    for name, written in zip(names, sheet.head.header or names, strict=True):
+    for name, written in zip(sheet.head.names, sheet.head.header or sheet.head.names, strict=True):
         reader = readers.pop(name)
-        _report_odd_cells(sheet, name, reader, name in numeric)
         if name not in numeric:
-            sheet.columns[name] = texts[name]
+            sheet.columns[name] = reader.text()[: len(sheet.lines)]  # the file may have grown meanwhile
         elif written or reader.count():
             decimal = options.decimal or _decimal(sheet, name, reader, marks)
             sheet.columns[name] = _without_fills(sheet, name, reader.numbers(decimal), fills)
     return sheet
+
+
+def _read(open_file: Opener, options: Options, only: Sequence[str]) -> tuple[Sheet, dict[str, ColumnReader]]:
+    """One pass over the file: for every column, or for `only` these as text."""
+    sheet, batches = open_file(options)
+    names, labels = sheet.head.names, {fold(name) for name in options.text}
+    words = [word for word in options.missing if isinstance(word, str)]
+    readers = {
+        # A turbine called NA keeps its name, whatever NA means elsewhere.
+        name: ColumnReader(True, None, ()) if fold(name) in labels else ColumnReader(bool(only), options.decimal, words)
+        for name in only or names
+    }
+    lines = [sheet.lines]
+    for batch in batches:
+        numbers, columns = _without_filler(batch, sheet)
+        lines.append(numbers.astype(np.int32))
+        for name, cells in zip(names, columns, strict=True):
+            if name in readers and len(cells):
+                readers[name].add(cells)
+    sheet.lines = np.concatenate(lines)
+    return sheet, readers
 
 
 def _without_filler(batch: Batch, sheet: Sheet) -> Batch:

@@ -13,9 +13,10 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from turbinedx.plugin import InputError
-from turbinedx_formats.text.limits import check_unpacked
+from turbinedx_formats.text.limits import FREE_BYTES, check_unpacked
 
 PIECE = 2**18
+SUSPECT_EXPANSION = 20
 
 
 class Cut(InputError):
@@ -24,6 +25,7 @@ class Cut(InputError):
 
 def unpacked(path: Path) -> Iterator[bytes]:
     """The content, in small pieces."""
+    held: list[bytes] = []
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))
@@ -32,9 +34,16 @@ def unpacked(path: Path) -> Iterator[bytes]:
             read = stream.read1 if isinstance(stream, gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile) else stream.read
             while piece := read(PIECE):
                 size += len(piece)
-                check_unpacked(path, size, raw.tell() if stream is not raw else size)
-                yield piece
+                packed = size if stream is raw else raw.tell()
+                check_unpacked(path, size, packed)
+                held.append(piece)
+                # No time is spent on content that seems about to pass the limit.
+                if size > FREE_BYTES or size < SUSPECT_EXPANSION * packed:
+                    yield from held
+                    held = []
+        yield from held
     except EOFError:
+        yield from held
         raise Cut(f"{path}: the compressed file is truncated. Copy or export it again.") from None
     except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError) as error:
         reason = getattr(error, "strerror", None) or f"it is damaged: {error}"
