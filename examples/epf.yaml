@@ -5,7 +5,7 @@
 #   turbinedx run epf.yaml --report epf.html
 #
 # The paper's three methods and their errors e1 and e2 (Table III):
-#   turbinedx compare epf.yaml --vary track=exponential-pf-paper,anfis-pf-paper,epf-paper --repeats 30
+#   turbinedx compare epf.yaml --vary track=exponential-pf-paper,anfis-pf-paper,epf-paper --repeats 30 --rank e2
 #
 # For a real life with the same two columns, add its file, threshold and rows:
 #   --input life.csv --set threshold=0.4 --set 'at=[800]'

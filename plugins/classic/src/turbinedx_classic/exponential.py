@@ -14,7 +14,7 @@ NOISE_ROWS = 20  # the noise is a running mean of the misses over about so many 
 LAG_ROWS = 5  # and the lag is one of the signed misses
 VISIBLE = 3.0  # a change of so many times the noise stands out
 SLOWEST_AGES = 3.0  # a new curve's time scale is log-uniform between one step and so many times the age
-LONGEST_LIFE = 10_000  # or, for the first curve, this many steps
+LONGEST_LIFE = 10_000  # the first curve may have to last, so its own lies between that and so many steps
 PAUSE_STEPS = 10
 WORSENING = 0.7  # the share of new curves that head for failure
 CHANGES_PER_FOLD = 0.1  # a fast curve is short-lived: changes in each e-fold of its slope, for each unit of `refresh`
@@ -126,12 +126,12 @@ class Exponential(StateModel):
         changes += CHANGES_PER_FOLD * row.dt * np.abs(states[:, 2])
         changes += CHANGES_WHEN_LAGGING * max(0.0, memory["lag"] ** 2 - CHANCE_LAG**2) * next_row
         renewed = rng.standard_exponential(len(states)) < self.refresh * changes
-        slowest = SLOWEST_AGES * age
+        fastest, slowest = step, SLOWEST_AGES * age
         if next_row and not memory["steps"]:
-            renewed[:], slowest = True, LONGEST_LIFE * step
+            renewed[:], fastest, slowest = True, slowest, LONGEST_LIFE * step
         if renewed.any():
             states = states.copy()
-            times = np.maximum(step * (slowest / step) ** rng.random(renewed.sum()), row.dt)
+            times = np.maximum(fastest * (slowest / fastest) ** rng.random(renewed.sum()), row.dt)
             states[renewed, 1:] = _curves(states[renewed, 0], times, memory, rng)
         moved = self.drift(states, row)
         wander = self.process_noise * memory["noise"] * math.sqrt(row.dt / step)
