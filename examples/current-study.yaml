@@ -11,11 +11,11 @@
 name: current-study
 source:
   use: simulate-current
-  records: 40
+  records: 32
   sample_rate: 1000
   faults: {inner-race: 4.96, outer-race: 3.04, cage: 0.4, roller: 0.2}  # all within the paper's windows
   onset: 15  # near frame 130
-  depth: 0.0008  # faint lines, about 6 dB over the noise
+  depth: 0.0015  # sidebands about 11 dB over the noise
 features:
   - use: sidebands-paper  # Table 1, with 11 candidates on each side of the fundamental
     control_windows: 12  # fault-free, for the false-alarm ratio

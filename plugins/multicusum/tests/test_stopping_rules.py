@@ -113,6 +113,18 @@ def test_an_event_names_the_fault_and_the_leading_frequency(drive):
     assert "56.00 Hz" in event["message"]
 
 
+def test_the_gamma_fits_show_the_faulty_candidate_long_after_the_alarm(drive):
+    x = np.random.default_rng(0).rayleigh(size=(700, 4))
+    x[100:, 2] += 4
+    rule, table = detector("multi-cusum", threshold=1e4), table_of(x)
+    found, context, state = drive(rule, [table])
+    fits = rule.figures(Review("", state, table, found, table, context.events))[1]
+    assert "Leading: x2." in fits.caption
+    quiet, leading = (float(line.label.removeprefix("shape ")) for line in fits.layers[1::2])
+    assert quiet == pytest.approx(np.pi / (4 - np.pi), rel=0.15)  # the Rayleigh distribution's
+    assert leading > 10 * quiet
+
+
 def test_noise_passes_the_impulse_threshold_once_in_that_many_candidates(drive):
     found, *_ = drive(detector("impulse"), [table_of(np.random.default_rng(0).rayleigh(3.0, (6000, 11)))])
     assert np.sum(found["log_change"] >= math.log(500)) == pytest.approx(6000 * 11 / 500, rel=0.2)

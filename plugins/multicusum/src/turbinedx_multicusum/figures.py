@@ -27,11 +27,11 @@ def statistic_figure(detector: str, statistics: Table, limits: Mapping[str, floa
 
 
 def gamma_figure(review: Review, names: list[str], tags: list[Tags], normalised: Floats) -> list[Figure]:
-    """Figs. 2 and 3, for the candidate with the largest statistic. `normalised` is shaped (rows, candidates).
+    """Figs. 2 and 3, for the candidate whose statistic rose highest. `normalised` is shaped (rows, candidates).
 
     It is compared with the lowest candidate of its kind, and with itself before the fault, if there was one.
     """
-    logs = np.where([bool(tag.get("control")) for tag in tags], -np.inf, review.state["logs"])
+    logs = np.where([bool(tag.get("control")) for tag in tags], -np.inf, review.state["peaks"])
     leader = int(logs.argmax())
     kind, members = next((kind, members) for kind, members in by_kind(tags).items() if leader in members)
     quiet, rows = members[int(logs[members].argmin())], review.features.rows

@@ -119,6 +119,7 @@ class StoppingRule(Watcher):
         layout = self.layout(*self.watched(state, table))
         limits, update = np.log(self.thresholds(layout)), self.updater(state, layout)
         state.setdefault("logs", np.full(len(layout.names), -np.inf))
+        state.setdefault("peaks", state["logs"].copy())
         state.setdefault("raised", np.zeros(len(layout.kinds), bool))
         totals, learning = np.full((len(table), len(layout.kinds)), np.nan), np.zeros(len(table), bool)
         for index, values in enumerate(self.log_amplitudes(table, layout)):
@@ -127,6 +128,7 @@ class StoppingRule(Watcher):
                 learning[index] = True
                 continue
             state["logs"], judged = found
+            state["peaks"] = np.maximum(state["peaks"], state["logs"])
             self.note_unjudged(state, judged, layout.names, context)
             logs = gather(state["logs"], layout.members, -np.inf)
             totals[index] = self.combine(logs)
