@@ -1,6 +1,6 @@
 """How soon sibling-drift names a turbine whose wind speed is scaled, from every date after the baseline.
 
-Each turbine of La Haute Borne (ENGIE) is scaled by 0.92 and 1.08, from dates 11 days apart, which go round the
+Each turbine of La Haute Borne (ENGIE) is scaled by 0.92 and 1.08, from dates some days apart, which go round the
 days of the week. The delay runs to the end of the week that raises the event, which is when a user can know.
 Then the same on simulated farms. Needs TURBINEDX_DATA.
 """
@@ -55,12 +55,26 @@ def sweep(title, farm, every_days=11, **settings):
     )
 
 
+def lose_power(title, farm, **settings):
+    """A turbine that makes a fifth less power has a shifted power curve, and no drift."""
+    detector, power, severities = build("detector/sibling-drift", **settings), settings["power"], []
+    for name, table in farm.items():
+        for week in range(26, 100, 8):
+            context, lost = Context(), table.times >= table.times[0] + week * WEEK
+            weaker = farm | {name: table.add({power: np.where(lost, 0.8, 1) * table[power]})}
+            detector.step(detector.start(context), weaker, context)
+            severities.append({event["severity"] for event in drifts(context)})
+    alarms, warnings = (sum(level in found for found in severities) for level in ("alarm", "warning"))
+    print(f"{title}, a fifth less power: drift alarm in {alarms} and warning in {warnings} of {len(severities)}")
+
+
 if __name__ == "__main__":
     path = Path(os.environ["TURBINEDX_DATA"], "la-haute-borne", "scada.csv.gz")
     real = dict(build("source/table", path=str(path), time="Date_time", asset="Wind_turbine_name").tables(Context()))
-    sweep("La Haute Borne", real, wind="Ws_avg", power="P_avg")
+    sweep("La Haute Borne", real, 3, wind="Ws_avg", power="P_avg")
     sweep("La Haute Borne, without power", real, wind="Ws_avg")
     sweep("La Haute Borne, three turbines", dict(sorted(real.items())[:3]), wind="Ws_avg", power="P_avg")
+    lose_power("La Haute Borne", real, wind="Ws_avg", power="P_avg")
     for turbines in (3, 6, 20):
         simulated = dict(build("source/simulate-farm", turbines=turbines).tables(Context(seed=turbines)))
         sweep(f"Simulated, {turbines} turbines", simulated, 25, wind="wind", power="power")

@@ -58,13 +58,14 @@ def test_untouched_data_has_its_long_stops_and_no_drift(specs, data):
 
 @pytest.mark.parametrize(
     ("name", "factor", "week"),
-    [("R80711", 0.92, 100), ("R80721", 1.08, 99.4), ("R80736", 1.08, 26), ("R80790", 0.92, 51)],
+    [("R80711", 0.92, 100), ("R80721", 1.08, 689 / 7), ("R80736", 1.08, 26), ("R80790", 0.92, 51)],
 )
 def test_a_scaled_turbine_is_named_within_three_weeks(name, factor, week, farm, drift, change):
     run = drift(change(farm, name, "wind", lambda wind: factor * wind, week), baseline_weeks=26)
-    (event,) = [event for event in run.events if event["kind"] == "anemometer-drift"]
-    assert (event["asset"], event["end"]) == (name, None)
-    assert 0 < event["time"] + WEEK - (farm[name].times[0] + week * WEEK) <= 3 * WEEK
+    events = [event for event in run.events if event["kind"] == "anemometer-drift"]
+    assert {event["asset"] for event in events} == {name}
+    assert (events[-1]["severity"], events[-1]["end"]) == ("alarm", None)
+    assert 0 < events[0]["time"] + WEEK - (farm[name].times[0] + week * WEEK) <= 3 * WEEK
 
 
 def test_two_days_of_134_turbines_are_paired_and_not_judged(data):

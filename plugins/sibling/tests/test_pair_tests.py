@@ -104,10 +104,10 @@ def test_a_detector_without_the_fits_says_what_to_add():
         detect("weibull-area", Table.of({"wind": [1.0]}))
 
 
-@pytest.mark.parametrize(("good", "bad", "healthy"), [("Running", "Fault", ["running"]), (0.0, 71.0, ["0", "2"])])
-def test_a_status_column_gives_the_faulty_share(good, bad, healthy, simulate, pairs):
+@pytest.mark.parametrize(("good", "bad", "normal"), [("Running", "Fault", ["running"]), (0.0, 71.0, ["0", "2"])])
+def test_a_status_column_gives_the_faulty_share(good, bad, normal, simulate, pairs):
     farm = simulate(2, 1)
     rows = np.arange(1008)
     spans = {"T01": rows < 200, "T02": (rows >= 100) & (rows < 252)}
     farm = {name: table.add({"state": np.where(spans[name], bad, good)}) for name, table in farm.items()}
-    assert pairs(farm, status="state", healthy=healthy).tables["T01/T02"]["faulty"] == pytest.approx([0.25])
+    assert pairs(farm, status="state", normal=normal).tables["T01/T02"]["faulty"] == pytest.approx([0.25])

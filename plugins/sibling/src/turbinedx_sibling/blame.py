@@ -72,12 +72,18 @@ def _evidence(shifts: Floats, limits: Floats, placed: Mask) -> list[Evidence]:
 
 
 def extend(spell: State | None, now: Evidence) -> State | None:
-    """The unbroken weeks in which the power curve is off to one side, and the sums of both shifts over them."""
+    """The unbroken weeks in which the power curve is off to one side, and the sums of both shifts over them.
+
+    The fault may have begun within the first week, so that week is taken out again once two others follow it.
+    """
     if not now.has_curve or abs(now.curve) < now.curve_limit:
         return None
     if not spell or spell["curve"] * now.curve < 0:
-        spell = {"weeks": 0, "wind": 0.0, "curve": 0.0}
-    return {"weeks": spell["weeks"] + 1, "wind": spell["wind"] + now.wind, "curve": spell["curve"] + now.curve}
+        return {"weeks": 1, "wind": now.wind, "curve": now.curve, "first": (now.wind, now.curve)}
+    weeks, wind, curve, first = spell["weeks"] + 1, spell["wind"] + now.wind, spell["curve"] + now.curve, spell["first"]
+    if first and weeks > 2:
+        weeks, wind, curve, first = 2, wind - first[0], curve - first[1], None
+    return {"weeks": weeks, "wind": wind, "curve": curve, "first": first}
 
 
 def finding(before: Evidence, now: Evidence, spell: State | None, limit: float) -> State | None:

@@ -162,11 +162,11 @@ def _update(turbine: State, now: Evidence, limit: float, name: str, row: int, ti
     spell = extend(turbine["spell"], now)
     drift, found = turbine["drift"], finding(before, now, spell, limit) if before else None
     renewed = drift and found and (found["sign"] != drift["sign"] or found["sure"] > drift["sure"])
-    if drift and before and (renewed or not (persists(drift, before) or persists(drift, now))):
+    if drift and before and (renewed or not (found or persists(drift, before) or persists(drift, now))):
         context.release("drift", name)
         drift = None
     drift = drift or found
-    if drift and (drift is found or persists(drift, now)):
+    if drift and (found or persists(drift, now)):
         severity: Severity = "alarm" if drift["sure"] else "warning"
         context.hold("drift", row, time, "anemometer-drift", severity, _evidence(drift, now), name)
     turbine.update(before=list(now), spell=spell, drift=drift, doubt="" if drift else _misgiving(now, limit))

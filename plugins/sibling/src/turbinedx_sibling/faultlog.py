@@ -13,10 +13,10 @@ from turbinedx_sibling.weeks import Calendar, Week
 EVERY_TURBINE = "the farm"  # the asset of a log that names none
 
 
-def faulty_status(table: Table, column: str, healthy: Sequence[str], context: Context) -> Floats:
-    """1 where the status is not a healthy one, 0 where it is, and NaN where there is none."""
+def faulty_status(table: Table, column: str, normal: Sequence[str], context: Context) -> Floats:
+    """1 where the status is not a normal one, 0 where it is, and NaN where there is none."""
     codes, statuses = pd.factorize(table.frame[table.find(column)])
-    wanted = {_plain(status) for status in healthy}
+    wanted = {_plain(status) for status in normal}
     context.count("rows have no status, and are not taken as faulty", int((codes < 0).sum()))
     return np.array([*(_plain(status) not in wanted for status in statuses), np.nan])[codes]
 

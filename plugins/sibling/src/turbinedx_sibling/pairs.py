@@ -64,15 +64,17 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
     name = "sibling-weibull"
 
     status: str | None = setting(None, "Column of each turbine's status, for the week flags of weibull-circle")
-    healthy: list[str] = setting([], "The values of the status column that mean no fault")
+    normal: list[str] = setting([], "The values of the status column that mean no fault")
     event_log: TableSource | None = setting(
         None, "Log of the turbines' faults, for the week flags of weibull-circle", use="event-log"
     )
 
     @model_validator(mode="after")
     def _status_has_meaning(self) -> Self:
-        if bool(self.status) != bool(self.healthy):
-            raise ValueError("`status` and `healthy` go together: name the column, and list its healthy values.")
+        if bool(self.status) != bool(self.normal):
+            raise ValueError(
+                "`status` and `normal` go together: name the column, and list its values that mean no fault."
+            )
         return self
 
     @classmethod
@@ -118,7 +120,7 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
     def _read(self, table: Table, context: Context) -> Readings:
         channels = [wind_speed(table, self.wind, context)]
         if self.status:
-            channels.append(faulty_status(table, self.status, self.healthy, context))
+            channels.append(faulty_status(table, self.status, self.normal, context))
         return Readings(table, np.array(channels))
 
     def _pair_up(self, state: State, week: Week, layout: Layout, context: Context) -> None:
