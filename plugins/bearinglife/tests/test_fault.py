@@ -41,6 +41,15 @@ def test_a_line_that_a_strong_fault_causes_is_no_second_fault(vibration, diagnos
     assert diagnose(vibration(fault | {"height": 100})).kinds == [part]
 
 
+def test_a_roller_whose_spin_is_a_multiple_of_the_cage_order_is_not_the_cage(vibration, diagnose):
+    record = vibration({"order": 2.33, "modulation": 0.389, "sharpness": 2, "height": 30}, seconds=1)
+    assert set(diagnose(record, bearing={"roller": 2.357, "cage": 0.392}).kinds) <= {"roller"}
+
+
+def test_a_harmonic_of_slow_impacts_names_no_part(vibration, diagnose):
+    assert diagnose(vibration({"order": 0.249, "height": 100}, seconds=4), bearing={"outer": 3.245}).kinds == []
+
+
 def test_a_folded_sideband_of_the_inner_race_is_not_the_outer_race(vibration, diagnose):
     record = vibration({"order": 4.755, "modulation": 1, "sharpness": 20, "height": 200})
     assert diagnose(record, bearing={"inner": 4.755, "outer": 3.245}).kinds == ["inner-race"]
@@ -123,7 +132,7 @@ def test_a_healthy_record_is_called_healthy(vibration, diagnose):
 
 def test_faint_lines_name_a_part_only_when_they_are_new_and_last(vibration, diagnose):
     healthy = [vibration(seed=seed) for seed in range(6)]
-    faint = [vibration({"order": 6.72, "height": 2.2}, seed=seed) for seed in range(8)]
+    faint = [vibration({"order": 6.72, "height": 1.9}, seed=seed) for seed in range(8)]
     assert [(event["kind"], event["row"]) for event in diagnose(*healthy, *faint).events] == [("outer-race", 7)]
     for history in (faint, [*healthy, faint[0]]):
         found = diagnose(*history)

@@ -95,7 +95,8 @@ def test_an_origin_past_the_threshold_is_refused(forecast):
         forecast(5 + NOISE, "paris-paper")
 
 
-def test_the_track_preset_finds_a_life_within_the_bounds_of_equation_14(forecast):
+def test_the_track_preset_collapses_to_one_life_within_the_bounds_of_equation_14(forecast):
     levels = paris_curve(ROWS, first=0.6, c=0.002) + 0.005 * NOISE
     found = forecast(levels, track={"use": "wang-paper", "column": "level"})
-    assert found["p50"] == pytest.approx((1 - 0.6**0.15) / (0.002 * 0.15) - ROWS[-1], rel=0.15)
+    assert (1 - levels[-1]) / 0.003 < found["p50"] < -np.log(levels[-1]) / 0.0006
+    assert found["p95"] < 1.1 * found["p05"]

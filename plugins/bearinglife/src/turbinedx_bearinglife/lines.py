@@ -139,7 +139,7 @@ class Search:
         own = spectra.index(order * harmonics)
         if part == "cage":  # the sidebands of order zero, which fall away faster than the harmonics of impacts
             lines = self.free & (spectra.prominence[band] >= LINE)
-            return bool(spectra.excess[band, lines].max(initial=0) > 2 * spectra.excess[band, own[3:]].mean())
+            return bool(spectra.excess[band, lines].max(initial=0) > 2 * spectra.excess[band, own].min())
         turns = np.arange(-math.floor(order), spectra.reach[band] + order)
         carriers = order + np.r_[turns, self.orders.get("cage", 0.0) * np.array([-2, -1, 1, 2])]
         direct = spectra.index(carriers[:, None] * harmonics)
@@ -160,7 +160,10 @@ class Search:
             between = np.sort(self._heights(order / divisor * steps[steps != divisor], band))
             if between[divisor - 2] >= SUBHARMONIC_SHARE * own:
                 return True
-        return False
+        # Families denser than any cage's are many, so only the nearest of their lines are read.
+        gaps = order / np.arange(int(order / LOWEST_ORDER) + 1, order / (4 * self.bin))
+        nearest = self._heights(order + gaps[:, None] * SIDEBANDS, band)
+        return bool((nearest.min(axis=1) >= SUBHARMONIC_SHARE * own).any())
 
     def _share(self, part: str, order: float, band: int) -> float:
         """The family's share, sidebands included, of the power in all the band's lines but the shaft's."""

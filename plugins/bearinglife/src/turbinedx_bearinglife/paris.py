@@ -32,11 +32,12 @@ NOISE_ROWS = 31
 DEGREES_OF_FREEDOM = 4
 T_CONSTANT = math.log(3 / 8)  # the log density at 0 for four degrees of freedom
 WANDER = 0.1  # of the noise, in each usual step
-ROUGHNESS = 0.3  # the relative spread that growth by a factor e adds to a size
+ROUGHNESS = (0.03, 0.6)  # log-uniform bounds of the relative spread that growth by a factor e adds to a size
 # A fresh c is log-uniform. These are its bounds times the age of the wear, or of an asset that shows none.
 FRESH_PACE = (0.2, 300.0)
 FASTEST = 0.3  # per usual step; records cannot follow faster growth
 DIFFUSION = 0.5  # the spread that log c, and m within its bounds, gather between two fresh draws
+LONGEST_STEP = 10  # usual steps
 RESTARTS = 0.01  # share of the particles in each row
 
 
@@ -88,6 +89,7 @@ class Paris(StateModel):
         return self.opening
 
     def begin(self, opening: Opening) -> State:
+        """The memory, in sizes. `quiet` is the last time without wear, and `latest` the last three observations."""
         if not len(opening.times):
             raise InputError('model "paris" fits itself to data, and cannot be simulated. Use simulated-bearing.')
         levels, gaps = opening.observations[:, 0], np.diff(opening.times)
@@ -139,6 +141,9 @@ class Paris(StateModel):
             return memory
         size = (float(row.observation[0]) - memory["origin"]) / memory["scale"]
         learnt = {**memory, "latest": [*memory["latest"][-2:], size]}
+        # A pause in the records is no evidence of slow wear, so it adds little to the age.
+        pause = max(row.dt - LONGEST_STEP * memory["step"], 0.0)
+        learnt.update(born=memory["born"] + pause, quiet=memory["quiet"] + pause)
         learnt["worn"] = _worn(statistics.median(learnt["latest"]), memory)
         if not learnt["worn"]:
             learnt["quiet"] = row.time
@@ -148,12 +153,13 @@ class Paris(StateModel):
         return learnt
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
+        """Size, c, m, and the roughness of the growth, which is learnt too."""
         memory = row.memory
         sizes = memory["first"] + 2 * memory["noise"] * rng.standard_normal(n)
         m = rng.uniform(*self.m, n)
         low, high = self.c or memory["slopes"]
         c = rng.uniform(low, high, n) / (1.0 if self.c else max(memory["healthy"], SMALLEST_SIZE) ** m)
-        return np.column_stack([sizes, c, m])
+        return np.column_stack([sizes, c, m, _between(*ROUGHNESS, rng.random(n))])
 
     def drift(self, states: Floats, row: Row) -> Floats:
         return self._grown(states, row)[0].T
@@ -161,44 +167,42 @@ class Paris(StateModel):
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
         moved, pace, folds = self._grown(states, row)
         np.minimum(folds, 1.0, out=folds)  # for a step in which a size blows up
-        # Even steps cost a fraction of normal ones, and add up to the same. Their variance is 1 / 12.
-        steps = rng.random((2, len(pace))) - 0.5
         if self.process_noise:
-            variance = pace * pace * folds
-            variance += (WANDER * row.memory["noise"] / ROUGHNESS) ** 2 * row.dt / row.memory["step"]
-            variance *= 12 * (self.process_noise * ROUGHNESS) ** 2
-            moved[0] += np.sqrt(variance) * steps[0]
+            variance = np.square(pace * moved[3]) * folds
+            variance += (WANDER * row.memory["noise"]) ** 2 * row.dt / row.memory["step"]
+            # Even steps cost a fraction of normal ones, and add up to the same.
+            reach = math.sqrt(3) * self.process_noise
+            moved[0] += np.sqrt(variance) * rng.uniform(-reach, reach, len(pace))
         if self.refresh:
-            self._refresh(moved, folds, steps[1], row, rng)
+            self._refresh(moved, folds, row, rng)
         return moved.T
 
     def _grown(self, states: Floats, row: Row) -> tuple[Floats, Floats, Floats]:
-        """The states after noiseless growth, shaped (3, particles); the sizes that set its pace; and its log."""
-        size, c, m = moved = states.T.copy()
-        # Filters that move particles may have put them out of bounds.
-        np.abs(c, out=c)
-        m.clip(*self.m, out=m)
+        """The states after noiseless growth, transposed; the sizes that set its pace; and its log."""
+        size, c, m, _ = moved = states.T.copy()
+        np.abs(c, out=c)  # a filter that moves particles may have made it negative
         np.minimum(size, LARGEST_SIZE, out=size)
         pace = np.maximum(size, SMALLEST_SIZE)
         folds = log_growth(pace, c, m, row.dt / row.memory["step"])
         size += pace * np.expm1(folds)
         return moved, pace, folds
 
-    def _refresh(self, moved: Floats, folds: Floats, steps: Floats, row: Row, rng: Generator) -> None:
-        """Let c wander, and draw some pairs of c and m afresh, in place. Both follow ageing and growth."""
-        memory, (size, c, m) = row.memory, moved
+    def _refresh(self, moved: Floats, folds: Floats, row: Row, rng: Generator) -> None:
+        """Draw some pairs of c and m afresh, in place, with a chance that follows ageing and growth."""
+        memory, (size, c, m, roughness) = row.memory, moved
         age = row.time - (memory["quiet"] - self.opening * memory["step"] if memory["worn"] else memory["born"])
-        change = (folds + math.log(age / max(age - row.dt, memory["step"]))) * self.refresh  # from 1, all are fresh
-        spread = np.sqrt(change * (12 * DIFFUSION**2))
-        c *= np.exp(spread * steps)
+        change = (folds + math.log(age / max(age - row.dt, memory["step"]))) * self.refresh
         chance = rng.random(len(c))
         fresh = chance < change
         if row.observation is not None:
-            m += spread * (self.m[1] - self.m[0]) * (rng.random(len(m)) - 0.5)  # parts the copies of a particle
-            m[:] = np.where(m > self.m[1], 2 * self.m[1] - m, np.where(m < self.m[0], 2 * self.m[0] - m, m))
+            # Small steps part the copies that resampling makes. Those of m bounce off its bounds.
+            steps, (low, high) = DIFFUSION * np.sqrt(np.minimum(change, 1.0)) * rng.normal(size=(2, len(c))), self.m
+            c *= np.exp(steps[0])
+            m[:] = np.maximum(high - np.abs(high - low - np.abs(m - low + (high - low) * steps[1])), low)
             # Some particles restart from the rows before this one, so that a jump or a pause never loses the track.
             restart = chance > 1 - RESTARTS
             size[restart] = statistics.median(memory["latest"])
+            roughness[restart] = _between(*ROUGHNESS, rng.random(restart.sum()))
             fresh |= restart
         if (chosen := fresh.nonzero()[0]).size:
             c[chosen], m[chosen] = self._fresh(len(chosen), age / memory["step"], rng)
@@ -210,7 +214,7 @@ class Paris(StateModel):
         if self.c:
             return self.c[0] + (self.c[1] - self.c[0]) * for_c, m
         low, high = min(FRESH_PACE[0] / age, FASTEST), min(FRESH_PACE[1] / age, FASTEST)
-        return low * (high / low) ** for_c, m
+        return _between(low, high, for_c), m
 
     def level(self, states: Floats, row: Row) -> Floats:
         return row.memory["origin"] + row.memory["scale"] * states[:, :1]
@@ -247,6 +251,11 @@ class Paris(StateModel):
                 "says little about m.",
             ),
         ]
+
+
+def _between(low: float, high: float, shares: Floats) -> Floats:
+    """Points that lie these shares of the way from `low` to `high`, on a log scale."""
+    return low * (high / low) ** shares
 
 
 def _worn(size: float, memory: State) -> bool:
