@@ -56,7 +56,7 @@ class GammaRule(StoppingRule):
     def figures(self, review: Review) -> list[Figure]:
         layout, figures = self.reviewed(review), super().figures(review)
         if layout.shapes is None:
-            figures += gamma_figure(review, layout.names, layout.tags, self._normalised(review, layout))
+            figures += gamma_figure(review, layout.names, layout.tags, self._normalised(review, layout), self.window)
         return figures
 
     def _normalised(self, review: Review, layout: Layout) -> Floats:

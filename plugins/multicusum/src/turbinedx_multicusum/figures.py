@@ -26,10 +26,11 @@ def statistic_figure(detector: str, statistics: Table, limits: Mapping[str, floa
     )
 
 
-def gamma_figure(review: Review, names: list[str], tags: list[Tags], normalised: Floats) -> list[Figure]:
+def gamma_figure(review: Review, names: list[str], tags: list[Tags], normalised: Floats, window: int) -> list[Figure]:
     """Figs. 2 and 3, for the candidate whose statistic rose highest. `normalised` is shaped (rows, candidates).
 
     It is compared with the lowest candidate of its kind, and with itself before the fault, if there was one.
+    The energy takes `window` rows to settle after a change, so those are left out if enough remain.
     """
     logs = np.where([bool(tag.get("control")) for tag in tags], -np.inf, review.state["peaks"])
     leader = int(logs.argmax())
@@ -38,18 +39,19 @@ def gamma_figure(review: Review, names: list[str], tags: list[Tags], normalised:
     onset, moment = next((event["row"] for event in review.events if event["kind"] == kind), 0), "the alarm"
     if f"true_{kind}" in review.features.group(TRUTH) and (faulty := review.features[f"true_{kind}"] > 0).any():
         onset, moment = rows[faulty.argmax()], "the fault"
-    before, after = normalised[rows < onset], normalised[rows >= onset]
+    settled = onset + window if np.sum(rows >= onset + window) >= FEWEST_FOR_FIT else onset
+    before, after = normalised[rows < onset], normalised[rows >= settled]
     lead, other = (describe([names[index]], [tags[index]]) for index in (leader, quiet))
     return [
         *_fits(
             f"Gamma fits of two {kind} candidates",
             {"quietest": after[:, quiet], "leading": after[:, leader]},
-            f"Leading: {lead}. Quietest: {other}. As Fig. 2 of Nath et al.",
+            f"Leading: {lead}. Quietest: {other}. From row {settled}. As Fig. 2 of Nath et al.",
         ),
         *_fits(
             f"Gamma fits before and after {moment} ({kind})",
             {"before": before[:, leader], "after": after[:, leader]},
-            f"At {lead}. As Fig. 3 of Nath et al.",
+            f"At {lead}, before row {onset} and from row {settled}. As Fig. 3 of Nath et al.",
         ),
     ]
 
