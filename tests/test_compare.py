@@ -56,7 +56,7 @@ def test_the_json_contract(growth, cli):
 
 def test_equal_variants_cannot_be_told_apart(growth):
     results = turbinedx.compare(growth, vary=["resampler=systematic,{use: systematic}"], repeats=3, reference=False)
-    assert "cannot be told apart from systematic" in str(results)
+    assert "cannot be told apart from it: resampler=" in str(results)
 
 
 def test_a_variant_that_fails_is_marked_and_the_rest_go_on(growth, cli):

@@ -3,14 +3,14 @@
 from turbinedx.api.arguments import Location, Overrides, edited_spec, overrides_of, workers_for
 from turbinedx.api.results import Results
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.label import variant_label
+from turbinedx.data.variant import variant_label
 from turbinedx.engine.result import Result
 from turbinedx.errors import unknown
 from turbinedx.spec.plan import SpecLike
 from turbinedx.store.reader import open_store
 from turbinedx.store.writer import versions, writing
 from turbinedx.study.comparison_charts import comparison_charts
-from turbinedx.study.statistics import metric_names, rows_of
+from turbinedx.study.statistics import metric_names, rows_of, tied_with_best
 from turbinedx.study.trials import Trials
 from turbinedx.study.variants import Entry, axes_of, entries_of
 
@@ -56,9 +56,10 @@ def compare(
         result.charts = comparison_charts(entries, rows, metric)
         writer.save([result])
         writer.save_comparison(rows)
+        keys = {axis.key: axis.path for axis in axes}
         writer.finish(
             "partial" if any(entry.error for entry in entries) else "done",
-            summary={"keys": {axis.key: axis.path for axis in axes}, "repeats": repeats, "rank": metric},
+            summary={"keys": keys, "repeats": repeats, "rank": metric, "tied": tied_with_best(entries, metric)},
             versions={package: version for plan in plans for package, version in versions(plan).items()},
         )
         return Results(opened.document(writer.run), store)

@@ -1,17 +1,10 @@
 """A comparison in words and tables."""
 
-import math
-
-from turbinedx.data.label import variant_label
 from turbinedx.data.types import State
+from turbinedx.data.variant import HIGHER_IS_BETTER, badness, variant_label
 from turbinedx.display.view import Grid, View
 from turbinedx.display.wording import number, plural
 
-# How the core's metrics rank. Any other is listed from its lowest.
-HIGHER_IS_BETTER = (
-    "log_likelihood", "effective_size", "distinct_particles", "alpha_lambda", "prognostic_horizon", "relative_accuracy",
-)  # fmt: skip
-NOMINAL_COVERAGE = 0.9
 MOST_NAMED = 6
 
 
@@ -32,14 +25,7 @@ def _label(row: State) -> str:
 
 
 def _ranked(rows: list[State], metric: str) -> list[State]:
-    def badness(row: State) -> float:
-        if row["mean"] is None:
-            return math.inf
-        if metric == "coverage":
-            return abs(row["mean"] - NOMINAL_COVERAGE)
-        return -row["mean"] if metric in HIGHER_IS_BETTER else row["mean"]
-
-    return sorted((row for row in rows if row["metric"] == metric), key=badness)
+    return sorted((row for row in rows if row["metric"] == metric), key=lambda row: badness(metric, row["mean"]))
 
 
 def _findings(document: State, ranked: list[State], failures: int) -> list[str]:
@@ -47,15 +33,12 @@ def _findings(document: State, ranked: list[State], failures: int) -> list[str]:
     if ranked:
         word = "Nearest to nominal" if metric == "coverage" else "Highest" if metric in HIGHER_IS_BETTER else "Lowest"
         lines.append(f"{word} mean {metric}: {_label(ranked[0])}, at {number(ranked[0]['mean'], 4)}.")
-    first = next(row for row in document["rows"] if not row["error"])
-    alike = [_label(row) for row in ranked if row["distinguishable"] is False]
+    alike = [variant_label(settings) for settings in document["tied"]]
     if document["repeats"] == 1:
         lines.append("One repeat gives no interval, so no two variants can be told apart. Raise --repeats.")
     elif alike:
-        more = f", and {len(alike) - MOST_NAMED} more" if len(alike) > MOST_NAMED else ""
-        lines.append(
-            f"On {metric}, these cannot be told apart from {_label(first)}: {'; '.join(alike[:MOST_NAMED])}{more}."
-        )
+        more = f"; and {len(alike) - MOST_NAMED} more" if len(alike) > MOST_NAMED else ""
+        lines.append(f"These cannot be told apart from it: {'; '.join(alike[:MOST_NAMED])}{more}.")
     for row in document["reference"]:
         if row["metric"] == "rmse":
             which = f" for {_label(row)}" if row["settings"] else ""

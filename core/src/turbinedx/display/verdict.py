@@ -8,7 +8,7 @@ from turbinedx.data.types import State
 from turbinedx.display.wording import moment, number, percent, plural, seconds
 
 # Most urgent first. OK is said only where something looked and found nothing.
-LEVELS = ("ALARM", "WARNING", "FAILED", "DEGRADING", "NOT JUDGED", "INFO", "CLEARED", "OK", "DONE")
+LEVELS = ("ALARM", "WARNING", "FAILED", "DEGRADING", "FORECAST", "NOT JUDGED", "INFO", "CLEARED", "OK", "DONE")
 SEVERITIES = ("alarm", "warning", "info")
 PARTS = ("inner-race", "outer-race", "roller", "cage")
 
@@ -41,14 +41,14 @@ def tally(ranked: list[Verdict]) -> str:
 
 def _verdict(about: State, events: list[State], forecast: State | None, watched: bool) -> Verdict:
     found: list[tuple[str, str]] = []
-    shown = set()
+    shown, unit = set(), about.get("time_unit")
     for event in sorted(events, key=lambda event: (SEVERITIES.index(event["severity"]), event["start_s"])):
         if event["end"] is None and (event["detector"], event["kind"]) not in shown:
             shown.add((event["detector"], event["kind"]))
             found.append(
                 (
                     event["severity"].upper(),
-                    f"{_kind(event)} since {moment(event['time'], event['row'])} ({event['message']})",
+                    f"{_kind(event)} since {moment(event['time'], event['row'], unit)} ({event['message']})",
                 )
             )
     if about.get("error"):
@@ -59,7 +59,8 @@ def _verdict(about: State, events: list[State], forecast: State | None, watched:
         found += _life(forecast, about)
     if ended := [event for event in events if event["end"] is not None and event["severity"] != "info"]:
         last = max(ended, key=lambda event: event["last_s"])
-        span = f"from {moment(last['time'])} to {moment(last['end'])}"
+        start, end = (moment(last[key], unit=unit) for key in ("time", "end"))
+        span = f"at {start}" if start == end else f"from {start} to {end}"
         found.append(("CLEARED", f"{plural(len(ended), 'event')} ended, most recently {_kind(last)} {span}"))
     if not found:
         rows = plural(about.get("rows", 0), "row")
@@ -84,9 +85,9 @@ def _life(forecast: State, about: State) -> list[tuple[str, str]]:
     level = f"{forecast['threshold']:g} {forecast['column_unit']}".strip()
     goal = f"{forecast['column']} reaches {level}"
     old = forecast["time"] != about.get("last")
-    when = f", as forecast at {moment(forecast['time'], forecast['row'])}" if old else ""
+    when = f", as forecast at {moment(forecast['time'], forecast['row'], about.get('time_unit'))}" if old else ""
     low, middle, high = (number(forecast[key], 2) for key in ("p05", "p50", "p95"))
-    if condition == "learning":
+    if condition == "learning" or (not forecast["horizon"] and condition != "at-threshold"):
         return [("NOT JUDGED", f"too few rows for a forecast{when}")]
     if condition == "at-threshold":
         return [("ALARM", f"no life left: {forecast['column']} has reached {level}{when}")]
@@ -105,8 +106,7 @@ def _life(forecast: State, about: State) -> list[tuple[str, str]]:
         f"{percent(c['chance'])} within {c['within']:g} {unit}" for c in forecast["chances"] if c["chance"] is not None
     ]:
         lines.append(f"chance of reaching it: {', '.join(chances)}")
-    if forecast["maintain_by"] is not None:
-        lines.append(
-            f"maintain by {moment(forecast['maintain_by'])} to keep the risk under {100 * forecast['risk']:g}%"
-        )
-    return [("DEGRADING" if low else "OK" if forecast["horizon"] else "NOT JUDGED", line) for line in lines]
+    if (due := forecast["maintain_by"]) is not None:
+        due = moment(due if isinstance(due, str) else float(f"{due:.5g}"), unit=about.get("time_unit"))
+        lines.append(f"maintain by {due} to keep the risk under {100 * forecast['risk']:g}%")
+    return [(condition.upper(), line) for line in lines]

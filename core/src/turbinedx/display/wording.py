@@ -19,13 +19,14 @@ def percent(share: float) -> str:
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
-def moment(time: str | float | None, row: int | None = None) -> str:
+def moment(time: str | float | None, row: int | None = None, unit: str | None = None) -> str:
     if isinstance(time, str):
         parsed = datetime.fromisoformat(time)
         return f"{parsed.day} {parsed:%b %Y %H:%M}" + (" UTC" if parsed.tzinfo else "")
-    if row is None:
-        return "" if time is None else f"time {time:.10g}"
-    return f"row {row}" + ("" if time in (None, row) else f" (time {time:.10g})")
+    if time is None:
+        return "" if row is None else f"row {row}"
+    plain = f"time {time:,.10g} {unit or ''}".strip()
+    return plain if row is None else f"row {row}" + ("" if time == row and not unit else f" ({plain})")
 
 
 def seconds(duration: float | None, unit: str) -> float:

@@ -139,7 +139,8 @@ class _Work:
         undecided: list[str] = [] if len(features) else ["there are no rows to judge yet"]
         if task.final:
             last = features.clock.show(features.times[-1]) if len(features) else None
-            result.assets[asset] = {"rows": len(features), "last": last, "undecided": undecided}
+            unit = features.clock.unit if features.clock.kind == "elapsed" else None
+            result.assets[asset] = {"rows": len(features), "last": last, "time_unit": unit, "undecided": undecided}
         for stage in self.stages:
             if len(features):
                 review = Review(asset, stage.state, features, whole(stage.use.key), sample, stage.context.events)

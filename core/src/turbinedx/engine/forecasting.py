@@ -19,6 +19,7 @@ from turbinedx.spec.plan import Plan
 HORIZON_FACTOR = 10
 STEP_GROWTH = 0.02  # so ten times a history of 60,000 rows takes 520 steps
 MOST_STEPS = 2_000_000
+CONDITIONS = {True: "degrading", False: "no-degradation", None: "forecast"}
 PERIODS_D = (7.0, 30.0, 90.0)
 SHARES = (np.arange(200) + 0.5) / 200  # the life distribution is kept as these quantiles
 
@@ -137,7 +138,7 @@ class Forecaster:
             "beyond_horizon": beyond,
             "horizon": horizon.span / scale,
             "maintain_by": _moment(clock, row.time + safe),
-            "condition": "at-threshold" if middle == 0 else "no-degradation" if degrading is False else "forecast",
+            "condition": "at-threshold" if middle == 0 else CONDITIONS[None if degrading is None else bool(degrading)],
             "chances": [
                 # Past the horizon the chance is unknown, unless every sample has already failed.
                 {

@@ -185,7 +185,7 @@ class Intake:
                 self.state["kept"] -= 1
                 continue
             if len(frames):
-                own = self._merged(reading)
-                frames = frames.add({name: np.full(len(frames), v) for name, v in own.values.items()}, own.columns)
+                if (own := self._merged(reading)).values:
+                    frames = frames.add({name: np.full(len(frames), v) for name, v in own.values.items()}, own.columns)
                 yield replace(frames, rows=self.state["frames"] + np.arange(len(frames)))
                 self.state["frames"] += len(frames)

@@ -55,6 +55,7 @@ class Spec(Settings):
     version: Literal[1] = setting(1, "The version of the spec format")
     name: str = setting("", "Names the run, and input that names no asset; by default the spec file's name")
     seed: int = setting(0, "Every random draw follows from it", ge=0, lt=2**62)
+    simulated: bool = setting(False, "Label the results as simulated, for files that hold simulated data")
     source: Source = setting(..., "Where the data comes from")
     features: list[FeatureExtractor] = setting([], "Feature extractors, in order")
     detect: list[Detector] = setting([], "Detectors")

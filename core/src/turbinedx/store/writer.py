@@ -109,7 +109,8 @@ def writing(store: Store, plan: Plan, kind: str, resume: int | None = None) -> I
     with ExitStack() as held:
         if resume is None:
             with database.transaction(write=True) as connection:
-                about = {"name": plan.spec.name, "seed": plan.spec.seed, "simulated": plan.source.simulated}
+                simulated = plan.spec.simulated or plan.source.simulated
+                about = {"name": plan.spec.name, "seed": plan.spec.seed, "simulated": simulated}
                 made = {"spec": plan.resolved, "versions": versions(plan), "summary": {}}
                 insert = runs.insert().values(kind=kind, status="running", started=now(), **about, **made)
                 run = connection.execute(insert.returning(runs.c.id)).scalar_one()

@@ -7,8 +7,8 @@ import numpy as np
 
 from turbinedx.data.chart import chart
 from turbinedx.data.figure import Figure, Layer, Line, Points, Rule
-from turbinedx.data.label import variant_label
 from turbinedx.data.types import State
+from turbinedx.data.variant import variant_label
 from turbinedx.engine.blame import blame
 from turbinedx.roles.component import Variant
 from turbinedx.roles.context import Context

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from turbinedx.data.types import State
+from turbinedx.data.variant import badness
 from turbinedx.study.variants import Entry
 
 # The metrics to lead with, in order of preference.
 LEADING = ("pinball_loss", "rmse", "prediction_error")
 LAST = ("events", "seconds")
+ROUNDING = 1e-9  # a relative difference this small is no difference
 
 
 def metric_names(entries: Sequence[Entry]) -> list[str]:
@@ -44,7 +46,17 @@ def _paired(entry: Entry, first: Entry, name: str) -> State:
     if not differences:
         return {}
     mean, low, high = interval(differences)
-    return {"difference": mean, "difference_low": low, "difference_high": high, "distinguishable": low > 0 or high < 0}
+    rounding = ROUNDING * max(abs(repeat[name]) for repeat in first.repeats if name in repeat)
+    apart = low > rounding or high < -rounding
+    return {"difference": mean, "difference_low": low, "difference_high": high, "distinguishable": apart}
+
+
+def tied_with_best(entries: Sequence[Entry], name: str) -> list[State]:
+    """The settings of the variants that cannot be told apart from the best on a metric."""
+    found = [(entry, [repeat[name] for repeat in entry.repeats if name in repeat]) for entry in entries]
+    means = [(entry, interval(values)[0]) for entry, values in found if values and not (entry.error or entry.reference)]
+    ranked = [entry for entry, mean in sorted(means, key=lambda pair: badness(name, pair[1]))]
+    return [entry.settings for entry in ranked[1:] if not _paired(entry, ranked[0], name).get("distinguishable")]
 
 
 def interval(values: Sequence[float]) -> tuple[float, float, float]:

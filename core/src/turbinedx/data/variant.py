@@ -1,0 +1,35 @@
+"""What to call a variant of a comparison, and how it ranks."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+# How the core's metrics rank. Any other is listed from its lowest.
+HIGHER_IS_BETTER = (
+    "log_likelihood",
+    "effective_size",
+    "distinct_particles",
+    "alpha_lambda",
+    "prognostic_horizon",
+    "relative_accuracy",
+)
+NOMINAL_COVERAGE = 0.9
+
+
+def variant_label(settings: Mapping[str, Any], empty: str = "as written") -> str:
+    """A name stands alone, and any other value follows the end of its key: "systematic, particles=50"."""
+    words = (
+        value if isinstance(value, str) else f"{key.rpartition('.')[2]}={json.dumps(value, ensure_ascii=False)}"
+        for key, value in settings.items()
+    )
+    return ", ".join(words) or empty
+
+
+def badness(metric: str, mean: float | None) -> float:
+    """What to sort by, to have the best first."""
+    if mean is None or math.isnan(mean):
+        return math.inf
+    if metric == "coverage":
+        return abs(mean - NOMINAL_COVERAGE)
+    return -mean if metric in HIGHER_IS_BETTER else mean
