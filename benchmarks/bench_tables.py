@@ -28,7 +28,7 @@ kept = list(source.tables(Context()))
 """
 
 
-def write(path, turbines, form=ISO, delimiter=",", steps=STEPS):
+def write(path, turbines, form=ISO, delimiter=",", steps=STEPS, width=7):
     rng = np.random.default_rng(0)
     stamps = (
         np.arange(steps) / 1000 if form is None else pd.date_range("2014", periods=steps, freq="10min").strftime(form)
@@ -37,7 +37,7 @@ def write(path, turbines, form=ISO, delimiter=",", steps=STEPS):
     with path.open("wb") as file:
         for index, part in enumerate(np.array_split(np.asarray(stamps), turbines)):
             columns = {"turbine": np.tile(names, len(part)), "time": np.repeat(part, turbines)}
-            columns |= {f"x{i}": rng.normal(100, 50, len(part) * turbines).round(5) for i in range(7)}
+            columns |= {f"x{i}": rng.normal(100, 50, len(part) * turbines).round(5) for i in range(width)}
             options = csv.WriteOptions(include_header=index == 0, delimiter=delimiter, quoting_style="none")
             csv.write_csv(pa.table(columns), file, options)
     return path
@@ -74,6 +74,8 @@ def main(folder):
     against_pandas("Day-first dates", semicolons, sep=";", parse_dates=["time"], date_format=DAY_FIRST)
     single = write(folder / "other.csv", 1, DAY_FIRST, steps=4 * STEPS)
     against_pandas("Day-first dates, one turbine", single, parse_dates=["time"], date_format=DAY_FIRST)
+    wide = write(folder / "other.csv", 1, steps=20_000, width=300)
+    against_pandas("300 columns", wide, parse_dates=["time"], date_format="ISO8601")
     against_pandas("No dates", write(folder / "other.csv", 4, None))
 
     large = write(folder / "large.csv", 40)

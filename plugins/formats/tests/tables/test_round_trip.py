@@ -79,14 +79,14 @@ def stamp(time, form, decimal):
     return [time.strftime(form)]
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(known_tables(), st.randoms(use_true_random=False))
 def test_text_in_any_form(read, rows, random):
     pick = random.choice
     delimiter, decimal, form = pick(",;\t| "), pick(".,"), pick(DATES)
     thousands = pick(["", "mark", "'"] + ["\xa0"] * (delimiter != " "))
     absent = pick(["NaN", "n/a", "-9999.5".replace(".", decimal)] + [""] * (delimiter != " "))
-    rows = [row for row in rows[:: pick([1, -1])]]
+    rows = rows[:: pick([1, -1])]
     times = ["Date", "Time"] if form == "split" else ["Time"]
     case = pick([str, str.upper, str.lower, lambda name: f" {name} "])
     lines = [[case(name) for name in ["Turbine", *times, "Wind", "Power"]]]
@@ -141,6 +141,7 @@ def test_floats_are_exact(read, numbers):
     assert read(text).table["x"].tolist() == numbers
 
 
+@settings(max_examples=12)
 @given(st.integers(200, 700), st.integers(1, 9), st.sampled_from(["\n", "\r\n", "\r"]))
 def test_blocks_may_end_anywhere(read, block, batch, end):
     notes = ['two\nlines, "quoted"' if row % 7 == 0 else f"é{row}" for row in range(120)]

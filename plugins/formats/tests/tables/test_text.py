@@ -69,6 +69,12 @@ def test_repeated_names_are_told_apart(read):
     assert read("wind,wind\n1.5,2\n").table.names == ["wind #1", "wind #2"]
 
 
+def test_an_odd_first_row_is_not_taken_for_the_header(read):
+    np.testing.assert_array_equal(read("x,y\nBad,Bad\n1,2\n3,4\n").table["x"], [np.nan, 1, 3])
+    assert read("time,wind\nnever,Bad\n" + ROWS).table["wind"].tolist() == [7.5, 8]
+    assert list(read("id,time,x\n#A,2024-01-01,1\n#B,2024-01-02,2\n", asset="id").tables) == ["#A", "#B"]
+
+
 def test_header_line_overrides_the_search(read):
     assert read("1,2\n3.5,4\n", header_line=1).table.frame.to_dict("list") == {"1": [3.5], "2": [4]}
     assert read("1,2\n3.5,4\n").table["column 1"].tolist() == [1, 3.5]
@@ -120,7 +126,7 @@ def test_words_among_numbers_are_missing_and_reported(read):
     reading = read("x,y\n1,1\nI/O Timeout,inf\n3,1\n")
     np.testing.assert_array_equal(reading.table.frame, [[1, 1], [np.nan, np.nan], [3, 1]])
     assert ':3: "I/O Timeout" in column "x"' in reading.warnings
-    assert ":3: 1 infinite" in reading.warnings
+    assert ":3: an infinite value" in reading.warnings
 
 
 def test_an_unknown_notation_is_never_taken_for_missing_values(read):

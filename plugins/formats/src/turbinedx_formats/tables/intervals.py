@@ -101,6 +101,7 @@ def _stacked(starts: Values, ends: Values) -> Values:
 
 def durations(rows: Rows, columns: Columns, starts: Floats, ends: Times | None, context: Context) -> Floats:
     """Seconds, and infinity where the interval is open. Rows whose interval makes no sense are dropped."""
+    seconds: Floats
     if ends is not None:
         name, seconds = columns.end[0], ends.seconds - starts
         if ends.later is not None:

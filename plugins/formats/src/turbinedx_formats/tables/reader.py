@@ -23,7 +23,7 @@ from turbinedx_formats.text.unpack import Cut
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-MOST_FILE_MESSAGES = 20
+MOST_FILE_WARNINGS, MOST_FILE_NOTES = 20, 3
 
 
 def form_of(path: Path) -> Literal["text", "workbook", "old-workbook", "parquet"]:
@@ -82,8 +82,11 @@ class TableReader(TableSource):
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
         try:
-            return name and "a".encode(name) and codecs.lookup(name).name  # type: ignore[return-value]
+            "a".encode(name)  # refuses codecs that are not for text, such as zip
+            return codecs.lookup(name).name
         except (LookupError, ValueError):
             raise ValueError(f'no encoding is called "{name}". Give one such as utf-8, cp1252 or gbk.') from None
 
@@ -144,11 +147,11 @@ class TableReader(TableSource):
 
 def _tell(warnings: Sequence[str], notes: Sequence[str], context: Context) -> None:
     """The files' own messages, leaving room for those about the rows."""
-    for messages, say in ((warnings, context.warn), (notes, context.note)):
-        for message in messages[:MOST_FILE_MESSAGES]:
+    for messages, say, most in ((warnings, context.warn, MOST_FILE_WARNINGS), (notes, context.note, MOST_FILE_NOTES)):
+        for message in messages[:most]:
             say(message)
-        if len(messages) > MOST_FILE_MESSAGES:
-            say(f"{len(messages) - MOST_FILE_MESSAGES:,} more messages about single files are not shown")
+        if len(messages) > most:
+            say(f"{len(messages) - most:,} more messages about single files are not shown")
 
 
 def for_pandas(values: Any) -> Any:

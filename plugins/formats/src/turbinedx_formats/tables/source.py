@@ -1,5 +1,6 @@
 """The source `table`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -174,8 +175,11 @@ class Tables(TableReader):
         if given := [key for key in ("time_unit", "date_format", "timezone") if getattr(self, key)]:
             raise InputError(f"{rows.where}: no column plainly holds the time. Name it with time.", setting=given[0])
         # Dates that go unused may mean that the rows are out of order.
-        say = context.warn if rows.of_kind("date") or rows.of_kind("clock") else context.note
+        unused = rows.of_kind("date") or rows.of_kind("clock") or re.search("time|date", " ".join(rows.columns), re.I)
+        say = context.warn if unused else context.note
         say(f"{rows.where}: no column plainly holds the time, so the rows are numbered. To use one, set time")
+        if (after := np.flatnonzero(np.diff(rows.lines) > 1)).size:
+            context.warn(f"{rows.place(after[0] + 1)}: the line before this is no row of data, and gets no number")
         numbers = np.full(len(rows), np.nan)
         for group in groups.values():
             numbers[group] = np.arange(len(group))

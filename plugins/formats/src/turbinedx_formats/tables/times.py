@@ -105,7 +105,7 @@ def read_times(
     if len(columns) == 1 and isinstance(columns[0], np.ndarray):
         if form not in (None, "epoch", "excel"):
             raise InputError(
-                f"{rows.where}: column {quoted(names[0])} looks like numbers. To read it as dates, name it in the spec.",
+                f"{rows.where}: column {quoted(names[0])} holds numbers. To read it as dates, name it in the spec.",
                 setting="date_format",
             )
         if form is None:

@@ -146,7 +146,7 @@ def _days(parts: dict[str, pa.Array], order: str | None) -> dict[str, Floats]:
     free = ~(year_first | month_first | day_first | np.isnan(value["c"]))
 
     def under(name: str) -> Floats:
-        year, month, day = ORDERS[name]
+        year, month, day = list(ORDERS[name])
         full = np.where(digits[year] == 2, value[year] + np.where(value[year] < 69, 2000, 1900), value[year])
         return _day_numbers(full, value[month], value[day])
 
@@ -188,7 +188,8 @@ def _settle(readings: dict[str, Floats], words: pa.Array, place: Place) -> str:
         return fitting[0]
     word, show = int(unlike.argmax()), Clock("local").show
     meanings = "".join(
-        f"\n  {name}: {show(np.nanmin(readings[name]))} to {show(np.nanmax(readings[name]))}" for name in fitting
+        f"\n  {name}: {show(float(np.nanmin(readings[name])))} to {show(float(np.nanmax(readings[name])))}"
+        for name in fitting
     )
     raise InputError(
         f"{place(word)}: dates such as {quoted(words[word])} are ambiguous, and no other row settles the order. "

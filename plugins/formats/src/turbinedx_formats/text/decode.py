@@ -111,16 +111,24 @@ def _whole_lines(pieces: Iterable[bytes], path: Path) -> Iterator[bytes]:
             run = len(piece) - 1 - max(piece.rfind(b"\n"), piece.rfind(b"\r")) if ends else run + len(piece)
             held.append(piece)
             size += len(piece)
+            # Each column of a block costs a little time, so long lines get larger blocks.
+            full = size >= BLOCK * min(8, 1 + 8192 // (400 * piece.count(b"\n", 0, 8192) + 1))
             # Carriage returns at the very end may be half of a line end.
-            if size >= BLOCK and (end := 1 + (piece.rfind(b"\n") if b"\n" in piece else piece.rfind(b"\r", 0, -2))):
+            if full and (end := 1 + (piece.rfind(b"\n") if b"\n" in piece else piece.rfind(b"\r", 0, -2))):
                 yield _line_feeds(b"".join([*held[:-1], piece[:end]]))
                 held, size = [piece[end:]], len(piece) - end
     except Cut as error:
         cut = error
-    whole, end, last = _line_feeds(b"".join(held)).rpartition(b"\n")
-    yield from filter(None, [whole + end, last])
+    rest = _line_feeds(b"".join(held))
+    yield from apart(rest)
     if cut:
         raise cut
+
+
+def apart(data: bytes) -> list[bytes]:
+    """The whole lines and then an unfinished last one, leaving out what there is none of."""
+    end = data.rfind(b"\n") + 1
+    return [part for part in (data[:end], data[end:]) if part]
 
 
 def _line_feeds(data: bytes) -> bytes:

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import numpy as np
 from turbinedx.plugin import InputError
 from turbinedx_formats.text.body import Body
 from turbinedx_formats.text.cells import is_blank, quoted
-from turbinedx_formats.text.decode import blocks
+from turbinedx_formats.text.decode import apart, blocks
 from turbinedx_formats.text.dialect import find_delimiter
 from turbinedx_formats.text.header import COMMENT, Head, Misfit, find_head
 from turbinedx_formats.text.limits import MOST_COLUMNS, MOST_HEAD_LINES, check_columns
@@ -21,6 +22,7 @@ from turbinedx_formats.text.split import Dialect
 from turbinedx_formats.text.unpack import Cut
 
 SEPARATOR_LINE = re.compile(r'"?sep=([^\w"])"?[,;\t]*', re.I)
+PLAIN_LINES = 5
 INTEGER_PAIR = re.compile(r"[-+]?\d+(?:,\d+(?:e[-+]?\d+)?)?", re.I)
 
 
@@ -65,10 +67,20 @@ def _opening(path: Path, options: Options, warnings: list[str]) -> tuple[Head, D
         raise Cut(f"{path}: is empty, or has no whole line. Export it again.")
     if (options.header_line or 0) > len(lines):
         raise InputError(f"{path}: has no line {options.header_line}. Correct header_line.", setting="header_line")
-    head, dialect, skipped = _layout(lines, str(path), options)
+    head, dialect, skipped = _plain_layout(lines, str(path), options) or _layout(lines, str(path), options)
     rest = first[sum(map(len, opening[:skipped])) + skipped :]
-    end = rest.rfind(b"\n") + 1
-    return head, dialect, skipped + 1, itertools.chain(filter(None, [rest[:end], rest[end:]]), stream)
+    return head, dialect, skipped + 1, itertools.chain(apart(rest), stream)
+
+
+def _plain_layout(lines: list[str], where: str, options: Options) -> tuple[Head, Dialect, int] | None:
+    """A short cut for a file that opens with its header or its data, from a few lines at each end."""
+    ends = lines[:PLAIN_LINES] + lines[-PLAIN_LINES:]
+    if len(lines) > len(ends) and options.header_line is None and not any(line.count('"') % 2 for line in ends):
+        with suppress(InputError):
+            head, dialect, skipped = _layout(ends, where, options)
+            if skipped == head.named and "missing" not in head.kinds.values():
+                return head, dialect, skipped
+    return None
 
 
 def _layout(lines: list[str], where: str, options: Options) -> tuple[Head, Dialect, int]:

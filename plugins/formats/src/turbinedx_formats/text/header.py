@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from turbinedx.plugin import InputError
@@ -14,7 +14,10 @@ from turbinedx_formats.text.units import is_unit_row, unit_in, unit_of
 Row = list[str]
 SAMPLE_ROWS = 30
 MOST_HEADER_ROWS = 6
-COMMENT = re.compile(r"(?:#+|//|%)\s+|#(?=[A-Za-z])")
+COMMENT = re.compile(r"(?:#+|//|%)\s+")
+# The mark before a header may lack its space. In a row of data, "#A" is a turbine.
+HEADER_MARK = re.compile(COMMENT.pattern + "|#(?=[A-Za-z])")
+TIME_WORD = re.compile(r"date|(?:date[ _/]?)?time(?:[ _]?stamp)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -74,13 +77,15 @@ def find_head(rows: Sequence[Row], where: str, header: int | None = None) -> Hea
         raise InputError(f"{where}: no header and no data were found. Check header_line.", setting="header_line")
     names = _names(cells, _clean(rows[header - 1]) if header else [])
     units, start = _units(rows, header, names, kinds)
-    by_name = dict(zip(names, itertools.chain(kinds, itertools.repeat("missing")), strict=False))
+    by_name: dict[str, Kind] = {
+        name: kinds[index] if index < len(kinds) else "missing" for index, name in enumerate(names)
+    }
     return Head(names, units, by_name, True, start, _lines(rows[:header]), cells)
 
 
 def _clean(row: Row) -> Row:
     cells = [" ".join(cell.strip(PADDING).split()) for cell in row]
-    if cells and (mark := COMMENT.match(cells[0])):
+    if cells and (mark := HEADER_MARK.match(cells[0])):
         cells[0] = cells[0][mark.end() :].strip('"')
     return cells
 
@@ -173,17 +178,23 @@ def _fullest(rows: Sequence[Row], among: Sequence[int], last: bool) -> int:
     """The row with most names, leaving out rows of units or of missing values below another."""
     if toa5 := [index for index in among[:-1] if rows[index][0].strip() == "TOA5"]:
         return toa5[0] + 1
-    best, most = -1, (0, False)
+    best, most = -1, (0, False, False)
     for index in among:
         row = _clean(rows[index])
         if all(kind_of(cell) == "missing" for cell in row) or (most[0] >= _filled(row) - 1 > 0 and is_unit_row(row)):
             continue
         # A lower row that lacks only its first name is the second of a two-row header.
         names = _filled(row) + (index == best + 1 and best >= 0 and not row[0] and _repeats(_clean(rows[best])))
-        score = (names, not COMMENT.match(rows[index][0]))
-        if score > most or (score == most and last and not is_unit_row(row)):
+        score = (names, not HEADER_MARK.match(rows[index][0]), _names_time(row))
+        # Words such as Bad in every cell are a row of data.
+        if score > most or (score == most and last and not (is_unit_row(row) or (names > 1 and len(set(row)) == 1))):
             best, most = index, score
     return best
+
+
+def _names_time(row: Row) -> bool:
+    """Unlike "Date,2024-03-01" in a preamble."""
+    return any(map(TIME_WORD.fullmatch, row)) and not any(kind_of(cell) in ("date", "clock") for cell in row)
 
 
 def _repeats(cells: Row) -> bool:
@@ -194,7 +205,7 @@ def _repeats(cells: Row) -> bool:
 def _names(cells: Row, above: Row) -> list[str]:
     """Repeated names take the group that is written above them."""
     if _repeats(cells) and _filled(above) > 1:
-        groups = itertools.accumulate(above + [""] * len(cells), lambda before, cell: cell or before)
+        groups: Iterable[str] = itertools.accumulate(above + [""] * len(cells), lambda before, cell: cell or before)
         counts = Counter(map(fold, cells))
         cells = [
             f"{group} {cell}".strip() if counts[fold(cell)] > 1 or not cell else cell

@@ -14,6 +14,7 @@ from turbinedx_formats.text.cells import DECIMAL, EITHER, GROUPING, MISSING, PAD
 
 OTHER = {".": ",", ",": "."}
 SAMPLE = 16
+NONE = np.empty(0, int)
 TO_FLOAT = pc.CastOptions.unsafe(pa.float64())
 # A few garbled cells are accidents. More than this share is a notation that is not understood.
 MOST_GARBLED = 0.01
@@ -57,7 +58,7 @@ class Piece:
     parsed: bool = False
     text: pa.Array | None = None
     either: dict[str, Indices] = field(default_factory=dict)
-    odd: Indices = field(default_factory=lambda: np.empty(0, int))
+    odd: Indices = field(default_factory=lambda: NONE)
 
 
 class ColumnReader:
@@ -168,8 +169,8 @@ class ColumnReader:
 
     def positions(self, mark: str | None = None) -> Indices:
         """The rows of the cells such as 1.234 with this mark, or else of the odd cells."""
-        found = (piece.start + (piece.either.get(mark, piece.odd[:0]) if mark else piece.odd) for piece in self.pieces)
-        return np.concatenate([np.empty(0, int), *found])
+        found = [(piece.start, piece.either.get(mark, NONE) if mark else piece.odd) for piece in self.pieces]
+        return np.concatenate([NONE, *(start + rows for start, rows in found if rows.size)])
 
     def numbers(self, decimal: str) -> Floats:
         """Give up the values. A mark other than `decimal` in a cell such as 1,234 parts the thousands."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,7 @@ from turbinedx_formats.text.cells import PADDING, fold, quoted
 from turbinedx_formats.text.header import Head
 from turbinedx_formats.text.numbers import ColumnReader
 
-Values = Floats | pa.ChunkedArray  # numbers with NaN, or text with null
+Values: TypeAlias = Floats | pa.ChunkedArray  # numbers with NaN, or text with null
 Batch = tuple[Indices, Sequence[pa.Array]]  # each row's line, and each column's cells
 STATED_FILL = re.compile(r"(?:missing|no.?data|fill|invalid)\D{0,80}?(-?9{3,}(?:\.[09]+)?)(?![\d.]*\d)", re.I)
 
@@ -65,6 +65,8 @@ Opener = Callable[[Options], tuple[Sheet, Iterable[Batch]]]
 def gather(open_file: Opener, options: Options) -> Sheet:
     """Fill the empty sheet that `open_file` gives from its batches."""
     sheet, readers = _read(open_file, options, ())
+    if sheet.head.preamble:
+        sheet.notes.append(f"{sheet.where}: lines above the table that are not data: {len(sheet.head.preamble):,}")
     numeric = {name for name, reader in readers.items() if reader.is_numeric()}
     for name, reader in readers.items():
         _report_odd_cells(sheet, name, reader, name in numeric)
@@ -111,7 +113,9 @@ def _without_filler(batch: Batch, sheet: Sheet) -> Batch:
     if all(column.null_count for column in columns):
         filler = np.logical_and.reduce([column.is_null().to_numpy(zero_copy_only=False) for column in columns])
     if len(header) > 1:
-        for row in pc.indices_nonzero(pc.is_in(columns[0], pa.array(list(filter(None, header))))).to_pylist():
+        for row in pc.indices_nonzero(
+            pc.is_in(columns[0], pa.array(list(filter(None, header)), pa.string()))
+        ).to_pylist():
             cells = [(column[row].as_py() or "").strip(PADDING) for column in columns]
             if cells != header and sorted(cells) == sorted(header):
                 raise InputError(
@@ -145,7 +149,7 @@ def _report_odd_cells(sheet: Sheet, name: str, reader: ColumnReader, numeric: bo
     place, cell = f"{sheet.where}:{sheet.lines[odd[0]]}", quoted(reader.odd_cells()[0].as_py())
     fate = "They are read as missing" if numeric else "The column is kept as text"
     sheet.warnings.append(
-        f"{place}: {cell} in column {quoted(name)} is not a number ({odd.size:,} such cells). {fate}. "
+        f"{place}: {cell} in column {quoted(name)} is not a number (cells like it: {odd.size:,}). {fate}. "
         "Mend them, or list them under missing."
     )
 
@@ -166,7 +170,7 @@ def _without_fills(sheet: Sheet, name: str, values: Floats, fills: Sequence[floa
     if (endless := np.isinf(values)).any():
         values[endless] = np.nan
         sheet.warnings.append(
-            f"{sheet.where}:{sheet.lines[endless.argmax()]}: {endless.sum():,} infinite values in column "
-            f"{quoted(name)} are read as missing"
+            f"{sheet.where}:{sheet.lines[endless.argmax()]}: an infinite value in column {quoted(name)} is read as "
+            f"missing (cells like it: {endless.sum():,})"
         )
     return values
