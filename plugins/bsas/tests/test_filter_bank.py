@@ -97,6 +97,10 @@ def test_another_grid_and_a_slow_sample_rate_are_silent(simulate, detect):
     assert (kinds(context), undecided) == ([], None)
 
 
+def test_a_fast_sample_rate_does_not_hide_a_short(simulate, detect):
+    assert kinds(detect(simulate([(0.03, {"short": 0.5})], 0.06, rate=50_000))[0]) == ["rotor-short"]
+
+
 def test_one_fault_after_another_is_two_events(simulate, detect):
     context, _, _ = detect(simulate([(0.22, {"short": 0.5}), (0.3, {"short": 0, "bias": 2})], 0.36))
     assert kinds(context) == ["rotor-short", "sensor-bias"]
@@ -240,7 +244,7 @@ def test_the_noise_is_found_from_the_likelihood():
     "machine", [{"model": "dfig-2mw"}, {"model": "dfig-paper", "stator_voltage": 1, "stator_current": 0.8}]
 )
 def test_a_simulation_gives_rates_and_figures(machine, tmp_path):
-    source = {"use": "simulate-dfig", "duration": 0.7, "fault": "rotor-short", **machine}
+    source = {"use": "simulate-dfig", "duration": 0.8, "fault": "rotor-short", **machine}
     detect = [{"use": "filter-bank", "model": machine["model"], "filter": "kalman"}]
     results = turbinedx.run({"source": source, "detect": detect})
     metrics, page = (

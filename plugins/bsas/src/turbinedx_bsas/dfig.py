@@ -30,6 +30,9 @@ from turbinedx_bsas.process import noisy_step
 Columns = Annotated[list[str], Field(min_length=2, max_length=3)]
 CURRENTS = ("i_sd", "i_sq", "i_rd", "i_rq")
 VOLTAGES = ("u_sd", "u_sq", "u_rd", "u_rq")
+# With this default a Kalman filter forgets several times faster than the machine's own transients die away, whatever
+# its size and the sample rate. Less shows a fainter fault, and leaves a filter slower to recover.
+PROCESS_NOISE = 5.0
 
 
 class Dfig(LinearModel):
@@ -55,8 +58,8 @@ class Dfig(LinearModel):
     )
     voltage_variance: float | None = setting(
         None,
-        "Variance of the error in a d or q voltage, which is the process noise; by default enough to move a current "
-        "by a tenth of its noise in each step",
+        "Variance of the error in a d or q voltage, which is the process noise; by default 5 times noise_variance "
+        "times the square of the summed resistances",
         unit="V²",
         gt=0,
     )
@@ -111,6 +114,12 @@ class Dfig(LinearModel):
         )
 
     @property
+    def process_noise(self) -> float:
+        """`voltage_variance`, or its default."""
+        resistance = self.stator_resistance + self.rotor_resistance
+        return self.voltage_variance or PROCESS_NOISE * self.noise_variance * resistance * resistance
+
+    @property
     def state_names(self) -> tuple[str, ...]:
         return CURRENTS
 
@@ -123,7 +132,7 @@ class Dfig(LinearModel):
         return _sensors(1.0, 0.0, self.noise_variance)
 
     def fault_modes(self) -> dict[str, StateModel]:
-        own = dict(self)
+        own = dict(self) | {"voltage_variance": self.process_noise}
         return {
             "rotor-short": Dfig(**own | {"rotor_resistance": (1 - self.rotor_short) * self.rotor_resistance}),
             "sensor-bias": _Biased(**own),
@@ -159,7 +168,7 @@ class Dfig(LinearModel):
                 f"a voltage or the speed is missing at row {row.number}, or the one before, and the dfig model cannot "
                 "go on without them. Remove such rows, and leave out any forecast."
             )
-        step = noisy_step(self.machine, self.voltage_variance, self.noise_variance, row.dt, inputs)
+        step = noisy_step(self.machine, self.process_noise, row.dt, inputs)
         return LinearForm(*step, *self.sensors())
 
     # The sensors are independent and the same at every row, so these three need not build the linear form.

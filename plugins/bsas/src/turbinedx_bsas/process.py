@@ -8,14 +8,10 @@ import numpy as np
 from turbinedx.plugin import Floats
 from turbinedx_bsas.machine import Machine, discretise
 
-# The default process noise in one step, as a share of the sensors' standard deviation. Less makes a filter more
-# sensitive to a faint fault, and a particle filter slower to recover.
-PROCESS_SHARE = 0.1
-
 
 @lru_cache(maxsize=4)  # a filter asks more than once at a row, and the sensor faults share the healthy step
 def noisy_step(
-    machine: Machine, voltage_variance: float | None, noise_variance: float, dt: float, inputs: tuple[float, ...]
+    machine: Machine, voltage_variance: float, dt: float, inputs: tuple[float, ...]
 ) -> tuple[Floats, Floats, Floats]:
     """The transition, offset and process covariance. `inputs` are the four voltages and the speed, before and after.
 
@@ -25,8 +21,6 @@ def noisy_step(
     # Rounding hides the last digits of a difference of times, which would defeat the cache.
     dt = round(dt * 1e12) / 1e12
     transition, before, after, errors = discretise(machine, (inputs[4] + inputs[9]) / 2, dt)
-    if voltage_variance is None:
-        voltage_variance = PROCESS_SHARE**2 * noise_variance / (errors.item(0) + errors.item(16)) if dt else 0.0
     turn, stator = cmath.exp(1j * machine.grid * dt), complex(inputs[0], inputs[1])
     stator_jump = abs(complex(inputs[5], inputs[6]) - turn * stator)
     rotor_jump = abs(complex(inputs[7], inputs[8]) - turn * complex(inputs[2], inputs[3]))
