@@ -40,6 +40,10 @@ def test_a_drifting_walk_has_an_inverse_gaussian_life(forecast):
     assert [found["p05"], found["p50"], found["p95"]] == pytest.approx(expected, rel=0.04)
 
 
+def test_a_series_that_zigzags_below_the_threshold_has_life_left(forecast):
+    assert forecast(np.r_[np.tile([0.2, 1.2], 20), 0.2] + 0.01 * NOISE[:41], "arma")["p50"] > 0
+
+
 def test_a_constant_series_never_reaches_the_threshold(forecast):
     assert forecast(np.zeros(40), "arma")["beyond_horizon"] == 1
 

@@ -132,7 +132,7 @@ def test_a_healthy_record_is_called_healthy(vibration, diagnose):
 
 def test_faint_lines_name_a_part_only_when_they_are_new_and_last(vibration, diagnose):
     healthy = [vibration(seed=seed) for seed in range(6)]
-    faint = [vibration({"order": 6.72, "height": 1.9}, seed=seed) for seed in range(8)]
+    faint = [vibration({"order": 6.72, "height": 1.4}, seed=seed) for seed in range(8)]
     assert [(event["kind"], event["row"]) for event in diagnose(*healthy, *faint).events] == [("outer-race", 7)]
     for history in (faint, [*healthy, faint[0]]):
         found = diagnose(*history)

@@ -106,7 +106,8 @@ class Arma(StateModel):
         return np.column_stack([moved, states[:, -2], states[:, -1] + steps])
 
     def level(self, states: Floats, row: Row) -> Floats:
-        return states[:, :1]
+        """The level expected from earlier rows. Once the row is learnt, the median of the last three observations."""
+        return np.where(states[:, -2:-1] < row.memory["time"], row.memory["vector"][0], states[:, :1])
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
         assert row.observation is not None
@@ -154,7 +155,7 @@ def _ahead(transition: Floats, shock: Floats, steps: int) -> tuple[Floats, Float
     """The matrix of many steps, and the covariance of their unit errors, by repeated doubling."""
     total: Floats = np.eye(len(shock))
     covariance: Floats = np.zeros_like(transition)
-    single = np.outer(shock, shock)
+    single: Floats = np.outer(shock, shock)
     while steps:
         if steps & 1:
             total, covariance = transition @ total, transition @ covariance @ transition.T + single
