@@ -1,10 +1,14 @@
 """Tracking with the default model, on 6,000 and 60,000 simulated rows: time is linear, and memory is flat."""
 
+import statistics
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 from harness import TURBINEDX, cost, report
+
+import turbinedx
 
 SPEC = """
 source: {use: table, path: trend.csv, time: elapsed_s, time_unit: s}
@@ -14,21 +18,33 @@ forecast: {threshold: 4}
 FEW, SHORT, LONG = 20, 6_000, 60_000
 
 
-def track(rows: int, repeats: int) -> tuple[float, float]:
-    """The least seconds and megabytes of a whole run on a life that is flat and then rises."""
-    rise = np.linspace(-1, 1, rows).clip(0)
-    level = 3.5**rise * np.exp(0.03 * np.random.default_rng(0).standard_normal(rows))
-    with tempfile.TemporaryDirectory() as scratch:
-        table = np.column_stack([600 * np.arange(rows), level])
-        np.savetxt(Path(scratch, "trend.csv"), table, ("%d", "%.5f"), ",", header="elapsed_s,level", comments="")
-        Path(scratch, "trend.yaml").write_text(SPEC)
-        runs = [cost([*TURBINEDX, "run", "trend.yaml", "--store", f"{n}.db"], scratch) for n in range(repeats)]
-    return min(seconds for seconds, _ in runs), min(megabytes for _, megabytes in runs)
+def write(folder: Path, rows: int) -> Path:
+    """The spec of a life that is flat and then rises."""
+    folder = folder / str(rows)
+    folder.mkdir()
+    level = 3.5 ** np.linspace(-1, 1, rows).clip(0) * np.exp(0.03 * np.random.default_rng(0).standard_normal(rows))
+    table = np.column_stack([600 * np.arange(rows), level])
+    np.savetxt(folder / "trend.csv", table, ("%d", "%.5f"), ",", header="elapsed_s,level", comments="")
+    (folder / "trend.yaml").write_text(SPEC)
+    return folder / "trend.yaml"
+
+
+def processor_seconds(spec: Path) -> float:
+    """Processor time, since the long run is too long to escape other load."""
+    started = time.process_time()
+    turbinedx.run(spec, store=spec.with_suffix(".db"))
+    return time.process_time() - started
 
 
 if __name__ == "__main__":
-    (start_up, _), (short_s, short_mb), (long_s, long_mb) = track(FEW, 3), track(SHORT, 3), track(LONG, 2)
-    short_us, long_us = 1e6 * (short_s - start_up) / (SHORT - FEW), 1e6 * (long_s - start_up) / (LONG - FEW)
+    with tempfile.TemporaryDirectory() as scratch:
+        few, short, long = (write(Path(scratch), rows) for rows in (FEW, SHORT, LONG))
+        start_up = min(processor_seconds(few) for _ in range(2))
+        short_us = 1e6 * (statistics.median(processor_seconds(short) for _ in range(3)) - start_up) / (SHORT - FEW)
+        long_us = 1e6 * (processor_seconds(long) - start_up) / (LONG - FEW)
+        short_mb, long_mb = (
+            cost([*TURBINEDX, "run", spec, "--store", "memory.db"], spec.parent)[1] for spec in (short, long)
+        )
     report(
         "tracking: time for a row at 60,000 rows over that at 6,000",
         long_us / short_us,
