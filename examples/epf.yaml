@@ -10,6 +10,7 @@
 # For a real life with the same two columns, add its file, threshold and rows:
 #   --input life.csv --set threshold=0.4 --set 'at=[800]'
 name: epf
+simulated: true  # remove this when you change the path to real data
 source:
   use: table
   path: epf-simulated-life.csv

@@ -99,6 +99,16 @@ def test_a_missing_observation_is_only_predicted(track):
     assert any("no observation" in warning for warning in results.warnings)
 
 
+def test_a_forecast_with_no_recent_observation_is_not_judged(track):
+    results = track(range(9), [0, 1, 2] + [np.nan] * 6, threshold=5)
+    assert results.forecasts.condition[0] == "unobserved"
+    assert "NOT JUDGED  the latest rows have no value of x" in str(results)
+
+
+def test_the_first_step_of_a_quantised_level_is_no_outlier(track):
+    assert track(range(300), [0] * 290 + [1] * 10, {"rate": 0, "spread": 0.1}).warnings == []
+
+
 def test_an_observation_far_away_gives_a_warning_and_no_nan(track):
     results = track(range(9), [0, 1, 2, 3, 1004, 5, 6, 7, 8], {"spread": 0.3}, threshold=20)
     assert "row 4: the observation 1004 is far from the track" in results.warnings[0]

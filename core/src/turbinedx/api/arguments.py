@@ -27,6 +27,7 @@ def edited_spec(spec: SpecLike, input: Location, set: Overrides, catalog: Catalo
     root, overrides = read_spec(spec), overrides_of(set, "--set")
     if input is None:
         return edit(root, overrides, catalog)
+    root = root.holding({key: node for key, node in root.mapping.items() if key != "simulated"})  # said of other data
     # Last, so that it also applies to a source that --set swapped in.
     return edit(root, [*overrides, ("source.path", Node.of(input, "--input", Path.cwd()))], catalog)
 

@@ -37,6 +37,8 @@ def _forecasts(document: State) -> Grid:
     for f in sorted(document["forecasts"], key=lambda forecast: -forecast["row"]):
         absent = "" if f["condition"] == "learning" else "beyond the horizon"
         lives = [absent if f[key] is None else f"{number(f[key])} {f['unit']}" for key in ("p05", "p50", "p95")]
+        if f["condition"] == "no-degradation":  # these quantiles rest on age alone
+            lives = ["", "", ""]
         share = "" if f["beyond_horizon"] is None else f"{f['beyond_horizon']:.0%}"
         rows.append([f["asset"], str(f["row"]), _time(f["time"]), *lives, share, f["condition"].replace("-", " ")])
     header = ["asset", "row", "time", "5%", "median", "95%", "beyond horizon", "condition"]

@@ -99,6 +99,8 @@ def _life(forecast: State, about: State) -> list[tuple[str, str]]:
     else:
         soonest = f"; 5% of them end within {low} {unit}" if low else ""
         line = f"remaining life until {goal} is beyond the horizon{when} ({beyond}{soonest})"
+    if condition == "unobserved":
+        return [("NOT JUDGED", f"the latest rows have no value of {forecast['column']}; by prediction alone, {line}")]
     if condition == "no-degradation":
         return [("OK", f"no degradation seen in {forecast['column']}{when}, so there is no trend to give a life from")]
     lines = [line]

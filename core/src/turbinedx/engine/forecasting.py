@@ -19,7 +19,7 @@ from turbinedx.spec.plan import Plan
 HORIZON_FACTOR = 10
 STEP_GROWTH = 0.02  # so ten times a history of 60,000 rows takes 520 steps
 MOST_STEPS = 2_000_000
-CONDITIONS = {True: "degrading", False: "no-degradation", None: "forecast"}
+UNOBSERVED_ROWS = 5  # after so many rows without a value, a forecast rests on prediction alone
 PERIODS_D = (7.0, 30.0, 90.0)
 SHARES = (np.arange(200) + 0.5) / 200  # the life distribution is kept as these quantiles
 
@@ -138,7 +138,7 @@ class Forecaster:
             "beyond_horizon": beyond,
             "horizon": horizon.span / scale,
             "maintain_by": _moment(clock, row.time + safe),
-            "condition": "at-threshold" if middle == 0 else CONDITIONS[None if degrading is None else bool(degrading)],
+            "condition": "unobserved" if life["unseen"] >= UNOBSERVED_ROWS else _condition(middle, degrading),
             "chances": [
                 # Past the horizon the chance is unknown, unless every sample has already failed.
                 {
@@ -169,6 +169,12 @@ class Forecaster:
             )
         now = row._replace(memory=life["memory"])
         return Horizon(now, settings.threshold, life["rising"], span, step, growth, settings.samples)
+
+
+def _condition(median_life: float, degrading: bool | None) -> str:
+    if median_life == 0:
+        return "at-threshold"
+    return "forecast" if degrading is None else "degrading" if degrading else "no-degradation"
 
 
 def _moment(clock: Clock, time: float) -> str | float | None:

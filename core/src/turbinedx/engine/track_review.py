@@ -86,11 +86,12 @@ def _figures(
         Band(times, level - spread, level + spread),
         Line(times, level, "tracked level"),
     ]
-    made = [entry for entry in forecasts if "lives" in entry]
-    if made:
+    made = [entry for entry in forecasts if entry["condition"] not in ("learning", "no-degradation")]
+    if made and made[-1] is forecasts[-1]:
         yield from _life_figures(estimates, track, made, y_label)
     else:
-        yield Figure(f"Tracked {about['column']}", track, y_label=y_label)
+        limit = [Rule(entry["threshold"], "threshold", "alarm") for entry in forecasts[-1:]]
+        yield Figure(f"Tracked {about['column']}", track + limit, y_label=y_label)
     for name, truth in truths(features, names).items():
         layers = [Line(times, truth, "truth", "muted"), Line(times, estimates[name], "estimate")]
         yield Figure(f"Estimate of {name} over the truth", layers, y_label=name)
@@ -137,5 +138,5 @@ def _life_figures(estimates: Table, track: list[Layer], made: list[State], y_lab
         bounds = [[entry["horizon"] if entry[key] is None else entry[key] for entry in made] for key in ("p05", "p95")]
         median = [np.nan if entry["p50"] is None else entry["p50"] for entry in made]
         layers = [Band(times, bounds[0], bounds[1], "90% interval"), Line(times, median, "median", markers=True)]
-        caption = "Where a quantile lies beyond the horizon, the band stops at the horizon and the median is left out."
+        caption = "Rows with no degradation seen are left out. The band stops at the horizon, and so does the median."
         yield Figure("Remaining life at each forecast", layers, y_label=life_label, caption=caption)

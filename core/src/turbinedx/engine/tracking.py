@@ -21,7 +21,7 @@ from turbinedx.spec.plan import Plan
 
 COLUMNS = ("observed", "predicted", "level", "level_sd", "log_likelihood", "effective_size", "resampled")
 RECENT_STEPS = 101
-# An observation is called an outlier when it jumps this many times further than the track usually does, or is
+# An observation is called an outlier when it jumps this many times further than observations usually do, or is
 # as unlikely as one 140 standard deviations away.
 OUTLYING_JUMP = 100.0
 OUTLYING_LOG_LIKELIHOOD = -1e4
@@ -30,7 +30,7 @@ OUTLYING_LOG_LIKELIHOOD = -1e4
 def new_life() -> State:
     """The state from the first row, or from maintenance, on. `filter` is None during the opening rows."""
     return {"opening": [], "seen": 0, "filter": None, "row": None, "start": None, "steps": [], "rising": True,
-            "memory": {}, "level": math.nan, "jump": 0.0, "jumps": 0}  # fmt: skip
+            "memory": {}, "unseen": 0, "observed": math.nan, "jump": 0.0, "least_jump": math.inf, "jumps": 0}  # fmt: skip
 
 
 class Tracker:
@@ -92,7 +92,7 @@ class Tracker:
         if row.dt > 0:
             life["steps"].append(row.dt)
             del life["steps"][:-RECENT_STEPS]
-        life["row"] = row
+        life["row"], life["unseen"] = row, life["unseen"] + 1 if observation is None else 0
         if life["filter"] is None:
             life["seen"] += observation is not None
             if life["seen"]:
@@ -140,7 +140,7 @@ class Tracker:
             *mean.tolist()[:named], *variance.tolist()[:named],
         )  # fmt: skip
         if row.observation is not None:
-            self._watch(float(row.observation[0]), float(level[0]), step.log_likelihood, row.number)
+            self._watch(float(row.observation[0]), step.log_likelihood, row.number)
         if self.mode.detail:
             started = time.perf_counter()
             if step.resampled is not None:
@@ -150,10 +150,11 @@ class Tracker:
                 self.cloud = states[:: math.ceil(len(states) / 500)]
             self.untimed_s += time.perf_counter() - started
 
-    def _watch(self, observed: float, level: float, log_likelihood: float, number: int) -> None:
+    def _watch(self, observed: float, log_likelihood: float, number: int) -> None:
         life = self.life
-        jump, life["level"] = abs(observed - life["level"]), level
-        if log_likelihood < OUTLYING_LOG_LIKELIHOOD or (life["jumps"] >= 5 and jump > OUTLYING_JUMP * life["jump"] > 0):
+        jump, life["observed"] = abs(observed - life["observed"]), observed
+        usual = max(life["jump"], life["least_jump"])  # a quantised level seldom moves, and then by a whole step
+        if log_likelihood < OUTLYING_LOG_LIKELIHOOD or (life["jumps"] >= 5 and jump > OUTLYING_JUMP * usual):
             self.context.warn(
                 f"row {number}: the observation {observed:.4g} is far from the track. If the sensor is at fault, "
                 "the estimates and forecasts after it may be off."
@@ -161,6 +162,7 @@ class Tracker:
         if not math.isnan(jump):
             life["jumps"] += 1
             life["jump"] += (jump - life["jump"]) / min(life["jumps"], 50)
+            life["least_jump"] = min(life["least_jump"], jump or math.inf)
 
 
 def distinct(states: Floats) -> int:

@@ -49,6 +49,7 @@ class Stage(Component):
         return {}
 
     def metrics(self, review: Review) -> dict[str, float]:
+        """Figures of merit. Give NaN for one that is undefined this time."""
         return {}
 
     def figures(self, review: Review) -> list[Figure]:

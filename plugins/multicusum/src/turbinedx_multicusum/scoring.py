@@ -22,7 +22,8 @@ def score(review: Review, kinds: list[str]) -> dict[str, float]:
     onsets = np.where(faulty.any(axis=0), features.rows[faulty.argmax(axis=0)], np.inf)
     first = {event["kind"]: event["row"] for event in reversed(review.events)}
     alarms = np.array([first.get(kind, np.inf) for kind in trials])
-    scores = {"false_alarm": float(np.mean(alarms < onsets))}
+    # NaN keeps a name in place when it is undefined, so that two detectors are told apart in every repeat.
+    scores = {"false_alarm": float(np.mean(alarms < onsets)), "missed": np.nan, "delay": np.nan}
     due = np.isfinite(onsets) & (alarms >= onsets)
     if due.any():
         found = np.isfinite(alarms[due])
