@@ -174,7 +174,7 @@ def test_text_with_stray_lines_at_its_ends(read, noise, tmp_path):
     found = read(tmp_path / "a.csv")
     np.testing.assert_array_equal(found.one.signal, values)
     assert (found.one.sample_rate, found.times) == (1000, ["2024-03-15T10:00:00"]) and "left out: 102" in found.warnings
-    (tmp_path / "b.csv").write_text("".join(["#DIV/0!,0.125\n", *(f"{value},{-value}\n" for value in values)]))
+    (tmp_path / "b.csv").write_text("".join(["garbled,0.125\n", *(f"{value},{-value}\n" for value in values)]))
     assert "is taken as the header" in read(tmp_path / "b.csv", channel=1, sample_rate=1).warnings
 
 
