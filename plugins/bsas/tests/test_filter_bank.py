@@ -73,6 +73,7 @@ def test_a_particle_bank_ends_the_event_when_the_fault_clears(simulate, detect, 
     context, _, _ = detect(simulate([(0.21, {"gain": 2}), (0.26, {"gain": 1})], 0.32), SMALL[method])
     assert kinds(context) == ["sensor-gain"]
     assert context.events[0]["end"] == pytest.approx(0.26, abs=0.003)
+    assert any("not exact" in warning for warning in context.warnings) == (method == "bsas")
 
 
 def test_a_size_can_be_set(simulate, detect):

@@ -36,6 +36,14 @@ def test_the_default_move_ignores_units(name, power, seed):
     assert scaled / units == pytest.approx(plain)
 
 
+def test_the_default_move_keeps_a_thin_cloud_thin():
+    rng = np.random.default_rng(0)
+    states = rng.normal(size=(500, 3)) @ [[1, 1, 0], [0, 0.001, 0], [0, 0, 0]]
+    moved = build("filter/bsas").gather(states, from_one, rng)
+    assert np.std(moved[:, 1] - moved[:, 0]) == pytest.approx(0.001, rel=0.1)
+    assert (moved[:, 2] == 0).all()
+
+
 @given(st.integers(0, 99))
 def test_a_bat_only_takes_a_better_place(seed):
     rng = np.random.default_rng(seed)

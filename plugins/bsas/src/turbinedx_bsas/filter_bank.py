@@ -98,6 +98,11 @@ class FilterBank(AssetDetector):
 
     def start(self, context: Context) -> State:
         """`blind` counts the latest rows in a run that have no residual. `previous` is the last time and inputs."""
+        if not self.filter.exact:
+            context.warn(
+                f'the filter "{self.filter.name}" is not exact, and may follow a faint fault so well that no alarm is '
+                "raised. Confirm its silence with an exact one, such as kalman or bootstrap."
+            )
         return {**new_watch(), "rows": 0, "blind": 0, "previous": None, "training": [], "labels": []}
 
     def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:

@@ -52,20 +52,17 @@ class BeetleFilter(SwarmFilter):
     )
     disturbance: float = setting(0.4, "Width of the random part of the move (δ in Eq. 13)", ge=0)
     scale: Literal["cloud", "state"] = setting(
-        "cloud", "Unit of the distance and the disturbance: the cloud's kernel bandwidth, or the state's own"
+        "cloud", "Unit of the distance and the disturbance: a kernel shaped like the cloud, or the state's own"
     )
 
     def gather(self, states: Floats, misfit: Misfit, rng: Generator) -> Floats:
         # NumPy is several times faster along a long axis than across a short one.
         columns = np.ascontiguousarray(states.T)
-        unit = np.ones((len(columns), 1))
-        if self.scale == "cloud":
-            # Scott's bandwidth. It shrinks as particles are added, and so does the bias of the move.
-            unit = columns.std(axis=1, keepdims=True) * len(states) ** (-1 / (len(columns) + 4))
+        axes, inverse = _kernel(columns) if self.scale == "cloud" else (np.eye(len(columns)),) * 2
         pull = self._best(states, columns, misfit, rng)[:, None] - columns
-        distances = pull / np.where(unit > 0, unit, 1)
+        distances = inverse.dot(pull)
         attraction = np.exp(-np.einsum("ij,ij->j", distances, distances))
-        return (columns + attraction * pull + self.disturbance * unit * (rng.random(columns.shape) - 0.5)).T.copy()
+        return (columns + attraction * pull + self.disturbance * axes.dot(rng.random(columns.shape) - 0.5)).T.copy()
 
     def _best(self, states: Floats, columns: Floats, misfit: Misfit, rng: Generator) -> Floats:
         """Step 2. With Gaussian noise, the misfit has the same minimum as Eq. 14."""
@@ -77,6 +74,22 @@ class BeetleFilter(SwarmFilter):
             if found.value < values[best]:
                 return found.point
         return states[best]
+
+
+def _kernel(columns: Floats) -> tuple[Floats, Floats]:
+    """The axes of a kernel shaped like the cloud (dimensions, particles), and their inverse.
+
+    It follows the correlations, or the move would fatten a thin cloud until the filter absorbed any fault. Its width
+    is Scott's, which shrinks as particles are added, and so does the bias of the move.
+    """
+    dimensions, n = columns.shape
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    covariance = centred.dot(centred.T) / n
+    spread = np.sqrt(covariance.diagonal())
+    unit = np.where(spread > 0, spread, 1)
+    root = np.linalg.cholesky(covariance / np.outer(unit, unit) + 1e-10 * np.eye(dimensions))
+    root *= n ** (-1 / (dimensions + 4))
+    return spread[:, None] * root, np.linalg.inv(root) / unit
 
 
 class BatFilter(SwarmFilter):
