@@ -2,6 +2,7 @@ from math import inf
 
 import pytest
 
+import turbinedx
 from turbinedx.plugin import InputError
 
 STATES = "time,status\n2024-03-01 10:00,Running\n2024-03-01 11:00,Fault [7]\n2024-03-01 11:00,Reset\n"
@@ -42,6 +43,11 @@ def test_intervals(log):
 )
 def test_lengths(log, header, cell, seconds):
     assert log(f"start,{header}\n2024-03-01 10:00,{cell}\n").tables["spec"]["duration"].tolist() == [seconds]
+
+
+def test_inspect_knows_a_log_whatever_its_column_order(write):
+    source = turbinedx.inspect(write("EndTime,StartTime,turbine\n2024-03-02,2024-03-01,A\n"))["source"]
+    assert [source[key] for key in ("use", "start", "end", "asset")] == ["event-log", "StartTime", "EndTime", "turbine"]
 
 
 def test_an_interval_across_a_clock_change(log):

@@ -14,7 +14,7 @@ import pyarrow as pa
 from turbinedx.plugin import Clock, Column, Context, Example, Floats, Indices, InputError, Table, setting, unknown
 from turbinedx_formats.tables import assets
 from turbinedx_formats.tables.claims import openings
-from turbinedx_formats.tables.intervals import END_NAME, Columns, durations, find_columns
+from turbinedx_formats.tables.intervals import Columns, durations, find_columns, names_an_end
 from turbinedx_formats.tables.reader import TableReader
 from turbinedx_formats.tables.rows import Rows
 from turbinedx_formats.tables.times import chronological
@@ -64,8 +64,9 @@ class EventLog(TableReader):
         for head in openings(path):
             if isinstance(head, Head):
                 dates = [name for name, kind in head.kinds.items() if kind == "date"]
-                # Averages over intervals have a start and an end too, but no words.
-                if len(dates) == 2 and END_NAME.search(fold(dates[1])) and _status_column(head.names):
+                # Averages over intervals have a start and an end too, but numbers in place of a status.
+                worded = _status_column(head.names) or "number" not in head.kinds.values()
+                if len(dates) == 2 and sum(map(names_an_end, dates)) == 1 and worded:
                     return 0.85
         return 0.0
 

@@ -72,7 +72,7 @@ def find_columns(rows: Rows, start: list[str], end: list[str], duration: str | N
     duration = duration and rows.find(duration, "duration")
     if not (end or duration):
         timely = [name for name in rows.columns if rows.kinds[name] in ("date", "clock", "missing")]
-        end = [name for name in timely if name not in start and END_NAME.search(_spaced(name))]
+        end = [name for name in timely if name not in start and names_an_end(name)]
     if not (end or duration):
         duration = next((name for name in rows.columns if DURATION_NAME.fullmatch(fold(name))), None)
     others = {name: values for name, values in rows.columns.items() if name not in (*end, duration)}
@@ -88,8 +88,9 @@ def find_columns(rows: Rows, start: list[str], end: list[str], duration: str | N
     return Columns(start, end, duration)
 
 
-def _spaced(name: str) -> str:
-    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+def names_an_end(name: str) -> bool:
+    """As "time_off" and "EndTime" do."""
+    return bool(END_NAME.search(fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
 def _stacked(starts: Values, ends: Values) -> Values:

@@ -175,7 +175,9 @@ class Tables(TableReader):
         if given := [key for key in ("time_unit", "date_format", "timezone") if getattr(self, key)]:
             raise InputError(f"{rows.where}: no column plainly holds the time. Name it with time.", setting=given[0])
         # Dates that go unused may mean that the rows are out of order.
-        unused = rows.of_kind("date") or rows.of_kind("clock") or re.search("time|date", " ".join(rows.columns), re.I)
+        unused = (
+            rows.of_kind("date") or rows.of_kind("clock") or re.search("time|date|start", " ".join(rows.columns), re.I)
+        )
         say = context.warn if unused else context.note
         say(f"{rows.where}: no column plainly holds the time, so the rows are numbered. To use one, set time")
         if (after := np.flatnonzero(np.diff(rows.lines) > 1)).size:
