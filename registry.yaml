@@ -33,3 +33,30 @@ papers:
     Ye, Yan and Osadciw (2010), Learning decision rules by particle swarm optimization (PSO) for wind turbine
     fault diagnosis
   bsas: Cao and Du, An intelligent optimization-based particle filter for fault diagnosis
+
+# Where each built-in name comes from, so that the core alone can say which plugin a spec lacks.
+provides:
+  bearinglife: [
+    detector/bearing-fault, detector/health-levels, feature/envelope-orders, feature/health-index, model/arma,
+    model/paris, model/paris-paper, source/simulate-bearing, track/wang-paper]
+  bsas: [
+    detector/filter-bank, filter/bat, filter/bat-paper, filter/bootstrap-paper, filter/bsas, filter/bsas-paper,
+    filter/genetic-paper, model/dfig, model/dfig-2mw, model/dfig-paper, optimiser/bsas, resampler/genetic,
+    source/simulate-dfig]
+  classic: [
+    detector/threshold, feature/time-domain, filter/auxiliary, filter/bootstrap, filter/kalman, filter/liu-west,
+    model/degradation, model/exponential, model/growth, model/linear-gaussian, resampler/multinomial,
+    resampler/regularised, resampler/residual, resampler/ssp, resampler/stratified, resampler/systematic,
+    source/simulate]
+  epf: [
+    feature/butterworth, feature/operating-gate, filter/epf, model/anfis, resampler/epf, track/anfis-pf-paper,
+    track/epf-paper, track/exponential-pf-paper]
+  formats: [
+    source/event-log, source/table, source/waveforms]
+  multicusum: [
+    detector/cusum-glrt, detector/impulse, detector/multi-cusum, detector/power-cusum, detector/sum-sr,
+    feature/current-sidebands, feature/sequence-components, feature/sidebands-paper, source/simulate-current,
+    source/simulate-gamma]
+  sibling: [
+    detector/sibling-drift, detector/weibull-area, detector/weibull-circle, detector/weibull-circle-paper,
+    feature/sibling-weibull, optimiser/cma-es, optimiser/de, optimiser/pso, source/simulate-farm]

@@ -48,7 +48,7 @@ def resuming() -> None:
 
 
 def fleet(assets: int, jobs: int) -> tuple[float, float]:
-    source = {"use": "simulated-bearing", "assets": assets, "records": 20}
+    source = {"use": "simulate-bearing", "assets": assets, "records": 20}
     Path("fleet.yaml").write_text(yaml.safe_dump({"source": source, **STAGES}))
     return cost([*TURBINEDX, "run", "fleet.yaml", "--jobs", str(jobs), "--store", f"{assets}-{jobs}.db"])
 

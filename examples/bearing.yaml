@@ -4,7 +4,7 @@
 #   turbinedx run bearing.yaml --report report.html
 name: simulated-bearing
 source:
-  use: simulated-bearing  # a two-second record and its tachometer pulses, every six hours
+  use: simulate-bearing  # a two-second record and its tachometer pulses, every six hours
   fault: inner-race       # or outer-race, roller, cage, healthy
   records: 195
 features:

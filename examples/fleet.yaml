@@ -3,7 +3,7 @@
 #   turbinedx run fleet.yaml --report fleet.html
 name: simulated-fleet
 source:
-  use: simulated-bearing
+  use: simulate-bearing
   assets: 6
   records: 80
   interval: 86400  # one record a day

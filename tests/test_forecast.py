@@ -133,7 +133,7 @@ def test_a_requested_row_that_was_skipped_gets_the_forecast_that_stood(local_plu
     results = turbinedx.run(
         {
             "source": {"use": "table", "path": "x.csv", "time": "t"},
-            "features": [{"use": "operating-gate", "column": "power", "above": 0.5}],
+            "features": [{"use": "operating-gate", "column": "power", "low": 0.5}],
             "track": {"column": "x", "model": "drift"},
             "forecast": {"threshold": 10, "at": [3, 5, 9]},
         }

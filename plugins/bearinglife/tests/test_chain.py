@@ -11,7 +11,7 @@ from turbinedx_bearinglife.simulated import SimulatedBearing
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 ORDERS = {"use": "envelope-orders", "bearing": {"inner": 9.46, "outer": 6.72, "roller": 2.87, "cage": 0.42}}
-SOURCE = {"use": "simulated-bearing", "records": 3, "onset": 0, "life": 1}
+SOURCE = {"use": "simulate-bearing", "records": 3, "onset": 0, "life": 1}
 needs_examples = pytest.mark.skipif(not EXAMPLES.is_dir(), reason="needs the examples of a checkout")
 
 

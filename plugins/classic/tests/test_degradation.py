@@ -61,7 +61,7 @@ def assert_holds(results, truth):
 )
 def test_a_steady_rise_is_seen_and_its_end_is_held(run, levels, threshold):
     results = run(levels, threshold, [7, 90, 200, 230, 260])
-    assert conditions(results) == 2 * ["no-degradation"] + 3 * ["forecast"]
+    assert conditions(results) == 2 * ["no-degradation"] + 3 * ["degrading"]
     low, middle, high = lives(results)[2:].T
     truth = np.array([100, 70, 40])
     assert ((low < truth) & (truth < high)).all()
@@ -93,7 +93,7 @@ def test_a_forecast_depends_on_no_later_row_and_no_other_forecast(run):
 def test_maintenance_starts_afresh(run):
     renewed = np.r_[LIFE, 0.7 * LIFE[:60]]
     results = run(renewed, at=[269, 272, 329], track={"maintenance": ["270"]})
-    assert conditions(results) == ["forecast", "learning", "no-degradation"]
+    assert conditions(results) == ["degrading", "learning", "no-degradation"]
     assert results.forecasts["horizon"].iloc[-1] == 590
     assert abs(results.table("estimates")["progress"].iloc[-1]) < 0.05
 
@@ -103,7 +103,7 @@ def test_a_spike_or_a_stop_leaves_no_trace(run, rows, value):
     spiked = LIFE[:220].copy()
     spiked[200 : 200 + rows] = value
     results = run(spiked, at=[200, 204 + rows])
-    assert conditions(results) == ["forecast", "forecast"]
+    assert conditions(results) == ["degrading", "degrading"]
     np.testing.assert_allclose(lives(results)[1, 1], lives(run(LIFE[:220], at=[204 + rows]))[0, 1], rtol=0.3)
 
 
@@ -122,7 +122,7 @@ def test_a_spike_past_the_threshold_does_not_alarm_on_a_healthy_asset(run):
 def test_a_jump_after_a_long_health_is_followed_within_three_rows(run):
     levels = np.r_[np.tile(LIFE[:100], 6), 3 * LIFE[:3]]
     results = run(levels, at=[599, 601, 602])
-    assert conditions(results) == ["no-degradation", "forecast", "forecast"]
+    assert conditions(results) == ["no-degradation", "degrading", "degrading"]
     assert results.table("estimates")["level"].iloc[-1] == pytest.approx(3, rel=0.1)
     assert lives(results)[0, 0] > 100 > lives(results)[2, 2]
 
@@ -137,7 +137,7 @@ def test_a_jump_after_a_long_health_is_followed_within_three_rows(run):
     ],
 )
 def test_health_is_not_claimed(run, levels, threshold):
-    assert conditions(run(levels, threshold)) == ["forecast"]
+    assert conditions(run(levels, threshold)) == ["degrading"]
 
 
 @pytest.mark.parametrize("levels", [5 * LIFE[:30], np.full(30, 4.5), np.r_[LIFE[:30], 9 * LIFE[:3]]])
@@ -147,7 +147,7 @@ def test_a_level_past_the_threshold_has_no_life(run, levels):
 
 def test_running_in_is_not_taken_for_the_healthy_level(run):
     levels = np.r_[1.6 * LIFE[:15], np.tile(LIFE[:100], 3), 1.6 * LIFE[:15]]
-    assert conditions(run(levels, at=[310, 329])) == ["no-degradation", "forecast"]
+    assert conditions(run(levels, at=[310, 329])) == ["no-degradation", "degrading"]
 
 
 def test_a_long_standstill_does_not_end_the_life(run):

@@ -121,7 +121,7 @@ def test_exponential_without_refresh_keeps_its_rates():
 
 def test_exponential_finds_the_life_of_a_curve_that_starts_below_zero(forecast):
     found = forecast(CURVE, 10)
-    assert found["condition"] == "forecast"
+    assert found["condition"] == "degrading"
     assert found["p05"] < 63 < found["p95"]
     assert 63 / 1.5 < found["p50"] < 63 * 1.5
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib import dates
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from PIL import Image
@@ -31,8 +32,7 @@ def draw(chart: State, events: Sequence[State]) -> bytes:
         figure = Figure(figsize=(7.2, 3.7), dpi=130, layout="constrained")
         axes = figure.add_subplot()
         place = _x_axis(axes, chart)
-        axes.set(xscale="log") if chart["log_x"] else None
-        axes.set(yscale="log") if chart["log_y"] else None
+        axes.set(**{f"{name}scale": "log" for name in "xy" if chart[f"log_{name}"]})
         colours = cycle(PALETTE)
         for layer in chart["layers"]:
             _layer(axes, layer, place, colours)
@@ -41,6 +41,9 @@ def draw(chart: State, events: Sequence[State]) -> bytes:
         axes.set_ylabel(_literal(chart["y_label"]))
         if chart["y_range"]:
             axes.set_ylim(*chart["y_range"])
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                _plain_log_ticks(axis)
         if chart["square"]:
             axes.set_aspect("equal", adjustable="datalim")
         if not any(layer["type"] == "HeatMap" for layer in chart["layers"]):
@@ -59,6 +62,13 @@ def draw(chart: State, events: Sequence[State]) -> bytes:
         small, "png"
     )
     return small.getvalue()
+
+
+def _plain_log_ticks(axis: Axis) -> None:
+    low, high = sorted(axis.get_view_interval())
+    if high < 300 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.AutoLocator())
+    axis.set(major_formatter=ticker.StrMethodFormatter("{x:g}"), minor_formatter=ticker.NullFormatter())
 
 
 def _literal(text: str) -> str:

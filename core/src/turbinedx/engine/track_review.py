@@ -139,4 +139,6 @@ def _life_figures(estimates: Table, track: list[Layer], made: list[State], y_lab
         median = [np.nan if entry["p50"] is None else entry["p50"] for entry in made]
         layers = [Band(times, bounds[0], bounds[1], "90% interval"), Line(times, median, "median", markers=True)]
         caption = "Rows with no degradation seen are left out. The band stops at the horizon, and so does the median."
-        yield Figure("Remaining life at each forecast", layers, y_label=life_label, caption=caption)
+        yield Figure(
+            "Remaining life at each forecast", layers, y_label=life_label, caption=caption, log_y=any(bounds[0])
+        )

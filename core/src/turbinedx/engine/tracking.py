@@ -63,7 +63,6 @@ class Tracker:
             unit = table.about(column).unit if column else ""
         self.forecaster.describe(table.clock, column or "level", unit)
         present = np.asarray(np.isfinite(observations).all(axis=1))
-        context.count("rows have no observation, and are only predicted", int((~present).sum()))
         out = np.full((len(table), len(self.columns)), np.nan)
         out[:, 0] = observations[:, 0]
         rows = zip(table.rows.tolist(), table.times.tolist(), present.tolist(), strict=True)
@@ -89,6 +88,10 @@ class Tracker:
             row, life["start"] = Row(number, now, 0.0, observation, life["memory"], inputs, inputs), now
         else:
             row = Row(number, now, now - previous.time, observation, life["memory"], inputs, previous.inputs)
+        if observation is None and life["seen"]:
+            self.context.count("rows have no observation, and are only predicted")
+        elif observation is None:
+            self.context.note("the opening rows have no value, so tracking starts at the first that has one")
         if row.dt > 0:
             life["steps"].append(row.dt)
             del life["steps"][:-RECENT_STEPS]

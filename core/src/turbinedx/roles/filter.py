@@ -35,7 +35,10 @@ class Step(NamedTuple):
 
 
 class Filter(Component):
-    """`exact` claims that the belief is the true posterior, or tends to it as particles are added."""
+    """`exact` claims that the belief is the true posterior, or tends to it as particles are added.
+
+    For a particle filter, the claim assumes an unbiased resampler.
+    """
 
     role: ClassVar[str] = "filter"
     exact: ClassVar[bool] = False

@@ -91,7 +91,7 @@ class Paris(StateModel):
     def begin(self, opening: Opening) -> State:
         """The memory, in sizes. `quiet` is the last time without wear, and `latest` the last three observations."""
         if not len(opening.times):
-            raise InputError('model "paris" fits itself to data, and cannot be simulated. Use simulated-bearing.')
+            raise InputError('model "paris" fits itself to data, and cannot be simulated. Use simulate-bearing.')
         levels, gaps = opening.observations[:, 0], np.diff(opening.times)
         step = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
         origin, scale = self._axis(levels, opening)

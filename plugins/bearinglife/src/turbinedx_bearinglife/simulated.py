@@ -44,7 +44,7 @@ class SimulatedBearing(RecordSource):
     `true_defect_size`.
     """
 
-    name = "simulated-bearing"
+    name = "simulate-bearing"
     simulated = True
 
     assets: int = setting(1, "Number of turbines; several are named T01, T02, ...", ge=1, le=100_000)

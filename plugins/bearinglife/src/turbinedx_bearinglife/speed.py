@@ -4,6 +4,8 @@ import numpy as np
 
 from turbinedx.plugin import Context, InputError, Record, Shaft, Unusable
 
+SPEED_TOLERANCE = 0.005  # a third of the slip that a fault line is allowed
+
 
 def shaft_angle(record: Record, rpm: float | None, gear_ratio: float, context: Context) -> Shaft:
     """From `rpm`, else the tachometer, else the speed that the record states. It lies within the record."""
@@ -13,6 +15,10 @@ def shaft_angle(record: Record, rpm: float | None, gear_ratio: float, context: C
         return Shaft(measured.times, measured.revolutions * gear_ratio)
     if record.shaft is not None:
         context.warn("rpm is set, so the tachometer is not used. Remove rpm to follow the measured speed.")
+    if rpm and record.rpm is not None and abs(record.rpm - rpm) > SPEED_TOLERANCE * rpm:
+        context.warn(
+            f"rpm is {rpm:g}, and a file states {record.rpm:.4g}. The spec wins; remove rpm to use the file's."
+        )
     speed = rpm or record.rpm
     if speed is None:
         raise InputError("needs the shaft speed. Set rpm here, or give the source a tachometer (source.tach).", "rpm")
