@@ -8,7 +8,7 @@ from turbinedx.data.settings import Settings, setting
 from turbinedx.data.table import TRUTH, Column, Table, match_column
 from turbinedx.data.types import Floats, Indices, State
 from turbinedx.errors import InputError, Unusable, unknown
-from turbinedx.roles.belief import Belief, Cloud, Gaussian, cumulative, locate
+from turbinedx.roles.belief import Belief, Cloud, Gaussian, cumulative, locate, total_weight
 from turbinedx.roles.component import Example, Variant
 from turbinedx.roles.context import Context, Severity
 from turbinedx.roles.detector import AssetDetector, Detector, FarmDetector
@@ -92,5 +92,6 @@ __all__ = [
     "match_column",
     "normal_log_density",
     "setting",
+    "total_weight",
     "unknown",
 ]

@@ -129,19 +129,27 @@ class Tracker:
 
     def _record(self, step: Step, row: Row, out: Floats) -> None:
         """Fill a row of the estimates. Spreads are variances until the batch is done."""
-        model, posterior, named = self.model, step.posterior, len(self.names)
-        level, level_variance = model.level_moments(posterior, row)
-        if isinstance(posterior, Cloud) and isinstance(step.predicted, Cloud):
-            predicted = step.predicted.weights.dot(model.level(step.predicted.states, row))
-            mean, variance = posterior.moments(posterior.states[:, :named])
-            size = posterior.effective_size
+        model, prior, posterior, named = self.model, step.predicted, step.posterior, len(self.names)
+        if isinstance(prior, Cloud) and isinstance(posterior, Cloud):
+            levels = model.level(posterior.states, row)[:, 0]
+            before = levels if prior.states is posterior.states else model.level(prior.states, row)[:, 0]
+            found = (
+                prior.weights.dot(before),
+                *posterior.moments(levels),
+                step.log_likelihood,
+                posterior.effective_size,
+            )
+            for index in range(named):
+                out[len(COLUMNS) + index], out[len(COLUMNS) + named + index] = posterior.moments(
+                    posterior.states[:, index]
+                )
         else:
-            predicted = model.level_moments(step.predicted, row)[0]
-            (mean, variance), size = posterior.moments(), math.nan
-        out[1 : 7 + 2 * named] = (
-            predicted[0], level[0], level_variance[0], step.log_likelihood, size, step.resampled is not None,
-            *mean.tolist()[:named], *variance.tolist()[:named],
-        )  # fmt: skip
+            (predicted, _), (level, variance) = model.level_moments(prior, row), model.level_moments(posterior, row)
+            found = (predicted[0], level[0], variance[0], step.log_likelihood, math.nan)
+            out[len(COLUMNS) : len(COLUMNS) + 2 * named] = np.concatenate(
+                [part[:named] for part in posterior.moments()]
+            )
+        out[1 : len(COLUMNS)] = (*found, step.resampled is not None)
         if row.observation is not None:
             self._watch(float(row.observation[0]), step.log_likelihood, row.number)
         if self.mode.detail:

@@ -20,7 +20,7 @@ def _equal_weights(n: int) -> tuple[Floats, Floats]:
 
 def normalise(log_weights: Floats) -> tuple[Floats, Floats, float]:
     """Log weights and weights that sum to 1, and the log of the sum that they had. NaN counts as zero weight."""
-    top = float(log_weights.max())
+    top = float(log_weights[log_weights.argmax()])  # quicker than max, and NaN if any is
     if math.isnan(top):
         log_weights = np.where(np.isnan(log_weights), -np.inf, log_weights)
         top = float(log_weights.max())
@@ -28,17 +28,24 @@ def normalise(log_weights: Floats) -> tuple[Floats, Floats, float]:
         raise TurbinedxError("no particle has a usable weight: all are zero or NaN, or one is infinite.")
     logs = log_weights - top
     weights = np.exp(logs)
-    total = float(weights.sum())
+    total = float(np.add.reduce(weights))
     weights *= 1 / total
     logs -= math.log(total)
     return logs, weights, top + math.log(total)
 
 
+def total_weight(weights: Floats) -> float:
+    """The sum of the weights, which need not be 1, or a clear error if they cannot be resampled."""
+    total = float(np.add.reduce(weights))
+    if not 0 < total < math.inf:
+        raise TurbinedxError(f"cannot resample weights that sum to {total}: they are all zero, or not finite.")
+    return total
+
+
 def cumulative(weights: Floats) -> Floats:
     """The running sum of the weights, scaled to end at exactly 1."""
+    total_weight(weights)
     sums = weights.cumsum()
-    if not 0 < sums[-1] < math.inf:
-        raise TurbinedxError(f"cannot resample weights that sum to {sums[-1]}: they are all zero, or not finite.")
     sums /= sums[-1]
     return sums
 

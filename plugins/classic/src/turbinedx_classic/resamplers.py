@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.plugin import Floats, IndexResampler, Indices, cumulative
+from turbinedx.plugin import Floats, IndexResampler, Indices, cumulative, total_weight
 
-ONE_COPY = 2**30  # expected copies are counted in whole parts of this, so that their sum is exact
+COPY_BITS = 36
+ONE_COPY = 2**COPY_BITS  # expected copies are counted in whole parts of this, so that their sum is exact
 
 
 class Systematic(IndexResampler):
@@ -14,10 +15,12 @@ class Systematic(IndexResampler):
     name = "systematic"
 
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
-        sums = cumulative(weights)
-        sums *= n
-        sums += rng.random() * (1 - 1e-9)  # so that n + offset cannot round up to n + 1
-        return _parents(sums.astype(np.intp), n)
+        # A running sum of whole numbers is ten times as quick as one of floats.
+        sums = np.add.accumulate((weights * (n * ONE_COPY / total_weight(weights))).astype(np.int64))
+        lost = n * ONE_COPY - int(sums[-1])  # to rounding; the offset makes it up, so that there are n copies
+        sums += max(lost, 0) + int(rng.random() * (ONE_COPY - abs(lost)))
+        sums >>= COPY_BITS
+        return _parents(sums, n)
 
 
 class Stratified(IndexResampler):
@@ -76,7 +79,7 @@ class Ssp(IndexResampler):
 
 def _parents(totals: Indices, n: int) -> Indices:
     """Each new particle's parent, from the running total of copies."""
-    return np.bincount(totals, minlength=n + 1)[:n].cumsum()
+    return np.add.accumulate(np.bincount(totals, minlength=n + 1)[:n])
 
 
 def _independent(weights: Floats, n: int, rng: Generator) -> Indices:
