@@ -50,6 +50,13 @@ def test_inspect_knows_a_log_whatever_its_column_order(write):
     assert [source[key] for key in ("use", "start", "end", "asset")] == ["event-log", "StartTime", "EndTime", "turbine"]
 
 
+def test_a_file_without_ends_gives_no_open_intervals(log, write):
+    path = write("start,end\n2024-03-01,2024-03-02\n")
+    path.with_name("other.csv").write_text("start,code\n2024-03-05,1\n")
+    with pytest.raises(InputError, match='no column named "end"'):
+        log(path.parent)
+
+
 def test_an_interval_across_a_clock_change(log):
     text = "start,end\n2023-10-29 02:40,2023-10-29 02:10\n2023-10-29 03:00,2023-10-29 04:00\n"
     assert log(text, timezone="Europe/Paris").table["duration"].tolist() == [1800, 3600]

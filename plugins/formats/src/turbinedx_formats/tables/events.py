@@ -1,5 +1,6 @@
 """The source `event-log`."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from turbinedx_formats.tables import assets
 from turbinedx_formats.tables.claims import openings
 from turbinedx_formats.tables.intervals import Columns, durations, find_columns, names_an_end
 from turbinedx_formats.tables.reader import TableReader
-from turbinedx_formats.tables.rows import Rows
+from turbinedx_formats.tables.rows import Rows, find_column
 from turbinedx_formats.tables.times import chronological
 from turbinedx_formats.text.cells import fold, quoted
 from turbinedx_formats.text.header import Head
@@ -108,6 +109,10 @@ class EventLog(TableReader):
             raise InputError(f"{rows.where}: the log is of several turbines. Set asset: {column}", setting="path")
         columns = find_columns(rows, _listed(self.start), _listed(self.end), self.duration)
         name = rows.find(self.status, "status") if self.status else _status_column(list(rows.columns))
+        # Rows from a file with no column of ends must not pass for open intervals.
+        for key, found in (columns.settings | {"status": name}).items():
+            for wanted, origin in itertools.product(_listed(found), rows.origins):
+                find_column(wanted, origin.head.names, origin.where, key)
         status = np.full(len(rows), "", object) if name is None else _words(rows.columns[name])
         faulty = self._faulty(rows, name, status, columns, context)
         if not columns.intervals:
@@ -124,13 +129,13 @@ class EventLog(TableReader):
         if columns.intervals:
             rows.drop(_copies(rows), "the row is a copy of an earlier one", context)
         rows.report(context)
-        found = columns.settings | {"status": name, "date_format": starts.order}
+        settings = columns.settings | {"status": name, "date_format": starts.order}
         return Log(
             {asset: order[rows.kept[order]] for asset, order in groups.items()},
             times,
             starts.clock,
             {"duration": lasting, "status": status, "faulty": faulty},
-            {key: value for key, value in found.items() if value},
+            {key: value for key, value in settings.items() if value},
         )
 
     def _faulty(self, rows: Rows, name: str | None, status: Any, columns: Columns, context: Context) -> Floats:
