@@ -16,7 +16,8 @@ import turbinedx
 TRACKS = {
     "`degradation` (the default)": {},
     "`paris`": {"model": "paris"},
-    "Paris as published (`wang-paper`)": {"use": "wang-paper"},
+    "Paris as published, with c fitted to the opening rows (`paris-paper`)": {"model": "paris-paper"},
+    "Paris as published, with the printed bounds of c (`wang-paper`)": {"use": "wang-paper"},
     "`exponential`": {"model": "exponential"},
     "`arma`": {"model": "arma"},
     "ANFIS-PF (`anfis-pf-paper`)": {"use": "anfis-pf-paper"},

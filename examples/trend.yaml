@@ -4,6 +4,7 @@
 #   turbinedx run trend.yaml --report report.html
 #   turbinedx run trend.yaml --set "forecast={threshold: 7.1, at: [100]}"   # while it was still healthy
 name: simulated-trend
+simulated: true  # remove this when you change the path to real data
 source:
   use: table
   path: trend-simulated.csv

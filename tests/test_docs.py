@@ -74,15 +74,27 @@ def test_every_command_and_option_is_documented():
         ] == []
 
 
-def test_the_tutorial(cli, write):
-    """A block that starts with "# NAME" is saved as that file, and each turbinedx command is run."""
+def follow(page, cli, write):
+    """Save each block that starts with "# NAME" as that file, and run each turbinedx command."""
     printed = ""
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/plugins.md").read_text(), re.DOTALL):
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL):
         if named := re.match(r"# (\S+\.\w+)\n", block):
             write(named[1], block)
         for line in block.splitlines() if language == "sh" else []:
             if line.startswith("turbinedx "):
                 printed += cli(*shlex.split(line, comments=True)[1:]).stdout
+    return printed
+
+
+def test_getting_started(cli, write):
+    cli("init", "examples")
+    printed = follow("getting-started.md", cli, write)
+    assert "DEGRADING  remaining life" in printed
+    assert "The 90% interval held the true life" in printed
+
+
+def test_the_tutorial(cli, write):
+    printed = follow("plugins.md", cli, write)
     assert re.search(r"^bootstrap, particles=20 +\d", printed, re.MULTILINE)
     assert re.search(r"^tempered, particles=20 +\d", printed, re.MULTILINE)
     assert Path("side-by-side.html").exists()

@@ -127,6 +127,7 @@ class _Saver:
         if failed and (not sound or (self.plan.farm_wide and writer.resumed and self._breaks(failed, had_failed))):
             first, others = failed[0], len(failed) - 1
             more = f"\n  That was {first.asset}, and {others} other assets failed too." if others else ""
+            more += "".join(f"\n  The source warned: {message}" for message in source.warnings[:3])
             raise (InputError if first.bad_input else TurbinedxError)(f"{first.error}{more}")
         if self.plan.farm_wide and (lost := [result.asset for result in held if result.key in had_failed]):
             raise InputError(f"{lost[0]} failed earlier, and the farm went on without it. {START_ANEW}")

@@ -9,8 +9,9 @@ def run_view(document: State) -> View:
     return View([], [_events(document), _forecasts(document), _metrics(document)])
 
 
-def _time(time: str | float | None) -> str:
-    return moment(time).removeprefix("time ")
+def _time(time: str | float | None, document: State) -> str:
+    unit = next((about["time_unit"] for about in document["assets"] if about["rows"]), None)
+    return moment(time, unit=unit).removeprefix("time ")
 
 
 def _events(document: State) -> Grid:
@@ -21,8 +22,8 @@ def _events(document: State) -> Grid:
             e["severity"],
             e["kind"],
             str(e["row"]),
-            _time(e["time"]),
-            _time(e["end"]) or "open",
+            _time(e["time"], document),
+            _time(e["end"], document) or "open",
             e["detector"],
             e["message"],
         ]
@@ -40,7 +41,9 @@ def _forecasts(document: State) -> Grid:
         if f["condition"] == "no-degradation":  # these quantiles rest on age alone
             lives = ["", "", ""]
         share = "" if f["beyond_horizon"] is None else f"{f['beyond_horizon']:.0%}"
-        rows.append([f["asset"], str(f["row"]), _time(f["time"]), *lives, share, f["condition"].replace("-", " ")])
+        rows.append(
+            [f["asset"], str(f["row"]), _time(f["time"], document), *lives, share, f["condition"].replace("-", " ")]
+        )
     header = ["asset", "row", "time", "5%", "median", "95%", "beyond horizon", "condition"]
     return Grid(
         "Remaining life, latest first", header, rows, in_terminal=len(rows) > 1 and len(document["assets"]) == 1

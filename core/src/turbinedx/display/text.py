@@ -7,7 +7,7 @@ from turbinedx.display.view import Grid
 from turbinedx.display.views import view_of
 
 MOST_ASSETS = 25
-MOST_ROWS = {"run": 12, "evaluate": 60, "compare": 2000}
+MOST_ROWS = {"run": 10, "evaluate": 60, "compare": 2000}
 
 
 def summary(document: State) -> str:

@@ -43,7 +43,8 @@ def _verdict(about: State, events: list[State], forecast: State | None, watched:
     found: list[tuple[str, str]] = []
     shown, unit = set(), about.get("time_unit")
     for event in sorted(events, key=lambda event: (SEVERITIES.index(event["severity"]), event["start_s"])):
-        if event["end"] is None and (event["detector"], event["kind"]) not in shown:
+        outranked = event["severity"] == "info" and any(detector == event["detector"] for detector, _ in shown)
+        if event["end"] is None and (event["detector"], event["kind"]) not in shown and not outranked:
             shown.add((event["detector"], event["kind"]))
             found.append(
                 (

@@ -150,6 +150,10 @@ class _Work:
             else:
                 result.take_log(stage.context, asset, stage.use.label)
             state[stage.use.key] = stage.save()
+        detectors = {use.label for use in task.plan.uses("detect")}
+        result.charts.sort(
+            key=lambda found: found["stage"] not in detectors
+        )  # events first, then what lies behind them
         if self.tracker:
             conclude_track(self.tracker, result, features, whole("estimates"), state["rows"])
             state["track"] = self.tracker.save()

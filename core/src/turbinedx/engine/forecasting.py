@@ -138,7 +138,9 @@ class Forecaster:
             "beyond_horizon": beyond,
             "horizon": horizon.span / scale,
             "maintain_by": _moment(clock, row.time + safe),
-            "condition": "unobserved" if life["unseen"] >= UNOBSERVED_ROWS else _condition(middle, degrading),
+            "condition": "unobserved"
+            if life["unseen"] >= UNOBSERVED_ROWS
+            else _condition(middle, row.time - life["start"], degrading),
             "chances": [
                 # Past the horizon the chance is unknown, unless every sample has already failed.
                 {
@@ -171,10 +173,13 @@ class Forecaster:
         return Horizon(now, settings.threshold, life["rising"], span, step, growth, settings.samples)
 
 
-def _condition(median_life: float, degrading: bool | None) -> str:
+def _condition(median_life: float, age: float, degrading: bool | None) -> str:
     if median_life == 0:
         return "at-threshold"
-    return "forecast" if degrading is None else "degrading" if degrading else "no-degradation"
+    if degrading:
+        return "degrading"
+    # A life shorter than the history so far is shown, whatever the model says of health.
+    return "forecast" if degrading is None or median_life < age else "no-degradation"
 
 
 def _moment(clock: Clock, time: float) -> str | float | None:

@@ -90,8 +90,6 @@ class Tracker:
             row = Row(number, now, now - previous.time, observation, life["memory"], inputs, previous.inputs)
         if observation is None and life["seen"]:
             self.context.count("rows have no observation, and are only predicted")
-        elif observation is None:
-            self.context.note("the opening rows have no value, so tracking starts at the first that has one")
         if row.dt > 0:
             life["steps"].append(row.dt)
             del life["steps"][:-RECENT_STEPS]

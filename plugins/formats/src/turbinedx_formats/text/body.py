@@ -29,7 +29,6 @@ class Body:
         self.least = max(max(used, default=self.width), self.width - MOST_TRAILING)
         self.held: list[str] = []  # from a quote that the next block may close
         self.rows = 0
-        self.first_misfit = ""
 
     def batches(self, stream: Iterable[bytes]) -> Iterator[Batch]:
         last = b""
@@ -82,7 +81,7 @@ class Body:
                 fault = (
                     f"has {len(cells)} cells instead of {self.least}" if cells else "opens a quote that never closes"
                 )
-                self.first_misfit = self.first_misfit or f"{self.line + at}: {quoted(lines[at])} {fault}"
+                self.sheet.misfit = self.sheet.misfit or f"{self.line + at}: {quoted(lines[at])} {fault}"
         self.line, self.rows = self.line + len(lines), self.rows + len(rows)
         columns = zip(*rows, strict=True) if rows else [()] * self.width
         return np.array(numbers, int), [pa.array([cell or None for cell in cells], pa.string()) for cells in columns]
@@ -118,10 +117,10 @@ class Body:
         return self._by_line([], final=True)
 
     def _report_misfits(self) -> None:
-        if not self.first_misfit:
+        if not self.sheet.misfit:
             return
         count = self.sheet.dropped - (self.sheet.ending == "cut" and not self.growing)
-        found = f"{self.sheet.where}:{self.first_misfit}"
+        found = f"{self.sheet.where}:{self.sheet.misfit}"
         if count > self.rows:
             raise InputError(f"{found}, and most rows are as wrong. Mend the file, or set delimiter or header_line.")
         self.sheet.warnings.append(f"{found}. {count:,} such rows are dropped")

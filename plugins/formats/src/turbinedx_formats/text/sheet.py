@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -16,6 +17,7 @@ from turbinedx_formats.text.numbers import ColumnReader
 
 Values: TypeAlias = Floats | pa.ChunkedArray  # numbers with NaN, or text with null
 Batch = tuple[Indices, Sequence[pa.Array]]  # each row's line, and each column's cells
+SHARED_CELLS = 150_000  # a batch with more is turned into numbers on two cores
 STATED_FILL = re.compile(r"(?:missing|no.?data|fill|invalid)\D{0,80}?(-?9{3,}(?:\.[09]+)?)(?![\d.]*\d)", re.I)
 
 
@@ -45,6 +47,7 @@ class Sheet:
     where    the file, as messages name it
     lines    each row's line in the file
     dropped  how many rows were left out; `warnings` says why
+    misfit   the line of the first row that had the wrong width, and what was wrong with it
     ending   "open" if the last line has no line end, and "cut" if the file is plainly truncated
     """
 
@@ -53,6 +56,7 @@ class Sheet:
     columns: dict[str, Values] = field(default_factory=dict)
     lines: Indices = field(default_factory=lambda: np.empty(0, np.int32))
     dropped: int = 0
+    misfit: str = ""
     ending: Literal["whole", "open", "cut"] = "whole"
     semicolons: bool = False
     warnings: list[str] = field(default_factory=list)
@@ -96,14 +100,25 @@ def _read(open_file: Opener, options: Options, only: Sequence[str]) -> tuple[She
         for name in only or names
     }
     lines = [sheet.lines]
-    for batch in batches:
-        numbers, columns = _without_filler(batch, sheet)
-        lines.append(numbers.astype(np.int32))
-        for name, cells in zip(names, columns, strict=True):
-            if name in readers and len(cells):
-                readers[name].add(cells)
+    with ThreadPoolExecutor(1) as helper:
+        for batch in batches:
+            numbers, columns = _without_filler(batch, sheet)
+            lines.append(numbers.astype(np.int32))
+            work = [(readers[name], cells) for name, cells in zip(names, columns, strict=True) if name in readers]
+            if len(numbers) * len(work) < SHARED_CELLS:
+                _add(work)
+                continue
+            half = helper.submit(_add, work[1::2])
+            _add(work[::2])
+            half.result()
     sheet.lines = np.concatenate(lines)
     return sheet, readers
+
+
+def _add(work: Sequence[tuple[ColumnReader, pa.Array]]) -> None:
+    for reader, cells in work:
+        if len(cells):
+            reader.add(cells)
 
 
 def _without_filler(batch: Batch, sheet: Sheet) -> Batch:

@@ -77,8 +77,7 @@ def _check_rows(sheet: Sheet, content: Content, name: str) -> None:
     steps = np.diff(sheet.lines)
     broken = len(steps) and steps.min() != steps.max()
     if broken and sheet.dropped > (sheet.ending == "cut"):
-        place = next(warning for warning in warnings if "such rows are dropped" in warning).rpartition(". ")[0]
-        raise Unusable(f"{place}, so samples are lost. Mend the file, or export it again.")
+        raise Unusable(f"line {sheet.misfit}, so samples are lost. Mend the file, or export it again.")
     if broken:
         line = sheet.lines[np.argmax(steps > steps.min())] + 1
         warnings.append(f"lines with no samples are passed over, from line {line}. The rest is read as unbroken.")
