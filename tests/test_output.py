@@ -57,6 +57,11 @@ def test_too_little_data_is_not_called_healthy(fleet):
     assert str(turbinedx.run("fleet.yaml")).startswith("3 assets: 3 not judged")
 
 
+def test_an_asset_whose_data_has_stopped_is_not_called_healthy(fleet):
+    fleet.query("turbine != 'C' or time < '2024-01-02'").to_csv("fleet.csv", index=False)
+    assert "C  NOT JUDGED  no data since 1 Jan 2024 23:00 UTC" in str(turbinedx.run("fleet.yaml"))
+
+
 def test_overrides_apply_to_one_asset(fleet):
     results = turbinedx.run("fleet.yaml", set=["assets={C: {warning: 0.5, forecast: {threshold: 9}}, D: {alarm: 5}}"])
     assert results.events.asset.tolist() == ["B", "B", "C"]

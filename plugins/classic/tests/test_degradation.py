@@ -110,7 +110,17 @@ def test_a_spike_or_a_stop_leaves_no_trace(run, rows, value):
 @pytest.mark.parametrize("factor", [1.3, 1.6, 2, 3])
 def test_a_spike_hardly_moves_the_forecast_at_its_own_row(run, factor):
     spiked = np.r_[LIFE[:200], factor * LIFE[200]]
-    np.testing.assert_allclose(lives(run(spiked))[0, 1:], lives(run(LIFE[:201]))[0, 1:], rtol=0.3)
+    with_spike, without = (lives(run(levels, samples=8000))[0, 1:] for levels in (spiked, LIFE[:201]))
+    np.testing.assert_allclose(with_spike, without, rtol=0.3)
+
+
+@pytest.mark.parametrize("factor", [1.5, 1.8, 2.1])
+def test_no_lone_spike_is_taken_for_a_jump(run, factor):
+    """A particle that jumped by chance to where a spike lands would take most of the weight."""
+    spiked = LIFE.copy()
+    spiked[110::6] *= factor
+    tracked = run(spiked, track={"filter": {"use": "bootstrap", "particles": 1000}}).table("estimates")["level"]
+    np.testing.assert_allclose(tracked[110::6], 4 ** RISE[110::6], rtol=0.12)
 
 
 def test_a_spike_past_the_threshold_does_not_alarm_on_a_healthy_asset(run):

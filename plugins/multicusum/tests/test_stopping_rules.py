@@ -118,7 +118,7 @@ def test_the_gamma_fits_show_the_faulty_candidate_long_after_the_alarm(drive):
     x[100:, 2] += 4
     rule, table = detector("multi-cusum", threshold=1e4), table_of(x)
     found, context, state = drive(rule, [table])
-    fits = rule.figures(Review("", state, table, found, table, context.events))[1]
+    fits = rule.figures(Review(state, table, found, table, context.events))[1]
     assert "Leading: x2." in fits.caption
     quiet, leading = (float(line.label.removeprefix("shape ")) for line in fits.layers[1::2])
     assert quiet == pytest.approx(np.pi / (4 - np.pi), rel=0.15)  # the Rayleigh distribution's
@@ -160,7 +160,7 @@ def test_scores_count_early_alarms_and_the_wait_for_missed_faults():
     truth = {f"true_{kind}": np.arange(10) >= onset for kind, onset in onsets.items()}
     features = Table.of(truth, columns=dict.fromkeys(truth, Column(group=TRUTH)))
     events = [{"kind": "early", "row": 2}, {"kind": "found", "row": 6}, {"kind": "found", "row": 9}]
-    review = Review("", {}, features, features, features, events)
+    review = Review({}, features, features, features, events)
     assert score(review, list(onsets)) == {"false_alarm": 0.25, "missed": 0.5, "delay": 2 + 3}
 
 
@@ -170,7 +170,7 @@ def test_control_windows_count_false_alarms_and_raise_none(drive):
     rule = detector("multi-cusum", shape=3.0, threshold=math.exp(9.5 * gain))
     found, context, state = drive(rule, [table])
     assert not context.events
-    assert rule.metrics(Review("", state, table, found, table, [])) == {"false_alarm_ratio": 0.1}
+    assert rule.metrics(Review(state, table, found, table, [])) == {"false_alarm_ratio": 0.1}
 
 
 def test_a_comparison_draws_each_detector_and_one_bound():

@@ -10,7 +10,7 @@ from turbinedx_sibling.boundary import learn_circle
 def detect(name, table, **settings):
     detector, context = build(f"detector/{name}", **settings), Context()
     state, statistics = detector.step(detector.start(context), table, context)
-    return detector, Review("", state, table, statistics, table, context.events)
+    return detector, Review(state, table, statistics, table, context.events)
 
 
 def fits(scales, faulty=0.0):

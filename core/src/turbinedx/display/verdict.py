@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 from turbinedx.data.types import State
 from turbinedx.display.wording import moment, number, percent, plural, seconds
@@ -10,6 +11,7 @@ from turbinedx.display.wording import moment, number, percent, plural, seconds
 # Most urgent first. OK is said only where something looked and found nothing.
 LEVELS = ("ALARM", "WARNING", "FAILED", "DEGRADING", "FORECAST", "NOT JUDGED", "INFO", "CLEARED", "OK", "DONE")
 SEVERITIES = ("alarm", "warning", "info")
+STALE_STEPS, STALE_AFTER = 3, timedelta(days=2)
 PARTS = ("inner-race", "outer-race", "roller", "cage")
 
 
@@ -28,9 +30,26 @@ def verdicts(document: State) -> list[Verdict]:
     for forecast in document["forecasts"]:
         forecasts[forecast["asset"]] = forecast
     watched = bool(document["provenance"]["spec"]["detect"])
-    assets = {name: {"asset": name} for name in events} | {about["asset"]: about for about in document["assets"]}
+    assets = {name: {"asset": name} for name in events}
+    assets |= {about["asset"]: about for about in _with_lag(document["assets"])}
     found = [_verdict(about, events[name], forecasts.get(name), watched) for name, about in assets.items()]
     return sorted(found, key=lambda verdict: (LEVELS.index(verdict.level), verdict.life_s, verdict.asset))
+
+
+def _with_lag(assets: list[State]) -> list[State]:
+    """An asset whose data has stopped, while others' goes on, is no longer judged."""
+
+    def date(text: str) -> datetime:
+        return datetime.fromisoformat(text).replace(tzinfo=None)
+
+    dated = [about for about in assets if isinstance(about["last"], str)]
+    latest = max((about["last"] for about in dated), key=date, default="")
+    reasons = {}
+    for about in dated:
+        step = (date(about["last"]) - date(about["first"])) / max(about["rows"] - 1, 1)
+        if date(latest) - date(about["last"]) > max(STALE_STEPS * step, STALE_AFTER):
+            reasons[about["asset"]] = [f"no data since {moment(about['last'])}; others reach {moment(latest)}"]
+    return [about | {"undecided": about["undecided"] + reasons.get(about["asset"], [])} for about in assets]
 
 
 def tally(ranked: list[Verdict]) -> str:
@@ -41,7 +60,8 @@ def tally(ranked: list[Verdict]) -> str:
 
 def _verdict(about: State, events: list[State], forecast: State | None, watched: bool) -> Verdict:
     found: list[tuple[str, str]] = []
-    shown, unit = set(), about.get("time_unit")
+    shown: set[tuple[str, str]] = set()
+    unit = about.get("time_unit")
     for event in sorted(events, key=lambda event: (SEVERITIES.index(event["severity"]), event["start_s"])):
         outranked = event["severity"] == "info" and any(detector == event["detector"] for detector, _ in shown)
         if event["end"] is None and (event["detector"], event["kind"]) not in shown and not outranked:
@@ -65,6 +85,7 @@ def _verdict(about: State, events: list[State], forecast: State | None, watched:
         found.append(("CLEARED", f"{plural(len(ended), 'event')} ended, most recently {_kind(last)} {span}"))
     if not found:
         rows = plural(about.get("rows", 0), "row")
+        rows += f", up to {moment(about['last'])}" if isinstance(about.get("last"), str) else ""
         found.append(
             ("OK", f"no event in {rows}") if watched else ("DONE", f"{rows}; the spec has no detector or forecast")
         )

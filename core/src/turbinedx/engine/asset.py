@@ -138,12 +138,18 @@ class _Work:
             sample = Table.join([sample, state["last"]])
         undecided: list[str] = [] if len(features) else ["there are no rows to judge yet"]
         if task.final:
-            last = features.clock.show(features.times[-1]) if len(features) else None
+            first, last = (features.clock.show(features.times[end]) if len(features) else None for end in (0, -1))
             unit = features.clock.unit if features.clock.kind == "elapsed" else None
-            result.assets[asset] = {"rows": len(features), "last": last, "time_unit": unit, "undecided": undecided}
+            result.assets[asset] = {
+                "rows": len(features),
+                "first": first,
+                "last": last,
+                "time_unit": unit,
+                "undecided": undecided,
+            }
         for stage in self.stages:
             if len(features):
-                review = Review(asset, stage.state, features, whole(stage.use.key), sample, stage.context.events)
+                review = Review(stage.state, features, whole(stage.use.key), sample, stage.context.events)
                 stage.conclude(result, review, features.clock)
                 if isinstance(stage.use.component, AssetDetector) and (why := stage.call("undecided", stage.state)):
                     undecided.append(f"{stage.use.label}: {why}")

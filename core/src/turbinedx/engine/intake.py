@@ -69,7 +69,7 @@ class Intake:
         used, kept = self.state["used"], self.state["kept"]
         result.take_log(self.context, self.asset)
         result.warnings += [f"{self.asset}: {message}" for message in self.unfinished]
-        result.notes.append(f"{self.asset}: read {len(used):,} records, of which {len(used) - kept:,} were skipped")
+        result.notes.append(f"{self.asset}: records read: {len(used):,}, skipped: {len(used) - kept:,}")
         digest = hashlib.sha256("".join(entry[2] for entry in used).encode()).hexdigest()
         result.inputs[f"{self.asset}: {len(used):,} records"] = digest
         return {**self.state, "log": self.context.save()}

@@ -29,8 +29,18 @@ OUTLYING_LOG_LIKELIHOOD = -1e4
 
 def new_life() -> State:
     """The state from the first row, or from maintenance, on. `filter` is None during the opening rows."""
-    return {"opening": [], "seen": 0, "filter": None, "row": None, "start": None, "steps": [], "rising": True,
-            "memory": {}, "unseen": 0, "observed": math.nan, "jump": 0.0, "least_jump": math.inf, "jumps": 0}  # fmt: skip
+    return {
+        "opening": [],
+        "seen": 0,  # observations among them
+        "filter": None,
+        "memory": {},
+        "rising": True,
+        "start": None,
+        "row": None,  # the latest
+        "steps": [],
+        "unseen": 0,  # rows since the last observation
+        "jumps": {"from": math.nan, "count": 0, "mean": 0.0, "least": math.inf},
+    }
 
 
 class Tracker:
@@ -160,18 +170,18 @@ class Tracker:
             self.untimed_s += time.perf_counter() - started
 
     def _watch(self, observed: float, log_likelihood: float, number: int) -> None:
-        life = self.life
-        jump, life["observed"] = abs(observed - life["observed"]), observed
-        usual = max(life["jump"], life["least_jump"])  # a quantised level seldom moves, and then by a whole step
-        if log_likelihood < OUTLYING_LOG_LIKELIHOOD or (life["jumps"] >= 5 and jump > OUTLYING_JUMP * usual):
+        jumps = self.life["jumps"]
+        jump, jumps["from"] = abs(observed - jumps["from"]), observed
+        usual = max(jumps["mean"], jumps["least"])  # a quantised level seldom moves, and then by a whole step
+        if log_likelihood < OUTLYING_LOG_LIKELIHOOD or (jumps["count"] >= 5 and jump > OUTLYING_JUMP * usual):
             self.context.warn(
                 f"row {number}: the observation {observed:.4g} is far from the track. If the sensor is at fault, "
                 "the estimates and forecasts after it may be off."
             )
         if not math.isnan(jump):
-            life["jumps"] += 1
-            life["jump"] += (jump - life["jump"]) / min(life["jumps"], 50)
-            life["least_jump"] = min(life["least_jump"], jump or math.inf)
+            jumps["count"] += 1
+            jumps["mean"] += (jump - jumps["mean"]) / min(jumps["count"], 50)
+            jumps["least"] = min(jumps["least"], jump or math.inf)
 
 
 def distinct(states: Floats) -> int:

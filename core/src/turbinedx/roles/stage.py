@@ -20,7 +20,6 @@ class Review:
     events      this stage's events, as `Context.events` gives them
     """
 
-    asset: str
     state: State
     features: Table
     statistics: Table

@@ -137,7 +137,7 @@ def _rows(connection: sa.Connection, table: sa.Table, number: int) -> list[State
 
 def _assets(pieces: Sequence[sa.RowMapping]) -> list[State]:
     assets: dict[str, State] = defaultdict(
-        lambda: {"rows": 0, "last": None, "time_unit": None, "undecided": [], "error": None}
+        lambda: {"rows": 0, "first": None, "last": None, "time_unit": None, "undecided": [], "error": None}
     )
     for part in pieces:
         for name, about in (part["assets"] or {}).items():

@@ -15,7 +15,6 @@ MARGIN = 0.5  # progress stays within this of the healthy level, the threshold a
 MOST_LOG_DWELL = 30.0
 
 SPIKES, SPIKE_SIZE = 0.1, 0.3  # the share of observations that are spikes, and their Cauchy scale in progress
-UNCONFIRMED_JUMPS = 0.1  # the share of jumps that one observation may bear out
 LOST, RECALLED = 3.0, 0.3  # of particles this many noise scales from both the last observations, this share moves
 
 PAUSE = 3.3  # in usual steps; not a whole number, so that rounding never decides whether a gap is a pause
@@ -75,8 +74,8 @@ class Degradation(StateModel):
         # A forecast lengthens its steps slowly, and those are no pause.
         paused = row.dt > max(PAUSE * step, (PIECE_GROWTH - 1) * (row.time - gauge.last))
         just_observed = not (paused or gauge.simulated) and row.time - gauge.last < 1.5 * row.dt
-        # At its first row a jump looks like a spike, so most are left for `_recall` to find.
-        jumping = UNCONFIRMED_JUMPS if just_observed and row.observation is not None else 1.0
+        # At its first row a jump looks like a spike, so it is left for `_recall` to find.
+        jumping = not just_observed or row.observation is None
         pieces = _pieces(row.dt, max(step, FIRST_PIECE * float(np.median(law.pace(damage))))) if paused else [row.dt]
         for dt in pieces:
             progress, age = law.move(damage, dt, step, rng, jumping), age + dt

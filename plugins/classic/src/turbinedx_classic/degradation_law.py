@@ -40,10 +40,10 @@ class Law:
         """About how long the level has been as high as it is now. It is a fifth of the time of a steady rise."""
         return damage.dwell / self._surge(damage.progress, damage.settled)
 
-    def move(self, damage: Damage, dt: float, step: float, rng: Generator, jumping: float = 1.0) -> Floats:
+    def move(self, damage: Damage, dt: float, step: float, rng: Generator, jumping: bool = True) -> Floats:
         """Progress `dt` later, for a `dt` that is short beside the pace.
 
-        `step` is the usual time between rows, and `jumping` the share of the jumps to draw.
+        `step` is the usual time between rows, and `jumping` whether to draw jumps.
         """
         progress, n = damage.progress, len(damage.progress)
         share = np.minimum(dt / (self.pace(damage) + self.lag * step), 1.0)

@@ -1,6 +1,5 @@
 """What the two table sources share: the settings that describe the files, and reading them."""
 
-import codecs
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,18 +10,17 @@ import pandas as pd
 from pydantic import field_validator
 
 from turbinedx.plugin import Context, InputError, TableSource, setting, unknown
+from turbinedx_formats.file_settings import Delimiter, Encoding, Zone
 from turbinedx_formats.files import find_files
 from turbinedx_formats.tables.parquet import MAGIC, read_parquet
 from turbinedx_formats.tables.rows import Rows, find_column, merge
 from turbinedx_formats.tables.times import DATE_FORMATS
 from turbinedx_formats.tables.workbook import is_workbook, read_workbook
-from turbinedx_formats.tables.zones import zone_named
 from turbinedx_formats.text.delimited import read_text
 from turbinedx_formats.text.sheet import Options, Sheet
 from turbinedx_formats.text.unpack import Cut
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 MOST_FILE_WARNINGS, MOST_FILE_NOTES = 20, 3
 
 
@@ -49,11 +47,11 @@ class TableReader(TableSource):
     date_format: str | None = setting(
         None, "day-first, month-first, year-first, epoch, excel, or a pattern such as %d%m%Y %H%M"
     )
-    timezone: str | None = setting(None, "The zone of times that state none: UTC, Europe/Paris, +01:00")
+    timezone: Zone | None = setting(None, "The zone of times that state none: UTC, Europe/Paris, +01:00")
     missing: float | str | list[float | str] = setting([], "Numbers or texts that mean no value, such as -9999")
-    delimiter: str | None = setting(None, "The character between cells, or tab or space")
+    delimiter: Delimiter | None = setting(None, "The character between cells, or tab or space")
     decimal: Literal[".", ","] | None = setting(None, "The decimal mark, where 1,234 or 1.234 could mean either")
-    encoding: str | None = setting(None, "The code page of a file with no byte-order mark, such as cp1251")
+    encoding: Encoding | None = setting(None, "The code page of a file with no byte-order mark, such as cp1251")
     header_line: int | None = setting(None, "The line that names the columns, from 1; 0 for none", ge=0, le=100_000)
     worksheet: str | None = setting(None, "The worksheet, where a workbook has several tables")
 
@@ -63,32 +61,6 @@ class TableReader(TableSource):
         if form is not None and form not in DATE_FORMATS and "%" not in form:
             raise ValueError(unknown("date format", form, [*DATE_FORMATS, "or a pattern such as %d.%m.%Y %H:%M"]))
         return form
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        if name is not None and zone_named(name) is None:
-            raise ValueError(f'no time zone is called "{name}". Give a name such as Europe/Paris, UTC or +01:00.')
-        return name
-
-    @field_validator("delimiter")
-    @classmethod
-    def _one_character(cls, given: str | None) -> str | None:
-        mark = given and DELIMITER_NAMES.get(given, given)
-        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0'):
-            raise ValueError('must be one punctuation mark, such as ";", or tab or space.')
-        return mark
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        try:
-            "a".encode(name)  # refuses codecs that are not for text, such as zip
-            return codecs.lookup(name).name
-        except (LookupError, ValueError):
-            raise ValueError(f'no encoding is called "{name}". Give one such as utf-8, cp1252 or gbk.') from None
 
     def sheet(self, context: Context, text: Sequence[str] = ()) -> pd.DataFrame:
         # A layout is typed by hand and often lacks its last line end. It is not still being written.

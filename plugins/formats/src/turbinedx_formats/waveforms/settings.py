@@ -1,12 +1,12 @@
 """The settings of the source `waveforms`."""
 
-import codecs
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from turbinedx.plugin import InputError, RecordSource, Settings, TimeUnit, setting, unknown
+from turbinedx_formats.file_settings import Delimiter, Encoding, Zone
 
 TIME_SOURCES = ("name", "number", "file")
 SCHEDULE = ("times", "interval", "time_unit", "date_format", "timezone", "stacked", "record_length", "asset_from")
@@ -41,15 +41,15 @@ class WaveformSettings(RecordSource):
         None,
         "How dates are written: a pattern such as %d.%m.%Y, epoch in names, or day-first or month-first in files",
     )
-    timezone: str | None = setting(None, "The zone of dates that have none, such as Europe/Paris or UTC")
+    timezone: Zone | None = setting(None, "The zone of dates that have none, such as Europe/Paris or UTC")
     stacked: bool = setting(False, "Each row of the array is a record. A variable of times, one a row, implies it")
     record_length: float | None = setting(None, "Cut each file into records of this length", unit="s", gt=0)
     asset_from: Literal["folder", "prefix"] | None = setting(
         None, "What names the asset: each file's folder, or its name's prefix, up to the first _ or space"
     )
-    delimiter: str | None = setting(None, "The character between a text file's columns, or tab or space")
+    delimiter: Delimiter | None = setting(None, "The character between a text file's columns, or tab or space")
     decimal: Literal[".", ","] | None = setting(None, "A text file's decimal mark. Default: found from the file")
-    encoding: str | None = setting(None, "A text file's code page, such as cp1250. Default: found from the file")
+    encoding: Encoding | None = setting(None, "A text file's code page, such as cp1250. Default: found from the file")
     header_line: int | None = setting(
         None, "The line of a text file's header, or 0 for none. Default: found from the file", ge=0, le=100_000
     )
@@ -62,33 +62,6 @@ class WaveformSettings(RecordSource):
         if form not in (None, "epoch", *ORDERS) and "%" not in str(form):
             raise ValueError(unknown("date format", str(form), [*ORDERS, "epoch", "or a pattern such as %d.%m.%Y"]))
         return form
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        from turbinedx_formats.tables.zones import zone_named
-
-        if name is not None and zone_named(name) is None:
-            raise ValueError(f'"{name}" is no time zone. Give one such as Europe/Paris, UTC or +01:00.')
-        return name
-
-    @field_validator("delimiter")
-    @classmethod
-    def _one_mark(cls, given: str | None) -> str | None:
-        from turbinedx_formats.tables.reader import DELIMITER_NAMES
-
-        mark = given and DELIMITER_NAMES.get(given, given)
-        if mark is not None and mark not in list(",;|:\t "):
-            raise ValueError("must be one of , ; | : or tab or space.")
-        return mark
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            return None if name is None or not "a".encode(name) else codecs.lookup(name).name
-        except (LookupError, ValueError):
-            raise ValueError(f'"{name}" is no encoding. Give one such as utf-8 or cp1252.') from None
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
