@@ -92,6 +92,37 @@ def test_one_asset_with_a_changed_past_is_held_and_the_rest_go_on(fleet, outcome
     assert outcome(turbinedx.run("fleet.yaml", resume=True)) == outcome(turbinedx.run("fleet.yaml"))
 
 
+def test_an_asset_that_vanishes_from_the_input_fails(fleet):
+    turbinedx.run("fleet.yaml")
+    fleet.query("turbine != 'C'").to_csv("fleet.csv", index=False)
+    assert "C  FAILED  all the data that was used is gone" in str(turbinedx.run("fleet.yaml", resume=True))
+
+
+def test_a_restart_holds_back_a_cut_line_and_is_resumed(fleet, outcome):
+    turbinedx.run("fleet.yaml", set=["alarm=4"])
+    whole = Path("fleet.csv").read_text()
+    Path("fleet.csv").write_text(whole[:-3])
+    assert turbinedx.run("fleet.yaml", resume=True, restart=True).run == 2
+    Path("fleet.csv").write_text(whole)
+    resumed = turbinedx.run("fleet.yaml", resume=True)
+    assert (resumed.run, outcome(resumed)) == (2, outcome(turbinedx.run("fleet.yaml")))
+
+
+def test_no_life_left_counts_as_an_alarm(fleet, cli):
+    for threshold, code in ((8, 0), (2, 3)):
+        cli(
+            "run",
+            "fleet.yaml",
+            "--set",
+            "detect=[]",
+            "--set",
+            f"threshold={threshold}",
+            "--fail-on",
+            "alarm",
+            code=code,
+        )
+
+
 def test_fail_on_counts_events_that_are_new_or_open(write, cli):
     spec = write(
         "s.yaml", "source: {use: table, path: a.csv, time: t}\ndetect: [{use: threshold, column: x, alarm: 5}]"
@@ -142,6 +173,34 @@ def test_a_record_that_is_still_being_written_waits(records, outcome):
     assert "01.txt waits for the next run" in waiting.warnings[0]
     records(1)
     assert outcome(turbinedx.run("records.yaml", resume=True)) == outcome(turbinedx.run("records.yaml"))
+
+
+@pytest.mark.parametrize("text", ["", "0.001\n-0.001\n" * 200], ids=["empty", "stopped"])
+def test_an_asset_whose_latest_records_are_unusable_is_not_judged(records, text):
+    records(0)
+    assert " OK " in str(turbinedx.run("records.yaml"))
+    for number in (1, 2, 3):
+        records(number, text)
+    assert "NOT JUDGED  the last 3 records could not be used" in str(turbinedx.run("records.yaml", resume=True))
+    assert turbinedx.run("records.yaml", resume=True).unchanged
+
+
+def test_a_file_of_stacked_records_may_start_with_one(outcome):
+    samples = np.random.default_rng(0).standard_normal((3, 256))
+    spec = {
+        "source": {
+            "use": "waveforms",
+            "path": "a.npz",
+            "channel": "x",
+            "times": "t",
+            "time_unit": "s",
+            "sample_rate": 256,
+        }
+    }
+    for count in (1, 3):
+        np.savez("a.npz", x=samples[:count], t=600.0 * np.arange(count))
+        resumed = turbinedx.run(spec, resume=True)
+    assert outcome(resumed) == outcome(turbinedx.run(spec))
 
 
 def test_records_that_changed_or_came_late_are_named(records):

@@ -32,6 +32,7 @@ def run(
     input: Location = None,
     set: Overrides = (),
     resume: bool = False,
+    restart: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     store: Location = None,
@@ -47,11 +48,13 @@ def run(
     with ExitStack() as stack:
         workers = stack.enter_context(workers_for(jobs, scheduler, catalog, progress))
         opened = stack.enter_context(open_store(store, create=True))
-        earlier = stack.enter_context(_claim(opened, plan)) if resume else None
+        if resume or restart:
+            stack.enter_context(_sole_resumer(opened, plan.spec.name))
+        earlier = _earlier(opened, plan) if resume and not restart else None
         writer = stack.enter_context(writing(opened, plan, "run", earlier["run"] if earlier else None))
         before = opened.document(writer.run) if earlier else None
         saver = _Saver(writer, plan, before)
-        saver.save(Pipeline(plan, Mode(growing=resume), writer, workers).results())
+        saver.save(Pipeline(plan, Mode(growing=resume or restart), writer, workers).results())
         document = opened.document(writer.run)
     known = {_event_key(event) for event in before["events"]} if before and before["status"] != "interrupted" else {}
     active = [event for event in document["events"] if event["end"] is None or _event_key(event) not in known]
@@ -64,13 +67,12 @@ def _event_key(event: State) -> tuple[Any, ...]:
 
 
 @contextmanager
-def _claim(store: Store, plan: Plan) -> Iterator[State | None]:
-    """The run to continue, if any. No other process resumes this spec meanwhile."""
+def _sole_resumer(store: Store, name: str) -> Iterator[None]:
     try:
-        with locks.hold(store.database, f"spec/{plan.spec.name}"):
-            yield _earlier(store, plan)
+        with locks.hold(store.database, f"spec/{name}"):
+            yield
     except locks.Busy:
-        raise TurbinedxError(f'another process is resuming "{plan.spec.name}". This one did nothing.') from None
+        raise TurbinedxError(f'another process is resuming "{name}". This one did nothing.') from None
 
 
 def _earlier(store: Store, plan: Plan) -> State | None:
@@ -85,8 +87,8 @@ def _earlier(store: Store, plan: Plan) -> State | None:
     run, changed = used[0]
     listed = "; ".join(f"{key} is now {value}" for key, value in changed.items())
     raise InputError(
-        f"the spec changed since run {run['run']}: {listed}.\n  Histories are not mixed. Undo the change, or run "
-        "once without --resume to start a new history."
+        f"the spec changed since run {run['run']}: {listed}.\n  Histories are not mixed. Undo the change, or start "
+        "a new history with --restart."
     )
 
 
@@ -125,8 +127,8 @@ class _Saver:
             if held and not self.plan.farm_wide:
                 writer.save([held.pop()])
         if failed and (not sound or (self.plan.farm_wide and writer.resumed and self._breaks(failed, had_failed))):
-            first, others = failed[0], len(failed) - 1
-            more = f"\n  That was {first.asset}, and {others} other assets failed too." if others else ""
+            first = failed[0]
+            more = f"\n  That was {first.asset}, the first of {len(failed)} assets that failed." if failed[1:] else ""
             more += "".join(f"\n  The source warned: {message}" for message in source.warnings[:3])
             raise (InputError if first.bad_input else TurbinedxError)(f"{first.error}{more}")
         if self.plan.farm_wide and (lost := [result.asset for result in held if result.key in had_failed]):

@@ -33,7 +33,9 @@ def inspect(as_json: bool, **arguments: Any) -> None:
             say(f"{key}:\n" + aligned([["", *row] for row in [header, *rows]]))
         else:
             say(f"{key}: {value if isinstance(value, str | int | float) else flow(value)}")
-    say("\nsource:\n" + "\n".join(f"  {key}: {flow(value)}" for key, value in found["source"].items()))
+    say("\nsource:")
+    for key, value in found["source"].items():
+        say(f"  # {key}:  <- needed; the file does not say" if value is None else f"  {key}: {flow(value)}")
 
 
 @click.command()

@@ -36,10 +36,11 @@ def check(as_json: bool, **arguments: Any) -> None:
 @click.command()
 @work_options
 @click.option("--resume", is_flag=True, help="Continue the latest run of this spec on new data, or start one.")
+@click.option("--restart", is_flag=True, help="Start a new history, which --resume then continues.")
 @click.option(
     "--fail-on",
     type=click.Choice(["warning", "alarm"]),
-    help="Exit with 3 if an event this severe, or worse, is new or still open.",
+    help="Exit with 3 if an event this severe, or worse, is new or still open, or if no life is left.",
 )
 def run(fail_on: str | None, **arguments: Any) -> None:
     """Run a spec, store its results and print the verdict."""
@@ -94,6 +95,7 @@ def _work(
     except turbinedx.TurbinedxError as error:
         warn(f"error: {error}")
         failed = True
-    if any(event["severity"] in fatal for event in results.active):
+    latest = {forecast["asset"]: forecast["condition"] for forecast in results.json["forecasts"]}
+    if any(event["severity"] in fatal for event in results.active) or (fatal and "at-threshold" in latest.values()):
         sys.exit(3)
     sys.exit(int(failed))

@@ -124,7 +124,8 @@ def _life(forecast: State, about: State) -> list[tuple[str, str]]:
     if condition == "unobserved":
         return [("NOT JUDGED", f"the latest rows have no value of {forecast['column']}; by prediction alone, {line}")]
     if condition == "no-degradation":
-        return [("OK", f"no degradation seen in {forecast['column']}{when}, so there is no trend to give a life from")]
+        when = when or f" up to {moment(forecast['time'], forecast['row'], about.get('time_unit'))}"
+        return [("OK", f"no degradation seen in {forecast['column']}{when}")]
     lines = [line]
     if chances := [
         f"{percent(c['chance'])} within {c['within']:g} {unit}" for c in forecast["chances"] if c["chance"] is not None

@@ -137,21 +137,14 @@ class _Work:
         if state["last"] and sample.rows[-1] != state["last"].rows[0]:
             sample = Table.join([sample, state["last"]])
         undecided: list[str] = [] if len(features) else ["there are no rows to judge yet"]
+        undecided += self.intake.undecided if self.intake else []
         if task.final:
-            first, last = (features.clock.show(features.times[end]) if len(features) else None for end in (0, -1))
-            unit = features.clock.unit if features.clock.kind == "elapsed" else None
-            result.assets[asset] = {
-                "rows": len(features),
-                "first": first,
-                "last": last,
-                "time_unit": unit,
-                "undecided": undecided,
-            }
+            result.assets[asset] = _extent(features) | {"undecided": undecided}
         for stage in self.stages:
             if len(features):
                 review = Review(stage.state, features, whole(stage.use.key), sample, stage.context.events)
                 stage.conclude(result, review, features.clock)
-                if isinstance(stage.use.component, AssetDetector) and (why := stage.call("undecided", stage.state)):
+                if why := stage.call("undecided", stage.state):
                     undecided.append(f"{stage.use.label}: {why}")
             else:
                 result.take_log(stage.context, asset, stage.use.label)
@@ -166,6 +159,13 @@ class _Work:
         if task.mode.figures and not (result.charts or self.hands_on):
             result.charts = [chart(figure, "", asset, features.clock) for figure in _trends(features)]
         return result
+
+
+def _extent(features: Table) -> State:
+    clock = features.clock
+    first, last = (clock.show(features.times[end]) if len(features) else None for end in (0, -1))
+    unit = clock.unit if clock.kind == "elapsed" else None
+    return {"rows": len(features), "first": first, "last": last, "time_unit": unit}
 
 
 def _trends(features: Table) -> list[Figure]:

@@ -13,7 +13,7 @@ from turbinedx.engine.asset import Task, failure, work
 from turbinedx.engine.blame import blame
 from turbinedx.engine.farm import work_farm
 from turbinedx.engine.intake import is_unchanged
-from turbinedx.engine.ledger import new_rows
+from turbinedx.engine.ledger import START_ANEW, new_rows
 from turbinedx.engine.result import History, Mode, NoHistory, Result
 from turbinedx.engine.workers import Workers
 from turbinedx.errors import InputError, unknown
@@ -87,7 +87,7 @@ class Pipeline:
             yield work_farm(self.plan, use, tables, self.mode, self.history)
 
     def _assets(self, feed: Feed, features: slice, from_source: bool) -> Iterator[Result]:
-        tasks = (self._task(asset, data, features, from_source) for asset, data in feed)
+        tasks = self._tasks(feed, features, from_source)
         first = list(itertools.islice(tasks, max(2, self.workers.count)))
         few_records = len(first) < self.workers.count and isinstance(self.plan.source, RecordSource)
         if len(first) == 1 or few_records:  # spread each asset's records instead
@@ -96,10 +96,21 @@ class Pipeline:
             everything = itertools.chain(first, tasks)
             yield from self.workers.progress(self.workers.map(work, everything), None, "assets")
 
-    def _task(self, asset: str, data: Table | Sequence[RecordRef], features: slice, from_source: bool) -> Task | Result:
+    def _tasks(self, feed: Feed, features: slice, from_source: bool) -> Iterator[Task | Result]:
+        prefix = "asset/" if features.stop is None else f"before-features.{features.stop}/"
+        absent = {key for key in self.history.parts() if key.startswith(prefix)} if from_source else set()
+        for asset, data in feed:
+            absent.discard(prefix + asset)
+            yield self._task(prefix + asset, asset, data, features, from_source)
+        for key in sorted(absent):
+            yield failure(
+                key, key.removeprefix(prefix), InputError(f"all the data that was used is gone. {START_ANEW}")
+            )
+
+    def _task(
+        self, key: str, asset: str, data: Table | Sequence[RecordRef], features: slice, from_source: bool
+    ) -> Task | Result:
         """The work that an asset needs, or its result if it needs none."""
-        final = features.stop is None
-        key = f"asset/{asset}" if final else f"before-features.{features.stop}/{asset}"
         saved = self.history.state(key) or {}
         if isinstance(data, Table) and from_source:
             try:
@@ -110,4 +121,4 @@ class Pipeline:
         if idle and "rows" in saved:
             return Result(key, asset, fresh=False)
         plan = self.plan.for_asset(asset)
-        return Task(key, plan, asset, data, features, final, self.mode, saved, self.history.series(key))
+        return Task(key, plan, asset, data, features, features.stop is None, self.mode, saved, self.history.series(key))

@@ -24,6 +24,7 @@ from turbinedx.roles.source import RecordSource
 from turbinedx.spec.plan import Plan
 
 RECORDS_PER_TABLE = 32
+UNUSABLE_RECORDS = 3  # so many at the end leave an asset unjudged
 USUAL_RECORDS = 21  # the usual RMS is the median of the first so many, or of the latest if that is lower
 
 
@@ -35,7 +36,16 @@ def is_unchanged(refs: Sequence[RecordRef], saved: State | None) -> bool:
 class Intake:
     def __init__(self, plan: Plan, asset: str, stages: Sequence[Running], saved: State | None, mode: Mode) -> None:
         self.plan, self.asset, self.mode = plan, asset, mode
-        self.state: State = saved or {"used": [], "first": [], "latest": [], "time": None, "frames": 0, "kept": 0}
+        self.state: State = saved or {
+            "used": [],
+            "first": [],
+            "latest": [],
+            "time": None,
+            "frames": 0,
+            "kept": 0,
+            "last_kept": -1,
+            "waiting": 0,
+        }
         self.context = Context(asset, "source", plan.spec.seed, self.state.get("log"), mode.growing)
         self.stages = {stage.use.key: stage for stage in stages}
         self.framer = next((stage for stage in stages if isinstance(stage.use.component, FrameExtractor)), None)
@@ -56,6 +66,9 @@ class Intake:
         else:
             while batch := list(itertools.islice(readings, RECORDS_PER_TABLE)):
                 yield self._table(batch)
+        # A pile of cut files is news, although none of them is used.
+        self.fresh |= len(self.waiting) >= UNUSABLE_RECORDS and len(self.waiting) != self.state["waiting"]
+        self.state["waiting"] = len(self.waiting)
         if not self.state["kept"] and (self.state["used"] or not self.mode.growing):
             reasons = self.context.warnings + self.unfinished
             raise InputError("no record could be used: " + ("\n  ".join(reasons[:3]) or "there are none."))
@@ -64,6 +77,11 @@ class Intake:
     def unfinished(self) -> list[str]:
         fate = "waits for the next run" if self.mode.growing else "is skipped"
         return [f"{r.key} {fate}: {r.problem or 'its last line has no line end'}" for r in self.waiting]
+
+    @property
+    def undecided(self) -> list[str]:
+        count = len(self.state["used"]) - 1 - self.state["last_kept"] + len(self.waiting)
+        return [f"the last {count:,} records could not be used; the warnings say why"] * (count >= UNUSABLE_RECORDS)
 
     def conclude(self, result: Result) -> State:
         used, kept = self.state["used"], self.state["kept"]
@@ -78,7 +96,7 @@ class Intake:
         used = self.state["used"]
         present, known = {ref.key for ref in refs}, {entry[0] for entry in used}
         if gone := [entry[0] for entry in used if entry[0] not in present]:
-            raise InputError(f"{len(gone):,} records that were already used are gone, such as {gone[0]}. {START_ANEW}")
+            raise InputError(f"records that were already used are gone: {len(gone):,}, such as {gone[0]}. {START_ANEW}")
         for ref, (key, *_) in zip(refs, used, strict=False):
             if ref.key != key:
                 what = "changed its place" if ref.key in known else "arrived late"
@@ -125,7 +143,7 @@ class Intake:
             retell(told, self.stages[key].context)
         state["first"] = [*state["first"], reading.level][:USUAL_RECORDS]
         state["latest"] = [*state["latest"], reading.level][-USUAL_RECORDS:]
-        state.update(time=reading.time, clock=reading.clock.kind, kept=state["kept"] + 1)
+        state.update(time=reading.time, clock=reading.clock.kind, kept=state["kept"] + 1, last_kept=reading.row)
         return True
 
     def _skip(self, reading: Reading, problem: str) -> None:

@@ -11,7 +11,7 @@ from turbinedx.data.types import State
 from turbinedx.errors import InputError
 
 BLOCK = 1000  # rows for each checksum
-START_ANEW = "Histories are not mixed. Restore the data, or run once without --resume to start a new history."
+START_ANEW = "Histories are not mixed. Restore the data, or start a new history with --restart."
 
 
 def new_rows(table: Table, used: State | None) -> tuple[Table, State]:

@@ -70,12 +70,19 @@ class Result:
 class History(Protocol):
     """What earlier runs stored."""
 
+    def parts(self) -> list[str]:
+        """The parts that have a state."""
+        ...
+
     def state(self, key: str) -> State | None: ...
 
     def series(self, key: str) -> Series: ...
 
 
 class NoHistory:
+    def parts(self) -> list[str]:
+        return []
+
     def state(self, key: str) -> State | None:
         return None
 

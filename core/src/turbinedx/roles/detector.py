@@ -24,10 +24,6 @@ class AssetDetector(Detector, Stage):
     def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
         """Judge a batch, which is never empty. Return the statistic, as `table.keep().add({...})`."""
 
-    def undecided(self, state: State) -> str | None:
-        """Why silence does not now mean health, as in "learning its baseline (40 of 100 rows)"."""
-        return None
-
 
 class FarmDetector(Detector, FarmStage):
     """Judges assets against each other."""

@@ -33,7 +33,7 @@ class Source(Component):
     def inspect(self, context: Context) -> dict[str, Any]:
         """How the input will be read, as `inspect --json` prints it.
 
-        Under "source", give the settings for a block to paste into a spec.
+        Under "source", give the settings for a block to paste into a spec, with None for one that only the user knows.
         """
         raise InputError(f'source "{self.name}" has no file to inspect.')
 

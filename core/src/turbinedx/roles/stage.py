@@ -47,6 +47,10 @@ class Stage(Component):
         """The state before any data."""
         return {}
 
+    def undecided(self, state: State) -> str | None:
+        """Why silence does not now mean health, as in "learning its baseline (40 of 100 rows)"."""
+        return None
+
     def metrics(self, review: Review) -> dict[str, float]:
         """Figures of merit. Give NaN for one that is undefined this time."""
         return {}

@@ -43,6 +43,11 @@ class Writer:
     resumed: bool = False
     changed: bool = False
 
+    def parts(self) -> list[str]:
+        query = sa.select(parts.c.part).where(parts.c.run == self.run, parts.c.state.is_not(None))
+        with self.store.database.transaction() as connection:
+            return list(connection.scalars(query))
+
     def state(self, key: str) -> State | None:
         if not self.resumed:
             return None

@@ -126,7 +126,7 @@ def test_a_record_in_each_row(read, noise, tmp_path, form_):
         pd.DataFrame({"x": list(values), "stamp": pd.to_datetime(stamps), "rpm": rpm, "fs": 500}).to_parquet(path)
     found = read(path, channel="x", times="stamp")
     assert found.times == sorted(stamps)
-    assert found.keys == [f"a.{form_}[{row}]" for row in (1, 0, 2)]
+    assert found.keys == [f"a.{form_}{row}" for row in ("[1]", "", "[2]")]
     assert [(record.rpm, record.sample_rate) for record in found.records] == [(1600, 500), (1500, 500), (1700, 500)]
     np.testing.assert_array_equal([record.signal for record in found.records], values[[1, 0, 2]])
 

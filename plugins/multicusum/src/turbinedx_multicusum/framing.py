@@ -13,12 +13,16 @@ from turbinedx.plugin import Clock, Column, Context, Floats, FrameExtractor, Rec
 
 @dataclass(frozen=True)
 class Frame:
-    """One row. The stream moves on by `used` samples, and the frame began `start` samples in."""
+    """One row. The stream moves on by `used` samples, and the frame began `start` samples in.
+
+    `doubt` says why the row, though sound, cannot show health.
+    """
 
     used: int
     start: float
     values: Floats
     arrays: Mapping[str, Floats] = field(default_factory=dict)
+    doubt: str = ""
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,10 @@ class Framer(FrameExtractor):
         """What `samples` begin with, or None while they are too few. More samples must not change the answer."""
 
     def start(self, context: Context) -> State:
-        return {"waiting": None, "sample_rate": None, "end": 0.0, "last_frame": -math.inf}
+        return {"waiting": None, "sample_rate": None, "end": 0.0, "last_frame": -math.inf, "doubt": ""}
+
+    def undecided(self, state: State) -> str | None:
+        return state["doubt"] or None
 
     def step(self, state: State, record: Record, context: Context) -> tuple[State, Table]:
         samples, rate = np.asarray(self.channels(record), dtype=float), record.sample_rate
@@ -70,6 +77,9 @@ class Framer(FrameExtractor):
             else:
                 refused[found.reason] += found.used
             position += found.used
+            state["doubt"] = (
+                found.doubt if isinstance(found, Frame) else f"the latest current is left out: {found.reason}"
+            )
 
         if refused and not frames:
             raise Unusable(f"{refused.most_common(1)[0][0]}.")

@@ -63,7 +63,10 @@ class SequenceComponents(Framer):
             return Refusal(size, reason)
         phasors = 2 * np.sum(tapered * np.exp(-2j * np.pi * line * np.arange(size) / size), axis=1) / taper.sum()
         positive, negative = self._sequences(phasors, loaded, context)
-        return Frame(size, 0, np.array([positive, negative, negative / positive if loaded and positive else np.nan]))
+        values = np.array([positive, negative, negative / positive if loaded and positive else np.nan])
+        return Frame(
+            size, 0, values, doubt="" if loaded else "the generator has almost no load, which hides shorted turns"
+        )
 
     def _grid_line(self, power: Floats) -> float:
         """The grid's place in the spectrum, in bins. It is sought near nominal: at no load other lines are larger."""

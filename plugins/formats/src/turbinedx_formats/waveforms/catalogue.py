@@ -61,7 +61,8 @@ class Place:
 
     @property
     def key(self) -> str:
-        row = "" if self.row is None else f"[{self.row}]"
+        # Row 0 has no mark, since a stacked file with one row cannot be told from a plain one, and may grow.
+        row = f"[{self.row}]" if self.row else ""
         return f"{self.file.key}{row}" + (f"@{self.piece[0]}" if self.piece else "")
 
 

@@ -161,4 +161,5 @@ def _block(layout: Layout, context: Context) -> dict[str, Any]:
         if error.setting != "sample_rate":
             raise
         context.warn(str(error))
+        block["sample_rate"] = None
     return block
