@@ -59,6 +59,14 @@ def test_equal_variants_cannot_be_told_apart(growth):
     assert "cannot be told apart from it: resampler=" in str(results)
 
 
+def test_a_filter_that_moves_toward_the_observation_cannot_beat_the_true_likelihood(growth):
+    found = turbinedx.compare(growth, vary=["filter=[bat, bsas]"], repeats=3).metrics.query(
+        "metric == 'log_likelihood'"
+    )
+    assert found.reference.tolist() == [False, False, True]
+    assert found["mean"].iloc[:2].max() < found["mean"].iloc[2]
+
+
 def test_a_variant_that_fails_is_marked_and_the_rest_go_on(growth, cli):
     result = cli("compare", growth, "--vary", "filter=all", "--repeats", 2, "--json", "--no-reference", code=1)
     rows = json.loads(result.stdout)["rows"]

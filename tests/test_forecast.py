@@ -109,6 +109,28 @@ def test_the_first_step_of_a_quantised_level_is_no_outlier(track):
     assert track(range(300), [0] * 290 + [1] * 10, {"rate": 0, "spread": 0.1}).warnings == []
 
 
+NOISY = 1 + 0.02 * np.random.default_rng(0).standard_normal(60)
+
+
+@pytest.mark.parametrize(
+    ("values", "forecast", "reason"),
+    [
+        (np.r_[NOISY, [NOISY[-1]] * 15], {}, "x has been stuck at"),
+        (np.r_[NOISY, 0.01 * NOISY[:5]], {}, "a stopped machine or a dead sensor"),
+        (NOISY, {"threshold": 0.5}, "is taken to fail by falling"),
+        (NOISY, {"at": [40]}, "forecast.at leaves out the later rows"),
+    ],
+)
+def test_what_does_not_show_health_is_not_called_healthy(track, values, forecast, reason):
+    verdict = str(track(range(len(values)), values, {"use": "degradation"}, **{"threshold": 5, **forecast}))
+    assert verdict.split()[1:3] == ["NOT", "JUDGED"]
+    assert reason in verdict
+
+
+def test_maintenance_outside_the_data_is_pointed_out(track):
+    assert "maintenance at 99 lies outside" in track(range(4), range(4), more={"maintenance": [99]}).warnings[0]
+
+
 def test_an_observation_far_away_gives_a_warning_and_no_nan(track):
     results = track(range(9), [0, 1, 2, 3, 1004, 5, 6, 7, 8], {"spread": 0.3}, threshold=20)
     assert "row 4: the observation 1004 is far from the track" in results.warnings[0]

@@ -120,6 +120,18 @@ def test_a_report_path_is_checked_before_any_work(fleet, cli):
     assert "is a database" in cli("report", 1, "-o", "turbinedx.db", code=2).stderr
 
 
+def test_no_output_replaces_an_input(fleet, cli):
+    before = [Path(name).read_bytes() for name in ("fleet.csv", "fleet.yaml")]
+    cli("run", "fleet.yaml")
+    for words in (
+        ["run", "fleet.yaml", "--report", "fleet.yaml"],
+        ["report", 1, "-o", "fleet.csv"],
+        ["export", 1, "events", "-o", "fleet.csv"],
+    ):
+        assert "is not overwritten" in cli(*words, code=2).stderr
+    assert [Path(name).read_bytes() for name in ("fleet.csv", "fleet.yaml")] == before
+
+
 def test_init_overwrites_nothing(cli):
     cli("init", "mine")
     Path("mine/bearing.yaml").write_text("edited")

@@ -167,13 +167,19 @@ def test_a_file_is_backed_up_before_it_is_migrated(spec, root, write):
     assert turbinedx.show(1, store=f"turbinedx.db.format-{head}.bak").json == first.json
 
 
+def within(found, expected):
+    """`found` without the keys that later versions have added."""
+    if isinstance(expected, dict):
+        return {key: within(found[key], item) for key, item in expected.items()}
+    return [within(*pair) for pair in zip(found, expected, strict=True)] if isinstance(expected, list) else found
+
+
 @pytest.mark.parametrize("fixture", sorted(path.name for path in FIXTURES.iterdir()))
 def test_a_store_of_a_released_version_opens_whole(fixture):
     """Never write these fixtures again. Add a folder for each new format."""
     shutil.copytree(FIXTURES / fixture, ".", dirs_exist_ok=True)
     for expected in json.loads(Path("shown.json").read_text()):
-        shown = turbinedx.show(expected["run"]).json
-        assert {key: shown[key] for key in expected} == expected
+        assert within(turbinedx.show(expected["run"]).json, expected) == expected
         assert "data:image/png" in turbinedx.report(expected["run"]).read_text()
     assert turbinedx.export(1, "estimates").to_csv(index=False) == Path("estimates.csv").read_text()
     resumed = turbinedx.run("pipeline.yaml", resume=True)

@@ -103,3 +103,13 @@ def test_a_real_turbines_trend_that_starts_near_zero(specs, model):
     forecasts = turbinedx.run(specs / "trend-life.yaml", set={"track.model": model}).forecasts
     assert forecasts.row.tolist() == [25, 30, 35, 40]
     assert (forecasts.p05[:3] > 0).all() and forecasts.p50[2] < forecasts.p50[0]
+
+
+@pytest.mark.parametrize(
+    "slip", [{"sample_rate": 48_000}, {"bearing": {"rollers": 12, "roller_diameter": 8, "pitch_diameter": 39}}]
+)
+def test_a_wrong_rate_or_geometry_gives_neither_health_nor_another_part(data, specs, slip):
+    """With that geometry, the inner-race order is the second harmonic of this record's outer-race line."""
+    results = turbinedx.run(specs / "bearing-diagnosis.yaml", input=data / "cwru/130.mat", set=slip)
+    assert results.events.empty
+    assert "Check the speed and the geometry" in results.json["assets"][0]["undecided"][0]

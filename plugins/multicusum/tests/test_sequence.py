@@ -68,6 +68,7 @@ def test_measured_shorted_turns(data, specs, name, alarm):
     assert list(results.events["kind"]) == ["high"] * alarm
     assert len(results.table("features")) == 40
     assert any("almost no load" in warning for warning in results.warnings) == name.startswith("0000")
+    assert ("NOT JUDGED" in str(results)) == name.startswith("0000")
 
 
 def test_the_measured_switch_is_found(data, specs):

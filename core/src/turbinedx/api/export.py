@@ -42,6 +42,8 @@ def export(run: int, table: str, output: Location = None, *, store: Location = N
             found = [result_frame(document, table)]
     frame = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=["asset", "row", "time"])
     if output is not None:
+        if Path(output).resolve() in (Path(name).resolve() for name in document["provenance"]["inputs"]):
+            raise InputError(f"{output} is an input of run {run}, and is not overwritten. Choose another name.")
         write_file(Path(output), _file_content(frame, Path(output)))
     return frame
 

@@ -18,6 +18,13 @@ def check_output(path: Path) -> None:
                 raise InputError(f"{path} is a database, and is not overwritten. Choose another name.")
 
 
+def check_report(path: Path) -> None:
+    """A report replaces only an HTML file, so that a slip of the hand cannot cost a spec or data."""
+    check_output(path)
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} exists, and is not overwritten. Give the report a name that ends in .html.")
+
+
 def write_file(path: Path, content: bytes) -> Path:
     check_output(path)
     device = path.exists() and not path.is_file()  # such as /dev/stdout, which must not be replaced

@@ -10,7 +10,7 @@ import pandas as pd
 
 from turbinedx.api.arguments import Location
 from turbinedx.api.export import export, result_frame
-from turbinedx.api.files import write_file
+from turbinedx.api.files import check_report, write_file
 from turbinedx.display.text import summary
 from turbinedx.errors import InputError
 from turbinedx.store.database import Database
@@ -88,9 +88,11 @@ def report(run: int, output: Location = None, *, assets: Sequence[str] = (), sto
     """
     from turbinedx.display.report import render
 
+    path = Path(output or f"report-{run}.html")
+    check_report(path)
     with open_store(store) as opened:
         page = render(opened.document(run), lambda drawn: opened.charts(run, drawn), assets)
-    return write_file(Path(output or f"report-{run}.html"), page.encode(errors="replace"))
+    return write_file(path, page.encode(errors="replace"))
 
 
 def delete(numbers: Sequence[int] = (), *, older_than: float | None = None, store: Location = None) -> list[int]:

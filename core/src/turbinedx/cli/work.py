@@ -73,10 +73,10 @@ def _work(
     report: str | None,
     **arguments: Any,
 ) -> None:
-    from turbinedx.api.files import check_output
+    from turbinedx.api.files import check_report
 
     if report:
-        check_output(Path(report))
+        check_report(Path(report))
     results = function(progress=sys.stderr.isatty(), **arguments)
     warn_all(results.json["notes"], results.warnings)
     if results.unchanged:

@@ -58,6 +58,8 @@ def _one_metric(document: State, metric: str, leading: bool) -> Grid:
     references = [row for row in document["reference"] if row["metric"] == metric]
     for row in _ranked(document["rows"], metric) + references:
         label, verdict = _label(row), {True: "differs", False: "cannot be told apart", None: ""}[row["distinguishable"]]
+        if row["difference"] == row["difference_low"] == row["difference_high"] == 0:
+            verdict = "identical in every repeat"
         if any(row is reference for reference in references):
             label, verdict = f"many particles {variant_label(row['settings'], '')}", "reference"
         elif row["settings"] == first["settings"]:

@@ -125,7 +125,8 @@ def _life(forecast: State, about: State) -> list[tuple[str, str]]:
         return [("NOT JUDGED", f"the latest rows have no value of {forecast['column']}; by prediction alone, {line}")]
     if condition == "no-degradation":
         when = when or f" up to {moment(forecast['time'], forecast['row'], about.get('time_unit'))}"
-        return [("OK", f"no degradation seen in {forecast['column']}{when}")]
+        seen = f"no degradation seen in {forecast['column']}{when}"
+        return [("NOT JUDGED", f"{seen}; forecast.at leaves out the later rows") if old else ("OK", seen)]
     lines = [line]
     if chances := [
         f"{percent(c['chance'])} within {c['within']:g} {unit}" for c in forecast["chances"] if c["chance"] is not None

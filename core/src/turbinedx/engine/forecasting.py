@@ -20,6 +20,7 @@ HORIZON_FACTOR = 10
 STEP_GROWTH = 0.02  # so ten times a history of 60,000 rows takes 520 steps
 MOST_STEPS = 2_000_000
 UNOBSERVED_ROWS = 5  # after so many rows without a value, a forecast rests on prediction alone
+FALLEN_SHARE = 0.2  # of the way to the threshold; such a fall bears out a guess that the level fails by falling
 PERIODS_D = (7.0, 30.0, 90.0)
 SHARES = (np.arange(200) + 0.5) / 200  # the life distribution is kept as these quantiles
 
@@ -60,13 +61,25 @@ class Forecaster:
         if self.settings is None or self.settings.direction != "auto":
             return self.settings is None or self.settings.direction == "rising"
         # After maintenance, the indicator still fails in the same direction.
-        if self.state.setdefault("rising", level <= self.settings.threshold):
+        if self.state.setdefault("opening", level) <= self.settings.threshold:
             return True
         self.context.warn(
             f"{self.state['column']} starts above the threshold of {self.settings.threshold:g}, so it is taken to "
             "fail by falling. If it has already passed the threshold, set forecast.direction to rising."
         )
         return False
+
+    def doubt(self, latest: float) -> str | None:
+        """A level that opened above the threshold, and has not come down, may have passed it before the data began."""
+        opening = self.state.get("opening")
+        if self.settings is None or opening is None or opening <= self.settings.threshold:
+            return None
+        if latest < opening - FALLEN_SHARE * (opening - self.settings.threshold):
+            return None
+        return (
+            f"{self.state['column']} is {latest:.3g}, above the threshold, and is taken to fail by falling. "
+            "Set forecast.direction to falling, or to rising if it is past its limit"
+        )
 
     def before(self, number: int, life: State) -> None:
         """Requested rows that were skipped get the forecast that stood at the time."""

@@ -33,6 +33,7 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
             result.assets[asset]["undecided"].append(reason)
             warnings.append(f"{reason}.")
         else:
+            result.assets[asset]["undecided"] += tracker.doubts()
             rng = context.rng_for("review")
             made = [{**entry, "time": entry["time_s"]} for entry in result.forecasts if "lives" in entry]
             sample = tracker.filter.belief(life["filter"]).sample(SAMPLE, rng)
@@ -42,6 +43,9 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
             if tracker.mode.figures:
                 figures = model.figures(review) + tracker.filter.figures(review)
     if len(estimates):
+        clock, times = estimates.clock, estimates.times
+        unused = [moment for moment in tracker.track.maintenance if not times[0] < clock.parse(moment) <= times[-1]]
+        warnings += [f"maintenance at {moment} lies outside the data, and has no effect so far." for moment in unused]
         found = _metrics(estimates, features, tracker.names) | found
         if tracker.mode.figures:
             figures[:0] = _figures(estimates, features, tracker.names, tracker.forecaster.state, result.forecasts)

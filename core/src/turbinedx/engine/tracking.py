@@ -21,6 +21,7 @@ from turbinedx.spec.plan import Plan
 
 COLUMNS = ("observed", "predicted", "level", "level_sd", "log_likelihood", "effective_size", "resampled")
 RECENT_STEPS = 101
+FROZEN_ROWS = 10
 # An observation is called an outlier when it jumps this many times further than observations usually do, or is
 # as unlikely as one 140 standard deviations away.
 OUTLYING_JUMP = 100.0
@@ -39,7 +40,7 @@ def new_life() -> State:
         "row": None,  # the latest
         "steps": [],
         "unseen": 0,  # rows since the last observation
-        "jumps": {"from": math.nan, "count": 0, "mean": 0.0, "least": math.inf},
+        "jumps": {"from": math.nan, "count": 0, "mean": 0.0, "least": math.inf, "repeats": 0, "frozen": 0},
     }
 
 
@@ -90,6 +91,16 @@ class Tracker:
         out[:, spreads] = np.sqrt(out[:, spreads].clip(0))
         about = {name: Column(unit) for name in COLUMNS[:4]}
         return replace(table, frame=pd.DataFrame(out, columns=self.columns), columns=about, arrays={})
+
+    def doubts(self) -> list[str]:
+        """Why the track, as it stands, does not show health."""
+        life, jumps, column = self.life, self.life["jumps"], self.forecaster.state["column"]
+        found = [self.model.undecided(life["memory"]), self.forecaster.doubt(jumps["from"])]
+        moving = jumps["count"] - jumps["frozen"]
+        # A level that nearly always moved does not stand still by chance. A quantised one does.
+        if jumps["frozen"] >= FROZEN_ROWS and jumps["repeats"] - jumps["frozen"] < 0.1 * (moving - FROZEN_ROWS):
+            found.append(f"{column} has been stuck at {jumps['from']:g} for {jumps['frozen'] + 1:,} rows")
+        return [doubt for doubt in found if doubt]
 
     def _row(self, number: int, now: float, observation: Floats | None, inputs: Floats, out: Floats) -> None:
         life = self.life
@@ -180,6 +191,8 @@ class Tracker:
             )
         if not math.isnan(jump):
             jumps["count"] += 1
+            jumps["repeats"] += jump == 0
+            jumps["frozen"] = 0 if jump else jumps["frozen"] + 1
             jumps["mean"] += (jump - jumps["mean"]) / min(jumps["count"], 50)
             jumps["least"] = min(jumps["least"], jump or math.inf)
 

@@ -112,7 +112,10 @@ class ParticleFilter(Filter):
             return {**state, "cloud": predicted}, Step(predicted, predicted, 0.0)
         moved = self.move(model, predicted, row, rng)
         posterior, log_likelihood = self.weigh(model, moved, row)
-        if log_likelihood == -math.inf or not self.degenerate(posterior):
+        impossible = log_likelihood == -math.inf
+        if moved is not predicted and not impossible:  # particles moved toward the observation would flatter it
+            log_likelihood = self.weigh(model, predicted, row)[1]
+        if impossible or not self.degenerate(posterior):
             return {**state, "cloud": posterior}, Step(predicted, posterior, log_likelihood)
         resampled = self.resampler.resample(posterior, _evidence(model, moved.log_weights, row), rng)
         state = {**state, "cloud": resampled, "last_resampling": (posterior, moved.log_weights, row)}

@@ -140,6 +140,10 @@ class StateModel(Component):
         """Whether these equally weighted states show degradation, or None if the model cannot tell."""
         return None
 
+    def undecided(self, memory: State) -> str | None:
+        """Why the latest rows say nothing of health, as when they show a stopped machine."""
+        return None
+
     def fault_modes(self) -> Mapping[str, "StateModel"]:
         """This model under each fault that it knows, keyed by event kind."""
         return {}

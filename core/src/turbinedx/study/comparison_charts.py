@@ -107,8 +107,15 @@ def _tracks(entries: Sequence[Entry]) -> Iterator[State]:
     first = tracked[0].picture
     base, name, truth = first["estimates"], first["name"], first["truth"]
     same = [e for e in tracked if np.array_equal(e.picture["estimates"]["observed"], base["observed"], equal_nan=True)]
+    if len(same) > MOST_LINES:  # keep to one number of particles, or whatever number is varied last
+        numbers = {key: value for key, value in same[-1].settings.items() if type(value) in (int, float)}
+        alike = [entry for entry in same if numbers.items() <= entry.settings.items()]
+        same = alike if len(alike) > 1 else same
     spread = sorted(set(np.linspace(0, len(same) - 1, MOST_LINES).round().astype(int)))
     shown = [(variant_label(same[index].settings), same[index].picture) for index in spread]
+    which = "First repeat" + (
+        f", for {len(shown)} of the {len(tracked)} variants." if len(shown) < len(tracked) else "."
+    )
     column = "level" if truth is None or any(picture["name"] != name for _, picture in shown) else name
     under = (
         Points(base.times, base["observed"], "observed", "muted")
@@ -122,7 +129,7 @@ def _tracks(entries: Sequence[Entry]) -> Iterator[State]:
             [under, *lines],
             None,
             column,
-            "First repeat.",
+            which,
         )
     ]
     if clouds := [(label, picture["cloud"]) for label, picture in shown if picture["cloud"] is not None]:
@@ -131,7 +138,7 @@ def _tracks(entries: Sequence[Entry]) -> Iterator[State]:
         ]
         if truth is not None:
             layers.append(Rule(float(truth[base.rows.searchsorted(first["cloud_row"])]), "truth"))
-        caption = "Particles after any resampling, in order. A flat run is copies of one particle."
+        caption = f"{which} Particles after any resampling, in order. A flat run is copies of one particle."
         figures.append(
             Figure(f"Particle cloud at row {first['cloud_row']}", layers, "rank among the particles (%)", name, caption)
         )
@@ -139,9 +146,7 @@ def _tracks(entries: Sequence[Entry]) -> Iterator[State]:
     if diversity := [
         Line(base.times[~np.isnan(n)], n[~np.isnan(n)], label) for label, n in counts if not np.isnan(n).all()
     ]:
-        figures.append(
-            Figure("Diversity over time", diversity, None, "distinct particles after resampling", "First repeat.")
-        )
+        figures.append(Figure("Diversity over time", diversity, None, "distinct particles after resampling", which))
     yield from (chart(figure, clock=base.clock) for figure in figures)
 
 

@@ -44,6 +44,8 @@ def axes_of(root: Node, vary: Sequence[tuple[str, Node]], catalog: Catalog) -> l
     for key, node in vary:
         path = full_key(root, key, node)
         values = node.value if isinstance(node.value, list) else [node]
+        if len(values) == 1 and isinstance(values[0].value, list) and not Editor(catalog).slot_at(root, path).item(0):
+            values = values[0].value  # the list was written with its brackets
         kind = Editor(catalog).slot_at(root, path).kind if [value.value for value in values] == ["all"] else ""
         if kind:
             values = [node.holding(name) for name in catalog.names(kind) or catalog.preset_names(kind)]

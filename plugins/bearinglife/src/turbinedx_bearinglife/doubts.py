@@ -9,6 +9,7 @@ from turbinedx_bearinglife.findings import Findings
 from turbinedx_bearinglife.lines import FEWEST_CYCLES, Stray
 
 LONE_LINE = 1.5  # a line without harmonics is worth a word at this many times the threshold
+GLARING_LINE = 8.0  # and at this many, the record does not show health
 
 
 def too_short(found: Findings) -> str:
@@ -59,4 +60,5 @@ def _describe(stray: Stray, turning: bool, found: Findings, threshold: float) ->
     if turning:
         return f"{text}. That is a shaft harmonic, as from a gear or coupling, and no fault order{found.where}", False
     mend = "Check the speed and the geometry, or look for another source"
-    return f"{text}. That is no fault order{found.where}. {mend}", stray.family >= threshold
+    suspect = stray.family >= threshold or stray.prominence >= GLARING_LINE * threshold
+    return f"{text}. That is no fault order{found.where}. {mend}", suspect

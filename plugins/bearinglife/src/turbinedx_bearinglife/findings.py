@@ -37,16 +37,17 @@ class Findings:
     def of(cls, table: Table, prefix: str, index: int) -> "Findings":
         lines, strays = table.arrays[f"{prefix}fault_lines"][index], table.arrays[f"{prefix}stray_lines"][index]
         tags = table.columns[f"{prefix}revolutions"].tags
+        stray, revolutions = Stray(*strays[0].tolist()), float(table[f"{prefix}revolutions"][index])
         return cls(
             prefix,
             int(table.rows[index]),
             float(table.times[index]),
             lines[..., 0],
-            lines[..., 1],
+            np.where(_overtones(lines, stray, revolutions), 0.0, lines[..., 1]),
             table.arrays[f"{prefix}band_frequencies"][index],
-            Stray(*strays[0].tolist()),
+            stray,
             Stray(*strays[1].tolist()),
-            float(table[f"{prefix}revolutions"][index]),
+            revolutions,
             tags["orders"],
             tags["slip"],
         )
@@ -74,8 +75,16 @@ class Findings:
 
     def evidence(self, index: int, band: int, healthy: float) -> str:
         """A part's family in words. `healthy` is the prominence that it was compared with, if it is finite."""
-        past = f"; at most {healthy:.1f} when healthy" if math.isfinite(healthy) else ""
+        past = f"; at most {healthy:.1f} there in the baseline" if math.isfinite(healthy) else ""
         return (
             f"order {self.order[index, band]:.2f}{self.where} and {HARMONICS[PARTS[index]] - 1} harmonics near "
             f"{self.frequencies[band]:,.0f} Hz, {self.prominence[index, band]:.0f} times the noise floor{past}"
         )
+
+
+def _overtones(lines: Floats, stray: Stray, revolutions: float) -> NDArray[np.bool_]:
+    """Which families, shaped (PARTS, bands), are the second or third harmonics of a stronger one in any band."""
+    order, prominence = lines[..., 0], lines[..., 1]
+    halves, thirds = (abs(order / divisor - stray.order) <= 1 / revolutions for divisor in (2, 3))
+    halves[PARTS.index("roller")] = False  # a roller's own spin
+    return (halves | thirds) & (prominence < stray.family)

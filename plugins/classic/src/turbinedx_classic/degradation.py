@@ -24,6 +24,7 @@ FIRST_PIECE, PIECE_GROWTH, MOST_PIECES = 0.05, 1.1, 100  # a pause is crossed in
 RAISED_SHARE, RAISED_NOISES = 0.5, 8.0  # a level this far above the opening, by both measures, is clearly raised
 EARLIEST_ONSET = 0.08  # the least progress that is reported, however clear of the noise
 NEAR_SHARE, NEAR_NOISES = 0.15, 3.0  # a level this close to the threshold, by either measure, is near it
+STOPPED_SHARE = 0.25  # of the healthy level; two rows under it are not judged
 
 
 class Degradation(StateModel):
@@ -124,6 +125,14 @@ class Degradation(StateModel):
         near = gauge.limit - level < max(NEAR_SHARE * abs(gauge.limit), NEAR_NOISES * noise)
         onset = min(max(RAISED_NOISES * gauge.noise, EARLIEST_ONSET), self.law.onset)
         return raised or near or max(progress, settled) > onset
+
+    def undecided(self, memory: State) -> str | None:
+        gauge = Gauge(*memory["gauge"])
+        if not gauge.proportional or max(gauge.recent) > STOPPED_SHARE * gauge.healthy:
+            return None
+        return (
+            "the level is far under the healthy one, as with a stopped machine or a dead sensor, and hides any damage"
+        )
 
 
 def _gauge(row: Row) -> Gauge:
