@@ -5,7 +5,7 @@ from turbinedx.data.clock import SECONDS, Clock, TimeUnit
 from turbinedx.data.figure import Band, Bars, Figure, HeatMap, Layer, Line, Points, Rule, labelled
 from turbinedx.data.record import Features, Record, RecordRef, Shaft
 from turbinedx.data.settings import Settings, setting
-from turbinedx.data.table import TRUTH, Column, Table, match_column
+from turbinedx.data.table import TRUTH, Column, Table, fold, match_column
 from turbinedx.data.types import Floats, Indices, State
 from turbinedx.errors import InputError, Unusable, unknown
 from turbinedx.roles.belief import Belief, Cloud, Gaussian, cumulative, locate, total_weight
@@ -86,6 +86,7 @@ __all__ = [
     "Unusable",
     "Variant",
     "cumulative",
+    "fold",
     "hookimpl",
     "labelled",
     "locate",

@@ -130,7 +130,7 @@ class _Saver:
             first = failed[0]
             more = f"\n  That was {first.asset}, the first of {len(failed)} assets that failed." if failed[1:] else ""
             more += "".join(f"\n  The source warned: {message}" for message in source.warnings[:3])
-            raise (InputError if first.bad_input else TurbinedxError)(f"{first.error}{more}")
+            raise first.exception(more)
         if self.plan.farm_wide and (lost := [result.asset for result in held if result.key in had_failed]):
             raise InputError(f"{lost[0]} failed earlier, and the farm went on without it. {START_ANEW}")
         held += [result for result in failed if had_failed.get(result.key) != result.error]

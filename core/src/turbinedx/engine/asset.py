@@ -31,17 +31,21 @@ TREND_FIGURES = 6
 
 @dataclass(frozen=True)
 class Task:
-    """Run the `features` in this range on new `data`. If `final`, they are the last, so detect and track too."""
+    """Run the `features` in this range on new `data`."""
 
     key: str
     plan: Plan
     asset: str
     data: Table | Sequence[RecordRef]
     features: slice
-    final: bool
     mode: Mode
     saved: State = field(default_factory=dict)
     past: Series = field(default_factory=dict)
+
+    @property
+    def final(self) -> bool:
+        """Whether these features are the last, so that it also detects and tracks."""
+        return self.features.stop is None
 
 
 def work(task: Task | Result, workers: Workers | None = None) -> Result:
@@ -150,9 +154,8 @@ class _Work:
                 result.take_log(stage.context, asset, stage.use.label)
             state[stage.use.key] = stage.save()
         detectors = {use.label for use in task.plan.uses("detect")}
-        result.charts.sort(
-            key=lambda found: found["stage"] not in detectors
-        )  # events first, then what lies behind them
+        # Events first, then what lies behind them.
+        result.charts.sort(key=lambda found: found["stage"] not in detectors)
         if self.tracker:
             conclude_track(self.tracker, result, features, whole("estimates"), state["rows"])
             state["track"] = self.tracker.save()

@@ -121,4 +121,4 @@ class Pipeline:
         if idle and "rows" in saved:
             return Result(key, asset, fresh=False)
         plan = self.plan.for_asset(asset)
-        return Task(key, plan, asset, data, features, features.stop is None, self.mode, saved, self.history.series(key))
+        return Task(key, plan, asset, data, features, self.mode, saved, self.history.series(key))

@@ -59,9 +59,9 @@ class Forecaster:
     def rising(self, level: float) -> bool:
         """Whether a life that opens at this level ends by rising to the threshold."""
         if self.settings is None or self.settings.direction != "auto":
-            return self.settings is None or self.settings.direction == "rising"
+            return self.settings is None or self.settings.rises_from(level)
         # After maintenance, the indicator still fails in the same direction.
-        if self.state.setdefault("opening", level) <= self.settings.threshold:
+        if self.settings.rises_from(self.state.setdefault("opening", level)):
             return True
         self.context.warn(
             f"{self.state['column']} starts above the threshold of {self.settings.threshold:g}, so it is taken to "
@@ -72,7 +72,7 @@ class Forecaster:
     def doubt(self, latest: float) -> str | None:
         """A level that opened above the threshold, and has not come down, may have passed it before the data began."""
         opening = self.state.get("opening")
-        if self.settings is None or opening is None or opening <= self.settings.threshold:
+        if self.settings is None or opening is None or self.settings.rises_from(opening):
             return None
         if latest < opening - FALLEN_SHARE * (opening - self.settings.threshold):
             return None

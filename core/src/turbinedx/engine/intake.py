@@ -81,7 +81,9 @@ class Intake:
     @property
     def undecided(self) -> list[str]:
         count = len(self.state["used"]) - 1 - self.state["last_kept"] + len(self.waiting)
-        return [f"the last {count:,} records could not be used; the warnings say why"] * (count >= UNUSABLE_RECORDS)
+        if count < UNUSABLE_RECORDS:
+            return []
+        return [f"the last {count:,} records could not be used; the warnings say why"]
 
     def conclude(self, result: Result) -> State:
         used, kept = self.state["used"], self.state["kept"]

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from turbinedx.data.table import Table
 from turbinedx.data.types import Floats, State
+from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.roles.context import Context
 
 Series = dict[tuple[str, str], Table]  # by asset and name: "features", "estimates", or a detector's key
@@ -57,6 +58,10 @@ class Result:
     seeded: bool = False  # whether the result depends on the seed
     onward: dict[str, Table] = field(default_factory=dict)  # new rows for a later stage
     cloud: Floats | None = None
+
+    def exception(self, more: str = "") -> TurbinedxError:
+        """This part's failure, to raise."""
+        return (InputError if self.bad_input else TurbinedxError)(f"{self.error}{more}")
 
     def take_log(self, context: Context, *prefix: str) -> None:
         """Add what a stage told its context."""

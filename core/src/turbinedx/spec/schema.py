@@ -42,6 +42,10 @@ class Forecast(Settings):
     step: float | None = setting(None, "A fixed step for running forward; by default from the data's steps", gt=0)
     samples: int = setting(2000, "Number of futures drawn", ge=20, le=1_000_000)
 
+    def rises_from(self, opening: float) -> bool:
+        """Whether a life that opens at this level ends by rising to the threshold."""
+        return opening <= self.threshold if self.direction == "auto" else self.direction == "rising"
+
     @model_validator(mode="after")
     def _one_schedule(self) -> Self:
         if self.every and self.at is not None:

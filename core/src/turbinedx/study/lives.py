@@ -41,9 +41,7 @@ def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
         values = track.model.read(table.without_truth(), track.column)[0][:, 0]
         renewals = table.times.searchsorted([table.clock.parse(moment) for moment in track.maintenance])
     opening = values[np.isfinite(values)][: max(1, track.model.opening_rows)]
-    rising = forecast.direction == "rising"
-    if forecast.direction == "auto" and opening.size:
-        rising = bool(np.median(opening) <= forecast.threshold)
+    rising = bool(opening.size) and forecast.rises_from(float(np.median(opening)))
     lives = []
     for start, stop in pairwise(sorted({0, len(table), *renewals.tolist()})):
         seen = start + np.flatnonzero(np.isfinite(values[start:stop]))

@@ -7,7 +7,7 @@ from turbinedx.data.table import Table
 from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.result import Mode, Result
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.errors import InputError
 from turbinedx.spec.plan import Plan
 
 
@@ -39,7 +39,7 @@ def prepare(plan: Plan, mode: Mode, workers: Workers) -> Prepared:
 def raise_failure(results: list[Result]) -> None:
     for result in results:
         if result.error:
-            raise (InputError if result.bad_input else TurbinedxError)(result.error)
+            raise result.exception()
 
 
 def features_identity(plan: Plan) -> str:

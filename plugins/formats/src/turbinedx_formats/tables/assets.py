@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from turbinedx.plugin import Context, Floats, Indices, InputError
+from turbinedx.plugin import Context, Floats, Indices, InputError, fold
 from turbinedx_formats.files import natural_order
 from turbinedx_formats.tables.rows import Origin, Rows
-from turbinedx_formats.text.cells import fold, quoted
+from turbinedx_formats.text.cells import quoted
 from turbinedx_formats.text.sheet import Values
 
 ASSET_NAME = re.compile(

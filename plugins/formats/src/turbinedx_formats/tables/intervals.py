@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from turbinedx.plugin import SECONDS, Context, Floats, InputError
+from turbinedx.plugin import SECONDS, Context, Floats, InputError, fold
 from turbinedx_formats.tables.rows import Rows
 from turbinedx_formats.tables.times import UNITS, Times, drop_timeless, find_time, read_times
-from turbinedx_formats.text.cells import MISSING, fold, quoted
+from turbinedx_formats.text.cells import MISSING, quoted
 from turbinedx_formats.text.dates import read_clocks
 from turbinedx_formats.text.sheet import Values
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from turbinedx.plugin import InputError
-from turbinedx_formats.text.cells import Kind, fold, kind_of, quoted
+from turbinedx.plugin import InputError, fold
+from turbinedx_formats.text.cells import Kind, kind_of, quoted
 from turbinedx_formats.text.header import Head, distinct
 from turbinedx_formats.text.limits import check_columns, check_unpacked
 from turbinedx_formats.text.sheet import Batch, Options, Sheet, gather

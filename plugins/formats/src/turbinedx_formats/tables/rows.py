@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, match_column
-from turbinedx_formats.text.cells import Kind, fold, quoted
+from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, fold, match_column
+from turbinedx_formats.text.cells import Kind, quoted
 from turbinedx_formats.text.header import Head
 from turbinedx_formats.text.sheet import Sheet, Values
 

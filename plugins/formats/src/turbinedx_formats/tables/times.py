@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from turbinedx.plugin import SECONDS, Clock, Context, Floats, Indices, InputError, TimeUnit
+from turbinedx.plugin import SECONDS, Clock, Context, Floats, Indices, InputError, TimeUnit, fold
 from turbinedx_formats.tables.rows import Rows, counted
 from turbinedx_formats.tables.zones import second_pass, to_utc, zone_named
-from turbinedx_formats.text.cells import fold, quoted
+from turbinedx_formats.text.cells import quoted
 from turbinedx_formats.text.dates import ORDERS, Dates, plausible, read_clocks, read_dates
 
 DATE_FORMATS = (*ORDERS, "epoch", "excel")

@@ -14,8 +14,8 @@ from unicodedata import normalize
 import numpy as np
 import pyarrow as pa
 
-from turbinedx.plugin import InputError, unknown
-from turbinedx_formats.text.cells import EITHER, fold, is_blank, is_value
+from turbinedx.plugin import InputError, fold, unknown
+from turbinedx_formats.text.cells import EITHER, is_blank, is_value
 from turbinedx_formats.text.header import find_head
 from turbinedx_formats.text.limits import MOST_HEAD_LINES, check_columns, check_unpacked
 from turbinedx_formats.text.sheet import Batch, Options, Sheet, gather

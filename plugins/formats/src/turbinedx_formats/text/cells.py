@@ -88,11 +88,6 @@ def is_blank(row: list[str]) -> bool:
     return not "".join(row).strip(PADDING)
 
 
-def fold(name: str) -> str:
-    """A name without its case and stray spaces."""
-    return " ".join(name.split()).casefold()
-
-
 def quoted(cell: object) -> str:
     """A cell as a message shows it: short, and on one line."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(cell)[:61])

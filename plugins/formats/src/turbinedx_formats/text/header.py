@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from turbinedx.plugin import InputError
-from turbinedx_formats.text.cells import PADDING, Kind, fold, is_blank, is_value, kind_of
+from turbinedx.plugin import InputError, fold
+from turbinedx_formats.text.cells import PADDING, Kind, is_blank, is_value, kind_of
 from turbinedx_formats.text.limits import MOST_HEAD_LINES, check_columns
 from turbinedx_formats.text.units import is_unit_row, unit_in, unit_of
 

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from turbinedx.plugin import Floats, Indices, InputError
-from turbinedx_formats.text.cells import PADDING, fold, quoted
+from turbinedx.plugin import Floats, Indices, InputError, fold
+from turbinedx_formats.text.cells import PADDING, quoted
 from turbinedx_formats.text.header import Head
 from turbinedx_formats.text.numbers import ColumnReader
 
