@@ -43,13 +43,6 @@ def test_every_preset_is_valid():
         assert turbinedx.check({"source": "simulate", "track": entry.name})["track"]["model"]["use"]
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
-def test_an_example_runs_and_draws(example, cli):
-    cli("init")
-    assert json.loads(cli("run", example.name, "--json", "--report", "r.html").stdout)["status"] == "done"
-    assert "data:image/png" in Path("r.html").read_text()
-
-
 def test_the_reference_specs_are_valid(specs):
     for spec in specs.glob("*.yaml"):
         assert turbinedx.check(

@@ -1,0 +1,2 @@
+source: {use: waveforms, path: ../vibration, sample_rate: 8192, interval: 3600}
+features: [span, halves, running-mean]

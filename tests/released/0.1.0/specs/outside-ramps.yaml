@@ -1,0 +1,2 @@
+source: ramps
+detect: [highest]

@@ -1,0 +1,2 @@
+source: tones
+features: [span]
