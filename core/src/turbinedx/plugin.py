@@ -5,8 +5,9 @@ from turbinedx.data.clock import SECONDS, Clock, TimeUnit
 from turbinedx.data.figure import Band, Bars, Figure, HeatMap, Layer, Line, Points, Rule, labelled
 from turbinedx.data.record import Features, Record, RecordRef, Shaft
 from turbinedx.data.settings import Settings, setting
+from turbinedx.data.state import RunningState
 from turbinedx.data.table import TRUTH, Column, Table, fold, match_column
-from turbinedx.data.types import Floats, Indices, State
+from turbinedx.data.types import Floats, Indices, Mask, State
 from turbinedx.errors import InputError, Unusable, unknown
 from turbinedx.roles.belief import Belief, Cloud, Gaussian, cumulative, locate, total_weight
 from turbinedx.roles.component import Example, Variant
@@ -56,6 +57,7 @@ __all__ = [
     "Line",
     "LinearForm",
     "LinearModel",
+    "Mask",
     "Opening",
     "Optimiser",
     "Optimum",
@@ -71,6 +73,7 @@ __all__ = [
     "Review",
     "Row",
     "Rule",
+    "RunningState",
     "Settings",
     "Severity",
     "Shaft",

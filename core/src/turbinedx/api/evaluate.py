@@ -44,7 +44,7 @@ def evaluate(
         backtest, failures = Backtest(plan, prepared.tables), []
         for result in backtest.results(Mode(), workers):
             failures += [result] if result.error else []
-            writer.save([replace(result, state=None)])
+            writer.save([result])
         if len(failures) == len(prepared.tables):
             raise_failure(failures)
         writer.save([backtest.overall()])

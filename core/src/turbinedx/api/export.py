@@ -12,8 +12,8 @@ import pandas as pd
 from turbinedx.api.arguments import Location
 from turbinedx.api.files import write_file
 from turbinedx.data.clock import SECONDS
+from turbinedx.data.documents import Document
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
 from turbinedx.errors import InputError, unknown
 from turbinedx.store import tables
 from turbinedx.store.reader import open_store
@@ -48,15 +48,15 @@ def export(run: int, table: str, output: Location = None, *, store: Location = N
     return frame
 
 
-def result_frame(document: State, name: str) -> pd.DataFrame:
+def result_frame(document: Document, name: str) -> pd.DataFrame:
     """Events, forecasts or metrics, with one plain value in each cell."""
     if name == "metrics" and document["kind"] == "compare":
-        rows = [
-            {**row, "reference": key == "reference"} for key in ("rows", "reference") for row in document.get(key, [])
-        ]
+        rows = [{**row, "reference": False} for row in document.get("rows", [])]
+        rows += [{**row, "reference": True} for row in document.get("reference", [])]
         settings = [{key: _cell(value) for key, value in row.pop("settings").items()} for row in rows]
         return pd.concat([pd.DataFrame(settings), pd.DataFrame(rows)], axis=1)
-    frame = pd.DataFrame(document[name], columns=tables.fields(tables.metadata.tables[name]))
+    entries = {"events": document["events"], "forecasts": document["forecasts"], "metrics": document["metrics"]}
+    frame = pd.DataFrame(entries[name], columns=tables.fields(tables.metadata.tables[name]))
     if name != "forecasts":
         return frame
     chances = [{f"chance_within_{each['within']:g}": each["chance"] for each in row} for row in frame.pop("chances")]

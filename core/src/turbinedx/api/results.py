@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from turbinedx.api.arguments import Location
 from turbinedx.api.export import export, result_frame
 from turbinedx.api.files import check_report, write_file
+from turbinedx.data.documents import Document, Event
 from turbinedx.display.text import summary
 from turbinedx.errors import InputError
 from turbinedx.store.database import Database
@@ -29,9 +29,9 @@ class Results:
     unchanged  from `run` with `resume`: whether there was nothing new
     """
 
-    json: dict[str, Any]
+    json: Document
     _store: Location = None
-    active: list[dict[str, Any]] = field(default_factory=list)
+    active: list[Event] = field(default_factory=list)
     unchanged: bool = False
 
     @property

@@ -8,7 +8,8 @@ from typing import Any
 from turbinedx.api.arguments import Location, Overrides, edited_spec, workers_for
 from turbinedx.api.results import Results
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.types import State
+from turbinedx.data.documents import Document, Event, Run
+from turbinedx.data.wording import plural
 from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.ledger import START_ANEW
 from turbinedx.engine.result import Mode, Result
@@ -18,6 +19,8 @@ from turbinedx.spec.plan import Plan, SpecLike, changes
 from turbinedx.store import locks
 from turbinedx.store.reader import Store, open_store
 from turbinedx.store.writer import Writer, versions, writing
+
+MOST_NAMED = 5
 
 
 def check(spec: SpecLike, *, input: Location = None, set: Overrides = (), registry: Location = None) -> dict[str, Any]:
@@ -54,7 +57,7 @@ def run(
         writer = stack.enter_context(writing(opened, plan, "run", earlier["run"] if earlier else None))
         before = opened.document(writer.run) if earlier else None
         saver = _Saver(writer, plan, before)
-        saver.save(Pipeline(plan, Mode(growing=resume or restart), writer, workers).results())
+        saver.save(Pipeline(plan, Mode(growing=resume or restart, resumable=True), writer, workers).results())
         document = opened.document(writer.run)
     known = {_event_key(event) for event in before["events"]} if before and before["status"] != "interrupted" else {}
     active = [event for event in document["events"] if event["end"] is None or _event_key(event) not in known]
@@ -62,7 +65,7 @@ def run(
     return Results(document | {"warnings": document["warnings"] + remarks}, store, active, not writer.changed)
 
 
-def _event_key(event: State) -> tuple[Any, ...]:
+def _event_key(event: Event) -> tuple[Any, ...]:
     return event["asset"], event["detector"], event["row"], event["severity"], event["kind"]
 
 
@@ -75,9 +78,9 @@ def _sole_resumer(store: Store, name: str) -> Iterator[None]:
         raise TurbinedxError(f'another process is resuming "{name}". This one did nothing.') from None
 
 
-def _earlier(store: Store, plan: Plan) -> State | None:
+def _earlier(store: Store, plan: Plan) -> Run | None:
     candidates = [(run, _changed(run["spec"], plan)) for run in store.resumable(plan.spec.name)]
-    used = [(run, changed) for run, changed in candidates if run["has_state"] or not changed]
+    used = [(run, changed) for run, changed in candidates if not changed or store.has_state(run["run"])]
     # The data may have moved, since what was used is checked by content.
     for allowed in ([], ["source.path"]):
         if found := next((run for run, changed in used if list(changed) == allowed), None):
@@ -92,7 +95,7 @@ def _earlier(store: Store, plan: Plan) -> State | None:
     )
 
 
-def _changed(stored: State, plan: Plan) -> dict[str, Any]:
+def _changed(stored: dict[str, Any], plan: Plan) -> dict[str, Any]:
     """How the spec differs from a stored one. A setting that an upgrade added is no change, at its default."""
     if stored != plan.resolved:
         with suppress(InputError):
@@ -106,8 +109,9 @@ class _Saver:
 
     writer: Writer
     plan: Plan
-    before: State | None
+    before: Document | None
     remarks: list[str] = field(default_factory=list)  # warnings of this call that are not stored
+    recomputed: dict[str, str] = field(default_factory=dict)  # the reason, by part
 
     def save(self, results: Iterable[Result]) -> None:
         writer = self.writer
@@ -123,6 +127,7 @@ class _Saver:
             elif result.error:
                 failed.append(result)
             elif result.fresh or result.key in had_failed:
+                self.recomputed |= {result.key: result.recomputed} if result.recomputed else {}
                 held.append(result)
             if held and not self.plan.farm_wide:
                 writer.save([held.pop()])
@@ -138,6 +143,10 @@ class _Saver:
             writer.save([*held, source])
             status = "partial" if writer.store.failures(writer.run) else "done"
             writer.finish(status, spec=self.plan.resolved, versions=self._versions())
+        for reason in dict.fromkeys(self.recomputed.values()):
+            names = [key.partition("/")[2] for key, why in self.recomputed.items() if why == reason]
+            listed = ", ".join(names[:MOST_NAMED]) + (", ..." if names[MOST_NAMED:] else "")
+            self.remarks.append(f"recomputed {plural(len(names), 'part')} from the source ({listed}): {reason}.")
 
     @staticmethod
     def _breaks(failed: list[Result], had_failed: dict[str, str]) -> bool:
@@ -147,9 +156,11 @@ class _Saver:
     def _versions(self) -> dict[str, str]:
         """Every version that has worked on the run, oldest first."""
         merged = dict(self.before["provenance"]["versions"]) if self.before else {}
+        all_recomputed = bool(self.recomputed) and set(self.writer.parts()) <= {"source", *self.recomputed}
         for package, version in versions(self.plan).items():
             history = merged[package].split(", ") if package in merged else []
             if history and history[-1] != version:
-                self.remarks.append(f"{package} is now {version}, and earlier rows were worked by {history[-1]}.")
+                past = "was" if all_recomputed else "earlier rows were worked by"
+                self.remarks.append(f"{package} is now {version}, and {past} {history[-1]}.")
             merged[package] = ", ".join(history if history[-1:] == [version] else [*history, version])
         return merged

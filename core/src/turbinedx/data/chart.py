@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from turbinedx.data.clock import Clock
+from turbinedx.data.documents import Chart
 from turbinedx.data.figure import Figure, Layer
-from turbinedx.data.types import Floats, Indices, State
+from turbinedx.data.types import Floats, Indices
 
 MOST_POINTS = 2000
 SERIES = ("x", "y", "low", "high", "error", "edges", "heights", "values")
 
 
-def chart(figure: Figure, stage: str = "", asset: str = "", clock: Clock | None = None) -> State:
+def chart(figure: Figure, stage: str = "", asset: str = "", clock: Clock | None = None) -> Chart:
     """`stage` says whose events to shade, and `clock` what the time axis means."""
     return {
         **vars(figure),
@@ -25,7 +26,7 @@ def chart(figure: Figure, stage: str = "", asset: str = "", clock: Clock | None 
     }
 
 
-def _layer(layer: Layer) -> State:
+def _layer(layer: Layer) -> Chart:
     plain: dict[str, Any] = {"type": type(layer).__name__, **vars(layer)}
     series = [key for key in SERIES if plain.get(key) is not None]
     for key in series:

@@ -2,22 +2,29 @@
 
 The format is one zlib stream: an 8-byte little-endian length, that much JSON, then the raw bytes of each
 array. In the JSON, a dict is {"map": {...}}, an array is {"array": [dtype, shape, offset]}, a tuple is
-{"tuple": [...]} and a table is {"table": {...}}.
+{"tuple": [...]}, a table is {"table": {...}} and a clock is {"clock": [kind, unit]}. A `RunningState` or a named
+tuple is {"typed": ["module:Class", {field: value}]}. Only such a class that is already loaded is rebuilt.
 """
 
 import json
 import math
+import sys
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from turbinedx.data.clock import Clock
+from turbinedx.data.state import RunningState
 from turbinedx.data.table import Column, Table
 from turbinedx.errors import TurbinedxError
+
+
+class ChangedLayout(TurbinedxError):
+    """A stored class is gone, or has other fields now."""
 
 
 def encode(value: Any) -> bytes:
@@ -44,6 +51,12 @@ def _flatten(value: Any, buffer: bytearray) -> Any:
         place = [value.dtype.str, value.shape, len(buffer)]
         buffer += value.tobytes()
         return {"array": place}
+    if (names := _field_names(type(value))) is not None:
+        name = f"{type(value).__module__}:{type(value).__qualname__}"
+        if _loaded_class(name):
+            return {"typed": [name, {key: _flatten(getattr(value, key), buffer) for key in names}]}
+    if isinstance(value, Clock):
+        return {"clock": [value.kind, value.unit]}
     if isinstance(value, list | tuple):
         items = [_flatten(item, buffer) for item in value]
         return items if isinstance(value, list) else {"tuple": items}
@@ -61,8 +74,36 @@ def _flatten(value: Any, buffer: bytearray) -> Any:
         return {"table": _flatten(parts, buffer)}
     raise TurbinedxError(
         f"a {type(value).__name__} cannot be stored. Keep only numbers, text, NumPy arrays of numbers, lists, "
-        "and dicts with text keys in a state."
+        "dicts with text keys, and RunningState classes from the top level of a module in a state."
     )
+
+
+def _field_names(cls: Any) -> list[str] | None:
+    """The fields of a `RunningState` or a named tuple. None for anything else."""
+    if is_dataclass(cls) and isinstance(cls, type) and issubclass(cls, RunningState):
+        return [field.name for field in fields(cls)]
+    named = isinstance(cls, type) and issubclass(cls, tuple) and hasattr(cls, "_make")
+    return list(cls._fields) if named else None
+
+
+def _loaded_class(name: str) -> Any:
+    module, _, path = name.partition(":")
+    found: Any = sys.modules.get(module)
+    for part in path.split("."):
+        found = getattr(found, "__dict__", {}).get(part)
+    return found
+
+
+def _typed(name: str, values: dict[str, Any]) -> Any:
+    cls = _loaded_class(name)
+    names = _field_names(cls)
+    if names is None or set(names) != set(values):
+        raise ChangedLayout(f"the class {name.partition(':')[2]} has changed")
+    if issubclass(cls, tuple):
+        return cls._make(values[key] for key in names)
+    state = object.__new__(cls)
+    vars(state).update(values)
+    return state
 
 
 def plain_values(column: pd.Series) -> Any:
@@ -85,6 +126,10 @@ def _rebuild(value: Any, buffer: memoryview) -> Any:
         return {key: _rebuild(item, buffer) for key, item in content.items()}
     if kind == "tuple":
         return tuple(_rebuild(content, buffer))
+    if kind == "typed":
+        return _typed(content[0], {key: _rebuild(item, buffer) for key, item in content[1].items()})
+    if kind == "clock":
+        return Clock(*content)
     parts = _rebuild(content, buffer)
     return Table(
         pd.DataFrame(parts["frame"], index=range(len(parts["rows"]))),

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
 
-# A component's running state. It is stored between runs, so it holds only None, booleans, numbers, text,
-# NumPy arrays of those, and lists, tuples and text-keyed dicts of all these.
+# Running state as a plain dict. It is stored between runs, so it holds only None, booleans, numbers, text, NumPy
+# arrays of those, tables, clocks, and any nesting of lists, tuples, text-keyed dicts and `RunningState`s.
 State = dict[str, Any]

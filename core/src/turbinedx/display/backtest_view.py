@@ -1,15 +1,16 @@
 """A back-test in words and tables."""
 
+from turbinedx.data.documents import Document
 from turbinedx.data.types import State
+from turbinedx.data.wording import number, plural
 from turbinedx.display.view import Grid, View
-from turbinedx.display.wording import number, plural
 
 SCORES = ("coverage", "pinball_loss", "alpha_lambda", "prognostic_horizon", "relative_accuracy", "premature")
 QUALITIES = ("monotonicity", "trendability", "prognosability", "score")
 FEW_LIVES = 5
 
 
-def backtest_view(document: State) -> View:
+def backtest_view(document: Document) -> View:
     scores: dict[str, dict[str, float]] = {}
     for metric in document["metrics"]:
         if metric["name"] in SCORES:
@@ -50,7 +51,7 @@ def _checkpoint(point: State) -> list[str]:
     return [point["asset"], str(point["row"]), *lives, point["unit"]]
 
 
-def _findings(document: State, overall: dict[str, float] | None, points: int) -> list[str]:
+def _findings(document: Document, overall: dict[str, float] | None, points: int) -> list[str]:
     censored = sum(life["censored"] for life in document["lives"])
     ended = len(document["lives"]) - censored
     lines = ["No forecast could be scored against the end of a life."]

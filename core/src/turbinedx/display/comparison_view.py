@@ -1,14 +1,15 @@
 """A comparison in words and tables."""
 
+from turbinedx.data.documents import Document
 from turbinedx.data.types import State
 from turbinedx.data.variant import HIGHER_IS_BETTER, badness, variant_label
+from turbinedx.data.wording import number, plural
 from turbinedx.display.view import Grid, View
-from turbinedx.display.wording import number, plural
 
 MOST_NAMED = 6
 
 
-def comparison_view(document: State) -> View:
+def comparison_view(document: Document) -> View:
     metric = document["rank"]
     rows = [row for row in document["rows"] if not row["error"]]
     names = list(dict.fromkeys([metric, *(row["metric"] for row in rows)]))
@@ -28,7 +29,7 @@ def _ranked(rows: list[State], metric: str) -> list[State]:
     return sorted((row for row in rows if row["metric"] == metric), key=lambda row: badness(metric, row["mean"]))
 
 
-def _findings(document: State, ranked: list[State], failures: int) -> list[str]:
+def _findings(document: Document, ranked: list[State], failures: int) -> list[str]:
     metric, lines = document["rank"], []
     if ranked:
         word = "Nearest to nominal" if metric == "coverage" else "Highest" if metric in HIGHER_IS_BETTER else "Lowest"
@@ -52,7 +53,7 @@ def _span(row: State, low: str, high: str) -> str:
     return "" if row[low] is None else f"{number(row[low], 4)} to {number(row[high], 4)}"
 
 
-def _one_metric(document: State, metric: str, leading: bool) -> Grid:
+def _one_metric(document: Document, metric: str, leading: bool) -> Grid:
     first = next(row for row in document["rows"] if not row["error"])
     cells = []
     references = [row for row in document["reference"] if row["metric"] == metric]

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from turbinedx.data.clock import SECONDS, Clock
-from turbinedx.data.types import State
+from turbinedx.data.documents import Chart, Event
 
 PALETTE = ("#1f5fa8", "#d9730d", "#2a8c5a", "#8a4fb5", "#b5475f", "#1697a6", "#8a6d1f", "#d45fc0", "#20262e", "#86b52a")
 TONES = {"muted": "#8791a0", "good": "#2a8c5a", "warning": "#d98e04", "alarm": "#c62828", "info": "#8791a0"}
@@ -25,7 +25,7 @@ MOST_IN_LEGEND = 24
 MOST_SHADED = 300
 
 
-def draw(chart: State, events: Sequence[State]) -> bytes:
+def draw(chart: Chart, events: Sequence[Event]) -> bytes:
     """A PNG image. `events` are shaded if the chart has a time axis."""
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.simplefilter("ignore")  # of missing glyphs and empty log axes, which the reader can see
@@ -76,7 +76,7 @@ def _literal(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def _x_axis(axes: Axes, chart: State) -> Callable[[Any], Any]:
+def _x_axis(axes: Axes, chart: Chart) -> Callable[[Any], Any]:
     """Label the axis, and return what turns a stored x into a position on it."""
     clock = Clock(**chart["clock"])
     if chart["x_label"] is not None:
@@ -91,7 +91,7 @@ def _x_axis(axes: Axes, chart: State) -> Callable[[Any], Any]:
     return lambda x: x / SECONDS["d"]
 
 
-def _layer(axes: Axes, layer: State, place: Callable[[Any], Any], colours: Iterator[str]) -> None:
+def _layer(axes: Axes, layer: Chart, place: Callable[[Any], Any], colours: Iterator[str]) -> None:
     kind, label = layer["type"], _literal(layer["label"])
     if kind == "HeatMap":
         _heat_map(axes, layer, place(layer["x"]), label)
@@ -118,7 +118,7 @@ def _layer(axes: Axes, layer: State, place: Callable[[Any], Any], colours: Itera
         _rule(axes, layer, place, colour, label)
 
 
-def _rule(axes: Axes, layer: State, place: Callable[[Any], Any], colour: str, label: str) -> None:
+def _rule(axes: Axes, layer: Chart, place: Callable[[Any], Any], colour: str, label: str) -> None:
     line: dict[str, Any] = {"color": colour, "linestyle": "--", "linewidth": 1}
     box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
     text: dict[str, Any] = {"color": colour, "fontsize": 8, "textcoords": "offset points", "bbox": box}
@@ -130,7 +130,7 @@ def _rule(axes: Axes, layer: State, place: Callable[[Any], Any], colour: str, la
         axes.annotate(label, (place(layer["at"]), 1), (3, -3), ("data", "axes fraction"), rotation=90, va="top", **text)
 
 
-def _heat_map(axes: Axes, layer: State, x: Any, label: str) -> None:
+def _heat_map(axes: Axes, layer: Chart, x: Any, label: str) -> None:
     named = layer["y"].dtype.kind == "U"
     y = np.arange(len(layer["y"])) if named else layer["y"]
     norm = CenteredNorm(halfrange=layer["reach"])
@@ -150,7 +150,7 @@ def _edges(centres: Any) -> Any:
     return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
 
 
-def _shade(axes: Axes, events: Sequence[State], place: Callable[[Any], Any]) -> None:
+def _shade(axes: Axes, events: Sequence[Event], place: Callable[[Any], Any]) -> None:
     named = set()
     for event in events[-MOST_SHADED:]:
         label = _literal(f"{event['kind']} ({event['severity']})")

@@ -7,11 +7,11 @@ from pathlib import Path
 import jinja2
 import yaml
 
-from turbinedx.data.types import State
+from turbinedx.data.documents import Chart, Document
 from turbinedx.display.draw import draw
-from turbinedx.display.verdict import tally, verdicts
 from turbinedx.display.views import view_of
 from turbinedx.errors import InputError, unknown
+from turbinedx.verdict import by_urgency, tally
 
 # These keep the page readable and small for a fleet.
 ASSETS_DRAWN = 8
@@ -19,15 +19,15 @@ MOST_CHARTS = 100
 MOST_ROWS = 500
 
 
-def render(document: State, charts_of: Callable[[Sequence[str]], list[State]], assets: Sequence[str] = ()) -> str:
+def render(document: Document, charts_of: Callable[[Sequence[str]], list[Chart]], assets: Sequence[str] = ()) -> str:
     """`charts_of` gives the figures about some assets, and those about the whole run."""
-    ranked = verdicts(document) if document["kind"] == "run" else []
-    names = [verdict.asset for verdict in ranked] or [about["asset"] for about in document["assets"]]
+    ranked = by_urgency(document)
+    names = [about["asset"] for about in ranked or document["assets"]]
     for asset in set(assets) - set(names):
         raise InputError(unknown("asset", asset, sorted(names), "In the run"))
     drawn = list(dict.fromkeys(assets)) or names[:ASSETS_DRAWN]
     charts = sorted(charts_of(drawn), key=lambda chart: ["", *drawn].index(chart["asset"]))
-    sections: dict[str, list[State]] = {}
+    sections: dict[str, list[Chart]] = {}
     for chart in charts[:MOST_CHARTS]:
         events = [e for e in document["events"] if (e["asset"], e["detector"]) == (chart["asset"], chart["stage"])]
         image = base64.b64encode(draw(chart, events)).decode()

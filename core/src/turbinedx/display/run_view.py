@@ -1,20 +1,20 @@
 """The tables of a run."""
 
-from turbinedx.data.types import State
+from turbinedx.data.documents import Document
+from turbinedx.data.wording import moment, number
 from turbinedx.display.view import Grid, View
-from turbinedx.display.wording import moment, number
 
 
-def run_view(document: State) -> View:
+def run_view(document: Document) -> View:
     return View([], [_events(document), _forecasts(document), _metrics(document)])
 
 
-def _time(time: str | float | None, document: State) -> str:
+def _time(time: str | float | None, document: Document) -> str:
     unit = next((about["time_unit"] for about in document["assets"] if about["rows"]), None)
     return moment(time, unit=unit).removeprefix("time ")
 
 
-def _events(document: State) -> Grid:
+def _events(document: Document) -> Grid:
     events = sorted(document["events"], key=lambda event: (event["end"] is not None, -event["start_s"]))
     rows = [
         [
@@ -26,18 +26,19 @@ def _events(document: State) -> Grid:
             _time(e["end"], document) or "open",
             e["detector"],
             e["message"],
+            "" if e["latest"] == e["message"] else e["latest"] or "",
         ]
         for e in events
     ]
-    header = ["asset", "severity", "kind", "row", "from", "to", "detector", "evidence"]
+    header = ["asset", "severity", "kind", "row", "from", "to", "detector", "first evidence", "latest evidence"]
     return Grid("Events, open and latest first", header, rows, in_terminal=any(e["end"] is not None for e in events))
 
 
-def _forecasts(document: State) -> Grid:
+def _forecasts(document: Document) -> Grid:
     rows = []
     for f in sorted(document["forecasts"], key=lambda forecast: -forecast["row"]):
         absent = "" if f["condition"] == "learning" else "beyond the horizon"
-        lives = [absent if f[key] is None else f"{number(f[key])} {f['unit']}" for key in ("p05", "p50", "p95")]
+        lives = [absent if life is None else f"{number(life)} {f['unit']}" for life in (f["p05"], f["p50"], f["p95"])]
         if f["condition"] == "no-degradation":  # these quantiles rest on age alone
             lives = ["", "", ""]
         share = "" if f["beyond_horizon"] is None else f"{f['beyond_horizon']:.0%}"
@@ -50,7 +51,7 @@ def _forecasts(document: State) -> Grid:
     )
 
 
-def _metrics(document: State) -> Grid:
+def _metrics(document: Document) -> Grid:
     rows = [[metric["asset"], metric["name"], number(metric["value"], 4)] for metric in document["metrics"]]
     return Grid(
         "Metrics", ["asset", "metric", "value"], rows, in_terminal=not (document["events"] or document["forecasts"])

@@ -1,16 +1,16 @@
 """Results as plain text."""
 
-from turbinedx.data.types import State
+from turbinedx.data.documents import Document
 from turbinedx.display.plain import aligned, printable
-from turbinedx.display.verdict import tally, verdicts
 from turbinedx.display.view import Grid
 from turbinedx.display.views import view_of
+from turbinedx.verdict import by_urgency, tally
 
 MOST_ASSETS = 25
 MOST_ROWS = {"run": 10, "evaluate": 60, "compare": 2000}
 
 
-def summary(document: State) -> str:
+def summary(document: Document) -> str:
     """The answer first, then the details."""
     view = view_of(document)
     blocks = [_verdicts(document) if document["kind"] == "run" else "\n".join(view.findings)]
@@ -21,12 +21,12 @@ def summary(document: State) -> str:
     return printable("\n\n".join(filter(None, blocks)))
 
 
-def _verdicts(document: State) -> str:
-    ranked = verdicts(document)
+def _verdicts(document: Document) -> str:
+    ranked = by_urgency(document)
     rows = [
-        [verdict.asset, verdict.level, line] if index == 0 else ["", "", line]
-        for verdict in ranked[:MOST_ASSETS]
-        for index, line in enumerate("\n".join(verdict.lines).splitlines())
+        [about["asset"], str(about["verdict"]), line] if index == 0 else ["", "", line]
+        for about in ranked[:MOST_ASSETS]
+        for index, line in enumerate("\n".join(about["reasons"]).splitlines())
     ]
     more = (
         [f"and {len(ranked) - MOST_ASSETS} less urgent; the report and --json have all"]

@@ -1,6 +1,6 @@
 """The view of each kind of run."""
 
-from turbinedx.data.types import State
+from turbinedx.data.documents import Document
 from turbinedx.display.backtest_view import backtest_view
 from turbinedx.display.comparison_view import comparison_view
 from turbinedx.display.run_view import run_view
@@ -9,7 +9,7 @@ from turbinedx.display.view import View
 VIEWS = {"run": run_view, "compare": comparison_view, "evaluate": backtest_view}
 
 
-def view_of(document: State) -> View:
+def view_of(document: Document) -> View:
     # A study is summed up only at its end.
     if document["kind"] != "run" and document["status"] not in ("done", "partial"):
         return View([], [])

@@ -9,15 +9,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from turbinedx.data.chart import chart
+from turbinedx.data.documents import Asset
 from turbinedx.data.figure import Figure, Line, labelled
 from turbinedx.data.record import RecordRef
+from turbinedx.data.state import RunningState
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
-from turbinedx.engine.intake import Intake
+from turbinedx.engine.intake import Intake, IntakeState
 from turbinedx.engine.result import Mode, Result, Series
-from turbinedx.engine.stage import Running, metric, tell_apart
+from turbinedx.engine.saved import SavedPart, pack
+from turbinedx.engine.stage import Running, StageState, metric, tell_apart
 from turbinedx.engine.track_review import conclude_track
-from turbinedx.engine.tracking import Tracker
+from turbinedx.engine.tracking import Tracker, TrackState
 from turbinedx.engine.workers import Workers
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.roles.detector import AssetDetector
@@ -27,6 +29,38 @@ from turbinedx.spec.plan import Plan
 
 SAMPLE_ROWS = 100
 TREND_FIGURES = 6
+
+
+class Sample(RunningState):
+    """Every `stride`-th of the `count` rows so far, and the last, with their arrays."""
+
+    kept: Table | None = None
+    last: Table | None = None
+    count: int = 0
+    stride: int = 1
+
+    def add(self, table: Table) -> None:
+        """Take in a batch, and halve the kept rows whenever there are too many."""
+        chosen = table.take(slice(-self.count % self.stride, None, self.stride))
+        kept = Table.join([self.kept, chosen]) if self.kept else chosen
+        while len(kept) > SAMPLE_ROWS:
+            kept, self.stride = kept.take(slice(None, None, 2)), 2 * self.stride
+        # Positions copy the rows, where a slice would keep the whole batch alive.
+        self.kept, self.last = kept.take(np.arange(len(kept))), table.take(np.array([len(table) - 1]))
+        self.count += len(table)
+
+    def table(self) -> Table:
+        if not (self.kept and self.last):
+            return Table.join([])
+        return self.kept if self.kept.rows[-1] == self.last.rows[0] else Table.join([self.kept, self.last])
+
+
+class AssetState(RunningState):
+    rows: int = 0  # so far, with those that were skipped
+    sample: Sample = field(default_factory=Sample)
+    stages: dict[str, StageState] = field(default_factory=dict)
+    track: TrackState | None = None
+    intake: IntakeState | None = None
 
 
 @dataclass(frozen=True)
@@ -39,7 +73,7 @@ class Task:
     data: Table | Sequence[RecordRef]
     features: slice
     mode: Mode
-    saved: State = field(default_factory=dict)
+    saved: SavedPart = field(default_factory=SavedPart)
     past: Series = field(default_factory=dict)
 
     @property
@@ -67,16 +101,17 @@ def failure(key: str, asset: str, error: TurbinedxError) -> Result:
 class _Work:
     def __init__(self, task: Task, workers: Workers) -> None:
         self.task, self.workers = task, workers
-        plan, asset, saved, mode = task.plan, task.asset, task.saved, task.mode
+        plan, asset, mode = task.plan, task.asset, task.mode
+        state: AssetState = task.saved.state() or AssetState()
         judging = task.final and not mode.features_only
         self.hands_on = mode.features_only or plan.farm_wide
         uses = plan.uses("features")[task.features] + (plan.uses("detect", AssetDetector) if judging else [])
-        self.stages = [Running(plan, use, asset, saved.get(use.key), mode) for use in uses]
-        self.tracker = Tracker(plan, asset, saved.get("track"), mode) if judging and plan.spec.track else None
-        self.intake = (
-            None if isinstance(task.data, Table) else Intake(plan, asset, self.stages, saved.get("intake"), mode)
-        )
-        self.state: State = {"rows": 0, "sample": None, "last": None, "count": 0, "stride": 1, **saved}
+        self.stages = [Running(plan, use, asset, state.stages.get(use.key), mode) for use in uses]
+        self.tracker = Tracker(plan, asset, state.track, mode) if judging and plan.spec.track else None
+        self.intake = None
+        if not isinstance(task.data, Table):
+            self.intake = Intake(plan, asset, self.stages, state.intake, task.saved.records, mode)
+        self.state = state
         self.new: dict[str, list[Table]] = {}
 
     def run(self) -> Result:
@@ -95,14 +130,14 @@ class _Work:
 
     def _flow(self, table: Table) -> None:
         if len(table):
-            self.state["rows"] = int(table.rows[-1]) + 1
+            self.state.rows = int(table.rows[-1]) + 1
         for stage in self.stages:
             if isinstance(stage.use.component, TableExtractor) and len(table):
                 table = stage.step_rows(table)
         if not len(table):
             return
         self.new.setdefault("features", []).append(table if self.hands_on else replace(table, arrays={}))
-        self._sample(table)
+        self.state.sample.add(table)
         visible = table.without_truth()
         for stage in self.stages:
             if isinstance(stage.use.component, AssetDetector):
@@ -111,24 +146,13 @@ class _Work:
             workers = Workers() if self.intake else self.workers  # one progress bar at a time
             self.new.setdefault("estimates", []).append(self.tracker.step(visible, workers))
 
-    def _sample(self, table: Table) -> None:
-        """Keep evenly spread rows with their arrays, halving them whenever there are too many."""
-        state = self.state
-        chosen = table.take(slice(-state["count"] % state["stride"], None, state["stride"]))
-        sample = Table.join([state["sample"], chosen]) if state["sample"] else chosen
-        while len(sample) > SAMPLE_ROWS:
-            sample, state["stride"] = sample.take(slice(None, None, 2)), 2 * state["stride"]
-        # Positions copy the rows, where a slice would keep the whole batch alive.
-        state.update(sample=sample.take(np.arange(len(sample))), last=table.take(np.array([len(table) - 1])))
-        state["count"] += len(table)
-
     def _conclude(self) -> Result:
         task, state, asset = self.task, self.state, self.task.asset
-        result = Result(task.key, asset, state)
+        result = Result(task.key, asset, recomputed=task.saved.outdated)
         if self.intake:
-            state["intake"] = self.intake.conclude(result)
-            state["rows"] = max(state["rows"], self.intake.rows)
-            result.fresh = self.intake.fresh
+            state.intake = self.intake.conclude(result)
+            state.rows = max(state.rows, self.intake.rows)
+            result.fresh = self.intake.fresh or bool(result.recomputed)
         new = {name: Table.join(tables) for name, tables in self.new.items()}
         result.onward = {asset: new["features"]} if new and self.hands_on else {}
         if task.final:
@@ -137,13 +161,11 @@ class _Work:
         def whole(name: str) -> Table:
             return Table.join([series[asset, name] for series in (task.past, result.series) if (asset, name) in series])
 
-        features, sample = whole("features"), Table.join([state["sample"]] if state["sample"] else [])
-        if state["last"] and sample.rows[-1] != state["last"].rows[0]:
-            sample = Table.join([sample, state["last"]])
+        features, sample = whole("features"), state.sample.table()
         undecided: list[str] = [] if len(features) else ["there are no rows to judge yet"]
         undecided += self.intake.undecided if self.intake else []
         if task.final:
-            result.assets[asset] = _extent(features) | {"undecided": undecided}
+            result.assets[asset] = _described(features, undecided)
         for stage in self.stages:
             if len(features):
                 review = Review(stage.state, features, whole(stage.use.key), sample, stage.context.events)
@@ -152,23 +174,25 @@ class _Work:
                     undecided.append(f"{stage.use.label}: {why}")
             else:
                 result.take_log(stage.context, asset, stage.use.label)
-            state[stage.use.key] = stage.save()
+            state.stages[stage.use.key] = stage.save()
         detectors = {use.label for use in task.plan.uses("detect")}
         # Events first, then what lies behind them.
         result.charts.sort(key=lambda found: found["stage"] not in detectors)
         if self.tracker:
-            conclude_track(self.tracker, result, features, whole("estimates"), state["rows"])
-            state["track"] = self.tracker.save()
+            conclude_track(self.tracker, result, features, whole("estimates"), state.rows)
+            state.track = self.tracker.save()
         if task.mode.figures and not (result.charts or self.hands_on):
             result.charts = [chart(figure, "", asset, features.clock) for figure in _trends(features)]
+        if task.mode.resumable:
+            result.state = pack(task.plan, state, task.saved.ledger, self.intake.used if self.intake else None)
         return result
 
 
-def _extent(features: Table) -> State:
+def _described(features: Table, undecided: list[str]) -> Asset:
     clock = features.clock
     first, last = (clock.show(features.times[end]) if len(features) else None for end in (0, -1))
     unit = clock.unit if clock.kind == "elapsed" else None
-    return {"rows": len(features), "first": first, "last": last, "time_unit": unit}
+    return {"rows": len(features), "first": first, "last": last, "time_unit": unit, "undecided": undecided}
 
 
 def _trends(features: Table) -> list[Figure]:

@@ -5,33 +5,34 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from turbinedx.data.table import Table
-from turbinedx.engine.result import History, Mode, Result
+from turbinedx.engine.result import Mode, Result, Series
+from turbinedx.engine.saved import SavedPart, pack
 from turbinedx.engine.stage import Running, metric, tell_apart
 from turbinedx.roles.detector import FarmDetector
 from turbinedx.roles.stage import FarmReview
 from turbinedx.spec.plan import Plan, Use
 
 
-def work_farm(plan: Plan, use: Use, tables: Mapping[str, Table], mode: Mode, history: History) -> Result:
-    key = f"farm/{use.key}"
+def work_farm(
+    key: str, plan: Plan, use: Use, tables: Mapping[str, Table], mode: Mode, saved: SavedPart, past: Series
+) -> Result:
     tables = {asset: tables[asset] for asset in sorted(tables) if len(tables[asset])}
-    if not tables:
-        return Result(key, fresh=False)
     clock = next(iter(tables.values())).clock
     started = time.perf_counter()
-    stage = Running(plan, use, "", history.state(key), mode)
+    stage = Running(plan, use, "", saved.state(), mode)
     detector = isinstance(use.component, FarmDetector)
     outputs: dict[str, Table] = stage.step({k: t.without_truth() for k, t in tables.items()} if detector else tables)
-    result = Result(key, onward={} if detector else outputs)
+    result = Result(key, recomputed=saved.outdated, onward={} if detector else outputs)
     if mode.detail:
         result.metrics.append(metric(plan.spec.name, "seconds", time.perf_counter() - started, ""))
     result.series = {(asset, use.key): replace(table, arrays={}) for asset, table in outputs.items() if len(table)}
     whole: dict[str, list[Table]] = {}
-    for (asset, _), table in [*history.series(key).items(), *result.series.items()]:
+    for (asset, _), table in [*past.items(), *result.series.items()]:
         whole.setdefault(asset, []).append(table)
     review = FarmReview(stage.state, {asset: Table.join(whole[asset]) for asset in sorted(whole)}, stage.context.events)
     stage.conclude(result, review, clock)
     reasons = stage.call("undecided", stage.state)
     result.assets = {asset: {"undecided": [f"{use.label}: {why}"]} for asset, why in reasons.items()}
-    result.state, result.metrics = stage.save(), tell_apart(result.metrics)
+    result.state = pack(plan, stage.save()) if mode.resumable else None
+    result.metrics = tell_apart(result.metrics)
     return result

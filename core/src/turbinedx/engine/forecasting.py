@@ -4,15 +4,19 @@ import bisect
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import field
 
 import numpy as np
 
 from turbinedx.data.clock import SECONDS, Clock
-from turbinedx.data.types import Floats, State
+from turbinedx.data.documents import Forecast
+from turbinedx.data.state import RunningState
+from turbinedx.data.types import Floats
+from turbinedx.engine.life import LifeState
 from turbinedx.engine.result import Mode
 from turbinedx.errors import InputError
 from turbinedx.roles.context import Context
+from turbinedx.roles.model import Row
 from turbinedx.roles.outlook import Horizon
 from turbinedx.spec.plan import Plan
 
@@ -34,12 +38,22 @@ def finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
+class ForecastState(RunningState):
+    made: list[Forecast] = field(default_factory=list)
+    next: int = 0  # the first row that has not been passed
+    opening: float | None = None  # the level at which the first life began, where that sets the direction
+    clock: Clock = field(default_factory=Clock)
+    column: str = ""
+    column_unit: str = ""
+    unit: str = ""  # of a life
+
+
 class Forecaster:
     """A forecast draws from a generator of its own row, so that it depends on no other forecast."""
 
-    def __init__(self, plan: Plan, context: Context, saved: State | None, mode: Mode) -> None:
+    def __init__(self, plan: Plan, context: Context, saved: ForecastState | None, mode: Mode) -> None:
         self.plan, self.context, self.settings = plan, context, plan.spec.forecast
-        self.state: State = saved or {"made": [], "next": 0}
+        self.state = saved or ForecastState()
         at, self.every = (self.settings.at, self.settings.every) if self.settings else (None, None)
         if mode.checkpoints and context.asset in mode.checkpoints:
             at, self.every = list(mode.checkpoints[context.asset]), None
@@ -54,95 +68,102 @@ class Forecaster:
                 "(a time column and its unit, or the interval between records), or remove this key.",
             )
         unit = unit or ("d" if clock.dated else "steps" if clock.kind == "steps" else clock.unit)
-        self.state.update(clock=asdict(clock), column=column, column_unit=column_unit, unit=unit)
+        state = self.state
+        state.clock, state.column, state.column_unit, state.unit = clock, column, column_unit, unit
 
     def rising(self, level: float) -> bool:
         """Whether a life that opens at this level ends by rising to the threshold."""
         if self.settings is None or self.settings.direction != "auto":
             return self.settings is None or self.settings.rises_from(level)
         # After maintenance, the indicator still fails in the same direction.
-        if self.settings.rises_from(self.state.setdefault("opening", level)):
+        if self.state.opening is None:
+            self.state.opening = level
+        if self.settings.rises_from(self.state.opening):
             return True
         self.context.warn(
-            f"{self.state['column']} starts above the threshold of {self.settings.threshold:g}, so it is taken to "
+            f"{self.state.column} starts above the threshold of {self.settings.threshold:g}, so it is taken to "
             "fail by falling. If it has already passed the threshold, set forecast.direction to rising."
         )
         return False
 
-    def doubt(self, latest: float) -> str | None:
+    def undecided(self, latest: float) -> str | None:
         """A level that opened above the threshold, and has not come down, may have passed it before the data began."""
-        opening = self.state.get("opening")
+        opening = self.state.opening
         if self.settings is None or opening is None or self.settings.rises_from(opening):
             return None
         if latest < opening - FALLEN_SHARE * (opening - self.settings.threshold):
             return None
         return (
-            f"{self.state['column']} is {latest:.3g}, above the threshold, and is taken to fail by falling. "
+            f"{self.state.column} is {latest:.3g}, above the threshold, and is taken to fail by falling. "
             "Set forecast.direction to falling, or to rising if it is past its limit"
         )
 
-    def before(self, number: int, life: State) -> None:
+    def before(self, number: int, life: LifeState) -> None:
         """Requested rows that were skipped get the forecast that stood at the time."""
-        if self.settings and number > self.state["next"]:
-            self.state["made"] += self._forecasts(self._requested(self.state["next"], number), life)
+        if self.settings and number > self.state.next:
+            self.state.made += self._forecasts(self._requested(self.state.next, number), life)
 
-    def after(self, number: int, life: State) -> None:
+    def after(self, number: int, life: LifeState) -> None:
         if self.settings:
-            self.state["made"] += self._forecasts(self._requested(number, number + 1), life)
-            self.state["next"] = number + 1
+            self.state.made += self._forecasts(self._requested(number, number + 1), life)
+            self.state.next = number + 1
 
-    def finish(self, rows: int, life: State) -> tuple[list[State], list[str]]:
+    def finish(self, rows: int, life: LifeState) -> tuple[list[Forecast], list[str]]:
         """All forecasts, with those made only because the data ends here, and warnings."""
-        if not self.settings or not life["row"]:
+        if not self.settings or not life.row:
             return [], []
-        made, last = self.state["made"], life["row"].number
+        made, last = self.state.made, life.row.number
         wanted = list(self._requested(last + 1, rows))
         if self.at_last and not (made and made[-1]["row"] == last):
             wanted.insert(0, last)
         late = self.at[bisect.bisect_left(self.at, max(rows, last + 1)) :]
         warnings = [f"forecast.at has rows {late}, and the data ends at row {max(rows - 1, last)}."] if late else []
-        return made + [{**entry, "provisional": True} for entry in self._forecasts(wanted, life)], warnings
+        return made + [entry | {"provisional": True} for entry in self._forecasts(wanted, life)], warnings
 
     def _requested(self, start: int, stop: int) -> Sequence[int]:
         if every := self.every:
             return range(start + -start % every, stop, every)
         return self.at[bisect.bisect_left(self.at, start) : bisect.bisect_left(self.at, stop)]
 
-    def _forecasts(self, numbers: Sequence[int], life: State) -> list[State]:
+    def _forecasts(self, numbers: Sequence[int], life: LifeState) -> list[Forecast]:
         if not numbers:
             return []
-        forecast = self._forecast(life)
-        return [{"asset": self.context.asset, "row": number, **forecast} for number in numbers]
+        forecast = self._forecast(numbers[0], life)
+        return [forecast | {"row": number} for number in numbers]
 
-    def _forecast(self, life: State) -> State:
-        settings, track, state, row = self.settings, self.plan.spec.track, self.state, life["row"]
+    def _forecast(self, number: int, life: LifeState) -> Forecast:
+        settings, track, state, row = self.settings, self.plan.spec.track, self.state, life.row
         assert settings is not None and track is not None
-        clock, scale = Clock(**state["clock"]), SECONDS.get(state["unit"], 1.0)
-        forecast: State = {
+        clock, scale = state.clock, SECONDS.get(state.unit, 1.0)
+        forecast: Forecast = {
+            "asset": self.context.asset,
+            "row": number,
             "time": clock.show(row.time) if row else None,
-            "column": state["column"],
-            "unit": state["unit"],
-            **dict.fromkeys(("p05", "p50", "p95", "beyond_horizon", "horizon", "maintain_by")),
+            "column": state.column,
+            "unit": state.unit,
+            "p05": None,
+            "p50": None,
+            "p95": None,
+            "beyond_horizon": None,
+            "horizon": None,
+            "maintain_by": None,
             "condition": "learning",
             "threshold": settings.threshold,
-            "column_unit": state["column_unit"],
+            "column_unit": state.column_unit,
             "risk": settings.risk,
             "chances": [],
             "from_row": row.number if row else None,
             "provisional": False,
-            "time_s": row.time if row else None,
         }
-        if life["filter"] is None:
+        if row is None or life.filter is None:
             return forecast
-        horizon = self._horizon(life, scale)
+        horizon = self._horizon(life, row, scale)
         rng = self.context.rng_for("forecast", row.number)
-        outlook = track.filter.forecast(track.model, life["filter"], horizon, rng)
+        outlook = track.filter.forecast(track.model, life.filter, horizon, rng)
         lives = np.sort(outlook.lives)
         low, middle, high, safe = quantiles(lives, [0.05, 0.5, 0.95, settings.risk])
-        degrading = track.model.degrading(
-            track.filter.belief(life["filter"]).sample(settings.samples, rng), horizon.row
-        )
-        periods = settings.within if settings.within is not None else PERIODS_D if state["unit"] == "d" else ()
+        degrading = track.model.degrading(track.filter.belief(life.filter).sample(settings.samples, rng), horizon.row)
+        periods = settings.within if settings.within is not None else PERIODS_D if state.unit == "d" else ()
         beyond = float(np.isinf(lives).mean())
         return forecast | {
             "p05": finite(low / scale),
@@ -152,8 +173,8 @@ class Forecaster:
             "horizon": horizon.span / scale,
             "maintain_by": _moment(clock, row.time + safe),
             "condition": "unobserved"
-            if life["unseen"] >= UNOBSERVED_ROWS
-            else _condition(middle, row.time - life["start"], degrading),
+            if life.unseen >= UNOBSERVED_ROWS
+            else _condition(middle, row.time - life.start, degrading),
             "chances": [
                 # Past the horizon the chance is unknown, unless every sample has already failed.
                 {
@@ -164,17 +185,18 @@ class Forecaster:
                 }
                 for period in periods
             ],
+            "time_s": row.time,
             "lives": quantiles(lives, SHARES),
             "offsets": outlook.offsets,
             "mean": outlook.mean,
             "fan": outlook.fan,
         }
 
-    def _horizon(self, life: State, scale: float) -> Horizon:
-        settings, track, row = self.settings, self.plan.spec.track, life["row"]
+    def _horizon(self, life: LifeState, row: Row, scale: float) -> Horizon:
+        settings, track = self.settings, self.plan.spec.track
         assert settings is not None and track is not None
-        span = settings.horizon * scale if settings.horizon else HORIZON_FACTOR * (row.time - life["start"])
-        usual = statistics.median(life["steps"]) if life["steps"] else (span / 100 or 1.0)
+        span = settings.horizon * scale if settings.horizon else HORIZON_FACTOR * (row.time - life.start)
+        usual = statistics.median(life.steps) if life.steps else (span / 100 or 1.0)
         step = settings.step * scale if settings.step else usual
         growth = STEP_GROWTH if track.model.continuous and not settings.step else 0.0
         if not math.isfinite(span) or (not growth and span / step > MOST_STEPS):
@@ -182,8 +204,8 @@ class Forecaster:
                 f"a forecast would take {span / step:,.0f} steps, and the limit is {MOST_STEPS:,}. "
                 "Set a shorter forecast.horizon, or a longer forecast.step."
             )
-        now = row._replace(memory=life["memory"])
-        return Horizon(now, settings.threshold, life["rising"], span, step, growth, settings.samples)
+        now = row._replace(memory=life.memory)
+        return Horizon(now, settings.threshold, life.rising, span, step, growth, settings.samples)
 
 
 def _condition(median_life: float, age: float, degrading: bool | None) -> str:

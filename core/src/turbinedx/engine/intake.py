@@ -5,20 +5,20 @@ import itertools
 import math
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from turbinedx.data.record import Features, RecordRef
+from turbinedx.data.state import RunningState
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
 from turbinedx.engine.ledger import START_ANEW
 from turbinedx.engine.reading import Batch, Reading, read, read_all, retell
 from turbinedx.engine.result import Mode, Result
 from turbinedx.engine.stage import Running
 from turbinedx.engine.workers import Workers
 from turbinedx.errors import InputError, Unusable
-from turbinedx.roles.context import Context
+from turbinedx.roles.context import Context, Log
 from turbinedx.roles.feature import FrameExtractor, RecordExtractor
 from turbinedx.roles.source import RecordSource
 from turbinedx.spec.plan import Plan
@@ -28,25 +28,41 @@ UNUSABLE_RECORDS = 3  # so many at the end leave an asset unjudged
 USUAL_RECORDS = 21  # the usual RMS is the median of the first so many, or of the latest if that is lower
 
 
-def is_unchanged(refs: Sequence[RecordRef], saved: State | None) -> bool:
+def is_unchanged(refs: Sequence[RecordRef], used: list[list[str]]) -> bool:
     """Whether these are exactly the records already used, going by their stamps."""
-    return saved is not None and [[ref.key, ref.stamp] for ref in refs] == [used[:2] for used in saved["used"]]
+    return [[ref.key, ref.stamp] for ref in refs] == [entry[:2] for entry in used]
+
+
+class IntakeState(RunningState):
+    first_levels: list[float] = field(default_factory=list)  # the RMS of the first records that were kept
+    latest_levels: list[float] = field(default_factory=list)
+    time: float | None = None  # of the last one kept, on a clock of the kind `clock`
+    clock: str = ""
+    frames: int = 0
+    kept: int = 0
+    last_kept: int = -1
+    waiting: int = 0  # files at the end that may still be being written
+    log: Log | None = None
 
 
 class Intake:
-    def __init__(self, plan: Plan, asset: str, stages: Sequence[Running], saved: State | None, mode: Mode) -> None:
+    """`earlier` has the key, stamp and digest of each record that earlier runs used, and `used` those of this state.
+
+    They differ when the asset is recomputed: the earlier ones must then still be there, and are all read again.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        asset: str,
+        stages: Sequence[Running],
+        saved: IntakeState | None,
+        earlier: list[list[str]],
+        mode: Mode,
+    ) -> None:
         self.plan, self.asset, self.mode = plan, asset, mode
-        self.state: State = saved or {
-            "used": [],
-            "first": [],
-            "latest": [],
-            "time": None,
-            "frames": 0,
-            "kept": 0,
-            "last_kept": -1,
-            "waiting": 0,
-        }
-        self.context = Context(asset, "source", plan.spec.seed, self.state.get("log"), mode.growing)
+        self.state, self.earlier, self.used = saved or IntakeState(), earlier, list(earlier) if saved else []
+        self.context = Context(asset, "source", plan.spec.seed, self.state.log, mode.growing)
         self.stages = {stage.use.key: stage for stage in stages}
         self.framer = next((stage for stage in stages if isinstance(stage.use.component, FrameExtractor)), None)
         self.waiting: list[Reading] = []
@@ -55,7 +71,7 @@ class Intake:
     @property
     def rows(self) -> int:
         """How many rows there are so far, skipped ones included."""
-        return self.state["frames"] if self.framer else len(self.state["used"])
+        return self.state.frames if self.framer else len(self.used)
 
     def tables(self, refs: Sequence[RecordRef], workers: Workers) -> Iterator[Table]:
         """The rows of the records that are new."""
@@ -67,9 +83,9 @@ class Intake:
             while batch := list(itertools.islice(readings, RECORDS_PER_TABLE)):
                 yield self._table(batch)
         # A pile of cut files is news, although none of them is used.
-        self.fresh |= len(self.waiting) >= UNUSABLE_RECORDS and len(self.waiting) != self.state["waiting"]
-        self.state["waiting"] = len(self.waiting)
-        if not self.state["kept"] and (self.state["used"] or not self.mode.growing):
+        self.fresh |= len(self.waiting) >= UNUSABLE_RECORDS and len(self.waiting) != self.state.waiting
+        self.state.waiting = len(self.waiting)
+        if not self.state.kept and (self.used or not self.mode.growing):
             reasons = self.context.warnings + self.unfinished
             raise InputError("no record could be used: " + ("\n  ".join(reasons[:3]) or "there are none."))
 
@@ -80,22 +96,23 @@ class Intake:
 
     @property
     def undecided(self) -> list[str]:
-        count = len(self.state["used"]) - 1 - self.state["last_kept"] + len(self.waiting)
+        count = len(self.used) - 1 - self.state.last_kept + len(self.waiting)
         if count < UNUSABLE_RECORDS:
             return []
         return [f"the last {count:,} records could not be used; the warnings say why"]
 
-    def conclude(self, result: Result) -> State:
-        used, kept = self.state["used"], self.state["kept"]
+    def conclude(self, result: Result) -> IntakeState:
+        used, kept = self.used, self.state.kept
         result.take_log(self.context, self.asset)
         result.warnings += [f"{self.asset}: {message}" for message in self.unfinished]
         result.notes.append(f"{self.asset}: records read: {len(used):,}, skipped: {len(used) - kept:,}")
         digest = hashlib.sha256("".join(entry[2] for entry in used).encode()).hexdigest()
         result.inputs[f"{self.asset}: {len(used):,} records"] = digest
-        return {**self.state, "log": self.context.save()}
+        self.state.log = self.context.save()
+        return self.state
 
     def _check_used(self, refs: Sequence[RecordRef]) -> None:
-        used = self.state["used"]
+        used = self.earlier
         present, known = {ref.key for ref in refs}, {entry[0] for entry in used}
         if gone := [entry[0] for entry in used if entry[0] not in present]:
             raise InputError(f"records that were already used are gone: {len(gone):,}, such as {gone[0]}. {START_ANEW}")
@@ -113,7 +130,7 @@ class Intake:
                 used[reading.row][1] = reading.stamp
 
     def _read(self, refs: Sequence[RecordRef], workers: Workers) -> Iterator[Reading]:
-        first = len(self.state["used"])
+        first = len(self.used)
         whole = Batch(self.plan, self.asset, first, refs[first:], self.mode.growing)
         readings: Iterable[Reading] = read(whole)
         if workers.count > 1 and self.plan.uses("features", RecordExtractor) and not self.framer:
@@ -128,7 +145,7 @@ class Intake:
             if not reading.cut:
                 yield from self.waiting
                 self.waiting = []
-            if reading.cut or (reading.unfinished and self.mode.growing):
+            if reading.cut or (reading.unfinished and self.mode.growing and reading.row >= len(self.earlier)):
                 self.waiting.append(reading)
             else:
                 yield reading
@@ -136,16 +153,18 @@ class Intake:
     def _admit(self, reading: Reading) -> bool:
         state = self.state
         self.fresh = True
-        state["used"].append([reading.key, reading.stamp, reading.digest])
+        self.used.append([reading.key, reading.stamp, reading.digest])
         retell(reading.logs.pop("source"), self.context)
         if problem := self._stopped(reading) or reading.problem or self._out_of_order(reading):
             self._skip(reading, problem)
             return False
         for key, told in reading.logs.items():
             retell(told, self.stages[key].context)
-        state["first"] = [*state["first"], reading.level][:USUAL_RECORDS]
-        state["latest"] = [*state["latest"], reading.level][-USUAL_RECORDS:]
-        state.update(time=reading.time, clock=reading.clock.kind, kept=state["kept"] + 1, last_kept=reading.row)
+        assert reading.level is not None
+        state.first_levels = [*state.first_levels, reading.level][:USUAL_RECORDS]
+        state.latest_levels = [*state.latest_levels, reading.level][-USUAL_RECORDS:]
+        state.time, state.clock, state.last_kept = reading.time, reading.clock.kind, reading.row
+        state.kept += 1
         return True
 
     def _skip(self, reading: Reading, problem: str) -> None:
@@ -153,9 +172,9 @@ class Intake:
 
     def _stopped(self, reading: Reading) -> str:
         assert isinstance(self.plan.source, RecordSource)
-        if reading.level is None or not self.state["first"]:
+        if reading.level is None or not self.state.first_levels:
             return ""
-        usual = min(statistics.median(self.state["first"]), statistics.median(self.state["latest"]))
+        usual = min(statistics.median(self.state.first_levels), statistics.median(self.state.latest_levels))
         if reading.level >= self.plan.source.stopped_below * usual:
             return ""
         return (
@@ -164,11 +183,11 @@ class Intake:
         )
 
     def _out_of_order(self, reading: Reading) -> str:
-        if self.state["time"] is None:
+        if self.state.time is None:
             return ""
-        if reading.clock.kind != self.state["clock"]:
-            return f'its time is of the kind "{reading.clock.kind}", and earlier ones are "{self.state["clock"]}"'
-        if reading.time < self.state["time"]:
+        if reading.clock.kind != self.state.clock:
+            return f'its time is of the kind "{reading.clock.kind}", and earlier ones are "{self.state.clock}"'
+        if reading.time < self.state.time:
             return f"its time, {reading.clock.show(reading.time)}, is before that of the record before it"
         return ""
 
@@ -197,15 +216,15 @@ class Intake:
     def _frames(self, framer: Running, readings: Iterable[Reading]) -> Iterator[Table]:
         """Each frame also gets the features of the record that completes it."""
         for reading in readings:
-            framer.context.row = self.state["frames"]
+            framer.context.row = self.state.frames
             try:
                 frames: Table = framer.step(reading.record)
             except Unusable as reason:
                 self._skip(reading, f"{framer.use.label}: {reason}")
-                self.state["kept"] -= 1
+                self.state.kept -= 1
                 continue
             if len(frames):
                 if (own := self._merged(reading)).values:
                     frames = frames.add({name: np.full(len(frames), v) for name, v in own.values.items()}, own.columns)
-                yield replace(frames, rows=self.state["frames"] + np.arange(len(frames)))
-                self.state["frames"] += len(frames)
+                yield replace(frames, rows=self.state.frames + np.arange(len(frames)))
+                self.state.frames += len(frames)

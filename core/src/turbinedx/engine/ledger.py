@@ -2,34 +2,43 @@
 
 import json
 import zlib
+from typing import TypedDict
 
 import numpy as np
 
 from turbinedx.data.codec import plain_values
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
 from turbinedx.errors import InputError
 
 BLOCK = 1000  # rows for each checksum
 START_ANEW = "Histories are not mixed. Restore the data, or start a new history with --restart."
 
 
-def new_rows(table: Table, used: State | None) -> tuple[Table, State]:
-    """The rows after those that are used, and the ledger once they are too."""
-    if used and used["rows"]:
-        _check(table, used)
-    ledger = {
+class Ledger(TypedDict):
+    """How many rows were used, the time of the last, and the checksums of the times and of each column."""
+
+    rows: int
+    last: float | None
+    clock: str
+    times: np.ndarray
+    columns: dict[str, np.ndarray]
+
+
+def checked_ledger(table: Table, used: Ledger | None) -> Ledger:
+    """The ledger of the whole table, which must still begin with the rows that were `used`."""
+    if used and used["last"] is not None:
+        _check(table, used, used["last"])
+    return {
         "rows": len(table),
         "last": float(table.times[-1]) if len(table) else None,
         "clock": table.clock.kind,
         "times": _checksums(table.times),
         "columns": {name: _checksums(plain_values(table.frame[name])) for name in table.names},
     }
-    return table.take(slice(used["rows"], None)) if used else table, ledger
 
 
-def _check(table: Table, used: State) -> None:
-    count, last = used["rows"], used["last"]
+def _check(table: Table, used: Ledger, last: float) -> None:
+    count = used["rows"]
     if table.clock.kind != used["clock"]:
         raise InputError(
             f'the times were of the kind "{used["clock"]}", and are now "{table.clock.kind}". {START_ANEW}'

@@ -9,10 +9,9 @@ import numpy as np
 from turbinedx.data.clock import Clock
 from turbinedx.data.record import Features, Record, RecordRef
 from turbinedx.data.table import TRUTH, Column
-from turbinedx.data.types import State
-from turbinedx.engine.blame import blame
+from turbinedx.engine.failures import placing_errors
 from turbinedx.errors import Unusable
-from turbinedx.roles.context import Context
+from turbinedx.roles.context import Context, Log
 from turbinedx.roles.feature import FrameExtractor, RecordExtractor
 from turbinedx.roles.source import RecordSource
 from turbinedx.spec.plan import Plan
@@ -33,7 +32,7 @@ class Reading:
     clock: Clock = field(default_factory=Clock)
     level: float | None = None
     features: dict[str, Features] = field(default_factory=dict)
-    logs: dict[str, State] = field(default_factory=dict)
+    logs: dict[str, Log] = field(default_factory=dict)
     record: Record | None = None  # kept only for a frame extractor
 
 
@@ -59,7 +58,7 @@ def read(batch: Batch) -> Iterator[Reading]:
     for row, ref in enumerate(batch.refs, batch.first_row):
         context.row = row
         reading = Reading(row, ref.key, ref.stamp)
-        with blame(plan, "source", context):
+        with placing_errors(plan, "source", context):
             record = next(records)
         reading.logs["source"] = _drain(context)
         if isinstance(record, Unusable):
@@ -86,7 +85,7 @@ def _extract(batch: Batch, record: Record, reading: Reading) -> None:
         context = Context(batch.asset, f"{use.label}/{reading.row}", plan.spec.seed, growing=batch.growing)
         context.row = reading.row
         try:
-            with blame(plan, use.key, context):
+            with placing_errors(plan, use.key, context):
                 found = use.component.extract(record, context)
                 reading.features[use.key] = replace(found, values={k: float(v) for k, v in found.values.items()})
         except Unusable as reason:
@@ -103,15 +102,15 @@ def _digest(record: Record) -> str:
     return digest.hexdigest()[:16]
 
 
-def _drain(context: Context) -> State:
+def _drain(context: Context) -> Log:
     """What was told to the context since the last call."""
     log = context.save()
-    told = {key: log.get(key) for key in ("warnings", "notes", "counts", "seeded")}
-    log.update(warnings=[], notes=[], counts={})
+    told = log.copy()
+    log.update({"warnings": [], "notes": [], "counts": {}})
     return told
 
 
-def retell(told: State, context: Context) -> None:
+def retell(told: Log, context: Context) -> None:
     """Pass on what `_drain` took."""
     for message in told["warnings"]:
         context.warn(message)
@@ -119,5 +118,5 @@ def retell(told: State, context: Context) -> None:
         context.note(message)
     for what, number in told["counts"].items():
         context.count(what, number)
-    if told["seeded"]:
+    if told.get("seeded"):
         context.save()["seeded"] = True

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from turbinedx.data.documents import Asset, Chart, Event, Forecast, Metric
 from turbinedx.data.table import Table
-from turbinedx.data.types import Floats, State
+from turbinedx.data.types import Floats
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.roles.context import Context
 
@@ -17,6 +18,7 @@ class Mode:
     """How to run.
 
     growing        the input may still be being written
+    resumable      give each part's state, to be stored
     figures        describe figures
     detail         also compute the metrics that are costly or vary from run to run
     cloud_row      with `detail`: keep the particle cloud of this row
@@ -25,6 +27,7 @@ class Mode:
     """
 
     growing: bool = False
+    resumable: bool = False
     figures: bool = True
     detail: bool = False
     cloud_row: int | None = None
@@ -42,19 +45,20 @@ class Result:
 
     key: str
     asset: str = ""
-    state: State | None = None
+    state: bytes | None = None
     series: Series = field(default_factory=dict)
-    assets: dict[str, State] = field(default_factory=dict)
-    events: list[State] = field(default_factory=list)
-    forecasts: list[State] = field(default_factory=list)
-    metrics: list[State] = field(default_factory=list)
-    charts: list[State] = field(default_factory=list)
+    assets: dict[str, Asset] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    forecasts: list[Forecast] = field(default_factory=list)
+    metrics: list[Metric] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     inputs: dict[str, str] = field(default_factory=dict)
     error: str | None = None
     bad_input: bool = False
     fresh: bool = True  # false if there was nothing new, so that there is nothing to store
+    recomputed: str = ""  # why it was worked from its first row again; `series` then replaces the stored rows
     seeded: bool = False  # whether the result depends on the seed
     onward: dict[str, Table] = field(default_factory=dict)  # new rows for a later stage
     cloud: Floats | None = None
@@ -79,7 +83,7 @@ class History(Protocol):
         """The parts that have a state."""
         ...
 
-    def state(self, key: str) -> State | None: ...
+    def state(self, key: str) -> bytes | None: ...
 
     def series(self, key: str) -> Series: ...
 
@@ -88,7 +92,7 @@ class NoHistory:
     def parts(self) -> list[str]:
         return []
 
-    def state(self, key: str) -> State | None:
+    def state(self, key: str) -> bytes | None:
         return None
 
     def series(self, key: str) -> Series:

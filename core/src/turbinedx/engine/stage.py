@@ -7,28 +7,35 @@ from typing import Any
 
 from turbinedx.data.chart import chart
 from turbinedx.data.clock import Clock
+from turbinedx.data.documents import Event, Metric
+from turbinedx.data.state import RunningState
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
-from turbinedx.engine.blame import blame
+from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.result import Mode, Result
 from turbinedx.errors import InputError, TurbinedxError
-from turbinedx.roles.context import Context
+from turbinedx.roles.context import Context, Log, RaisedEvent
+from turbinedx.roles.detector import Detector
 from turbinedx.roles.stage import FarmReview, Review
 from turbinedx.spec.plan import Plan, Use
 
 
+class StageState(RunningState):
+    component: Any
+    log: Log
+
+
 class Running:
-    def __init__(self, plan: Plan, use: Use, asset: str, saved: State | None, mode: Mode) -> None:
+    def __init__(self, plan: Plan, use: Use, asset: str, saved: StageState | None, mode: Mode) -> None:
         self.plan, self.use, self.mode = plan, use, mode
-        self.context = Context(asset, use.label, plan.spec.seed, saved["log"] if saved else None, mode.growing)
-        self.state: State = saved["state"] if saved else self.call("start", self.context)
+        self.context = Context(asset, use.label, plan.spec.seed, saved.log if saved else None, mode.growing)
+        self.state = saved.component if saved else self.call("start", self.context)
 
     def call(self, method: str, *arguments: Any) -> Any:
-        with blame(self.plan, self.use.key, self.context):
+        with placing_errors(self.plan, self.use.key, self.context):
             return getattr(self.use.component, method)(*arguments)
 
     def step(self, data: Any) -> Any:
-        with blame(self.plan, self.use.key, self.context):
+        with placing_errors(self.plan, self.use.key, self.context):
             self.state, output = self.use.component.step(self.state, data, self.context)
         return output
 
@@ -49,40 +56,51 @@ class Running:
             self.step(table.take(slice(bad)))
             raise
 
-    def _fails(self, state: State, table: Table) -> bool:
+    def _fails(self, state: Any, table: Table) -> bool:
         try:
             self.use.component.step(copy.deepcopy(state), table, Context(self.context.asset))
         except Exception:
             return True
         return False
 
-    def save(self) -> State:
-        return {"state": self.state, "log": self.context.save()}
+    def save(self) -> StageState:
+        return StageState(self.state, self.context.save())
 
     def conclude(self, result: Result, review: Review | FarmReview, clock: Clock) -> None:
         """Add this stage's events, metrics, figures and messages to the result."""
         asset, label = self.context.asset, self.use.label
         self.context.row = None
-        for event in self.context.events:
-            shown = {key: None if event[key] is None else clock.show(event[key]) for key in ("time", "end")}
-            spans = {"start_s": event["time"], "last_s": event["last"]}
-            kept = {key: event[key] for key in ("kind", "severity", "message")}
-            result.events.append(
-                {"asset": event["asset"], "row": event["row"], **shown, "detector": label, **kept, **spans}
-            )
-        with blame(self.plan, self.use.key, self.context):
+        with placing_errors(self.plan, self.use.key, self.context):
+            result.events += [self._shown(event, clock) for event in self.context.events]
             for name, value in self.use.component.metrics(review).items():
                 result.metrics.append(metric(asset or self.plan.spec.name, name, value, label))
             if self.mode.figures:
                 result.charts += [chart(figure, label, asset, clock) for figure in self.use.component.figures(review)]
         result.take_log(self.context, asset, label)
 
+    def _shown(self, event: RaisedEvent, clock: Clock) -> Event:
+        component, kind = self.use.component, event["kind"]
+        return {
+            "asset": event["asset"],
+            "row": event["row"],
+            "time": clock.show(event["time"]),
+            "end": None if event["end"] is None else clock.show(event["end"]),
+            "detector": self.use.label,
+            "kind": kind,
+            "title": component.event_title(kind) if isinstance(component, Detector) else kind,
+            "severity": event["severity"],
+            "message": event["message"],
+            "latest": event["latest"],
+            "start_s": event["time"],
+            "last_s": event["last"],
+        }
 
-def metric(asset: str, name: str, value: float, stage: str) -> State:
+
+def metric(asset: str, name: str, value: float, stage: str) -> Metric:
     return {"asset": asset, "name": name, "value": float(value), "stage": stage}
 
 
-def tell_apart(metrics: Sequence[State]) -> list[State]:
+def tell_apart(metrics: Sequence[Metric]) -> list[Metric]:
     """Where two stages report one name, put each stage's label in front of it."""
     counts = Counter(entry["name"] for entry in metrics)
     names = (entry["name"] if counts[entry["name"]] == 1 else f"{entry['stage']}.{entry['name']}" for entry in metrics)

@@ -6,10 +6,12 @@ import numpy as np
 
 from turbinedx.data.chart import chart
 from turbinedx.data.clock import SECONDS
+from turbinedx.data.documents import Forecast
 from turbinedx.data.figure import Band, Bars, Figure, Layer, Line, Points, Rule, labelled
 from turbinedx.data.table import TRUTH, Table
-from turbinedx.data.types import Floats, State
-from turbinedx.engine.blame import blame
+from turbinedx.data.types import Floats
+from turbinedx.engine.failures import placing_errors
+from turbinedx.engine.forecasting import ForecastState
 from turbinedx.engine.result import Result
 from turbinedx.engine.stage import metric
 from turbinedx.engine.tracking import Tracker
@@ -23,22 +25,22 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
     """Add the track's forecasts, metrics, figures and messages to the result."""
     plan, context, life, model = tracker.plan, tracker.context, tracker.life, tracker.model
     asset = context.asset
-    with blame(plan, "track", context):
+    with placing_errors(plan, "track", context):
         result.forecasts, warnings = tracker.forecaster.finish(rows, life)
         found: dict[str, float] = {}
         figures: list[Figure] = []
-        if life["filter"] is None:
+        if life.row is None or life.filter is None:
             needed = max(1, model.opening_rows)
-            reason = f'the model "{model.name}" needs {needed} observations to start, and has {life["seen"]}'
+            reason = f'the model "{model.name}" needs {needed} observations to start, and has {life.seen}'
             result.assets[asset]["undecided"].append(reason)
             warnings.append(f"{reason}.")
         else:
-            result.assets[asset]["undecided"] += tracker.doubts()
+            result.assets[asset]["undecided"] += tracker.undecided()
             rng = context.rng_for("review")
             made = [{**entry, "time": entry["time_s"]} for entry in result.forecasts if "lives" in entry]
-            sample = tracker.filter.belief(life["filter"]).sample(SAMPLE, rng)
-            row = life["row"]._replace(memory=life["memory"])
-            review = TrackReview(model, estimates, life["filter"], row, sample, made, rng)
+            sample = tracker.filter.belief(life.filter).sample(SAMPLE, rng)
+            row = life.row._replace(memory=life.memory)
+            review = TrackReview(model, estimates, life.filter, row, sample, made, rng)
             found = model.metrics(review) | tracker.filter.metrics(review)
             if tracker.mode.figures:
                 figures = model.figures(review) + tracker.filter.figures(review)
@@ -81,10 +83,10 @@ def _metrics(estimates: Table, features: Table, names: tuple[str, ...]) -> dict[
 
 
 def _figures(
-    estimates: Table, features: Table, names: tuple[str, ...], about: State, forecasts: list[State]
+    estimates: Table, features: Table, names: tuple[str, ...], about: ForecastState, forecasts: list[Forecast]
 ) -> Iterator[Figure]:
     times, level, spread = estimates.times, estimates["level"], Z_90 * estimates["level_sd"]
-    y_label = labelled(about["column"], about["column_unit"])
+    y_label = labelled(about.column, about.column_unit)
     track: list[Layer] = [
         Points(times, estimates["observed"], "observed", "muted"),
         Band(times, level - spread, level + spread),
@@ -95,13 +97,13 @@ def _figures(
         yield from _life_figures(estimates, track, made, y_label)
     else:
         limit = [Rule(entry["threshold"], "threshold", "alarm") for entry in forecasts[-1:]]
-        yield Figure(f"Tracked {about['column']}", track + limit, y_label=y_label)
+        yield Figure(f"Tracked {about.column}", track + limit, y_label=y_label)
     for name, truth in truths(features, names).items():
         layers = [Line(times, truth, "truth", "muted"), Line(times, estimates[name], "estimate")]
         yield Figure(f"Estimate of {name} over the truth", layers, y_label=name)
 
 
-def _life_figures(estimates: Table, track: list[Layer], made: list[State], y_label: str) -> Iterator[Figure]:
+def _life_figures(estimates: Table, track: list[Layer], made: list[Forecast], y_label: str) -> Iterator[Figure]:
     last = made[-1]
     unit, threshold, scale = last["unit"], last["threshold"], SECONDS.get(last["unit"], 1.0)
     # With no life left, the last fan is a point. An earlier one shows more.
@@ -127,8 +129,8 @@ def _life_figures(estimates: Table, track: list[Layer], made: list[State], y_lab
     if lives.size and lives.max() > 0:
         end = float(np.quantile(lives, 0.96)) or float(lives.max())
         counts, edges = np.histogram(lives, 20, (0, end))
-        marks = [Rule(shown[key], label, axis="x") for key, label in (("p05", "5%"), ("p50", "median"), ("p95", "95%"))
-                 if shown[key] is not None and shown[key] <= end]  # fmt: skip
+        marked = {"5%": shown["p05"], "median": shown["p50"], "95%": shown["p95"]}
+        marks = [Rule(life, label, axis="x") for label, life in marked.items() if life is not None and life <= end]
         caption = (
             f"{1 - counts.sum() / len(shown['lives']):.0%} of futures last longer than shown, and "
             f"{shown['beyond_horizon']:.0%} outlast the horizon of {shown['horizon']:,.4g} {unit}."
@@ -139,10 +141,8 @@ def _life_figures(estimates: Table, track: list[Layer], made: list[State], y_lab
         )
     if len(made) > 1:
         times = [entry["time_s"] for entry in made]
-        bounds = [[entry["horizon"] if entry[key] is None else entry[key] for entry in made] for key in ("p05", "p95")]
-        median = [np.nan if entry["p50"] is None else entry["p50"] for entry in made]
-        layers = [Band(times, bounds[0], bounds[1], "90% interval"), Line(times, median, "median", markers=True)]
+        least, median, most, horizon = np.array([(e["p05"], e["p50"], e["p95"], e["horizon"]) for e in made], float).T
+        least, most = (np.where(np.isnan(bound), horizon, bound) for bound in (least, most))
+        layers = [Band(times, least, most, "90% interval"), Line(times, median, "median", markers=True)]
         caption = "Rows with no degradation seen are left out. The band stops at the horizon, and so does the median."
-        yield Figure(
-            "Remaining life at each forecast", layers, y_label=life_label, caption=caption, log_y=any(bounds[0])
-        )
+        yield Figure("Remaining life at each forecast", layers, y_label=life_label, caption=caption, log_y=any(least))

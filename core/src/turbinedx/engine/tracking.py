@@ -7,66 +7,52 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from turbinedx.data.state import RunningState
 from turbinedx.data.table import Column, Table
-from turbinedx.data.types import Floats, State
-from turbinedx.engine.blame import blame
-from turbinedx.engine.forecasting import Forecaster
+from turbinedx.data.types import Floats
+from turbinedx.engine.failures import placing_errors
+from turbinedx.engine.forecasting import Forecaster, ForecastState
+from turbinedx.engine.life import LifeState
 from turbinedx.engine.result import Mode
 from turbinedx.engine.workers import Workers
 from turbinedx.roles.belief import Cloud
-from turbinedx.roles.context import Context
+from turbinedx.roles.context import Context, Log
 from turbinedx.roles.filter import Step
 from turbinedx.roles.model import Opening, Row
 from turbinedx.spec.plan import Plan
 
 COLUMNS = ("observed", "predicted", "level", "level_sd", "log_likelihood", "effective_size", "resampled")
 RECENT_STEPS = 101
-FROZEN_ROWS = 10
-# An observation is called an outlier when it jumps this many times further than observations usually do, or is
-# as unlikely as one 140 standard deviations away.
-OUTLYING_JUMP = 100.0
-OUTLYING_LOG_LIKELIHOOD = -1e4
+OUTLYING_LOG_LIKELIHOOD = -1e4  # as unlikely as an observation 140 standard deviations away
 
 
-def new_life() -> State:
-    """The state from the first row, or from maintenance, on. `filter` is None during the opening rows."""
-    return {
-        "opening": [],
-        "seen": 0,  # observations among them
-        "filter": None,
-        "memory": {},
-        "rising": True,
-        "start": None,
-        "row": None,  # the latest
-        "steps": [],
-        "unseen": 0,  # rows since the last observation
-        "jumps": {"from": math.nan, "count": 0, "mean": 0.0, "least": math.inf, "repeats": 0, "frozen": 0},
-    }
+class TrackState(RunningState):
+    life: LifeState
+    forecasts: ForecastState
+    log: Log
 
 
 class Tracker:
-    def __init__(self, plan: Plan, asset: str, saved: State | None, mode: Mode) -> None:
+    def __init__(self, plan: Plan, asset: str, saved: TrackState | None, mode: Mode) -> None:
         assert plan.spec.track is not None
         self.plan, self.track, self.mode = plan, plan.spec.track, mode
         self.model, self.filter = self.track.model, self.track.filter
-        self.context = Context(asset, "track", plan.spec.seed, saved["log"] if saved else None)
-        self.life: State = saved["life"] if saved else new_life()
-        if self.life["row"]:
-            self.life["row"] = Row(*self.life["row"])
-        self.forecaster = Forecaster(plan, self.context, saved["forecaster"] if saved else None, mode)
+        self.context = Context(asset, "track", plan.spec.seed, saved.log if saved else None)
+        self.life = saved.life if saved else LifeState()
+        self.forecaster = Forecaster(plan, self.context, saved.forecasts if saved else None, mode)
         self.names = self.model.state_names
         self.columns = [*COLUMNS, *self.names, *(f"{name}_sd" for name in self.names)]
         self.columns += ["distinct_particles"] if mode.detail else []
         self.cloud: Floats | None = None
         self.untimed_s = 0.0  # spent on measuring, which a comparison does not charge to the filter
 
-    def save(self) -> State:
-        return {"life": self.life, "forecaster": self.forecaster.state, "log": self.context.save()}
+    def save(self) -> TrackState:
+        return TrackState(self.life, self.forecaster.state, self.context.save())
 
     def step(self, table: Table, workers: Workers) -> Table:
         """The estimates for a batch."""
         context = self.context
-        with blame(self.plan, "track", context):
+        with placing_errors(self.plan, "track", context):
             observations, inputs = self.model.read(table, self.track.column)
             renewals = sorted(table.clock.parse(moment) for moment in self.track.maintenance)
             column = table.find(self.track.column) if self.track.column else None
@@ -77,13 +63,13 @@ class Tracker:
         out = np.full((len(table), len(self.columns)), np.nan)
         out[:, 0] = observations[:, 0]
         rows = zip(table.rows.tolist(), table.times.tolist(), present.tolist(), strict=True)
-        with blame(self.plan, "track", context):
+        with placing_errors(self.plan, "track", context):
             for index, (number, now, seen) in enumerate(workers.progress(rows, len(table), "rows")):
                 context.row = number
                 self.forecaster.before(number, self.life)
-                previous = self.life["row"]
+                previous = self.life.row
                 if renewals and previous and any(previous.time < moment <= now for moment in renewals):
-                    self.life = new_life()
+                    self.life = LifeState()
                 self._row(number, now, observations[index] if seen else None, inputs[index], out[index])
                 self.forecaster.after(number, self.life)
         context.row = None
@@ -92,36 +78,34 @@ class Tracker:
         about = {name: Column(unit) for name in COLUMNS[:4]}
         return replace(table, frame=pd.DataFrame(out, columns=self.columns), columns=about, arrays={})
 
-    def doubts(self) -> list[str]:
+    def undecided(self) -> list[str]:
         """Why the track, as it stands, does not show health."""
-        life, jumps, column = self.life, self.life["jumps"], self.forecaster.state["column"]
-        found = [self.model.undecided(life["memory"]), self.forecaster.doubt(jumps["from"])]
-        moving = jumps["count"] - jumps["frozen"]
-        # A level that nearly always moved does not stand still by chance. A quantised one does.
-        if jumps["frozen"] >= FROZEN_ROWS and jumps["repeats"] - jumps["frozen"] < 0.1 * (moving - FROZEN_ROWS):
-            found.append(f"{column} has been stuck at {jumps['from']:g} for {jumps['frozen'] + 1:,} rows")
-        return [doubt for doubt in found if doubt]
+        changes, column = self.life.changes, self.forecaster.state.column
+        reasons = [self.model.undecided(self.life.memory), self.forecaster.undecided(changes.latest)]
+        if changes.stuck:
+            reasons.append(f"{column} has been stuck at {changes.latest:g} for {changes.zeros_running + 1:,} rows")
+        return [reason for reason in reasons if reason]
 
     def _row(self, number: int, now: float, observation: Floats | None, inputs: Floats, out: Floats) -> None:
         life = self.life
-        previous = life["row"]
+        previous = life.row
         if previous is None:
-            row, life["start"] = Row(number, now, 0.0, observation, life["memory"], inputs, inputs), now
+            row, life.start = Row(number, now, 0.0, observation, life.memory, inputs, inputs), now
         else:
-            row = Row(number, now, now - previous.time, observation, life["memory"], inputs, previous.inputs)
-        if observation is None and life["seen"]:
+            row = Row(number, now, now - previous.time, observation, life.memory, inputs, previous.inputs)
+        if observation is None and life.seen:
             self.context.count("rows have no observation, and are only predicted")
         if row.dt > 0:
-            life["steps"].append(row.dt)
-            del life["steps"][:-RECENT_STEPS]
-        life["row"], life["unseen"] = row, life["unseen"] + 1 if observation is None else 0
-        if life["filter"] is None:
-            life["seen"] += observation is not None
-            if life["seen"]:
-                life["opening"].append(row)
-            if life["seen"] < max(1, self.model.opening_rows):
+            life.steps.append(row.dt)
+            del life.steps[:-RECENT_STEPS]
+        life.row, life.unseen = row, life.unseen + 1 if observation is None else 0
+        if life.filter is None:
+            life.seen += observation is not None
+            if life.seen:
+                life.opening.append(row)
+            if life.seen < max(1, self.model.opening_rows):
                 return
-            row = self._begin([Row(*row) for row in life["opening"]])
+            row = self._begin(life.opening)
         self._record(self._filter(row), row, out)
 
     def _begin(self, rows: list[Row]) -> Row:
@@ -129,21 +113,21 @@ class Tracker:
         life, forecast = self.life, self.plan.spec.forecast
         seen = [row for row in rows if row.observation is not None]
         observations = np.array([row.observation for row in seen])
-        life["rising"] = self.forecaster.rising(float(np.median(observations[:, 0])))
+        life.rising = self.forecaster.rising(float(np.median(observations[:, 0])))
         threshold = forecast.threshold if forecast else None
         times = np.array([row.time for row in seen])
-        life["memory"] = self.model.begin(Opening(times, observations, threshold, life["rising"]))
-        rows[0] = rows[0]._replace(dt=0.0, memory=life["memory"])
-        life.update(opening=[], filter=self.filter.start(self.model, rows[0], self.context.rng))
+        life.memory = self.model.begin(Opening(times, observations, threshold, life.rising))
+        rows[0] = rows[0]._replace(dt=0.0, memory=life.memory)
+        life.opening, life.filter = [], self.filter.start(self.model, rows[0], self.context.rng)
         for row in rows[:-1]:
-            self._filter(row._replace(memory=life["memory"]))
-        life["row"] = rows[-1]._replace(memory=life["memory"])
-        return life["row"]
+            self._filter(row._replace(memory=life.memory))
+        life.row = rows[-1]._replace(memory=life.memory)
+        return life.row
 
     def _filter(self, row: Row) -> Step:
         life = self.life
-        life["filter"], step = self.filter.step(self.model, life["filter"], row, self.context.rng)
-        life["memory"] = self.model.learn(row, step.posterior)
+        life.filter, step = self.filter.step(self.model, life.filter, row, self.context.rng)
+        life.memory = self.model.learn(row, step.posterior)
         return step
 
     def _record(self, step: Step, row: Row, out: Floats) -> None:
@@ -170,7 +154,7 @@ class Tracker:
             )
         out[1 : len(COLUMNS)] = (*found, step.resampled is not None)
         if row.observation is not None:
-            self._watch(float(row.observation[0]), step.log_likelihood, row.number)
+            self._check_outlier(float(row.observation[0]), step.log_likelihood, row.number)
         if self.mode.detail:
             started = time.perf_counter()
             if step.resampled is not None:
@@ -180,21 +164,13 @@ class Tracker:
                 self.cloud = states[:: math.ceil(len(states) / 500)]
             self.untimed_s += time.perf_counter() - started
 
-    def _watch(self, observed: float, log_likelihood: float, number: int) -> None:
-        jumps = self.life["jumps"]
-        jump, jumps["from"] = abs(observed - jumps["from"]), observed
-        usual = max(jumps["mean"], jumps["least"])  # a quantised level seldom moves, and then by a whole step
-        if log_likelihood < OUTLYING_LOG_LIKELIHOOD or (jumps["count"] >= 5 and jump > OUTLYING_JUMP * usual):
+    def _check_outlier(self, observed: float, log_likelihood: float, number: int) -> None:
+        if log_likelihood < OUTLYING_LOG_LIKELIHOOD or self.life.changes.is_leap(observed):
             self.context.warn(
                 f"row {number}: the observation {observed:.4g} is far from the track. If the sensor is at fault, "
                 "the estimates and forecasts after it may be off."
             )
-        if not math.isnan(jump):
-            jumps["count"] += 1
-            jumps["repeats"] += jump == 0
-            jumps["frozen"] = 0 if jump else jumps["frozen"] + 1
-            jumps["mean"] += (jump - jumps["mean"]) / min(jumps["count"], 50)
-            jumps["least"] = min(jumps["least"], jump or math.inf)
+        self.life.changes.add(observed)
 
 
 def distinct(states: Floats) -> int:

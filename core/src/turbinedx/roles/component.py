@@ -38,14 +38,18 @@ class Example:
 
 
 class Component(Settings):
-    """Immutable settings, plus methods. Running state is kept apart, as a `State`.
+    """Immutable settings, plus methods. Running state is kept apart, as a `RunningState` or a dict.
 
     The docstring's first line is the help that `turbinedx plugins` shows. Import heavy modules inside the
     methods that use them, since every run imports every plugin.
+
+    Raise `state_version` when a stored state would no longer give the results of a whole run: when a field changes
+    its meaning, or the method changes. `run --resume` then recomputes from the source, so no old state is ever read.
     """
 
     role: ClassVar[str]
     name: ClassVar[str]
+    state_version: ClassVar[int] = 1
 
     @classmethod
     def example(cls, folder: Path) -> Example:

@@ -2,15 +2,43 @@
 
 import hashlib
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.data.types import State
-
 Severity = Literal["info", "warning", "alarm"]
 MOST_WARNINGS = 50
+
+
+class RaisedEvent(TypedDict):
+    """An event as its detector sees it, with times in seconds.
+
+    `row` and `time` are where it was raised, and `last` is the latest time at which it held. `message` is the
+    evidence when it got its kind, and `latest` the evidence at `last`.
+    """
+
+    asset: str
+    row: int
+    time: float
+    last: float
+    end: float | None
+    kind: str
+    severity: Severity
+    message: str
+    latest: str
+
+
+class Log(TypedDict):
+    """All that a stage has told its context. `open` gives the place in `events` of each open one."""
+
+    warnings: list[str]
+    notes: list[str]
+    counts: dict[str, int]
+    events: list[RaisedEvent]
+    open: dict[str, int]
+    rng: NotRequired[Any]
+    seeded: NotRequired[bool]
 
 
 def generator(*parts: object) -> Generator:
@@ -28,12 +56,12 @@ class Context:
     """
 
     def __init__(
-        self, asset: str = "", stage: str = "", seed: int = 0, saved: State | None = None, growing: bool = False
+        self, asset: str = "", stage: str = "", seed: int = 0, saved: Log | None = None, growing: bool = False
     ) -> None:
         self.asset, self.stage, self.seed, self.growing = asset, stage, seed, growing
         self.row: int | None = None
         self.inputs: dict[str, str] = {}
-        self._log: State = saved or {"warnings": [], "notes": [], "counts": {}, "events": [], "open": {}}
+        self._log: Log = saved or {"warnings": [], "notes": [], "counts": {}, "events": [], "open": {}}
         self._rng: Generator | None = None
 
     @property
@@ -80,20 +108,32 @@ class Context:
     ) -> None:
         """Say that a condition holds at this row. The first call for `key` raises an event.
 
-        Later calls extend it, and may refine its kind, which takes the new message. Its row, time and
-        severity stay, so give each severity its own key. Only a farm-wide stage gives `asset`.
+        Later calls extend it, and their message, unless empty, becomes its latest evidence. They may refine its
+        kind, which takes the new message. Its row, time and severity stay, so give each severity its own key.
+        Only a farm-wide stage gives `asset`.
         """
         if severity not in ("info", "warning", "alarm"):
             raise ValueError(f'severity is "{severity}", and must be info, warning or alarm')
         events, slot = self._log["events"], f"{asset}\0{key}"
         if slot not in self._log["open"]:
             self._log["open"][slot] = len(events)
-            raised = {"row": int(row), "time": float(time), "end": None, "kind": None, "severity": severity}
-            events.append({"asset": asset or self.asset, **raised})
+            events.append(
+                RaisedEvent(
+                    asset=asset or self.asset,
+                    row=int(row),
+                    time=float(time),
+                    last=float(time),
+                    end=None,
+                    kind=kind,
+                    severity=severity,
+                    message=message,
+                    latest=message,
+                )
+            )
         event = events[self._log["open"][slot]]
-        event["last"] = float(time)
         if event["kind"] != kind:
-            event.update(kind=kind, message=message)
+            event.update({"kind": kind, "message": message, "latest": message})
+        event["last"], event["latest"] = float(time), message or event["latest"]
 
     def release(self, key: str, asset: str = "") -> None:
         """End the event for `key`, if one is open, at the last row that held it.
@@ -105,8 +145,8 @@ class Context:
             self._log["events"][index]["end"] = self._log["events"][index]["last"]
 
     @property
-    def events(self) -> list[State]:
-        """Every event so far: asset, row, time, end, last (its latest time), kind, severity and message."""
+    def events(self) -> list[RaisedEvent]:
+        """Every event so far."""
         return self._log["events"]
 
     @property
@@ -117,7 +157,7 @@ class Context:
     def notes(self) -> list[str]:
         return self._log["notes"]
 
-    def save(self) -> State:
+    def save(self) -> Log:
         if self._rng is not None:
-            self._log.update(rng=self._rng.bit_generator.state, seeded=True)
+            self._log.update({"rng": self._rng.bit_generator.state, "seeded": True})
         return self._log

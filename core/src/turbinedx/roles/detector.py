@@ -2,10 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
 from turbinedx.roles.component import Component
 from turbinedx.roles.context import Context
 from turbinedx.roles.stage import FarmStage, Stage
@@ -16,12 +15,16 @@ class Detector(Component):
 
     role: ClassVar[str] = "detector"
 
+    def event_title(self, kind: str) -> str:
+        """What the verdict calls an event of this kind, such as "outer-race fault" for "outer-race"."""
+        return kind
+
 
 class AssetDetector(Detector, Stage):
     """Judges each asset by itself."""
 
     @abstractmethod
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def step(self, state: Any, table: Table, context: Context) -> tuple[Any, Table]:
         """Judge a batch, which is never empty. Return the statistic, as `table.keep().add({...})`."""
 
 
@@ -29,5 +32,5 @@ class FarmDetector(Detector, FarmStage):
     """Judges assets against each other."""
 
     @abstractmethod
-    def step(self, state: State, tables: Mapping[str, Table], context: Context) -> tuple[State, dict[str, Table]]:
+    def step(self, state: Any, tables: Mapping[str, Table], context: Context) -> tuple[Any, dict[str, Table]]:
         """Judge a batch. Return each asset's statistic, which may have rows of its own, such as weeks."""

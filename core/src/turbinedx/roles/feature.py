@@ -2,11 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from turbinedx.data.record import Features, Record
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
 from turbinedx.roles.component import Component
 from turbinedx.roles.context import Context
 from turbinedx.roles.stage import FarmStage, Stage
@@ -30,7 +29,7 @@ class FrameExtractor(FeatureExtractor, Stage):
     """Rows of its own from a stream of records. A spec may have one."""
 
     @abstractmethod
-    def step(self, state: State, record: Record, context: Context) -> tuple[State, Table]:
+    def step(self, state: Any, record: Record, context: Context) -> tuple[Any, Table]:
         """The frames that this record completes, each at its start time. The core numbers them.
 
         Raise `Unusable` to skip the record. Changes already made to `state` in place are then kept.
@@ -41,7 +40,7 @@ class TableExtractor(FeatureExtractor, Stage):
     """Adds columns to an asset's table, drops rows, or returns rows of its own."""
 
     @abstractmethod
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def step(self, state: Any, table: Table, context: Context) -> tuple[Any, Table]:
         """The result for a batch, which is never empty."""
 
 
@@ -49,5 +48,5 @@ class FarmExtractor(FeatureExtractor, FarmStage):
     """Turns all assets' tables into new ones, which may be for new assets, such as pairs."""
 
     @abstractmethod
-    def step(self, state: State, tables: Mapping[str, Table], context: Context) -> tuple[State, dict[str, Table]]:
+    def step(self, state: Any, tables: Mapping[str, Table], context: Context) -> tuple[Any, dict[str, Table]]:
         """New rows by asset. Number each asset's rows onward from batch to batch."""

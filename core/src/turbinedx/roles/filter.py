@@ -2,13 +2,13 @@
 
 import math
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypedDict
 
 from numpy.random import Generator
 
 from turbinedx.data.figure import Figure
 from turbinedx.data.settings import setting
-from turbinedx.data.types import Floats, State
+from turbinedx.data.types import Floats
 from turbinedx.errors import TurbinedxError
 from turbinedx.roles.belief import Belief, Cloud, normalise
 from turbinedx.roles.component import Component
@@ -47,18 +47,18 @@ class Filter(Component):
         """Raise `InputError` if this filter cannot run the model. It is asked before any work."""
 
     @abstractmethod
-    def start(self, model: StateModel, row: Row, rng: Generator) -> State:
+    def start(self, model: StateModel, row: Row, rng: Generator) -> Any:
         """The state at the first row, before its observation. `step` is then called with that row."""
 
     @abstractmethod
-    def step(self, model: StateModel, state: State, row: Row, rng: Generator) -> tuple[State, Step]:
+    def step(self, model: StateModel, state: Any, row: Row, rng: Generator) -> tuple[Any, Step]:
         """Advance by `row.dt` unless it is 0, then use the observation if there is one. Return a new state."""
 
     @abstractmethod
-    def belief(self, state: State) -> Belief:
+    def belief(self, state: Any) -> Belief:
         """The belief that a state holds."""
 
-    def forecast(self, model: StateModel, state: State, horizon: Horizon, rng: Generator) -> Outlook:
+    def forecast(self, model: StateModel, state: Any, horizon: Horizon, rng: Generator) -> Outlook:
         return horizon.run(model, self.belief(state).sample(horizon.samples, rng), rng)
 
     def metrics(self, review: TrackReview) -> dict[str, float]:
@@ -66,6 +66,21 @@ class Filter(Component):
 
     def figures(self, review: TrackReview) -> list[Figure]:
         return []
+
+
+class Resampling(NamedTuple):
+    """A cloud just before it was resampled, with what gave it its weights."""
+
+    cloud: Cloud
+    previous_log_weights: Floats
+    row: Row
+
+
+class Particles(TypedDict):
+    """A particle filter's state. It is a dict, so that a subclass can add keys of its own."""
+
+    cloud: Cloud
+    last_resampling: Resampling | None
 
 
 class ParticleFilter(Filter):
@@ -77,10 +92,10 @@ class ParticleFilter(Filter):
         0.5, "Resample when the effective size is under this share of the particles; 1 is every step", ge=0, le=1
     )
 
-    def start(self, model: StateModel, row: Row, rng: Generator) -> State:
-        return {"cloud": Cloud.equal(model.initial(self.particles, row, rng)), "last_resampling": None}
+    def start(self, model: StateModel, row: Row, rng: Generator) -> Any:
+        return Particles(cloud=Cloud.equal(model.initial(self.particles, row, rng)), last_resampling=None)
 
-    def belief(self, state: State) -> Cloud:
+    def belief(self, state: Any) -> Cloud:
         return Cloud(*state["cloud"])
 
     def predict(self, model: StateModel, cloud: Cloud, row: Row, rng: Generator) -> Cloud:
@@ -106,7 +121,7 @@ class ParticleFilter(Filter):
         """Whether it is time to resample."""
         return self.resample_below >= 1 or cloud.effective_size < self.resample_below * len(cloud.weights)
 
-    def step(self, model: StateModel, state: State, row: Row, rng: Generator) -> tuple[State, Step]:
+    def step(self, model: StateModel, state: Any, row: Row, rng: Generator) -> tuple[Any, Step]:
         predicted = self.predict(model, Cloud(*state["cloud"]), row, rng)
         if row.observation is None:
             return {**state, "cloud": predicted}, Step(predicted, predicted, 0.0)
@@ -118,8 +133,8 @@ class ParticleFilter(Filter):
         if impossible or not self.degenerate(posterior):
             return {**state, "cloud": posterior}, Step(predicted, posterior, log_likelihood)
         resampled = self.resampler.resample(posterior, _evidence(model, moved.log_weights, row), rng)
-        state = {**state, "cloud": resampled, "last_resampling": (posterior, moved.log_weights, row)}
-        return state, Step(predicted, posterior, log_likelihood, resampled)
+        new = Particles(cloud=resampled, last_resampling=Resampling(posterior, moved.log_weights, row))
+        return {**state, **new}, Step(predicted, posterior, log_likelihood, resampled)
 
     def figures(self, review: TrackReview) -> list[Figure]:
         if review.state.get("last_resampling") is None:

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -65,7 +65,7 @@ class TrackReview:
 
     model: "StateModel"
     estimates: Table
-    state: State
+    state: Any
     row: Row
     sample: Floats
     forecasts: list[State]

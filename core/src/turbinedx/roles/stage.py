@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from turbinedx.data.figure import Figure
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
 from turbinedx.roles.component import Component
-from turbinedx.roles.context import Context
+from turbinedx.roles.context import Context, RaisedEvent
 
 
 @dataclass(frozen=True)
@@ -20,20 +20,20 @@ class Review:
     events      this stage's events, as `Context.events` gives them
     """
 
-    state: State
+    state: Any
     features: Table
     statistics: Table
     sample: Table
-    events: list[State]
+    events: list[RaisedEvent]
 
 
 @dataclass(frozen=True)
 class FarmReview:
     """A farm-wide stage's whole history: `tables` is all that it returned, by asset, without arrays."""
 
-    state: State
+    state: Any
     tables: Mapping[str, Table]
-    events: list[State]
+    events: list[RaisedEvent]
 
 
 class Stage(Component):
@@ -41,13 +41,14 @@ class Stage(Component):
 
     Results must be exactly the same however the data is cut into batches, and what is reported for a row
     must use no later row. `step` may update `state` in place, and must leave its data unchanged.
+    The state is a `RunningState` or a dict, which is why these methods take `Any`. Annotate your own class.
     """
 
-    def start(self, context: Context) -> State:
+    def start(self, context: Context) -> Any:
         """The state before any data."""
         return {}
 
-    def undecided(self, state: State) -> str | None:
+    def undecided(self, state: Any) -> str | None:
         """Why silence does not now mean health, as in "learning its baseline (40 of 100 rows)"."""
         return None
 
@@ -66,11 +67,11 @@ class FarmStage(Component):
     falls in a period that is already reported, raise `InputError` and say that it arrived late.
     """
 
-    def start(self, context: Context) -> State:
+    def start(self, context: Context) -> Any:
         """The state before any data."""
         return {}
 
-    def undecided(self, state: State) -> dict[str, str]:
+    def undecided(self, state: Any) -> dict[str, str]:
         """By asset, why silence does not now mean health."""
         return {}
 

@@ -28,6 +28,10 @@ MENDS = {
 }
 
 
+class ReadOnly(TurbinedxError):
+    """The store cannot be written."""
+
+
 class Database:
     """`name` is fit to print. `path` is the file, for SQLite."""
 
@@ -74,7 +78,8 @@ class Database:
             if "not a database" in cause:
                 raise self.foreign() from None
             mend = next((mend for sign, mend in MENDS.items() if sign in cause.lower()), "")
-            raise TurbinedxError(f"store {self.name}: {cause}. {mend}".strip()) from None
+            kind = ReadOnly if "readonly" in cause else TurbinedxError
+            raise kind(f"store {self.name}: {cause}. {mend}".strip()) from None
 
     def foreign(self) -> InputError:
         return InputError(f"{self.name} is not a turbinedx store, and is left untouched. Choose another --store.")

@@ -1,7 +1,9 @@
 """Bringing a store to the current format when it is opened."""
 
 import sqlite3
-from contextlib import closing
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -9,6 +11,7 @@ import sqlalchemy as sa
 from turbinedx.errors import InputError
 from turbinedx.shipped import shipped
 from turbinedx.store.database import Database
+from turbinedx.store.documents import write_verdicts
 from turbinedx.store.locks import advisory_key
 from turbinedx.store.tables import metadata
 
@@ -34,12 +37,33 @@ def upgrade(database: Database, scripts: Path | None = None) -> None:
         if revision == known[-1]:
             return
         if revision and database.sqlite:
-            backup = database.path.with_name(f"{database.path.name}.format-{revision}.bak")
-            with closing(sqlite3.connect(database.path)) as source, closing(sqlite3.connect(backup)) as copy:
-                source.backup(copy)
+            _copy(database, database.path.with_name(f"{database.path.name}.format-{revision}.bak"))
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(scripts).replace("%", "%%"))
         command.upgrade(config, "head")
+        write_verdicts(connection)
+
+
+@contextmanager
+def readable_copy(database: Database) -> Iterator[Database]:
+    """An older SQLite store that may not be written, migrated in a scratch folder. The copy is read-only too."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Database(Path(folder, database.path.name))
+        _copy(database, copy.path)
+        upgrade(copy)
+        copy.engine.dispose()
+        sa.event.listen(copy.engine, "connect", lambda raw, _: raw.execute("PRAGMA query_only = ON"))
+        copy.name = database.name
+        try:
+            yield copy
+        finally:
+            copy.engine.dispose()
+
+
+def _copy(database: Database, target: Path) -> None:
+    source = f"{database.path.as_uri()}?mode=ro"
+    with closing(sqlite3.connect(source, uri=True)) as original, closing(sqlite3.connect(target)) as copy:
+        original.backup(copy)
 
 
 def _revision(database: Database, connection: sa.Connection, known: list[str]) -> str | None:

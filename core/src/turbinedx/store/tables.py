@@ -62,6 +62,16 @@ events = _of_run(
     Column("message", Text, nullable=False),
     Column("start_s", Double, nullable=False),
     Column("last_s", Double, nullable=False),
+    Column("title", Text, nullable=False),
+    Column("latest", Text),
+)
+
+verdicts = _of_run(
+    "verdicts",
+    Column("asset", Text, nullable=False),
+    Column("verdict", Text, nullable=False),
+    Column("reasons", JSON, nullable=False),
+    part=False,
 )
 
 forecasts = _of_run(

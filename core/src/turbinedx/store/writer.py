@@ -1,7 +1,7 @@
 """Writing runs. Only the coordinating process does it."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -10,13 +10,13 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from turbinedx.data.codec import decode, encode
-from turbinedx.data.types import State
+from turbinedx.data.codec import encode
 from turbinedx.engine.result import Result, Series
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.spec.plan import Plan
 from turbinedx.store import locks, tables
 from turbinedx.store.database import Database
+from turbinedx.store.documents import write_verdicts
 from turbinedx.store.reader import Store
 from turbinedx.store.tables import parts, runs
 
@@ -48,11 +48,10 @@ class Writer:
         with self.store.database.transaction() as connection:
             return list(connection.scalars(query))
 
-    def state(self, key: str) -> State | None:
+    def state(self, key: str) -> bytes | None:
         if not self.resumed:
             return None
-        data = self.store.database.scalar(sa.select(parts.c.state).where(*self._rows(parts, key)))
-        return decode(data) if data else None
+        return self.store.database.scalar(sa.select(parts.c.state).where(*self._rows(parts, key)))
 
     def series(self, key: str) -> Series:
         return self.store.series(self.run, part=key) if self.resumed else {}
@@ -65,13 +64,14 @@ class Writer:
                 self._save(connection, result)
         self.changed = True
 
-    def save_comparison(self, rows: Sequence[State]) -> None:
+    def save_comparison(self, rows: Sequence[Mapping[str, Any]]) -> None:
         with self.store.database.transaction(write=True) as connection:
             _insert(connection, tables.comparisons, rows, run=self.run)
 
     def finish(self, status: str, error: str | None = None, **values: Any) -> None:
         with self.store.database.transaction(write=True) as connection:
             self._update(connection, status=status, finished=now(), error=error, **values)
+            write_verdicts(connection, runs.c.id == self.run)
 
     def _update(self, connection: sa.Connection, **values: Any) -> None:
         connection.execute(runs.update().where(runs.c.id == self.run).values(**values))
@@ -84,10 +84,12 @@ class Writer:
         values: dict[str, Any] = {"asset": result.asset, "error": result.error}
         if result.fresh and result.error is None:
             values |= {name: getattr(result, name) for name in ("assets", "warnings", "notes", "inputs")}
-            values |= {"state": encode(result.state), "charts": encode(result.charts)}
+            values |= {"state": result.state or encode(None), "charts": encode(result.charts)}
             for table in (tables.events, tables.forecasts, tables.metrics):
                 connection.execute(table.delete().where(*self._rows(table, result.key)))
                 _insert(connection, table, getattr(result, table.name), **owner)
+            if result.recomputed:
+                connection.execute(tables.series.delete().where(*self._rows(tables.series, result.key)))
             for (asset, name), series in result.series.items():
                 for start in range(0, len(series), CHUNK_ROWS):
                     data = encode(series.take(slice(start, start + CHUNK_ROWS)))
@@ -96,7 +98,7 @@ class Writer:
             connection.execute(parts.insert().values(**owner, **values))
 
 
-def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[State], **owner: Any) -> None:
+def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]], **owner: Any) -> None:
     def stored(key: str, value: Any) -> Any:
         if isinstance(value, float) and not math.isfinite(value):
             return None

@@ -9,7 +9,7 @@ from turbinedx.data.chart import chart
 from turbinedx.data.figure import Figure, Layer, Line, Points, Rule
 from turbinedx.data.types import State
 from turbinedx.data.variant import variant_label
-from turbinedx.engine.blame import blame
+from turbinedx.engine.failures import placing_errors
 from turbinedx.roles.component import Variant
 from turbinedx.roles.context import Context
 from turbinedx.study.variants import Entry
@@ -41,7 +41,7 @@ def _from_components(entries: Sequence[Entry], rows: Sequence[State]) -> Iterato
                 for entry, other in plans
                 if key in other.builder.components
             ]
-            with blame(plan, key, Context()):
+            with placing_errors(plan, key, Context()):
                 figures = component.comparison_figures(variants)
             yield from (figure for figure in figures if figure.title not in titles)
             titles |= {figure.title for figure in figures}

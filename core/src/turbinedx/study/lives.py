@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from turbinedx.data.table import Table
 from turbinedx.data.types import Floats
-from turbinedx.engine.blame import blame
+from turbinedx.engine.failures import placing_errors
 from turbinedx.roles.context import Context
 from turbinedx.spec.plan import Plan
 
@@ -37,7 +37,7 @@ def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
     """One life for each stretch between maintenance times."""
     track, forecast = plan.spec.track, plan.spec.forecast
     assert track is not None and forecast is not None
-    with blame(plan, "track", Context(asset)):
+    with placing_errors(plan, "track", Context(asset)):
         values = track.model.read(table.without_truth(), track.column)[0][:, 0]
         renewals = table.times.searchsorted([table.clock.parse(moment) for moment in track.maintenance])
     opening = values[np.isfinite(values)][: max(1, track.model.opening_rows)]

@@ -29,7 +29,7 @@ def prepare(plan: Plan, mode: Mode, workers: Workers) -> Prepared:
     for result in Pipeline(plan, replace(mode, features_only=True), workers=workers).results():
         if result.key.startswith("asset/"):
             tables |= result.onward
-        results.append(replace(result, state=None, series={}, onward={}))
+        results.append(replace(result, series={}, onward={}))
     if not tables:
         raise_failure(results)
         raise InputError("the features have no rows, so there is nothing to work on. Is the input too short?")

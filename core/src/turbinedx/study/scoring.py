@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from turbinedx.data.clock import SECONDS
+from turbinedx.data.documents import Forecast
 from turbinedx.data.figure import Band, Figure, Layer, Line, labelled
 from turbinedx.data.table import Table
 from turbinedx.data.types import Floats, State
@@ -15,7 +16,7 @@ LEVELS = np.array([0.05, 0.5, 0.95])
 WORST_FACTOR = 100.0  # a quantile beyond the horizon, or of no life, counts as wrong by this factor
 
 
-def judge(life: Life, table: Table, forecasts: Sequence[State]) -> list[State]:
+def judge(life: Life, table: Table, forecasts: Sequence[Forecast]) -> list[State]:
     """Each checkpoint of a life that ended: its forecast, and the true life in the forecast's unit."""
     if life.end is None:
         return []

@@ -11,6 +11,7 @@ import numpy as np
 
 from turbinedx.data.codec import decode, encode, plain_values
 from turbinedx.data.record import Features, Record, Shaft
+from turbinedx.data.state import RunningState
 from turbinedx.data.table import Table
 from turbinedx.errors import TurbinedxError
 
@@ -47,7 +48,7 @@ def _plain(value: Any) -> Any:
         return (
             {"rows": value.rows, "times": value.times, "columns": columns, "arrays": value.arrays} if len(value) else {}
         )
-    return vars(value) if isinstance(value, Record | Features | Shaft) else value
+    return vars(value) if isinstance(value, Record | Features | Shaft | RunningState) else value
 
 
 def stored(state: Any) -> Any:

@@ -67,7 +67,9 @@ class TrackSubject(Subject):
 
     def resumes(self) -> None:
         where = difference(self.play(0), self.play(0, saving=True), "step")
-        require(not where, f"{where} differs once the state has been saved. A named tuple comes back as a plain one.")
+        require(
+            not where, f"{where} differs once the state has been saved. Keep all that later rows need in the state."
+        )
 
 
 class ModelSubject(TrackSubject):

@@ -12,7 +12,7 @@ from turbinedx.spec.plan import Plan
 
 
 @contextmanager
-def blame(plan: Plan, key: str, context: Context) -> Iterator[None]:
+def placing_errors(plan: Plan, key: str, context: Context) -> Iterator[None]:
     """Turn whatever the stage at `key` raises into one of the product's errors."""
     try:
         yield

@@ -1,0 +1,1 @@
+"""Building blocks that many components need. `turbinedx.plugin` exports them."""

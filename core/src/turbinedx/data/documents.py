@@ -1,0 +1,130 @@
+"""The shape of a run's results, as `--json` prints them. docs/commands.md says what each key means."""
+
+from typing import Any, NotRequired, TypedDict
+
+from turbinedx.data.types import Floats
+
+ShownTime = str | float  # ISO 8601, or a number where the data has no dates
+Chart = dict[str, Any]  # a figure as plain data; see `chart`
+
+
+class Event(TypedDict):
+    asset: str
+    row: int
+    time: ShownTime
+    end: ShownTime | None
+    detector: str
+    kind: str
+    title: str
+    severity: str
+    message: str
+    latest: str | None
+    start_s: float
+    last_s: float
+
+
+class Chance(TypedDict):
+    within: float
+    chance: float | None
+
+
+class Forecast(TypedDict):
+    asset: str
+    row: int
+    time: ShownTime | None
+    column: str
+    unit: str
+    p05: float | None
+    p50: float | None
+    p95: float | None
+    beyond_horizon: float | None
+    horizon: float | None
+    condition: str
+    threshold: float
+    column_unit: str
+    risk: float
+    maintain_by: ShownTime | None
+    chances: list[Chance]
+    from_row: int | None
+    provisional: bool
+    # For figures and scores only: the time in seconds, and the arrays of the `Outlook`. The store leaves them out.
+    time_s: NotRequired[float]
+    lives: NotRequired[Floats]
+    offsets: NotRequired[Floats]
+    mean: NotRequired[Floats]
+    fan: NotRequired[Floats]
+
+
+class Metric(TypedDict):
+    asset: str
+    name: str
+    value: float
+    stage: NotRequired[str]  # until the names of two stages are told apart
+
+
+class Asset(TypedDict, total=False):
+    """Each part of a run gives the keys that it knows. A document has them all."""
+
+    asset: str
+    rows: int
+    first: ShownTime | None
+    last: ShownTime | None
+    time_unit: str | None
+    undecided: list[str]
+    error: str | None
+    verdict: str | None
+    reasons: list[str]
+
+
+class Run(TypedDict):
+    """A row of the table `runs`."""
+
+    run: int
+    name: str
+    kind: str
+    status: str
+    started: str
+    finished: str | None
+    error: str | None
+    seed: int
+    simulated: bool
+    spec: dict[str, Any]
+    versions: dict[str, str]
+    summary: dict[str, Any]
+
+
+class Provenance(TypedDict):
+    started: str
+    finished: str | None
+    seed: int
+    versions: dict[str, str]
+    spec: dict[str, Any]
+    inputs: dict[str, str]
+
+
+class Document(TypedDict):
+    format: int
+    run: int
+    name: str
+    kind: str
+    status: str
+    error: str | None
+    simulated: bool
+    warnings: list[str]
+    notes: list[str]
+    assets: list[Asset]
+    events: list[Event]
+    forecasts: list[Forecast]
+    metrics: list[Metric]
+    provenance: Provenance
+    # From `compare`.
+    rows: NotRequired[list[dict[str, Any]]]
+    reference: NotRequired[list[dict[str, Any]]]
+    keys: NotRequired[dict[str, str]]
+    repeats: NotRequired[int]
+    rank: NotRequired[str]
+    tied: NotRequired[list[dict[str, Any]]]
+    # From `evaluate`.
+    lives: NotRequired[list[dict[str, Any]]]
+    checkpoints: NotRequired[list[dict[str, Any]]]
+    indicators: NotRequired[list[dict[str, Any]]]

@@ -1,0 +1,97 @@
+"""A run's rows put together as its document, and the verdicts that follow from it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, cast
+
+import sqlalchemy as sa
+
+from turbinedx.data.documents import Asset, Document, Event, Run
+from turbinedx.store import tables
+from turbinedx.store.tables import parts, runs
+from turbinedx.verdict import with_verdicts
+
+JSON_FORMAT = 1
+
+
+def read_runs(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> list[Run]:
+    """Runs, oldest first."""
+    query = sa.select(runs.c.id.label("run"), *(runs.c[key] for key in tables.fields(runs))).where(*where)
+    return [cast(Run, dict(row)) for row in connection.execute(query.order_by(runs.c.id)).mappings()]
+
+
+def read_document(connection: sa.Connection, run: Run) -> Document:
+    number, light = run["run"], [column for column in parts.c if column.key not in ("state", "charts")]
+    found = connection.execute(sa.select(*light).where(parts.c.run == number)).mappings()
+    pieces = sorted(found, key=lambda part: (part["part"] != "source", part["part"]))
+    events, forecasts, metrics, compared = (
+        _rows(connection, table, number)
+        for table in (tables.events, tables.forecasts, tables.metrics, tables.comparisons)
+    )
+    document: Document = {
+        "format": JSON_FORMAT,
+        "run": number,
+        "name": run["name"],
+        "kind": run["kind"],
+        "status": run["status"],
+        "error": run["error"],
+        "simulated": run["simulated"],
+        "warnings": [message for part in pieces for message in part["warnings"] or []],
+        "notes": [message for part in pieces for message in part["notes"] or []],
+        "assets": _assets(pieces, events),
+        "events": sorted(events, key=lambda e: (e["asset"], e["start_s"], e["detector"], e["kind"])),
+        "forecasts": sorted(forecasts, key=lambda forecast: (forecast["asset"], forecast["row"])),
+        "metrics": sorted(metrics, key=lambda metric: (metric["asset"], metric["name"])),
+        "provenance": {
+            "started": run["started"],
+            "finished": run["finished"],
+            "seed": run["seed"],
+            "versions": run["versions"],
+            "spec": run["spec"],
+            "inputs": {name: digest for part in pieces for name, digest in (part["inputs"] or {}).items()},
+        },
+    }
+    document.update(cast(Any, run["summary"]))
+    if run["kind"] == "run":
+        document["assets"] = with_verdicts(document)
+    if run["kind"] == "compare":
+        reference = [row.pop("reference") for row in compared]
+        document["rows"] = [row for row, apart in zip(compared, reference, strict=True) if not apart]
+        document["reference"] = [row for row, apart in zip(compared, reference, strict=True) if apart]
+    return document
+
+
+def write_verdicts(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> None:
+    """Bring the table `verdicts` up to date for these runs. It is there for SQL: a document works out its own."""
+    table = tables.verdicts
+    for run in read_runs(connection, runs.c.kind == "run", *where):
+        connection.execute(table.delete().where(table.c.run == run["run"]))
+        if assets := read_document(connection, run)["assets"]:
+            connection.execute(table.insert().values(run=run["run"]), assets)
+
+
+def _rows(connection: sa.Connection, table: sa.Table, number: int) -> list[Any]:
+    keys = tables.fields(table)
+    query = sa.select(*(table.c[key] for key in keys)).where(table.c.run == number).order_by(table.c.id)
+    rows = [dict(zip(keys, row, strict=True)) for row in connection.execute(query)]
+    for row in rows:
+        for key in tables.TIMES:
+            if row.get(key) is not None:
+                with suppress(ValueError):
+                    row[key] = float(row[key])
+    return rows
+
+
+def _assets(pieces: Sequence[sa.RowMapping], events: Sequence[Event]) -> list[Asset]:
+    assets: dict[str, Asset] = defaultdict(
+        lambda: Asset(rows=0, first=None, last=None, time_unit=None, undecided=[], error=None, verdict=None, reasons=[])
+    )
+    for part in pieces:
+        for name, about in (part["assets"] or {}).items():
+            undecided = assets[name]["undecided"] + about["undecided"]
+            assets[name].update(about | {"undecided": undecided})
+        if part["error"]:
+            assets[part["asset"]]["error"] = part["error"]
+    # A farm-wide detector may raise an event on an asset that has no rows of its own.
+    return [Asset(asset=name) | assets[name] for name in sorted({*assets, *(event["asset"] for event in events)})]

@@ -1,0 +1,139 @@
+"""Each asset's answer in plain words, and the fleet ranked by urgency."""
+
+import math
+from collections import defaultdict
+from datetime import datetime, timedelta
+
+from turbinedx.data.documents import Asset, Document, Event, Forecast
+from turbinedx.data.wording import moment, number, percent, plural, seconds
+
+# Most urgent first. OK is said only where something looked and found nothing.
+LEVELS = ("ALARM", "WARNING", "FAILED", "DEGRADING", "FORECAST", "NOT JUDGED", "INFO", "CLEARED", "OK", "DONE")
+SEVERITIES = ("alarm", "warning", "info")
+STALE_STEPS, STALE_AFTER = 3, timedelta(days=2)
+
+Finding = tuple[str, str]  # a level, and the reason for it
+
+
+def with_verdicts(document: Document) -> list[Asset]:
+    """The assets of a run, each with its `verdict` and the `reasons` for it."""
+    events, forecasts = defaultdict(list), _latest_forecasts(document)
+    for event in document["events"]:
+        events[event["asset"]].append(event)
+    lagging, has_detector = _lagging(document["assets"]), bool(document["provenance"]["spec"]["detect"])
+    judged = []
+    for about in document["assets"]:
+        name = about["asset"]
+        found = _findings(about, events[name], forecasts.get(name), lagging.get(name)) or [_silent(about, has_detector)]
+        level = min((level for level, _ in found), key=LEVELS.index)
+        judged.append(about | {"verdict": level, "reasons": [reason for _, reason in found]})
+    return judged
+
+
+def by_urgency(document: Document) -> list[Asset]:
+    """The assets that have a verdict, ranked by it and then by the 5% quantile of their life."""
+    lives = {
+        name: seconds(forecast["p05"], forecast["unit"])
+        for name, forecast in _latest_forecasts(document).items()
+        if forecast["condition"] != "no-degradation"
+    }
+    judged = [about for about in document["assets"] if about["verdict"]]
+    return sorted(judged, key=lambda a: (LEVELS.index(a["verdict"]), lives.get(a["asset"], math.inf), a["asset"]))
+
+
+def _latest_forecasts(document: Document) -> dict[str, Forecast]:
+    return {forecast["asset"]: forecast for forecast in document["forecasts"]}
+
+
+def _lagging(assets: list[Asset]) -> dict[str, str]:
+    """An asset whose data has stopped, while others' goes on, is no longer judged."""
+
+    def date(time: object) -> datetime:
+        return datetime.fromisoformat(str(time)).replace(tzinfo=None)
+
+    dated = [about for about in assets if isinstance(about["last"], str)]
+    latest = max((about["last"] for about in dated), key=date, default="")
+    reasons = {}
+    for about in dated:
+        step = (date(about["last"]) - date(about["first"])) / max(about["rows"] - 1, 1)
+        if date(latest) - date(about["last"]) > max(STALE_STEPS * step, STALE_AFTER):
+            reasons[about["asset"]] = f"no data since {moment(about['last'])}; others reach {moment(latest)}"
+    return reasons
+
+
+def tally(assets: list[Asset]) -> str:
+    levels = [about["verdict"] for about in assets]
+    counts = ", ".join(f"{levels.count(level)} {level.lower()}" for level in LEVELS if level in levels)
+    return f"{plural(len(assets), 'asset')}: {counts}"
+
+
+def _findings(about: Asset, events: list[Event], forecast: Forecast | None, lag: str | None) -> list[Finding]:
+    unit = about["time_unit"]
+    found = _open_events(events, unit)
+    if about["error"]:
+        stale = " What else is shown is from earlier data." if about["rows"] else ""
+        found.append(("FAILED", about["error"] + stale))
+    found += [("NOT JUDGED", reason) for reason in [*about["undecided"], lag] if reason]
+    if forecast:
+        found += _life(forecast, about)
+    if ended := [event for event in events if event["end"] is not None and event["severity"] != "info"]:
+        last = max(ended, key=lambda event: event["last_s"])
+        start, end = moment(last["time"], unit=unit), moment(last["end"], unit=unit)
+        span = f"at {start}" if start == end else f"from {start} to {end}"
+        found.append(("CLEARED", f"{plural(len(ended), 'event')} ended, most recently {last['title']} {span}"))
+    return found
+
+
+def _open_events(events: list[Event], unit: str | None) -> list[Finding]:
+    """The gravest open event of each kind, with its latest evidence."""
+    found: list[Finding] = []
+    shown: set[tuple[str, str]] = set()
+    for event in sorted(events, key=lambda event: (SEVERITIES.index(event["severity"]), event["start_s"])):
+        outranked = event["severity"] == "info" and any(detector == event["detector"] for detector, _ in shown)
+        if event["end"] is None and (event["detector"], event["kind"]) not in shown and not outranked:
+            shown.add((event["detector"], event["kind"]))
+            evidence = event["message"] if event["latest"] in (None, event["message"]) else f"latest: {event['latest']}"
+            since = moment(event["time"], event["row"], unit)
+            found.append((event["severity"].upper(), f"{event['title']} since {since} ({evidence})"))
+    return found
+
+
+def _silent(about: Asset, has_detector: bool) -> Finding:
+    rows = plural(about["rows"], "row") + (f", up to {moment(about['last'])}" if isinstance(about["last"], str) else "")
+    return ("OK", f"no event in {rows}") if has_detector else ("DONE", f"{rows}; the spec has no detector or forecast")
+
+
+def _life(forecast: Forecast, about: Asset) -> list[Finding]:
+    unit, condition = forecast["unit"], forecast["condition"]
+    level = f"{forecast['threshold']:g} {forecast['column_unit']}".strip()
+    goal = f"{forecast['column']} reaches {level}"
+    old = forecast["time"] != about["last"]
+    when = f", as forecast at {moment(forecast['time'], forecast['row'], about['time_unit'])}" if old else ""
+    low, middle, high = (number(life, 2) for life in (forecast["p05"], forecast["p50"], forecast["p95"]))
+    if condition == "learning" or (not forecast["horizon"] and condition != "at-threshold"):
+        return [("NOT JUDGED", f"too few rows for a forecast{when}")]
+    if condition == "at-threshold":
+        return [("ALARM", f"no life left: {forecast['column']} has reached {level}{when}")]
+    horizon = f"{number(forecast['horizon'], 2)} {unit}"
+    beyond = f"{percent(forecast['beyond_horizon'] or 0)} of futures outlast the horizon of {horizon}"
+    if middle:
+        interval = f"{low} to {high} {unit}" if high else f"{low} {unit} to beyond the horizon; {beyond}"
+        line = f"remaining life {middle} {unit} (90%: {interval}) until {goal}{when}"
+    else:
+        soonest = f"; 5% of them end within {low} {unit}" if low else ""
+        line = f"remaining life until {goal} is beyond the horizon{when} ({beyond}{soonest})"
+    if condition == "unobserved":
+        return [("NOT JUDGED", f"the latest rows have no value of {forecast['column']}; by prediction alone, {line}")]
+    if condition == "no-degradation":
+        when = when or f" up to {moment(forecast['time'], forecast['row'], about['time_unit'])}"
+        seen = f"no degradation seen in {forecast['column']}{when}"
+        return [("NOT JUDGED", f"{seen}; forecast.at leaves out the later rows") if old else ("OK", seen)]
+    lines = [line]
+    if chances := [
+        f"{percent(c['chance'])} within {c['within']:g} {unit}" for c in forecast["chances"] if c["chance"] is not None
+    ]:
+        lines.append(f"chance of reaching it: {', '.join(chances)}")
+    if (due := forecast["maintain_by"]) is not None:
+        due = moment(due if isinstance(due, str) else float(f"{due:.5g}"), unit=about["time_unit"])
+        lines.append(f"maintain by {due} to keep the risk under {100 * forecast['risk']:g}%")
+    return [(condition.upper(), line) for line in lines]
