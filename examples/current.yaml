@@ -21,6 +21,5 @@ features:
 detect:
   - use: power-cusum  # the one to rely on; the first 100 frames must be healthy
     baseline: 100
-    false_alarm_every: 365
-    unit: d
+    false_alarm_every: 365 d
   - use: multi-cusum  # as published; it needs no baseline, but is slow on a sudden line

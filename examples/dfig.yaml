@@ -9,8 +9,8 @@ source:
   use: simulate-dfig
   model: dfig-2mw     # a 2 MW, 690 V machine; `turbinedx plugins model/dfig` shows how to describe your own
   duration: 1         # seconds, at 5000 rows each
-  fault: rotor-short  # or sensor-bias, sensor-gain or none
-  fault_start: 0.3
+  fault: rotor-short  # or sensor-bias, sensor-gain or healthy
+  onset: 0.3 s
   fault_end: 0.6
 detect:
   - use: filter-bank

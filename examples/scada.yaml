@@ -15,5 +15,5 @@ detect:
     wind: Ws_avg
     power: P_avg  # finds stops, and tells a drifting anemometer from a wake
     siblings: la-haute-borne/layout.csv  # without it, every other turbine is a neighbour
-    baseline_weeks: 26  # the anemometers are taken as right in these opening weeks
-    episode_hours: 12  # passes over the stops of one working day
+    baseline: 26 weeks  # the anemometers are taken as right in these opening weeks
+    persistence: 12 h  # passes over the stops of one working day

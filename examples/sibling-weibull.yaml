@@ -16,5 +16,5 @@ features:
 detect:
   - use: weibull-area
   - use: weibull-circle
-    train_weeks: 48  # the paper takes 70; this leaves a winter to judge
+    baseline: 48  # rows, which are weeks here. The paper takes 70, and this leaves a winter to judge
     optimiser: pso

@@ -1,10 +1,24 @@
 """Everything that a plugin may import. The rest of the package is private."""
 
-from turbinedx.data.bearing import Bearing
+from turbinedx.blocks.baseline import Baseline
+from turbinedx.blocks.episode import Episode
+from turbinedx.blocks.kernel import Kernel
+from turbinedx.blocks.linear import repeated_step
+from turbinedx.blocks.sampling import held_share
+from turbinedx.blocks.statistics import (
+    cusum_step,
+    end_of_life,
+    median,
+    middle_values,
+    robust_spread,
+    student_log_density,
+)
+from turbinedx.data.bearing import BEARING_PARTS, Bearing, BearingPart
 from turbinedx.data.clock import SECONDS, Clock, TimeUnit
 from turbinedx.data.figure import Band, Bars, Figure, HeatMap, Layer, Line, Points, Rule, labelled
+from turbinedx.data.periods import Duration, Period, RowCount, seconds_of
 from turbinedx.data.record import Features, Record, RecordRef, Shaft
-from turbinedx.data.settings import Settings, setting
+from turbinedx.data.settings import Settings, alias, setting
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import TRUTH, Column, Table, fold, match_column
 from turbinedx.data.types import Floats, Indices, Mask, State
@@ -16,26 +30,32 @@ from turbinedx.roles.detector import AssetDetector, Detector, FarmDetector
 from turbinedx.roles.feature import FarmExtractor, FeatureExtractor, FrameExtractor, RecordExtractor, TableExtractor
 from turbinedx.roles.filter import Filter, ParticleFilter, Step
 from turbinedx.roles.hooks import hookimpl
-from turbinedx.roles.model import LinearForm, LinearModel, Opening, Row, StateModel, TrackReview, normal_log_density
+from turbinedx.roles.model import LinearForm, LinearModel, Row, StateModel, TrackReview, normal_log_density
+from turbinedx.roles.opening import Opening, noise_of_changes
 from turbinedx.roles.optimiser import Optimiser, Optimum, Problem
 from turbinedx.roles.outlook import Horizon, Outlook
 from turbinedx.roles.resampler import Evidence, IndexResampler, Resampler
-from turbinedx.roles.source import RecordSource, Source, TableSource
+from turbinedx.roles.source import RecordSource, Source, TableSource, simulated_assets
 from turbinedx.roles.stage import FarmReview, Review
 
 __all__ = [
+    "BEARING_PARTS",
     "SECONDS",
     "TRUTH",
     "AssetDetector",
     "Band",
     "Bars",
+    "Baseline",
     "Bearing",
+    "BearingPart",
     "Belief",
     "Clock",
     "Cloud",
     "Column",
     "Context",
     "Detector",
+    "Duration",
+    "Episode",
     "Evidence",
     "Example",
     "FarmDetector",
@@ -53,6 +73,7 @@ __all__ = [
     "IndexResampler",
     "Indices",
     "InputError",
+    "Kernel",
     "Layer",
     "Line",
     "LinearForm",
@@ -63,6 +84,7 @@ __all__ = [
     "Optimum",
     "Outlook",
     "ParticleFilter",
+    "Period",
     "Points",
     "Problem",
     "Record",
@@ -72,6 +94,7 @@ __all__ = [
     "Resampler",
     "Review",
     "Row",
+    "RowCount",
     "Rule",
     "RunningState",
     "Settings",
@@ -88,14 +111,26 @@ __all__ = [
     "TrackReview",
     "Unusable",
     "Variant",
+    "alias",
     "cumulative",
+    "cusum_step",
+    "end_of_life",
     "fold",
+    "held_share",
     "hookimpl",
     "labelled",
     "locate",
     "match_column",
+    "median",
+    "middle_values",
+    "noise_of_changes",
     "normal_log_density",
+    "repeated_step",
+    "robust_spread",
+    "seconds_of",
     "setting",
+    "simulated_assets",
+    "student_log_density",
     "total_weight",
     "unknown",
 ]

@@ -45,7 +45,7 @@ def test_the_published_model_gives_the_posterior_that_a_grid_gives():
 
     first, c, m = np.meshgrid(np.linspace(0.17, 0.23, 41), np.linspace(0.004, 0.012, 60), np.linspace(0.705, 0.995, 30))
     misfit = ((paris_curve(ROWS[:60], first[..., None], c[..., None], m[..., None]) - levels) ** 2).sum(axis=-1)
-    weights = np.exp(-0.5 * (misfit + (first - memory["first"]) ** 2 / 4) / memory["noise"] ** 2)
+    weights = np.exp(-0.5 * (misfit + (first - memory["paris"].first) ** 2 / 4) / memory["paris"].noise ** 2)
     for dimension, values in ((1, c), (2, m)):
         expected = np.average(values, weights=weights)
         spread = np.sqrt(np.average((values - expected) ** 2, weights=weights))

@@ -105,7 +105,7 @@ def test_any_state_moves_at_a_bounded_pace_and_memory_is_bounded():
     for number in range(9, 300):
         posterior = Cloud.equal(values[number - 3 : number + 1][::-1].T)
         memory = model.learn(Row(number, number, 1.0, values[number], memory), posterior)
-    assert max(np.size(memory[key]) for key in ("values", "times")) == 50
+    assert len(memory["anfis"].values) == len(memory["anfis"].times) == 50
     wild = 1e6 * NOISE.reshape(-1, 4)
     moved = model.drift(wild, Row(300, 300, 1.0, None, memory))
     assert (moved[:, 1:] == wild[:, :3]).all()

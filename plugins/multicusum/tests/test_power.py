@@ -111,10 +111,11 @@ def test_false_alarms_are_no_more_frequent_than_asked(drive, draw):
     assert sum(map(len, runs)) <= 8 * 300 / 100
 
 
-def test_the_level_follows_the_time_between_false_alarms(drive):
+@pytest.mark.parametrize("every", [30, "30 d", "720 h"])
+def test_the_level_follows_the_time_between_false_alarms(drive, every):
     table = table_of(np.random.default_rng(0).rayleigh(size=(100, 5)), times=600 * np.arange(100), clock=Clock("utc"))
-    state = drive(detector(false_alarm_every=30, changes=[4]), [table])[2]
-    assert state["limit"] == pytest.approx(math.log(30 * 144 * 5))
+    state = drive(detector(false_alarm_every=every, changes=[4]), [table])[2]
+    assert state.cusums.limit == pytest.approx(math.log(30 * 144 * 5))
 
 
 @settings(max_examples=10)

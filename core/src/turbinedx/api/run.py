@@ -1,7 +1,7 @@
 """Checking, running and resuming a spec."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -97,10 +97,14 @@ def _earlier(store: Store, plan: Plan) -> Run | None:
 
 def _changed(stored: dict[str, Any], plan: Plan) -> dict[str, Any]:
     """How the spec differs from a stored one. A setting that an upgrade added is no change, at its default."""
-    if stored != plan.resolved:
-        with suppress(InputError):
-            stored = Plan(Node.of(stored, "the stored spec", plan.root.base), plan.catalog).resolved
-    return dict(changes(stored, plan.resolved))
+    if stored == plan.resolved:
+        return {}
+    try:
+        return dict(
+            changes(Plan(Node.of(stored, "the stored spec", plan.root.base), plan.catalog).settings, plan.settings)
+        )
+    except InputError:
+        return dict(changes(stored, plan.resolved))
 
 
 @dataclass

@@ -4,6 +4,8 @@ import os
 from collections import defaultdict
 from pathlib import Path
 
+import click
+
 from turbinedx.catalog.discovery import Plugin, discover
 from turbinedx.catalog.registry import Registry
 from turbinedx.errors import InputError, unknown
@@ -46,6 +48,12 @@ class Catalog:
         if len(owners) > 1:
             raise InputError(_clash(f'{role} "{name}"', [plugin for _, plugin in owners]))
         return owners[0][0]
+
+    def command(self, name: str) -> click.Command | None:
+        owners = [plugin for plugin in self.plugins if name in plugin.commands]
+        if len(owners) > 1:
+            raise InputError(_clash(f'command "{name}"', owners))
+        return owners[0].commands[name] if owners else None
 
     def check_preset(self, kind: str, name: str) -> None:
         """Refuse a preset that two plugins bring, unless a registry settles it."""

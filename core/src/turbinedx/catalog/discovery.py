@@ -14,15 +14,16 @@ from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 
+import click
 import pluggy
 
+from turbinedx.catalog import GROUP
 from turbinedx.catalog.registry import Registry, read_presets
 from turbinedx.errors import TurbinedxError, unknown
 from turbinedx.notation.node import Node
 from turbinedx.roles import hooks
 from turbinedx.roles.component import Component
 
-GROUP = "turbinedx.plugins"
 BUNDLE = "turbinedx"
 HOOKS = [name for name in vars(hooks) if name.startswith("turbinedx_")]
 
@@ -38,6 +39,7 @@ class Plugin:
     problem: str = ""
     components: list[type[Component]] = field(default_factory=list)
     presets: dict[tuple[str, str], Node] = field(default_factory=dict)
+    commands: dict[str, click.Command] = field(default_factory=dict)
 
 
 def discover(registry: Registry) -> list[Plugin]:
@@ -104,7 +106,11 @@ def _register(plugin: Plugin, module: ModuleType) -> None:
             components += [_checked(component, base, f"turbinedx_{role}s") for component in found]
     for found in manager.hook.turbinedx_presets():
         plugin.presets = read_presets(Node.of(found, f"a preset of {plugin.package}", Path.cwd()))
-    plugin.components = components
+    commands = [command for found in manager.hook.turbinedx_commands() for command in found]
+    for command in commands:
+        if not (isinstance(command, click.Command) and command.name):
+            raise TurbinedxError(f"turbinedx_commands returned {command!r}. It must return click commands.")
+    plugin.components, plugin.commands = components, {command.name: command for command in commands}
 
 
 def _checked(component: object, base: type[Component], hook: str) -> type[Component]:

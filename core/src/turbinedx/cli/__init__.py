@@ -5,36 +5,15 @@ Nothing heavy is imported until a command runs, so that help is instant.
 
 import os
 import sys
-from typing import Any
 
 import click
 
 from turbinedx.cli import extend, look, work
+from turbinedx.cli.group import Commands
 from turbinedx.cli.options import registry_option, store_option
-from turbinedx.cli.output import warn
-from turbinedx.errors import InputError, TurbinedxError
-
-INTERRUPTED = 130
 
 
-class _Commands(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
-            raise
-        except KeyboardInterrupt:
-            warn("Interrupted. What was finished is stored, and `run --resume` goes on from there.")
-            ctx.exit(INTERRUPTED)
-        except Exception as error:
-            if os.environ.get("TURBINEDX_DEBUG"):
-                raise
-            unexpected = f"{type(error).__name__}: {error}. Set TURBINEDX_DEBUG=1 for the traceback."
-            warn(f"error: {error if isinstance(error, TurbinedxError) else unexpected}")
-            ctx.exit(2 if isinstance(error, InputError) else 1)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="turbinedx")
 @store_option
 @registry_option
@@ -48,9 +27,8 @@ def cli(store: str | None, registry: str | None) -> None:
 
 
 for _module in (work, look, extend):
-    for _command in vars(_module).values():
-        if isinstance(_command, click.Command):
-            cli.add_command(_command)
+    for _command in _module.turbinedx_commands():
+        cli.add_command(_command)
 
 
 def main() -> None:

@@ -73,3 +73,7 @@ def _description(entry: dict[str, Any]) -> str:
     blocks.append(f"Paper: {entry['paper']}" if entry["paper"] else "")
     blocks.append(f"In a spec:\n{entry['fragment']}")
     return "\n\n".join(filter(None, blocks))
+
+
+def turbinedx_commands() -> list[click.Command]:
+    return [plugins, new_plugin]

@@ -103,3 +103,7 @@ def delete(**arguments: Any) -> None:
     """Delete stored runs, for good."""
     deleted = turbinedx.delete(**arguments)
     say(f"Deleted runs: {', '.join(map(str, deleted)) or 'none'}")
+
+
+def turbinedx_commands() -> list[click.Command]:
+    return [inspect, runs, show, report, export, delete]

@@ -20,7 +20,11 @@ store_option = click.option(
     help="Where results are kept. Default: TURBINEDX_STORE, else ./turbinedx.db.",
 )
 registry_option = click.option(
-    "--registry", metavar="FILE", callback=_or_global, help="A team's own registry. Default: TURBINEDX_REGISTRY."
+    "--registry",
+    metavar="FILE",
+    callback=_or_global,
+    is_eager=True,  # help lists the commands of its plugins
+    help="A team's own registry. Default: TURBINEDX_REGISTRY.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 set_option = click.option("--set", metavar="KEY=VALUE", multiple=True, help="Override a setting. VALUE is YAML.")

@@ -99,3 +99,7 @@ def _work(
     if any(event["severity"] in fatal for event in results.active) or (fatal and "at-threshold" in latest.values()):
         sys.exit(3)
     sys.exit(int(failed))
+
+
+def turbinedx_commands() -> list[click.Command]:
+    return [init, check, run, compare, evaluate]

@@ -1,11 +1,14 @@
 """Rolling-bearing geometry and its fault orders."""
 
 import math
-from typing import Self
+from typing import Literal, Self, get_args
 
 from pydantic import model_validator
 
 from turbinedx.data.settings import Settings, setting
+
+BearingPart = Literal["inner-race", "outer-race", "roller", "cage"]
+BEARING_PARTS: tuple[str, ...] = get_args(BearingPart)
 
 
 class Bearing(Settings):
@@ -47,7 +50,7 @@ class Bearing(Settings):
     def orders(self) -> dict[str, float]:
         """Events for each shaft revolution, keyed by event kind, for the parts that are known.
 
-        "roller" is the spin order. A roller defect strikes both races, so it shows at twice that.
+        "roller" is the spin order.
         """
         if not (self.rollers and self.roller_diameter and self.pitch_diameter):
             return {kind: order for kind, order in self._given().items() if order}
@@ -58,3 +61,12 @@ class Bearing(Settings):
             "roller": self.pitch_diameter / (2 * self.roller_diameter) * (1 - ratio**2),
             "cage": (1 - ratio) / 2,
         }
+
+    def fault_orders(self) -> dict[str, float]:
+        """The order at which each known part's damage strikes. A roller's strikes both races in each spin."""
+        return {part: order * (2 if part == "roller" else 1) for part, order in self.orders().items()}
+
+    @staticmethod
+    def event_title(kind: str) -> str:
+        """For `Detector.event_title`, where an event's kind may be a part."""
+        return f"{kind} fault" if kind in BEARING_PARTS else kind

@@ -26,11 +26,10 @@ def _events(document: Document) -> Grid:
             _time(e["end"], document) or "open",
             e["detector"],
             e["message"],
-            "" if e["latest"] == e["message"] else e["latest"] or "",
         ]
         for e in events
     ]
-    header = ["asset", "severity", "kind", "row", "from", "to", "detector", "first evidence", "latest evidence"]
+    header = ["asset", "severity", "kind", "row", "from", "to", "detector", "evidence"]
     return Grid("Events, open and latest first", header, rows, in_terminal=any(e["end"] is not None for e in events))
 
 

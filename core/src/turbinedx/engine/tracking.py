@@ -18,7 +18,8 @@ from turbinedx.engine.workers import Workers
 from turbinedx.roles.belief import Cloud
 from turbinedx.roles.context import Context, Log
 from turbinedx.roles.filter import Step
-from turbinedx.roles.model import Opening, Row
+from turbinedx.roles.model import Row
+from turbinedx.roles.opening import Opening
 from turbinedx.spec.plan import Plan
 
 COLUMNS = ("observed", "predicted", "level", "level_sd", "log_likelihood", "effective_size", "resampled")

@@ -4,6 +4,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import click
 import pluggy
 
 from turbinedx.roles.component import Component
@@ -64,3 +65,8 @@ def turbinedx_optimisers() -> Sequence[type[Optimiser]]:
 @hookspec
 def turbinedx_presets() -> Mapping[str, Mapping[str, Mapping[str, Any]]]:
     """Named settings, by role or under "track": {"model": {"my-preset": {"use": "my-model", "rate": 2}}}."""
+
+
+@hookspec
+def turbinedx_commands() -> Sequence[click.Command]:
+    """The plugin's commands. They may call the functions that `turbinedx` exports."""

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from turbinedx.data.types import Floats, State
 from turbinedx.errors import InputError
 from turbinedx.roles.belief import Belief, Cloud, Gaussian
 from turbinedx.roles.component import Component
+from turbinedx.roles.opening import Opening
 
 NO_INPUTS: Floats = np.empty(0)
 
@@ -36,20 +37,6 @@ class Row(NamedTuple):
     memory: State
     inputs: Floats = NO_INPUTS
     previous_inputs: Floats = NO_INPUTS
-
-
-@dataclass(frozen=True)
-class Opening:
-    """A life's opening rows that have an observation, shaped (rows,) and (rows, observed).
-
-    They are empty when the model is to be simulated. `threshold` is the forecast's, if there is one, and
-    `rising` says whether the level fails by rising to it.
-    """
-
-    times: Floats = field(default_factory=lambda: np.empty(0))
-    observations: Floats = field(default_factory=lambda: np.empty((0, 1)))
-    threshold: float | None = None
-    rising: bool = True
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,11 @@ from turbinedx.roles.context import Context
 from turbinedx.roles.model import StateModel
 
 
+def simulated_assets(count: int, context: Context) -> list[str]:
+    """Names for a simulation's `assets`: T01, T02 and so on, or the spec's own name for a single one."""
+    return [context.asset] if count == 1 else [f"T{number:02}" for number in range(1, count + 1)]
+
+
 class Source(Component):
     """Subclass one of the two kinds below. `--input` sets the setting called `path`.
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from turbinedx.catalog.catalog import Catalog
+from turbinedx.data.settings import other_name
 from turbinedx.errors import InputError, unknown
 from turbinedx.notation.node import BOOLEANS, Node
 from turbinedx.roles.component import Component
@@ -37,9 +38,11 @@ class Builder:
         for name, item in node.mapping.items():
             if name not in fields:
                 raise item.error(join(key, name), unknown("key", name, fields))
+            if (other := other_name(cls, name)) in values:
+                raise item.error(join(key, name), f"is the same setting as {other}. Keep one of them.")
             values[name] = self.value(Slot.of(fields[name]), item, join(key, name))
         for name, info in fields.items():
-            if name in values or not info.is_required():
+            if name in values or not info.is_required() or other_name(cls, name) in values:
                 continue
             slot = Slot.of(info)
             if slot.kind in ("", "source"):
@@ -50,6 +53,8 @@ class Builder:
         except ValidationError as error:
             raise self._explain(error, cls, key) from None
         except InputError as error:
+            if (other := other_name(cls, error.setting or "")) in values:
+                error.setting = other
             raise self.place(error, key) from None
 
     def value(self, slot: Slot, node: Node, key: str) -> Any:
@@ -114,6 +119,8 @@ class Builder:
 
     def _explain(self, error: ValidationError, cls: type[BaseModel], key: str) -> InputError:
         problems = error.errors()
+        # An alias passes its value on, and the complaint belongs to the name that was written.
+        problems = [each for each in problems if each["loc"] and join(key, each["loc"][0]) in self.nodes] or problems
         # Of a union's complaints, one about the value says more than one about its type.
         problem = min(problems, key=lambda found: found["type"].endswith(("_type", "_parsing", "literal_error")))
         for part in problem["loc"]:

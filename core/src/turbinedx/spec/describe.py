@@ -13,11 +13,12 @@ from pydantic_core import to_jsonable_python
 
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.catalog.discovery import Plugin
+from turbinedx.data.settings import aliases, extra
 from turbinedx.data.types import State
 from turbinedx.roles.component import Component
 from turbinedx.roles.hooks import ROLES
 from turbinedx.spec.schema import Spec
-from turbinedx.spec.slots import Slot, extra
+from turbinedx.spec.slots import Slot
 
 WORDS = {int: "whole number", float: "number", str: "text", bool: "true or false", Path: "path"}
 NESTING = {
@@ -70,7 +71,7 @@ def _component(cls: type[Component], plugin: Plugin, catalog: Catalog) -> State:
     settings = list(settings_of(cls, catalog))
     values: State = {"use": cls.name}
     for name, info in cls.model_fields.items():
-        if (default := _default(info, catalog)) is not None:
+        if name not in aliases(cls) and (default := _default(info, catalog)) is not None:
             values[name] = "<required>" if default is ... else default
     about = {"help": first, "about": rest.strip(), "settings": settings, "fragment": _fragment(cls.role, values)}
     return _entry(cls.role, cls.name, plugin, catalog) | about
@@ -80,7 +81,7 @@ def settings_of(cls: type[BaseModel], catalog: Catalog, prefix: str = "") -> Ite
     """A row for each setting, and for each within a group."""
     for name, info in cls.model_fields.items():
         slot, default = Slot.of(info), _default(info, catalog)
-        shown = "required" if default is ... else "" if default is None else flow(default)
+        shown = "required" if default is ... else "" if default is None or name in aliases(cls) else flow(default)
         about = {"unit": extra(info, "unit"), "description": info.description or ""}
         yield {"name": prefix + name, "type": _words(slot), "default": shown, **about}
         group = slot.group([])

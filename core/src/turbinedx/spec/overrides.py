@@ -1,10 +1,14 @@
 """Overrides: `--set`, `--vary`, and a spec's `assets`."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from turbinedx.catalog.catalog import Catalog
+from turbinedx.data.settings import other_name
 from turbinedx.errors import InputError, unknown
 from turbinedx.notation.node import Node
 from turbinedx.notation.parse import MOST_DEPTH, parse_yaml
@@ -27,7 +31,7 @@ def parse_setting(flag: str, argument: str, listed: bool = False) -> tuple[str, 
     return key.strip(), parse_yaml(f"[{text}]" if listed else text, lambda _: place, Path.cwd())
 
 
-def full_key(root: Node, key: str, value: Node) -> tuple[str, ...]:
+def full_key(root: Node, key: str, value: Node, catalog: Catalog) -> tuple[str, ...]:
     """The path that a key means: itself if it starts with a stage, else the one written key that ends so."""
     parts = tuple(key.split("."))
     if len(parts) > MOST_DEPTH:
@@ -36,6 +40,7 @@ def full_key(root: Node, key: str, value: Node) -> tuple[str, ...]:
         return parts
     written = [path for path, _ in root.walk() if path[0] != "assets"]
     found = [path for path in written if path[-len(parts) :] == parts]
+    found = found or [path for path in Editor(catalog).other_names(root, written) if path[-len(parts) :] == parts]
     if len(found) > 1:
         raise value.error("", f'"{key}" could be {" or ".join(map(".".join, found))}. Write the one you mean.')
     if not found:
@@ -55,11 +60,27 @@ class Editor:
         return self._assign(root, Slot([Spec]), "", path, value)
 
     def slot_at(self, root: Node, path: tuple[str, ...]) -> Slot:
+        return self._find(root, path[:-1] if path[-1] == "use" else path)[1]
+
+    def other_names(self, root: Node, paths: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+        """Those of the paths that have an alias, or are one, under their other name."""
+        found = []
+        for *parent, name in paths:
+            with suppress(InputError):
+                node, slot = self._find(root, tuple(parent))
+                if other := other_name(self._class_of(node, slot, "", name), name):
+                    found.append((*parent, other))
+        return found
+
+    def _find(self, root: Node, path: tuple[str, ...]) -> tuple[Node, Slot]:
         node, slot, key = root, Slot([Spec]), ""
-        for name in path[:-1] if path[-1] == "use" else path:
+        for name in path:
             _, node, slot = self._child(node, slot, key, name, root)
             key = join(key, name)
-        return slot
+        return node, slot
+
+    def _class_of(self, node: Node, slot: Slot, key: str, name: str) -> type[BaseModel] | None:
+        return expand(node, slot, key, self.catalog)[0] if slot.kind else slot.group([name])
 
     def _assign(self, node: Node, slot: Slot, key: str, path: tuple[str, ...], value: Node) -> Node:
         named = slot.kind and isinstance(value.value, str) and not value.null
@@ -72,7 +93,9 @@ class Editor:
         if isinstance(parent.value, list):
             index = int(path[0])
             return parent.holding([*parent.value[:index], child, *parent.value[index + 1 :]])
-        return parent.holding({**parent.mapping, path[0]: child})
+        replaced = other_name(self._class_of(node, slot, key, path[0]), path[0])
+        kept = {name: item for name, item in parent.mapping.items() if name != replaced}
+        return parent.holding({**kept, path[0]: child})
 
     def _child(self, node: Node, slot: Slot, key: str, name: str, value: Node) -> tuple[Node, Node, Slot]:
         """The node as a container, what it has now under `name`, and what may go there."""
@@ -99,6 +122,7 @@ class Editor:
         kept = {
             setting: item
             for setting, item in as_mapping(node, slot, self.catalog).mapping.items()
-            if (setting in cls.model_fields or setting == "id") and setting not in new.mapping
+            if (setting in cls.model_fields or setting == "id")
+            and not {setting, other_name(cls, setting)} & set(new.mapping)
         }
         return name.holding({"use": name, **kept})

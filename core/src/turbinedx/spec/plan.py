@@ -1,6 +1,5 @@
 """A checked spec, ready to run."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +10,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from turbinedx.catalog.catalog import Catalog
+from turbinedx.data.settings import aliases
 from turbinedx.errors import InputError
 from turbinedx.notation.node import Node
 from turbinedx.notation.parse import read_yaml
@@ -76,16 +76,23 @@ class Plan:
 
     @cached_property
     def resolved(self) -> dict[str, Any]:
-        """The spec with every default and preset written out. It runs as it stands."""
-        resolved = self._dump(self.spec, "")
-        resolved["assets"] = {
-            asset: dict(changes(self._common.resolved, plan.resolved)) for asset, plan in self._assets.items()
-        }
-        return resolved
+        """The spec with every default and preset written out. It runs as it stands.
+
+        A setting has its released name unless the spec writes the present one, so that programs still find it.
+        """
+        return self._written_out(present_names=False)
 
     @cached_property
-    def identity(self) -> str:
-        return json.dumps(self.resolved, sort_keys=True)
+    def settings(self) -> dict[str, Any]:
+        """`resolved` with only the present names, for telling whether two specs mean the same."""
+        return self._written_out(present_names=True)
+
+    def _written_out(self, present_names: bool) -> dict[str, Any]:
+        whole = self._dump(self.spec, "", present_names)
+        whole["assets"] = {
+            asset: dict(changes(self._common.settings, plan.settings)) for asset, plan in self._assets.items()
+        }
+        return whole
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A local plugin's classes cannot be imported by name, so another process builds the plan anew.
@@ -104,7 +111,7 @@ class Plan:
         shared += [] if isinstance(self.source, RecordSource) else ["source"]
         for each in (self, plan):
             shared += [use.key for use in each.uses("features", FarmExtractor) + each.uses("detect", FarmDetector)]
-        for key, _ in changes(self._common.resolved, plan.resolved):
+        for key, _ in changes(self._common.settings, plan.settings):
             if any(f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.") for other in shared):
                 raise node.error(f"assets.{asset}", f"{key} is shared by all assets. Set it once, in its stage.")
         return plan
@@ -141,22 +148,27 @@ class Plan:
     def error(self, key: str, message: str) -> InputError:
         return self.builder.place(InputError(message), key)
 
-    def _dump(self, value: Any, key: str) -> Any:
+    def _dump(self, value: Any, key: str, present_names: bool) -> Any:
         if isinstance(value, BaseModel):
             head = {"use": value.name} if isinstance(value, Component) else {}
             head |= {"id": self.builder.ids[key]} if key in self.builder.ids else {}
-            return head | {name: self._dump(getattr(value, name), join(key, name)) for name in type(value).model_fields}
+            unused = {
+                old if present_names or join(key, new) in self.builder.nodes else new
+                for old, new in aliases(type(value)).items()
+            }
+            names = [name for name in type(value).model_fields if name not in unused]
+            return head | {name: self._dump(getattr(value, name), join(key, name), present_names) for name in names}
         if isinstance(value, list | tuple):
-            return [self._dump(item, join(key, index)) for index, item in enumerate(value)]
+            return [self._dump(item, join(key, index), present_names) for index, item in enumerate(value)]
         if isinstance(value, dict):
-            return {str(name): self._dump(item, join(key, name)) for name, item in value.items()}
+            return {str(name): self._dump(item, join(key, name), present_names) for name, item in value.items()}
         return str(value.resolve()) if isinstance(value, Path) else to_jsonable_python(value)
 
 
 def edit(root: Node, overrides: Iterable[tuple[str, Node]], catalog: Catalog) -> Node:
     """The spec after each override in turn."""
     for key, value in overrides:
-        root = Editor(catalog).assign(root, full_key(root, key, value), value)
+        root = Editor(catalog).assign(root, full_key(root, key, value, catalog), value)
     return root
 
 

@@ -1,6 +1,7 @@
 """Bare names, defaults and presets, written out as mappings."""
 
 from turbinedx.catalog.catalog import Catalog
+from turbinedx.data.settings import other_name
 from turbinedx.errors import InputError
 from turbinedx.notation.node import Node
 from turbinedx.roles.component import Component
@@ -37,6 +38,7 @@ def expand(node: Node, slot: Slot, key: str, catalog: Catalog) -> tuple[type[Com
     kind, node = slot.kind, as_mapping(node, slot, catalog)
     if not isinstance(node.value, dict):
         raise node.error(key, f"must be the name of a {kind}, or a mapping. It is a list.")
+    written = node.value
     if "use" not in node.value and kind != "track":
         default = node.holding(slot.use) if slot.use else catalog.registry.defaults.get(kind)
         if default is None:
@@ -54,7 +56,10 @@ def expand(node: Node, slot: Slot, key: str, catalog: Catalog) -> tuple[type[Com
                 own = {name: item for name, item in node.mapping.items() if name != "use"}
                 node = _overlay(catalog.presets[kind, use.value], node.holding(own))
             else:
-                return catalog.component(kind, use.value), node
+                cls = catalog.component(kind, use.value)
+                # A written setting replaces a preset's under either of its names.
+                replaced = {other_name(cls, name) for name in written} - set(written)
+                return cls, node.holding({name: item for name, item in node.mapping.items() if name not in replaced})
         except InputError as error:
             raise use.error(key, str(error)) from None
     if kind != "track":

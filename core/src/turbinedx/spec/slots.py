@@ -8,6 +8,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from turbinedx.data.settings import extra
 from turbinedx.roles.component import Component
 from turbinedx.spec.schema import Track
 
@@ -19,11 +20,6 @@ def alternatives(annotation: Any) -> list[Any]:
     if get_origin(annotation) in (Union, UnionType):
         return [option for part in get_args(annotation) for option in alternatives(part)]
     return [annotation]
-
-
-def extra(field: FieldInfo, key: str) -> str:
-    """The `unit` or `use` that `setting` was given."""
-    return str(field.json_schema_extra.get(key, "")) if isinstance(field.json_schema_extra, dict) else ""
 
 
 @dataclass(frozen=True)

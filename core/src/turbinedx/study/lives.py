@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from turbinedx.blocks.statistics import LIFE_MEDIAN_ROWS, end_of_life, life_levels
 from turbinedx.data.table import Table
 from turbinedx.data.types import Floats
 from turbinedx.engine.failures import placing_errors
 from turbinedx.roles.context import Context
 from turbinedx.spec.plan import Plan
 
-MEDIAN_ROWS = 5
 ONSET_SHARE = 0.15  # of the way from the healthy level to the threshold
 DEGRADED_CHECKPOINTS = 9
 HEALTHY_SHARES = (0.5, 0.75)  # of the way to the onset
@@ -70,18 +69,14 @@ def checkpoints(lives: list[Life], table: Table) -> list[int]:
 
 
 def _onset_and_end(values: Floats, threshold: float, rising: bool) -> tuple[int, int] | None:
-    if len(values) < MEDIAN_ROWS:
+    end = end_of_life(values, threshold, rising)
+    if end is None:
         return None
-    medians = np.median(sliding_window_view(values, MEDIAN_ROWS), axis=1)
-    reached = np.flatnonzero(medians >= threshold if rising else medians <= threshold)
-    if not reached.size:
-        return None
-    end = int(reached[0]) + MEDIAN_ROWS - 1
-    healthy = float(np.median(values[: max(MEDIAN_ROWS, end // 5)]))
+    healthy = float(np.median(values[: max(LIFE_MEDIAN_ROWS, end // 5)]))
     if min(healthy, threshold) > 0:  # growth is by factors
         mark = healthy * (threshold / healthy) ** ONSET_SHARE
     else:
         mark = healthy + ONSET_SHARE * (threshold - healthy)
-    before = medians[: reached[0]]
+    before = life_levels(values[:end])
     sound = np.flatnonzero(before < mark if rising else before > mark)
-    return (int(sound[-1]) + MEDIAN_ROWS - 1 if sound.size else 0), end
+    return (int(sound[-1]) if sound.size else 0), end

@@ -42,7 +42,7 @@ class Axis:
 def axes_of(root: Node, vary: Sequence[tuple[str, Node]], catalog: Catalog) -> list[Axis]:
     axes: list[Axis] = []
     for key, node in vary:
-        path = full_key(root, key, node)
+        path = full_key(root, key, node, catalog)
         values = node.value if isinstance(node.value, list) else [node]
         if len(values) == 1 and isinstance(values[0].value, list) and not Editor(catalog).slot_at(root, path).item(0):
             values = values[0].value  # the list was written with its brackets

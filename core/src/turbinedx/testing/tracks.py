@@ -10,7 +10,8 @@ from turbinedx.data.types import Floats, State
 from turbinedx.roles.belief import Belief, Cloud
 from turbinedx.roles.context import Context
 from turbinedx.roles.filter import Filter, Step
-from turbinedx.roles.model import Opening, Row, StateModel
+from turbinedx.roles.model import Row, StateModel
+from turbinedx.roles.opening import Opening
 from turbinedx.testing.probes import ProbeFilter, ProbeModel, ProbeResampler, kalman, probe_table, trend
 from turbinedx.testing.subject import Check, Subject, difference, require, stored
 

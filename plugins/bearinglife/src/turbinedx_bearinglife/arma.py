@@ -1,7 +1,7 @@
 """The `arma` state model, which is the paper's comparison (section 4.4)."""
 
 import math
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,11 +18,24 @@ from turbinedx.plugin import (
     State,
     StateModel,
     normal_log_density,
+    repeated_step,
     setting,
 )
 
 LONGEST_AR = 12
 LARGEST_ROOT = 0.999
+
+
+class Memory(NamedTuple):
+    """The latest fit. `vector`, `transition` and `shock` are as `_system` lays them out."""
+
+    levels: Floats  # the window
+    time: float  # of the last of them
+    step: float  # the usual time between rows
+    noise: float
+    vector: Floats
+    transition: Floats
+    shock: Floats
 
 
 class Arma(StateModel):
@@ -63,56 +76,52 @@ class Arma(StateModel):
             raise InputError(
                 'model "arma" fits itself to data, and cannot be simulated. Read data with another source.'
             )
-        gaps = np.diff(opening.times)
-        step = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
-        return self._memory(opening.observations[:, 0], float(opening.times[-1]), step)
+        return {"arma": self._fitted(opening.values, float(opening.times[-1]), opening.step)}
 
     def learn(self, row: Row, posterior: Belief) -> State:
-        if row.observation is None or row.time <= row.memory["time"]:
+        memory = _memory(row)
+        if row.observation is None or row.time <= memory.time:
             return row.memory
-        levels = np.append(row.memory["levels"], row.observation[0])[-self.window :]
-        return self._memory(levels, row.time, row.memory["step"])
+        levels = np.append(memory.levels, row.observation[0])[-self.window :]
+        return {**row.memory, "arma": self._fitted(levels, row.time, memory.step)}
 
-    def _memory(self, levels: Floats, time: float, step: float) -> State:
+    def _fitted(self, levels: Floats, time: float, step: float) -> Memory:
         series = np.diff(levels) if self.differenced else levels
         mean = float(series.mean())
         ar, ma, errors = fit(series - mean, self.ar, self.ma)
         noise = math.sqrt(errors @ errors / max(len(errors) - self.ar - self.ma - 1, 1))
         past = np.r_[(series - mean)[::-1][: self.ar], errors[::-1][: self.ma]]
-        transition, shock = _system(ar, ma, mean, self.differenced)
-        return {
-            "levels": levels,
-            "time": time,
-            "step": step,
-            "noise": max(noise, 1e-9 * float(np.abs(levels).max())) or 1e-9,
-            "vector": np.r_[np.median(levels[-3:]), levels[-1], 1.0, past],
-            "transition": transition,
-            "shock": shock,
-        }
+        noise = max(noise, 1e-9 * float(np.abs(levels).max())) or 1e-9
+        vector = np.r_[np.median(levels[-3:]), levels[-1], 1.0, past]
+        return Memory(levels, time, step, noise, vector, *_system(ar, ma, mean, self.differenced))
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
-        return np.tile(np.r_[row.memory["vector"], -math.inf, 0.0], (n, 1))
+        return np.tile(np.r_[_memory(row).vector, -math.inf, 0.0], (n, 1))
 
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        memory = row.memory
-        if states[0, -2] < memory["time"]:
-            states = np.tile(np.r_[memory["vector"], memory["time"], 0.0], (len(states), 1))
+        memory = _memory(row)
+        if states[0, -2] < memory.time:
+            states = np.tile(np.r_[memory.vector, memory.time, 0.0], (len(states), 1))
         done = round(states[0, -1])
         # An observed row is the next of the series, however long the wait for it was.
-        steps = 1 if row.observation is not None else max(round((row.time - memory["time"]) / memory["step"]) - done, 0)
-        transition, covariance = _ahead(memory["transition"], memory["shock"], steps)
+        steps = 1 if row.observation is not None else max(round((row.time - memory.time) / memory.step) - done, 0)
+        transition, covariance = repeated_step(memory.transition, np.outer(memory.shock, memory.shock), steps)
         shocks = Gaussian(np.zeros(len(transition)), covariance).sample(len(states), rng)
-        moved = states[:, :-2] @ transition.T + memory["noise"] * shocks
+        moved = states[:, :-2] @ transition.T + memory.noise * shocks
         return np.column_stack([moved, states[:, -2], states[:, -1] + steps])
 
     def level(self, states: Floats, row: Row) -> Floats:
         """The level expected from earlier rows. Once the row is learnt, the median of the last three observations."""
-        return np.where(states[:, -2:-1] < row.memory["time"], row.memory["vector"][0], states[:, :1])
+        return np.where(states[:, -2:-1] < _memory(row).time, _memory(row).vector[0], states[:, :1])
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
         assert row.observation is not None
-        noise = row.memory["noise"]
+        noise = _memory(row).noise
         return normal_log_density((row.observation[0] - states[:, 0]) / noise, 1.0) - math.log(noise)
+
+
+def _memory(row: Row) -> Memory:
+    return row.memory["arma"]
 
 
 def fit(series: Floats, p: int, q: int) -> tuple[Floats, Floats, Floats]:
@@ -149,15 +158,3 @@ def _system(ar: Floats, ma: Floats, mean: float, differenced: bool) -> tuple[Flo
     if len(ma):
         transition[3 + p], shock[3 + p] = 0.0, 1.0
     return transition, shock
-
-
-def _ahead(transition: Floats, shock: Floats, steps: int) -> tuple[Floats, Floats]:
-    """The matrix of many steps, and the covariance of their unit errors, by repeated doubling."""
-    total: Floats = np.eye(len(shock))
-    covariance: Floats = np.zeros_like(transition)
-    single: Floats = np.outer(shock, shock)
-    while steps:
-        if steps & 1:
-            total, covariance = transition @ total, transition @ covariance @ transition.T + single
-        transition, single, steps = transition @ transition, transition @ single @ transition.T + single, steps >> 1
-    return total, covariance

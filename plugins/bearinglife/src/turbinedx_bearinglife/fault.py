@@ -1,36 +1,84 @@
 """The `bearing-fault` detector."""
 
 import math
+from dataclasses import field
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from turbinedx.plugin import (
+    BEARING_PARTS,
     AssetDetector,
+    Baseline,
+    Bearing,
+    Clock,
     Context,
+    Episode,
     Example,
     Figure,
     Floats,
     InputError,
     Layer,
     Line,
+    Period,
     Review,
+    RowCount,
     Rule,
-    State,
+    RunningState,
     Table,
     setting,
 )
-from turbinedx_bearinglife import doubts
+from turbinedx_bearinglife import inconclusive
 from turbinedx_bearinglife.findings import Findings
-from turbinedx_bearinglife.lines import LINE, PARTS
+from turbinedx_bearinglife.lines import LINE
 from turbinedx_bearinglife.orders import EnvelopeOrders
 
 # Prominence grows with the root of a record's length, so a long one shows the faint lines that every bearing has.
 LONG_REVOLUTIONS = 150
 FEWEST_BASELINE = 5
 GROWTH = 2.0
-CONFIRMING_RECORDS = 2
-CLEARING_RECORDS = 10
+
+
+class HealthyLines(RunningState):
+    """The most that a bearing's lines showed in the records of its baseline."""
+
+    frequencies: Floats  # of the bands
+    highest: Floats  # prominence, shaped (parts, bands)
+    records: int = 0
+    revolutions: float = math.inf  # of the shortest record
+
+    def suits(self, found: Findings) -> bool:
+        return np.allclose(found.frequencies, self.frequencies, rtol=0.01)
+
+    def add(self, found: Findings) -> None:
+        self.records += 1
+        self.highest = np.fmax(self.highest, found.prominence)
+        self.revolutions = min(self.revolutions, found.revolutions)
+
+    def expected(self, found: Findings) -> Floats:
+        """The highest healthy prominence for a record of this length; infinite where it is not known."""
+        if self.records < FEWEST_BASELINE or not self.suits(found):
+            return np.full_like(found.prominence, math.inf)
+        longer = math.sqrt(max(1.0, found.revolutions / self.revolutions))
+        return np.where(self.highest > 0, self.highest * longer, math.inf)
+
+
+class BearingState(RunningState):
+    baseline: Baseline
+    healthy: HealthyLines
+    episodes: dict[str, Episode]  # by part
+    undecided: str = ""
+    warned: list[str] = field(default_factory=list)  # the kinds of strong line that a warning has described
+
+    @property
+    def in_alarm(self) -> bool:
+        return any(episode.open for episode in self.episodes.values())
+
+
+class FaultState(RunningState):
+    bearings: dict[str, BearingState] = field(default_factory=dict)  # by the prefix of their columns
 
 
 class BearingFault(AssetDetector):
@@ -38,8 +86,8 @@ class BearingFault(AssetDetector):
 
     It reads what `envelope-orders` found: each part's line and its harmonics, unless they are better explained as
     shaft harmonics, sidebands or multiples of another order. A part is named when they reach `prominence` in one
-    record, or half of that in two records running and twice the most that their band showed in the baseline. The
-    alarm ends after ten records without them.
+    record, or half of that in `persistence` records running and twice the most that their band showed in the
+    baseline. The alarm ends after `hysteresis` records without them.
 
     A record that is too short, or has faint lines, or strong ones that name no single part, is not called healthy.
     """
@@ -49,9 +97,11 @@ class BearingFault(AssetDetector):
     prominence: float = setting(
         12.0, "Height of a line and its harmonics over the noise floor that names a part by itself", ge=2 * LINE
     )
-    baseline: int = setting(
-        20, "Opening records that show the bearing's healthy lines, used from the fifth; 0 judges each alone", ge=0
+    baseline: Annotated[RowCount, Field(ge=0)] | Period = setting(
+        20, "The period that shows the bearing's healthy lines, used from its fifth record; 0 judges each record alone"
     )
+    persistence: RowCount = setting(2, "Records running with faint lines that name a part", ge=1)
+    hysteresis: RowCount = setting(10, "Records running without the lines that end the alarm", ge=1)
 
     @classmethod
     def example(cls, folder: Path) -> Example:
@@ -62,7 +112,10 @@ class BearingFault(AssetDetector):
         arrays = {name: np.stack([row.arrays[name] for row in rows]) for name in rows[0].arrays}
         return Example(data=Table.of(values, columns=rows[0].columns, arrays=arrays))
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def start(self, context: Context) -> FaultState:
+        return FaultState()
+
+    def step(self, state: FaultState, table: Table, context: Context) -> tuple[FaultState, Table]:
         # With a second bearing in the spec, the core puts its id in front of its names.
         prefixes = [name.removesuffix("fault_lines") for name in table.arrays if name.endswith("fault_lines")]
         if not prefixes:
@@ -71,35 +124,47 @@ class BearingFault(AssetDetector):
         for index in range(len(table)):
             for prefix in prefixes:
                 found = Findings.of(table, prefix, index)
-                bearing = state.setdefault(prefix, _new_bearing(found))
-                for name, value in self._judge(bearing, found, context).items():
+                if prefix not in state.bearings:
+                    state.bearings[prefix] = self._new_bearing(found)
+                for name, value in self._judge(state.bearings[prefix], found, table.clock, context).items():
                     statistics.setdefault(prefix + name, []).append(value)
         return state, table.keep().add(statistics)
 
-    def undecided(self, state: State) -> str | None:
-        return "; ".join(bearing["doubt"] for bearing in state.values() if bearing["doubt"]) or None
+    def undecided(self, state: FaultState) -> str | None:
+        return "; ".join(bearing.undecided for bearing in state.bearings.values() if bearing.undecided) or None
 
-    def _judge(self, bearing: State, found: Findings, context: Context) -> dict[str, float]:
+    def event_title(self, kind: str) -> str:
+        return Bearing.event_title(kind)
+
+    def _new_bearing(self, found: Findings) -> BearingState:
+        return BearingState(
+            Baseline(self.baseline, least=0),  # a record can be judged without one
+            HealthyLines(found.frequencies.copy(), np.zeros_like(found.prominence)),
+            {part: Episode(found.prefix + part, self.persistence, self.hysteresis) for part in BEARING_PARTS},
+        )
+
+    def _judge(self, bearing: BearingState, found: Findings, clock: Clock, context: Context) -> dict[str, float]:
         """Raise and end the events of one record, and return its statistics."""
         threshold = self.prominence * math.sqrt(max(1.0, found.revolutions / LONG_REVOLUTIONS))
-        healthy = _healthy(bearing, found)
+        healthy = bearing.healthy.expected(found)
         clear = found.prominence >= threshold
         seen = clear | (found.prominence >= np.maximum(threshold / 2, GROWTH * healthy))
-        learning = bearing["records"] < self.baseline and not (seen.any() or bearing["open"])
+        learning = _learn(bearing, found, clock, quiet=not (seen.any() or bearing.in_alarm))
         seen &= ~found.shared
         if (found.prominence[:-1] >= threshold / 2).any():
             seen[-1] = False  # damage to any other part is modulated at the cage order
-        for index, part in enumerate(PARTS):
+        for index, (part, episode) in enumerate(bearing.episodes.items()):
             if seen[index].any():
                 band = int(np.where(seen[index], found.prominence[index], 0).argmax())
-                evidence = found.evidence(index, band, math.inf if clear[index, band] else healthy[index, band])
-                _hold(bearing, found, part, bool(clear[index, band]), evidence, context)
+                sure = bool(clear[index, band])
+                evidence = found.evidence(index, band, math.inf if sure else healthy[index, band])
+                episode.fault(context, found.row, found.time, part, "alarm", evidence, sure)
             elif part not in found.unresolved:
-                _miss(bearing, found, part, context)
-        if learning:
-            _learn(bearing, found)
-        bearing["doubt"] = _doubt(bearing, found, threshold, context)
-        best = {f"{part}_prominence": float(found.prominence[PARTS.index(part)].max()) for part in found.nominal}
+                episode.clear(context)
+        bearing.undecided = _undecided(bearing, found, threshold, context)
+        best = {
+            f"{part}_prominence": float(found.prominence[BEARING_PARTS.index(part)].max()) for part in found.nominal
+        }
         return best | {"threshold": threshold, "training": float(learning)}
 
     def figures(self, review: Review) -> list[Figure]:
@@ -115,57 +180,20 @@ class BearingFault(AssetDetector):
         ]
 
 
-def _new_bearing(found: Findings) -> State:
-    """`seen` counts each part's records running with lines, and `open` each named part's records without."""
-    return {
-        "seen": {},
-        "open": {},
-        "doubt": "",
-        "told": [],
-        # The baseline: its records, their bands, the shortest of them, and the highest prominence by part and band.
-        "records": 0,
-        "frequencies": found.frequencies.copy(),
-        "revolutions": math.inf,
-        "highest": np.zeros_like(found.prominence),
-    }
+def _learn(bearing: BearingState, found: Findings, clock: Clock, quiet: bool) -> bool:
+    """Learn from a `quiet` record of the baseline, and say whether this is one."""
+    usable = quiet and bearing.healthy.suits(found) and len(found.unresolved) < len(found.nominal)
+    within = bearing.baseline.offer(found if usable else None, found.time, clock)
+    for healthy in bearing.baseline.take():
+        bearing.healthy.add(healthy)
+    return within and quiet
 
 
-def _hold(bearing: State, found: Findings, part: str, clear: bool, evidence: str, context: Context) -> None:
-    bearing["seen"][part] = bearing["seen"].get(part, 0) + 1
-    if clear or bearing["seen"][part] >= CONFIRMING_RECORDS or part in bearing["open"]:
-        context.hold(found.prefix + part, found.row, found.time, part, "alarm", evidence)
-        bearing["open"][part] = 0
-
-
-def _miss(bearing: State, found: Findings, part: str, context: Context) -> None:
-    bearing["seen"][part] = 0
-    if part in bearing["open"]:
-        bearing["open"][part] += 1
-        if bearing["open"][part] >= CLEARING_RECORDS:
-            context.release(found.prefix + part)
-            del bearing["open"][part]
-
-
-def _learn(bearing: State, found: Findings) -> None:
-    if np.allclose(found.frequencies, bearing["frequencies"], rtol=0.01) and len(found.unresolved) < len(found.nominal):
-        bearing["records"] += 1
-        bearing["highest"] = np.fmax(bearing["highest"], found.prominence)
-        bearing["revolutions"] = min(bearing["revolutions"], found.revolutions)
-
-
-def _healthy(bearing: State, found: Findings) -> Floats:
-    """The highest healthy prominence by part and band, for a record of this length; infinite if it is not known."""
-    if bearing["records"] < FEWEST_BASELINE or not np.allclose(found.frequencies, bearing["frequencies"], rtol=0.01):
-        return np.full_like(found.prominence, math.inf)
-    longer = math.sqrt(max(1.0, found.revolutions / bearing["revolutions"]))
-    return np.where(bearing["highest"] > 0, bearing["highest"] * longer, math.inf)
-
-
-def _doubt(bearing: State, found: Findings, threshold: float, context: Context) -> str:
+def _undecided(bearing: BearingState, found: Findings, threshold: float, context: Context) -> str:
     """Why this record does not show health. Whatever is odd in it also goes into the warnings."""
     if found.unresolved:
         context.count(f"records are too short, or sampled too slowly, to show every part{found.where}")
-    if bearing["open"]:
+    if bearing.in_alarm:
         return ""
-    strong = doubts.strong_lines(found, threshold, bearing["told"], context)
-    return doubts.too_short(found) or doubts.faint_lines(found, threshold) or strong
+    strong = inconclusive.strong_lines(found, threshold, bearing.warned, context)
+    return inconclusive.too_short(found) or inconclusive.faint_lines(found, threshold) or strong

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinedx.plugin import Floats, Table
-from turbinedx_bearinglife.lines import HARMONICS, PARTS, Stray
+from turbinedx.plugin import BEARING_PARTS, Floats, Mask, Table
+from turbinedx_bearinglife.lines import HARMONICS, Stray
 
 
 @dataclass(frozen=True)
@@ -16,7 +15,7 @@ class Findings:
     """One bearing's lines in one record.
 
     prefix             of its columns' names; empty for the first bearing of a spec
-    order, prominence  of each part's family in each band, shaped (PARTS, bands); NaN where it cannot show
+    order, prominence  of each part's family in each band, shaped (parts, bands); NaN where it cannot show
     stray, shaft_line  the most prominent line off the shaft's harmonics, and on them
     nominal            the fault order of each part that is known
     """
@@ -55,11 +54,11 @@ class Findings:
     @property
     def unresolved(self) -> list[str]:
         """The known parts that this record cannot show."""
-        return [part for part in self.nominal if np.isnan(self.prominence[PARTS.index(part), 0])]
+        return [part for part in self.nominal if np.isnan(self.prominence[BEARING_PARTS.index(part), 0])]
 
     @property
-    def shared(self) -> NDArray[np.bool_]:
-        """Which families, shaped (PARTS, bands), fit more than one part."""
+    def shared(self) -> Mask:
+        """Which families, shaped (parts, bands), fit more than one part."""
         return np.array([[len(self.near(order)) > 1 for order in part] for part in self.order.tolist()])
 
     def near(self, order: float) -> list[str]:
@@ -77,14 +76,14 @@ class Findings:
         """A part's family in words. `healthy` is the prominence that it was compared with, if it is finite."""
         past = f"; at most {healthy:.1f} there in the baseline" if math.isfinite(healthy) else ""
         return (
-            f"order {self.order[index, band]:.2f}{self.where} and {HARMONICS[PARTS[index]] - 1} harmonics near "
+            f"order {self.order[index, band]:.2f}{self.where} and {HARMONICS[BEARING_PARTS[index]] - 1} harmonics near "
             f"{self.frequencies[band]:,.0f} Hz, {self.prominence[index, band]:.0f} times the noise floor{past}"
         )
 
 
-def _overtones(lines: Floats, stray: Stray, revolutions: float) -> NDArray[np.bool_]:
-    """Which families, shaped (PARTS, bands), are the second or third harmonics of a stronger one in any band."""
+def _overtones(lines: Floats, stray: Stray, revolutions: float) -> Mask:
+    """Which families, shaped (parts, bands), are the second or third harmonics of a stronger one in any band."""
     order, prominence = lines[..., 0], lines[..., 1]
     halves, thirds = (abs(order / divisor - stray.order) <= 1 / revolutions for divisor in (2, 3))
-    halves[PARTS.index("roller")] = False  # a roller's own spin
+    halves[BEARING_PARTS.index("roller")] = False  # a roller's own spin
     return (halves | thirds) & (prominence < stray.family)

@@ -1,18 +1,24 @@
 """The `health-index` feature extractor (Eqs. 4 to 7)."""
 
 import math
+from dataclasses import field
 from pathlib import Path
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from turbinedx.plugin import (
+    Baseline,
     Column,
     Context,
     Example,
     Floats,
     Indices,
     InputError,
-    State,
+    Period,
+    RowCount,
+    RunningState,
     Table,
     TableExtractor,
     setting,
@@ -24,7 +30,30 @@ FALSE_ALARM_LEVEL = 0.7
 # A Rayleigh variable of unit variance has this mean square, and this mean.
 RAYLEIGH_POWER = 2 / (2 - math.pi / 2)
 RAYLEIGH_MEAN = math.sqrt(RAYLEIGH_POWER - 1)
+FEWEST_ROWS, MOST_ROWS = 4, 1_000_000
 ROWS_PER_FEATURE = 5  # with fewer, the covariance is mostly noise
+
+
+class Whitening(NamedTuple):
+    """What the baseline gave: the features that vary, their healthy means, Eq. 5's matrix, and Eq. 7's 0.7 / ν."""
+
+    used: Indices
+    mean: Floats
+    matrix: Floats
+    scale: float
+
+    def index_of(self, values: Floats) -> Floats:
+        """Eqs. 5 to 7 for rows of features. Plain sums, as a matrix product's last digit depends on the row count."""
+        centred = (values[:, self.used] - self.mean).T
+        white = sum(np.outer(column, row) for column, row in zip(centred, self.matrix, strict=True))
+        # Rayleigh variables stop at zero, so features that fall do not raise the index.
+        return self.scale * np.sqrt(sum(np.maximum(white + RAYLEIGH_MEAN, 0).T ** 2))
+
+
+class HealthState(RunningState):
+    baseline: Baseline
+    names: list[str] = field(default_factory=list)
+    whitening: Whitening | None = None  # also None if no feature varies
 
 
 class HealthIndex(TableExtractor):
@@ -40,7 +69,9 @@ class HealthIndex(TableExtractor):
     name = "health-index"
 
     columns: str | list[str] = setting(ENERGIES, "Features that rise with damage: names, groups or patterns")
-    baseline: int = setting(50, "Opening rows that are known to be healthy", ge=4, le=1_000_000)
+    baseline: Annotated[RowCount, Field(ge=FEWEST_ROWS, le=MOST_ROWS)] | Period = setting(
+        50, "The healthy period: opening rows, a duration or dates"
+    )
     false_alarm_rate: float = setting(
         1e-6, "Chance that a healthy row passes 0.7, if the features are Rayleigh", ge=1e-15, lt=0.5
     )
@@ -50,33 +81,35 @@ class HealthIndex(TableExtractor):
         values = np.random.default_rng(0).rayleigh(size=(2, 60)) + np.maximum(np.arange(60) - 40, 0)
         return Example({"columns": ["a", "b"], "baseline": 20}, Table.of({"a": values[0], "b": values[1]}))
 
-    def start(self, context: Context) -> State:
-        return {"names": None, "rows": [], "fit": None}
+    def start(self, context: Context) -> HealthState:
+        return HealthState(Baseline(self.baseline, FEWEST_ROWS, MOST_ROWS))
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def step(self, state: HealthState, table: Table, context: Context) -> tuple[HealthState, Table]:
         try:
-            state["names"] = state["names"] or table.without_truth().choose(self.columns)
+            state.names = state.names or table.without_truth().choose(self.columns)
         except InputError as error:
             raise InputError(str(error), "columns") from None
-        values = np.column_stack([table[name] for name in state["names"]])
-        complete = np.isfinite(values).all(axis=1)
+        values = np.column_stack([table[name] for name in state.names])
+        complete = np.asarray(np.isfinite(values).all(axis=1))
         context.count("rows lack a feature, and have no health index", int((~complete).sum()))
         training = np.zeros(len(table), bool)
-        if state["fit"] is None:
-            taken = np.flatnonzero(complete)[: self.baseline - len(state["rows"])]
-            state["rows"] += values[taken].tolist()
-            done = len(state["rows"]) == self.baseline
-            training[: taken[-1] + 1 if done else None] = True
-            if done:
-                state.update(fit=self._fit(np.array(state["rows"]), state["names"], context), rows=[])
+        for row in range(0 if state.baseline.complete else len(table)):
+            features = values[row].tolist() if complete[row] else None
+            training[row] = state.baseline.offer(features, float(table.times[row]), table.clock)
+            if state.baseline.complete:
+                state.whitening = self._fit(np.array(state.baseline.take()), state.names, context)
+                break
         index, judged = np.full(len(table), np.nan), complete & ~training
-        if judged.any() and state["fit"]:
-            index[judged] = _index(values[judged], **state["fit"])
+        if judged.any() and state.whitening:
+            index[judged] = state.whitening.index_of(values[judged])
         added = {COLUMN: index, f"{COLUMN}_training": training.astype(float)}
         return state, table.add(added, {COLUMN: Column(tags={"baseline": self.baseline})})
 
-    def _fit(self, healthy: Floats, names: list[str], context: Context) -> State:
-        """The arguments of `_index`; none if no feature varies."""
+    def undecided(self, state: HealthState) -> str | None:
+        """`health-levels` says that the baseline is under way. This adds why it has not ended."""
+        return state.baseline.status if state.baseline.over and not state.baseline.complete else None
+
+    def _fit(self, healthy: Floats, names: list[str], context: Context) -> Whitening | None:
         from scipy.special import gammainccinv
 
         mean, spread = healthy.mean(axis=0), healthy.std(axis=0, ddof=1)
@@ -87,7 +120,7 @@ class HealthIndex(TableExtractor):
             )
         rows, count = len(healthy), len(used)
         if not count:
-            return {}
+            return None
         if rows < ROWS_PER_FEATURE * count:
             context.warn(
                 f"a baseline of {rows} rows is short for {count} features, so the false-alarm rate is only rough. "
@@ -101,11 +134,4 @@ class HealthIndex(TableExtractor):
         widening = math.sqrt((1 + 1 / rows) * (rows - 1) / (rows - 3))
         quantile = math.sqrt(RAYLEIGH_POWER * gammainccinv(count, self.false_alarm_rate))
         whitening = np.linalg.cholesky(np.linalg.inv(correlation)) / (widening * spread[used, None])
-        return {"used": used, "mean": mean[used], "whitening": whitening, "scale": FALSE_ALARM_LEVEL / quantile}
-
-
-def _index(values: Floats, used: Indices, mean: Floats, whitening: Floats, scale: float) -> Floats:
-    """Eqs. 5 to 7 for rows of features. Plain sums, as a matrix product's last digit depends on the number of rows."""
-    white = sum(np.outer(column, row) for column, row in zip((values[:, used] - mean).T, whitening, strict=True))
-    # Rayleigh variables stop at zero, so features that fall do not raise the index.
-    return scale * np.sqrt(sum(np.maximum(white + RAYLEIGH_MEAN, 0).T ** 2))
+        return Whitening(used, mean[used], whitening, FALSE_ALARM_LEVEL / quantile)

@@ -9,15 +9,18 @@ from pydantic import model_validator
 
 from turbinedx.plugin import (
     AssetDetector,
+    Baseline,
     Context,
+    Episode,
     Example,
     Figure,
     Layer,
     Line,
     Review,
+    RowCount,
     Rule,
+    RunningState,
     Severity,
-    State,
     Table,
     setting,
 )
@@ -32,12 +35,18 @@ LEVELS: dict[str, tuple[str, Severity]] = {
 CLEARING_SHARE = 0.8
 
 
+class LevelsState(RunningState):
+    episodes: dict[str, Episode]  # by level
+    baseline: Baseline | None = None  # follows that of the index, to say how far it has come
+    no_index: str = ""  # why the latest row has none
+
+
 class HealthLevels(AssetDetector):
     """Grades a health index: a mild defect from 0.5, a severe one from 0.75, and action due from 1.
 
     The events are `mild-defect` (info), `severe-defect` (warning) and `action-due` (alarm). Past 1, running on may
     damage other parts (Wang et al., section 4.2). An event is raised after `persistence` rows at or over its
-    level, and ends after as many under 80% of it.
+    level, and ends after `hysteresis` rows under 80% of it.
     """
 
     name = "health-levels"
@@ -46,7 +55,8 @@ class HealthLevels(AssetDetector):
     mild: float = setting(0.5, "Level of a mild defect", gt=0)
     severe: float = setting(0.75, "Level of a severe defect", gt=0)
     act: float = setting(1.0, "Level at which action is due", gt=0)
-    persistence: int = setting(3, "Rows running that raise or end an event", ge=1)
+    persistence: RowCount = setting(3, "Rows running that raise an event", ge=1)
+    hysteresis: RowCount | None = setting(None, "Rows running that end an event; by default as many as raise it", ge=1)
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
@@ -58,44 +68,45 @@ class HealthLevels(AssetDetector):
     def example(cls, folder: Path) -> Example:
         return Example(data=Table.of({COLUMN: 0.7 - 0.5 * np.cos(np.arange(60) / 6)}))
 
-    def start(self, context: Context) -> State:
-        """For each level: whether its event is open, and the rows running that argue for a change."""
-        return {"open": dict.fromkeys(LEVELS, False), "against": dict.fromkeys(LEVELS, 0), "blank": "", "training": 0}
+    def start(self, context: Context) -> LevelsState:
+        return LevelsState({key: Episode(key, self.persistence, self.hysteresis or self.persistence) for key in LEVELS})
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def step(self, state: LevelsState, table: Table, context: Context) -> tuple[LevelsState, Table]:
         name = table.find(self.column)
-        values, baseline = table[name], table.about(name).tags.get("baseline")
-        training = table[f"{name}_training"] if baseline else np.zeros(len(table))
+        values, period = table[name], table.about(name).tags.get("baseline")
+        training = table[f"{name}_training"] if period else np.zeros(len(table))
         grades = np.full(len(table), np.nan)
-        for index, (row, time, value) in enumerate(zip(table.rows, table.times, values.tolist(), strict=True)):
-            if training[index]:
-                state["training"] += 1
-                state["blank"] = f"{name} is learning its baseline ({state['training']} of {baseline} rows)"
+        for index, (row, time, value) in enumerate(zip(table.rows, table.times.tolist(), values.tolist(), strict=True)):
+            if period and training[index]:
+                state.baseline = state.baseline or Baseline(period, least=0, count_gaps=True)
+                within = state.baseline.offer(None, time, table.clock)
+                state.no_index = (
+                    f"{name} is {state.baseline.status}"
+                    if within
+                    else f"{name} has too few usable rows for its baseline"
+                )
             elif math.isnan(value):
-                state["blank"] = f"row {row} has no {name}"
+                state.no_index = f"row {row} has no {name}"
             else:
-                state["blank"] = ""
-                self._grade(state, int(row), float(time), value, context)
-                grades[index] = sum(state["open"].values())
+                state.no_index = ""
+                for episode in state.episodes.values():
+                    self._grade(episode, row, time, value, context)
+                grades[index] = sum(episode.open for episode in state.episodes.values())
         return state, table.keep([name]).add({"grade": grades})
 
-    def _grade(self, state: State, row: int, time: float, value: float, context: Context) -> None:
-        for key, (kind, severity) in LEVELS.items():
-            level, was_open = getattr(self, key), state["open"][key]
-            high = value >= level * (CLEARING_SHARE if was_open else 1)
-            state["against"][key] = state["against"][key] + 1 if high != was_open else 0
-            if state["against"][key] >= self.persistence:
-                state["open"][key], state["against"][key] = high, 0
-            if not state["open"][key]:
-                context.release(key)
-            elif high:
-                context.hold(key, row, time, kind, severity, f"{self.column} {value:.2f}, over {level:g}")
+    def _grade(self, episode: Episode, row: int, time: float, value: float, context: Context) -> None:
+        level, (kind, severity) = getattr(self, episode.key), LEVELS[episode.key]
+        if value >= level * (CLEARING_SHARE if episode.open else 1):
+            against = f"over {level:g}" if value >= level else f"not yet under {CLEARING_SHARE * level:g}"
+            episode.fault(context, row, time, kind, severity, f"{self.column} {value:.2f}, {against}")
+        else:
+            episode.clear(context)
 
-    def undecided(self, state: State) -> str | None:
+    def undecided(self, state: LevelsState) -> str | None:
         for key in ("act", "severe"):
-            if not state["blank"] and not state["open"]["severe"] and (rows := state["against"][key]):
+            if not (state.no_index or state.episodes["severe"].open) and (rows := state.episodes[key].faulty_rows):
                 return f"{self.column} is over {getattr(self, key):g} in {rows} of the {self.persistence} rows needed"
-        return state["blank"] or None
+        return state.no_index or None
 
     def figures(self, review: Review) -> list[Figure]:
         table = review.statistics

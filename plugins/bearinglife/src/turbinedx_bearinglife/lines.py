@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinedx.plugin import Bearing, Floats
+from turbinedx.plugin import Floats
 from turbinedx_bearinglife.spectrogram import Spectrogram
 
-PARTS = ("inner-race", "outer-race", "roller", "cage")
 # Impacts have harmonics, and two tones that beat have none. Damage to any part may modulate the others at the
 # cage order, smoothly, so a cage fault must show more of them.
 HARMONICS = {"inner-race": 3, "outer-race": 3, "roller": 3, "cage": 6}
@@ -34,11 +33,6 @@ class Stray(NamedTuple):
     family: float
 
 
-def fault_orders(bearing: Bearing) -> dict[str, float]:
-    """The order at which each known part's damage strikes. A roller's strikes both races in each spin."""
-    return {part: order * (2 if part == "roller" else 1) for part, order in bearing.orders().items()}
-
-
 def top_order(orders: Mapping[str, float], slip: float) -> float:
     """The highest order that the search reads."""
     return max(HARMONICS[part] * (order * (1 + slip) + 2) for part, order in orders.items()) + 1
@@ -51,7 +45,7 @@ def synchronous(orders: Floats, margin: float) -> NDArray[np.bool_]:
 
 
 class Search:
-    """The lines of one record. `orders` are the `fault_orders`, and `slip` how far a line may lie from its own."""
+    """The lines of one record. `orders` are the fault orders, and `slip` is how far a line may lie from its own."""
 
     def __init__(self, spectra: Spectrogram, orders: Mapping[str, float], slip: float) -> None:
         self.spectra, self.orders, self.slip = spectra, orders, slip

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from turbinedx.plugin import (
+    BEARING_PARTS,
     Bearing,
     Column,
     Context,
@@ -25,7 +26,7 @@ from turbinedx.plugin import (
     labelled,
     setting,
 )
-from turbinedx_bearinglife.lines import PARTS, Search, fault_orders, top_order
+from turbinedx_bearinglife.lines import Search, top_order
 from turbinedx_bearinglife.simulated import PAPER_BEARING, SimulatedBearing
 from turbinedx_bearinglife.spectrogram import Spectrogram, spectrogram
 from turbinedx_bearinglife.speed import shaft_angle
@@ -71,16 +72,16 @@ class EnvelopeOrders(RecordExtractor):
         return Example({"bearing": PAPER_BEARING.model_dump(exclude_unset=True)}, records)
 
     def extract(self, record: Record, context: Context) -> Features:
-        orders = fault_orders(self.bearing)
+        orders = self.bearing.fault_orders()
         spectra = self._spectrogram(record, top_order(orders, self.slip), context)
         search = Search(spectra, orders, self.slip)
         unit = f"({record.unit})²" if len(record.unit) > 1 else f"{record.unit}²" if record.unit else ""
         values, columns = {}, {}
-        lines = np.full((len(PARTS), self.bands, 2), np.nan)
+        lines = np.full((len(BEARING_PARTS), self.bands, 2), np.nan)
         for part, order in orders.items():
             name = f"{part.removesuffix('-race')}_energy"
             values[name], columns[name] = search.energy(part), Column(unit, ENERGIES, {"kind": part, "order": order})
-            lines[PARTS.index(part)] = search.families(part)
+            lines[BEARING_PARTS.index(part)] = search.families(part)
         values |= {"shaft_rpm": 60 * spectra.speed, "revolutions": spectra.revolutions}
         columns["shaft_rpm"] = Column("rpm")
         columns["revolutions"] = Column(tags={"orders": orders, "slip": self.slip})
@@ -109,7 +110,7 @@ class EnvelopeOrders(RecordExtractor):
         return spectrogram(signal, rate, shaft, np.geomspace(low, high, self.bands), top)
 
     def _picture_edges(self) -> Floats:
-        return np.linspace(0, 2.2 * max(fault_orders(self.bearing).values()), PICTURE_ORDERS + 1)
+        return np.linspace(0, 2.2 * max(self.bearing.fault_orders().values()), PICTURE_ORDERS + 1)
 
     def _picture(self, spectra: Spectrogram) -> Floats:
         """The highest prominence in each cell of a coarse grid, for the report: (bands, PICTURE_ORDERS)."""
@@ -117,7 +118,7 @@ class EnvelopeOrders(RecordExtractor):
         return np.maximum.reduceat(spectra.prominence, starts, axis=1)[:, :-1].clip(max=6e4).astype(np.float16)
 
     def figures(self, review: Review) -> list[Figure]:
-        orders, features = fault_orders(self.bearing), review.features
+        orders, features = self.bearing.fault_orders(), review.features
         # With a second bearing in the spec, the core puts its id in front of its names.
         own = [name for name, column in features.columns.items() if column.tags.get("orders") == orders]
         prefix = own[0].removesuffix("revolutions") if own else ""

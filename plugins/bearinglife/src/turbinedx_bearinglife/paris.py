@@ -21,23 +21,20 @@ from turbinedx.plugin import (
     TrackReview,
     normal_log_density,
     setting,
+    student_log_density,
 )
 from turbinedx_bearinglife.growth import log_growth
+from turbinedx_bearinglife.paris_memory import Memory
 
 # Sizes are shares of the way from the origin to the threshold.
-HEALTHY_SIZE = 0.1
 SMALLEST_SIZE = 0.02  # a level below this, or below the origin, grows as fast as this size does
 LARGEST_SIZE = 1e12
-NOISE_ROWS = 31
-DEGREES_OF_FREEDOM = 4
-T_CONSTANT = math.log(3 / 8)  # the log density at 0 for four degrees of freedom
 WANDER = 0.1  # of the noise, in each usual step
 ROUGHNESS = (0.03, 0.6)  # log-uniform bounds of the relative spread that growth by a factor e adds to a size
 # A fresh c is log-uniform. These are its bounds times the age of the wear, or of an asset that shows none.
 FRESH_PACE = (0.2, 300.0)
 FASTEST = 0.3  # per usual step; records cannot follow faster growth
 DIFFUSION = 0.5  # the spread that log c, and m within its bounds, gather between two fresh draws
-LONGEST_STEP = 10  # usual steps
 RESTARTS = 0.01  # share of the particles in each row
 
 
@@ -89,76 +86,22 @@ class Paris(StateModel):
         return self.opening
 
     def begin(self, opening: Opening) -> State:
-        """The memory, in sizes. `quiet` is the last time without wear, and `latest` the last three observations."""
         if not len(opening.times):
             raise InputError('model "paris" fits itself to data, and cannot be simulated. Use simulate-bearing.')
-        levels, gaps = opening.observations[:, 0], np.diff(opening.times)
-        step = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
-        origin, scale = self._axis(levels, opening)
-        sizes, steps = (levels - origin) / scale, (opening.times - opening.times[0]) / step
-        changes = np.abs(np.diff(sizes)).tolist()
-        noise = _noise(changes)
-        # Least squares on the opening rows stands in for the paper's EM step.
-        centred = steps - steps.mean()
-        spread = max(float(centred @ centred), 1.0)
-        slope, error = float(centred @ sizes) / spread, noise / math.sqrt(spread)
-        healthy = float(np.median(sizes))
-        return {
-            "origin": origin,
-            "scale": scale,
-            "step": step,
-            "born": float(opening.times[0]) - step * len(sizes),
-            "quiet": float(opening.times[0]),
-            "worn": False,
-            "healthy": healthy,
-            "first": float(np.median(sizes[:3])),
-            "slopes": (max(slope - 2 * error, 0.0), max(slope, 0.0) + 2 * error),
-            "opening_noise": noise,
-            "opening_end": float(opening.times[-1]),
-            "noise": noise,
-            "changes": changes[-NOISE_ROWS:],
-            "latest": sizes[:1].tolist(),
-        }
-
-    def _axis(self, levels: Floats, opening: Opening) -> tuple[float, float]:
-        """The level at size 0, and the change of level, negative for a falling one, from there to size 1."""
-        sign, healthy = (1.0 if opening.rising else -1.0), float(np.median(levels))
-        # Without a threshold ahead, the size is measured against the opening rows themselves.
-        ahead = 0.0 if opening.threshold is None else sign * (opening.threshold - healthy)
-        ahead = ahead if ahead > 0 else 10 * float(np.ptp(levels)) or abs(healthy) or 1.0
-        origin = healthy - sign * ahead * HEALTHY_SIZE / (1 - HEALTHY_SIZE) if self.origin is None else self.origin
-        scale = healthy + sign * ahead - origin
-        if sign * scale <= 0:
-            raise InputError(
-                f"the model's origin, {origin:g}, is past the threshold. It is the level with no defect: "
-                "set it on the healthy side, or to null to have it fitted."
-            )
-        return origin, scale
+        return {"paris": Memory.of(opening, self.origin)}
 
     def learn(self, row: Row, posterior: Belief) -> State:
-        memory = row.memory
         if row.observation is None:
-            return memory
-        size = (float(row.observation[0]) - memory["origin"]) / memory["scale"]
-        learnt = {**memory, "latest": [*memory["latest"][-2:], size]}
-        # A pause in the records is no evidence of slow wear, so it adds little to the age.
-        pause = max(row.dt - LONGEST_STEP * memory["step"], 0.0)
-        learnt.update(born=memory["born"] + pause, quiet=memory["quiet"] + pause)
-        learnt["worn"] = _worn(statistics.median(learnt["latest"]), memory)
-        if not learnt["worn"]:
-            learnt["quiet"] = row.time
-        if self.robust and row.time > memory["opening_end"]:
-            learnt["changes"] = [*memory["changes"][1 - NOISE_ROWS :], abs(size - memory["latest"][-1])]
-            learnt["noise"] = _noise(learnt["changes"])
-        return learnt
+            return row.memory
+        return {**row.memory, "paris": _memory(row).after(row.time, row.dt, float(row.observation[0]), self.robust)}
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
         """Size, c, m, and the roughness of the growth, which is learnt too."""
-        memory = row.memory
-        sizes = memory["first"] + 2 * memory["noise"] * rng.standard_normal(n)
+        memory = _memory(row)
+        sizes = memory.first + 2 * memory.noise * rng.standard_normal(n)
         m = rng.uniform(*self.m, n)
-        low, high = self.c or memory["slopes"]
-        c = rng.uniform(low, high, n) / (1.0 if self.c else max(memory["healthy"], SMALLEST_SIZE) ** m)
+        low, high = self.c or memory.slopes
+        c = rng.uniform(low, high, n) / (1.0 if self.c else max(memory.healthy, SMALLEST_SIZE) ** m)
         return np.column_stack([sizes, c, m, _between(*ROUGHNESS, rng.random(n))])
 
     def drift(self, states: Floats, row: Row) -> Floats:
@@ -169,7 +112,7 @@ class Paris(StateModel):
         np.minimum(folds, 1.0, out=folds)  # for a step in which a size blows up
         if self.process_noise:
             variance = np.square(pace * moved[3]) * folds
-            variance += (WANDER * row.memory["noise"]) ** 2 * row.dt / row.memory["step"]
+            variance += (WANDER * _memory(row).noise) ** 2 * row.dt / _memory(row).step
             # Even steps cost a fraction of normal ones, and add up to the same.
             reach = math.sqrt(3) * self.process_noise
             moved[0] += np.sqrt(variance) * rng.uniform(-reach, reach, len(pace))
@@ -183,15 +126,15 @@ class Paris(StateModel):
         np.abs(c, out=c)  # a filter that moves particles may have made it negative
         np.minimum(size, LARGEST_SIZE, out=size)
         pace = np.maximum(size, SMALLEST_SIZE)
-        folds = log_growth(pace, c, m, row.dt / row.memory["step"])
+        folds = log_growth(pace, c, m, row.dt / _memory(row).step)
         size += pace * np.expm1(folds)
         return moved, pace, folds
 
     def _refresh(self, moved: Floats, folds: Floats, row: Row, rng: Generator) -> None:
         """Draw some pairs of c and m afresh, in place, with a chance that follows ageing and growth."""
-        memory, (size, c, m, roughness) = row.memory, moved
-        age = row.time - (memory["quiet"] - self.opening * memory["step"] if memory["worn"] else memory["born"])
-        change = (folds + math.log(age / max(age - row.dt, memory["step"]))) * self.refresh
+        memory, (size, c, m, roughness) = _memory(row), moved
+        age = row.time - (memory.quiet - self.opening * memory.step if memory.worn else memory.born)
+        change = (folds + math.log(age / max(age - row.dt, memory.step))) * self.refresh
         chance = rng.random(len(c))
         fresh = chance < change
         if row.observation is not None:
@@ -201,11 +144,11 @@ class Paris(StateModel):
             m[:] = np.maximum(high - np.abs(high - low - np.abs(m - low + (high - low) * steps[1])), low)
             # Some particles restart from the rows before this one, so that a jump or a pause never loses the track.
             restart = chance > 1 - RESTARTS
-            size[restart] = statistics.median(memory["latest"])
+            size[restart] = statistics.median(memory.latest)
             roughness[restart] = _between(*ROUGHNESS, rng.random(restart.sum()))
             fresh |= restart
         if (chosen := fresh.nonzero()[0]).size:
-            c[chosen], m[chosen] = self._fresh(len(chosen), age / memory["step"], rng)
+            c[chosen], m[chosen] = self._fresh(len(chosen), age / memory.step, rng)
 
     def _fresh(self, n: int, age: float, rng: Generator) -> tuple[Floats, Floats]:
         """New pairs of c and m, for wear that is `age` steps old."""
@@ -217,18 +160,18 @@ class Paris(StateModel):
         return _between(low, high, for_c), m
 
     def level(self, states: Floats, row: Row) -> Floats:
-        return row.memory["origin"] + row.memory["scale"] * states[:, :1]
+        return _memory(row).origin + _memory(row).scale * states[:, :1]
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
         assert row.observation is not None
-        noise = row.memory["noise"] * abs(row.memory["scale"])
-        errors = ((row.observation[0] - self.level(states, row)[:, 0]) / noise).clip(-1e100, 1e100)
-        if not self.robust:
-            return normal_log_density(errors, 1.0) - math.log(noise)
-        return T_CONSTANT - math.log(noise) - (DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(errors**2 / DEGREES_OF_FREEDOM)
+        noise = _memory(row).noise * abs(_memory(row).scale)
+        errors = row.observation[0] - self.level(states, row)[:, 0]
+        if self.robust:
+            return student_log_density(errors, noise)
+        return normal_log_density((errors / noise).clip(-1e100, 1e100), 1.0) - math.log(noise)
 
     def degrading(self, states: Floats, row: Row) -> bool:
-        return _worn(float(np.median(states[:, 0])), row.memory)
+        return _memory(row).shows_wear(float(np.median(states[:, 0])))
 
     def figures(self, review: TrackReview) -> list[Figure]:
         """Fig. 6: the posteriors of c and m."""
@@ -258,15 +201,8 @@ def _between(low: float, high: float, shares: Floats) -> Floats:
     return low * (high / low) ** shares
 
 
-def _worn(size: float, memory: State) -> bool:
-    """Whether a size has left the opening rows' noise, by between a twentieth and a fifth of the way."""
-    return size > min(memory["healthy"] + min(max(3 * memory["opening_noise"], 0.05), 0.2), 1.0)
-
-
-def _noise(changes: list[float]) -> float:
-    """The standard deviation of white noise whose successive absolute changes these are, ignoring spikes."""
-    # Rounded data may mostly repeat itself, which leaves only the mean to go by.
-    return max(statistics.median(changes) / 0.954 or statistics.fmean(changes), 1e-4)
+def _memory(row: Row) -> Memory:
+    return row.memory["paris"]
 
 
 def _bars(values: Floats) -> Bars:

@@ -3,26 +3,31 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.random import Generator
+from pydantic import Field
 
 from turbinedx.plugin import (
     Bearing,
+    BearingPart,
     Clock,
     Context,
+    Duration,
     Example,
     Floats,
     InputError,
     Record,
     RecordRef,
     RecordSource,
+    RowCount,
     Shaft,
+    seconds_of,
     setting,
+    simulated_assets,
 )
 from turbinedx_bearinglife.growth import log_growth
-from turbinedx_bearinglife.lines import fault_orders
 
 PAPER_BEARING = Bearing(inner=9.46, outer=6.72, roller=2.87, cage=0.42)  # Table 2
 FIRST_SIZE, LARGEST_SIZE, EXPONENT = 0.1, 100.0, 0.85  # the exponent is the middle of Eq. 14
@@ -49,8 +54,10 @@ class SimulatedBearing(RecordSource):
 
     assets: int = setting(1, "Number of turbines; several are named T01, T02, ...", ge=1, le=100_000)
     records: int = setting(200, "Records for each turbine", ge=1, le=1_000_000)
-    fault: Literal["inner-race", "outer-race", "roller", "cage", "healthy"] = setting("inner-race", "The damaged part")
-    onset: int = setting(60, "The record at which the defect appears", ge=0)
+    fault: Literal[BearingPart, "healthy"] = setting("inner-race", "The damaged part")
+    onset: Annotated[RowCount, Field(ge=0)] | Duration = setting(
+        60, "When the defect appears: a record's number, or a duration"
+    )
     life: float = setting(
         170.0, "Records in which the defect grows tenfold, to where the health index is roughly 1", gt=0
     )
@@ -66,9 +73,7 @@ class SimulatedBearing(RecordSource):
 
     def index(self, context: Context) -> Mapping[str, Sequence[RecordRef]]:
         refs = [RecordRef(f"simulated-{number}", detail=number) for number in range(self.records)]
-        if self.assets == 1:
-            return {context.asset: refs}
-        return {f"T{number:02}": refs for number in range(1, self.assets + 1)}
+        return dict.fromkeys(simulated_assets(self.assets, context), refs)
 
     def load(self, refs: Sequence[RecordRef], context: Context) -> Iterator[Record]:
         for ref in refs:
@@ -76,10 +81,11 @@ class SimulatedBearing(RecordSource):
 
     def defect_size(self, number: int) -> float:
         """The size at a record: 0 before the onset, and 1 `life` records after it."""
-        if self.fault == "healthy" or number < self.onset:
+        onset = seconds_of(self.onset) / self.interval if isinstance(self.onset, str) else self.onset
+        if self.fault == "healthy" or number < onset:
             return 0.0
         c = (1 - FIRST_SIZE ** (1 - EXPONENT)) / ((1 - EXPONENT) * self.life)
-        folds = log_growth(np.array([FIRST_SIZE]), c, EXPONENT, number - self.onset)
+        folds = log_growth(np.array([FIRST_SIZE]), c, EXPONENT, number - onset)
         return min(FIRST_SIZE * math.exp(folds[0]), LARGEST_SIZE)
 
     def record(self, number: int, rng: Generator) -> Record:
@@ -104,7 +110,7 @@ class SimulatedBearing(RecordSource):
 
     def _impacts(self, angle: Floats, rng: Generator) -> Floats:
         """The ringing of the defect's impacts, with unit power."""
-        orders = fault_orders(self.bearing)
+        orders = self.bearing.fault_orders()
         if self.fault not in orders:
             raise InputError(f'is "{self.fault}", and the bearing gives no order for that part. Add it.', "fault")
         order = orders[self.fault] * (1 - SLIP)

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from turbinedx.plugin import (
     Belief,
+    Clock,
     Example,
     Floats,
     Gaussian,
@@ -21,10 +22,12 @@ from turbinedx.plugin import (
     State,
     StateModel,
     Table,
+    alias,
     setting,
 )
 from turbinedx_bsas.machine import Machine
 from turbinedx_bsas.phases import read_angle, read_pair
+from turbinedx_bsas.presets import TWO_MEGAWATTS
 from turbinedx_bsas.process import noisy_step
 
 Columns = Annotated[list[str], Field(min_length=2, max_length=3)]
@@ -70,7 +73,8 @@ class Dfig(LinearModel):
     rotor_currents: Columns = setting(list(CURRENTS[2:]), "Columns of the rotor current", unit="A")
     stator_voltages: Columns = setting(list(VOLTAGES[:2]), "Columns of the stator voltage, to neutral", unit="V")
     rotor_voltages: Columns = setting(list(VOLTAGES[2:]), "Columns of the rotor voltage, to neutral", unit="V")
-    speed: float | str = setting("rpm", "Column of the shaft speed, or a fixed speed", unit="rpm")
+    rpm: float | str = setting("rpm", "Column of the shaft speed, or a fixed speed", unit="rpm")
+    speed: float | str = alias("rpm", "rpm")
     rotor_angle: str | None = setting(
         None, "Column of the shaft's mechanical angle, 0 where rotor phase a faces stator phase a", unit="rad"
     )
@@ -95,9 +99,11 @@ class Dfig(LinearModel):
 
     @classmethod
     def example(cls, folder: Path) -> Example:
-        from turbinedx_bsas.simulate import example_record  # it imports this module
-
-        return Example(*example_record())
+        model, times = cls(**TWO_MEGAWATTS), np.arange(150) / 5000
+        voltages, currents = model.machine.steady_state(1650, 563.4, 1800, times)
+        currents += np.random.default_rng(0).normal(0, model.noise_variance**0.5, currents.shape)
+        values = dict(zip(CURRENTS + VOLTAGES, np.hstack([currents, voltages]).T, strict=True))
+        return Example(TWO_MEGAWATTS, Table.of({**values, "rpm": np.full(len(times), 1650)}, times, Clock("elapsed")))
 
     @property
     def machine(self) -> Machine:
@@ -148,7 +154,7 @@ class Dfig(LinearModel):
         angle = self.pole_pairs * read_angle(table, self.rotor_angle) if self.rotor_angle else 0.0
         currents = [*read_pair(table, self.stator_currents), *read_pair(table, self.rotor_currents, angle)]
         voltages = [*read_pair(table, self.stator_voltages), *read_pair(table, self.rotor_voltages, angle)]
-        speed = table[self.speed] if isinstance(self.speed, str) else np.full(len(table), self.speed)
+        speed = table[self.rpm] if isinstance(self.rpm, str) else np.full(len(table), self.rpm)
         return np.column_stack(currents), np.column_stack([*voltages, speed])
 
     def begin(self, opening: Opening) -> State:

@@ -40,6 +40,15 @@ class Machine(NamedTuple):
         stator, slip = 1j * grid, 1j * (grid - self.electrical(rpm))
         return rs + stator * ls, stator * lm, slip * lm, rr + slip * lr
 
+    def steady_state(
+        self, rpm: float, stator_voltage: float, stator_current: float, times: Floats
+    ) -> tuple[Floats, Floats]:
+        """Voltages and currents, each (times, 4), while the stator delivers this current at unity power factor."""
+        impedance, stator = np.reshape(self.impedance(rpm), (2, 2)), -stator_current
+        first = np.array([stator, (stator_voltage - impedance[0, 0] * stator) / impedance[0, 1]])
+        turns = np.exp(1j * self.grid * times)
+        return np.outer(turns, impedance @ first).view(float), np.outer(turns, first).view(float)
+
 
 class Discrete(NamedTuple):
     """One step: currents = transition @ currents + before @ voltages before + after @ voltages after.

@@ -9,11 +9,10 @@ MODE_PREFIX = "residual_"
 RESIDUAL = "residual (standard deviations, RMS)"
 
 
-def bank_metrics(review: Review, labels: Floats) -> dict[str, float]:
+def bank_metrics(review: Review, limits: Limits | None, labels: Floats) -> dict[str, float]:
     """Eqs. 31 and 32 as shares, by the rows that lie inside events. A rate with no row to count is left out."""
     statistics, found = review.statistics, {}
-    if review.state["limits"]:
-        limits = Limits(*review.state["limits"])
+    if limits:
         found = {"threshold": limits.threshold, "healthy_residual": limits.level}
     alarmed, judged = np.zeros(len(statistics), dtype=bool), statistics["training"] == 0
     for event in review.events:
@@ -30,12 +29,11 @@ def bank_metrics(review: Review, labels: Floats) -> dict[str, float]:
     return found
 
 
-def bank_figures(review: Review, labels: Floats) -> list[Figure]:
+def bank_figures(review: Review, limits: Limits | None, labels: Floats) -> list[Figure]:
     statistics = review.statistics
     times, residual, training = statistics.times, statistics["residual"], statistics["training"] == 1
     if not (residual > 0).any():
         return []
-    limits = Limits(*review.state["limits"]) if review.state["limits"] else None
     layers: list[Layer] = [Line(times, np.where(training, np.nan, residual), "residual")]
     if training.any():
         layers.append(Line(times, np.where(training, residual, np.nan), "baseline", "muted"))

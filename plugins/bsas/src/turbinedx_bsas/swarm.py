@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.plugin import Cloud, Floats, Optimiser, ParticleFilter, Row, StateModel, setting
+from turbinedx.plugin import Cloud, Floats, Kernel, Optimiser, ParticleFilter, Row, StateModel, setting
 
 Misfit = Callable[[Floats], Floats]
 
@@ -58,7 +58,7 @@ class BeetleFilter(SwarmFilter):
     def gather(self, states: Floats, misfit: Misfit, rng: Generator) -> Floats:
         # NumPy is several times faster along a long axis than across a short one.
         columns = np.ascontiguousarray(states.T)
-        axes, inverse = _kernel(columns) if self.scale == "cloud" else (np.eye(len(columns)),) * 2
+        axes, inverse = _kernel(states).axes() if self.scale == "cloud" else (np.eye(len(columns)),) * 2
         pull = self._best(states, columns, misfit, rng)[:, None] - columns
         distances = inverse.dot(pull)
         attraction = np.exp(-np.einsum("ij,ij->j", distances, distances))
@@ -76,20 +76,14 @@ class BeetleFilter(SwarmFilter):
         return states[best]
 
 
-def _kernel(columns: Floats) -> tuple[Floats, Floats]:
-    """The axes of a kernel shaped like the cloud (dimensions, particles), and their inverse.
+def _kernel(states: Floats) -> Kernel:
+    """A kernel shaped like the cloud.
 
     It follows the correlations, or the move would fatten a thin cloud until the filter absorbed any fault. Its width
     is Scott's, which shrinks as particles are added, and so does the bias of the move.
     """
-    dimensions, n = columns.shape
-    centred = columns - columns.mean(axis=1, keepdims=True)
-    covariance = centred.dot(centred.T) / n
-    spread = np.sqrt(covariance.diagonal())
-    unit = np.where(spread > 0, spread, 1)
-    root = np.linalg.cholesky(covariance / np.outer(unit, unit) + 1e-10 * np.eye(dimensions))
-    root *= n ** (-1 / (dimensions + 4))
-    return spread[:, None] * root, np.linalg.inv(root) / unit
+    n, dimensions = states.shape
+    return Kernel.fit(Cloud.equal(states), n ** (-1 / (dimensions + 4)))
 
 
 class BatFilter(SwarmFilter):

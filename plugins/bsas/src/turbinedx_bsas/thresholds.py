@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Floats
+from turbinedx.plugin import Floats, robust_spread
 
 # In standard deviations of the healthy residual. A day at 5 kHz holds nine million windows of 50 rows, so the
 # distance at which a model is ruled out must be far in the tail, even when the spread is a rough estimate.
 FITS_WITHIN = 4.0
 RULED_OUT_BEYOND = 8.0
-MAD_TO_SD = 1.4826
 
 
 class Limits(NamedTuple):
@@ -48,7 +47,7 @@ def healthy_limits(residuals: Floats, samples: int) -> Limits:
     """
     median = float(np.median(residuals))
     _, level, least = white_limits(samples, max(median, 1.0))
-    spread = max(least, MAD_TO_SD * float(np.median(abs(residuals - median))))
+    spread = max(least, float(robust_spread(residuals - median)))
     return Limits(level + RULED_OUT_BEYOND * spread, level, spread)
 
 

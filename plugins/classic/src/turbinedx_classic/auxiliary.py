@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.plugin import Cloud, Evidence, Floats, ParticleFilter, Row, State, StateModel, Step, setting
-from turbinedx_classic.kernel import Kernel
+from turbinedx.plugin import Cloud, Evidence, Floats, Kernel, ParticleFilter, Row, State, StateModel, Step, setting
 
 Move = Callable[[Floats], Floats]
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.plugin import Belief, Floats, Opening, Row, State, StateModel
+from turbinedx.plugin import Belief, Floats, Opening, Row, State, StateModel, student_log_density
 from turbinedx_classic.degradation_gauge import OPENING_ROWS, Gauge
 from turbinedx_classic.degradation_law import Damage, Law
 
@@ -102,10 +102,9 @@ class Degradation(StateModel):
         assert row.observation is not None
         gauge = _gauge(row)
         observed = gauge.progress(gauge.sign * row.observation[0])
-        squares = (states[:, 0] - observed) ** 2
-        usual = 1 / (1 + squares / (4 * gauge.noise**2))
-        density = (1 - SPIKES) * 0.375 / gauge.noise * usual * usual * np.sqrt(usual)
-        density += SPIKES * SPIKE_SIZE / math.pi / (SPIKE_SIZE**2 + squares)
+        errors = states[:, 0] - observed
+        density = (1 - SPIKES) * np.exp(student_log_density(errors, gauge.noise))
+        density += SPIKES * SPIKE_SIZE / math.pi / (SPIKE_SIZE**2 + errors**2)
         return np.log(density) - math.log(gauge.stretch(observed))
 
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
@@ -127,7 +126,7 @@ class Degradation(StateModel):
         return raised or near or max(progress, settled) > onset
 
     def undecided(self, memory: State) -> str | None:
-        gauge = Gauge(*memory["gauge"])
+        gauge: Gauge = memory["gauge"]
         if not gauge.proportional or max(gauge.recent) > STOPPED_SHARE * gauge.healthy:
             return None
         return (
@@ -136,7 +135,7 @@ class Degradation(StateModel):
 
 
 def _gauge(row: Row) -> Gauge:
-    return Gauge(*row.memory["gauge"])
+    return row.memory["gauge"]
 
 
 def _pieces(dt: float, first: float) -> list[float]:

@@ -58,18 +58,19 @@ class Gauge(NamedTuple):
         """Without rows, the gauge of a simulation: healthy at 1, and failed at 5."""
         if not len(opening.times):
             return cls()
-        sign = 1.0 if opening.rising else -1.0
-        levels = sign * opening.observations[:, 0]
-        level, scatter = float(np.median(levels)), float(np.median(np.abs(np.diff(levels))))
+        # The median change alone: a level that mostly repeats itself is clear of any threshold that it has not met.
+        sign, level, scatter = opening.sign, opening.sign * opening.level, float(np.median(opening.changes))
         if opening.threshold is None:
             first, limit = level, level + (USUAL_RATIO - 1) * (max(abs(level), CLEAR * scatter) or 1.0)
         else:
             # An opening within the noise of the threshold, or past it, is not a healthy level.
             limit = sign * opening.threshold
             first = limit - (max(abs(limit - level), 3 * scatter) or abs(limit) or 1.0)
-        start, gaps = float(opening.times[0]), tuple(gap for gap in np.diff(opening.times).tolist() if gap > 0)
+        start, gaps = float(opening.times[0]), tuple(opening.gaps)
         gauge = cls(sign, first, first, limit, first > CLEAR * scatter, start=start, last=start, gaps=gaps)
-        noise = statistics.median(np.abs(np.diff([gauge.progress(x) for x in levels]))) / FIRST_DIFFERENCE
+        noise = (
+            statistics.median(np.abs(np.diff([gauge.progress(sign * x) for x in opening.values]))) / FIRST_DIFFERENCE
+        )
         return gauge._replace(measured_noise=float(noise), recent=(level, level), simulated=False)
 
     @property

@@ -1,15 +1,14 @@
 """Exponential degradation."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-from turbinedx.plugin import Belief, Floats, Opening, Row, State, StateModel, setting
+from turbinedx.plugin import Belief, Floats, Mask, Opening, Row, State, StateModel, setting, student_log_density
 
-TAIL = 4  # degrees of freedom of the observation noise
-LOG_PEAK = math.log(3 / 8)  # of Student's density with that many
+SPIKE = 4  # a lone miss counts as at most this many times the noise
 NOISE_ROWS = 20  # the noise is a running mean of the misses over about so many rows
 LAG_ROWS = 5  # and the lag is one of the signed misses
 VISIBLE = 3.0  # a change of so many times the noise stands out
@@ -22,6 +21,24 @@ CHANGES_WHEN_LAGGING = 0.05  # the same in one row, for each unit of squared lag
 CHANCE_LAG = 0.8  # noise alone seldom gives more
 HEALTHY_SHARE = 0.2  # of `refresh`, for a level that has not left its baseline
 LARGEST = 1e100  # runaway curves stop here, so that their squares stay finite
+
+
+class Memory(NamedTuple):
+    """What the model has learnt of a life. Levels are in the column's unit. The defaults are a simulation's."""
+
+    sign: float
+    baseline: float = 0.0  # the healthy level
+    first: float = 0.0  # the level in the very first rows
+    first_noise: float = 1.0
+    noise: float = 1.0
+    visible: float = VISIBLE  # a rise above the baseline that counts as damage
+    adapts: bool = False  # whether the noise follows the misses
+    time: float | None = None  # of the latest row
+    age: float = 0.0
+    steps: int = 0
+    step: float = 0.0  # the usual time between rows
+    last: tuple[float, float, float] | None = None  # the level, the slope and the miss at the latest observation
+    lag: float = 0.0  # a running mean of the signed misses, over the noise
 
 
 class Exponential(StateModel):
@@ -57,55 +74,31 @@ class Exponential(StateModel):
         return self.opening
 
     def begin(self, opening: Opening) -> State:
-        """A simulation starts at 0, and its noise keeps the scale 1."""
-        baseline, noise, gap = 0.0, 1.0, 0.0
-        if len(opening.times):
-            values = opening.observations[:, 0]
-            baseline, changes = float(np.median(values)), np.abs(np.diff(values))
-            gap = abs(opening.threshold - baseline) if opening.threshold is not None else 0.0
-            noise = float(np.median(changes)) or float(changes.mean()) or 1e-3 * (gap or abs(baseline) or 1.0)
-        return {
-            "sign": 1.0 if opening.rising else -1.0,
-            "baseline": baseline,
-            "first": float(np.median(opening.observations[:3, 0])) if len(opening.times) else baseline,
-            "first_noise": noise,
-            "noise": noise,
-            # In heavy noise, waiting for a level that stands out could mean waiting for the threshold.
-            "visible": min(VISIBLE * noise, gap / 4 or math.inf),
-            "adapts": bool(len(opening.times)),
-            "time": None,
-            "age": 0.0,
-            "steps": 0,
-            "step": 0.0,
-            "last": None,
-            "lag": 0.0,
-        }
+        if not len(opening.times):
+            return {"exponential": Memory(opening.sign)}
+        baseline = opening.level
+        gap = abs(opening.threshold - baseline) if opening.threshold is not None else 0.0
+        noise = opening.noise or 1e-3 * (gap or abs(baseline) or 1.0)
+        # In heavy noise, waiting for a level that stands out could mean waiting for the threshold.
+        visible = min(VISIBLE * noise, gap / 4 or math.inf)
+        first = float(np.median(opening.values[:3]))
+        return {"exponential": Memory(opening.sign, baseline, first, noise, noise, visible, adapts=True)}
 
     def learn(self, row: Row, posterior: Belief) -> State:
-        memory = {**row.memory, "time": row.time}
+        memory = _memory(row)._replace(time=row.time)
         if row.dt > 0:
-            steps, step = memory["steps"] + 1, memory["step"] or row.dt
+            steps, step = memory.steps + 1, memory.step or row.dt
             # A geometric mean, and a limit on what one step adds to the age, so that a pause counts for little.
             step *= (row.dt / step) ** (1 / min(steps, NOISE_ROWS))
-            memory.update(steps=steps, step=step, age=memory["age"] + min(row.dt, PAUSE_STEPS * step))
-        if row.observation is None or not memory["adapts"]:
-            return memory
-        miss = 0.0
-        if memory["last"]:
-            (level, slope, previous), noise = memory["last"], memory["noise"]
-            miss = float(row.observation[0]) - level - slope * min(row.dt, PAUSE_STEPS * memory["step"])
-            lone = min(abs(miss), TAIL * noise)
-            # Two misses to one side are no spike: the filter is falling behind, and must loosen at once.
-            size = max(lone, min(abs(miss), abs(previous)) if miss * previous > 0 else 0.0)
-            memory["noise"] = max(noise + (size - noise) / NOISE_ROWS, memory["first_noise"] / 100)
-            memory["lag"] += (math.copysign(lone, miss) / noise - memory["lag"]) / LAG_ROWS
-        level, slope, _ = posterior.moments()[0].tolist()
-        return memory | {"last": (level, slope, miss)}
+            memory = memory._replace(steps=steps, step=step, age=memory.age + min(row.dt, PAUSE_STEPS * step))
+        if row.observation is not None and memory.adapts:
+            memory = _after_observation(memory, float(row.observation[0]), row.dt, posterior)
+        return {**row.memory, "exponential": memory}
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
         """The first step draws the slope and rate, since their scale follows from its length."""
         states = np.zeros((n, 3))
-        states[:, 0] = row.memory["first"] + 2 * row.memory["noise"] * rng.standard_normal(n)
+        states[:, 0] = _memory(row).first + 2 * _memory(row).noise * rng.standard_normal(n)
         return states
 
     def drift(self, states: Floats, row: Row) -> Floats:
@@ -117,24 +110,24 @@ class Exponential(StateModel):
         return moved.clip(-LARGEST, LARGEST, out=moved)
 
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        memory = row.memory
-        step = memory["step"] or row.dt
-        ahead = row.dt if memory["time"] is None else row.time - memory["time"]
-        age = self.opening * step + memory["age"] + (ahead - row.dt)
+        memory = _memory(row)
+        step = memory.step or row.dt
+        ahead = row.dt if memory.time is None else row.time - memory.time
+        age = self.opening * step + memory.age + (ahead - row.dt)
         next_row = ahead < 1.5 * row.dt
         changes = math.log2(1 + row.dt / age) * np.where(_damaged(states, memory), 1.0, HEALTHY_SHARE)
         changes += CHANGES_PER_FOLD * row.dt * np.abs(states[:, 2])
-        changes += CHANGES_WHEN_LAGGING * max(0.0, memory["lag"] ** 2 - CHANCE_LAG**2) * next_row
+        changes += CHANGES_WHEN_LAGGING * max(0.0, memory.lag**2 - CHANCE_LAG**2) * next_row
         renewed = rng.standard_exponential(len(states)) < self.refresh * changes
         fastest, slowest = step, SLOWEST_AGES * age
-        if next_row and not memory["steps"]:
+        if next_row and not memory.steps:
             renewed[:], fastest, slowest = True, slowest, LONGEST_LIFE * step
         if renewed.any():
             states = states.copy()
             times = np.maximum(fastest * (slowest / fastest) ** rng.random(renewed.sum()), row.dt)
             states[renewed, 1:] = _curves(states[renewed, 0], times, memory, rng)
         moved = self.drift(states, row)
-        wander = self.process_noise * memory["noise"] * math.sqrt(row.dt / step)
+        wander = self.process_noise * memory.noise * math.sqrt(row.dt / step)
         shifts = wander * rng.standard_normal(len(states))
         # The noise changes the curve's size and keeps its offset, so observations can correct the slope too.
         moved[:, 0] += shifts
@@ -146,27 +139,44 @@ class Exponential(StateModel):
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
         assert row.observation is not None
-        noise = row.memory["noise"]
-        errors = np.minimum(np.abs(states[:, 0] - row.observation[0]), LARGEST * noise) / noise
-        return LOG_PEAK - math.log(noise) - (TAIL + 1) / 2 * np.log1p(errors * errors / TAIL)
+        return student_log_density(states[:, 0] - row.observation[0], _memory(row).noise)
 
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        return states[:, :1] + row.memory["noise"] * rng.standard_t(TAIL, (len(states), 1))
+        return states[:, :1] + _memory(row).noise * rng.standard_t(4, (len(states), 1))
 
     def degrading(self, states: Floats, row: Row) -> bool:
         """Whether the level stands out from the baseline, on the side of failure."""
-        return bool(_damaged(states, row.memory).mean() > 0.5)
+        return bool(_damaged(states, _memory(row)).mean() > 0.5)
 
 
-def _damaged(states: Floats, memory: State) -> NDArray[np.bool_]:
-    return memory["sign"] * (states[:, 0] - memory["baseline"]) > memory["visible"]
+def _memory(row: Row) -> Memory:
+    return row.memory["exponential"]
 
 
-def _curves(levels: Floats, times: Floats, memory: State, rng: Generator) -> Floats:
+def _after_observation(memory: Memory, observed: float, dt: float, posterior: Belief) -> Memory:
+    """The noise and the lag, once the miss at one more row is known."""
+    miss, noise, lag = 0.0, memory.noise, memory.lag
+    if memory.last:
+        level, slope, previous = memory.last
+        miss = observed - level - slope * min(dt, PAUSE_STEPS * memory.step)
+        lone = min(abs(miss), SPIKE * noise)
+        # Two misses to one side are no spike: the filter is falling behind, and must loosen at once.
+        size = max(lone, min(abs(miss), abs(previous)) if miss * previous > 0 else 0.0)
+        lag += (math.copysign(lone, miss) / noise - lag) / LAG_ROWS
+        noise = max(noise + (size - noise) / NOISE_ROWS, memory.first_noise / 100)
+    level, slope, _ = posterior.moments()[0].tolist()
+    return memory._replace(noise=noise, lag=lag, last=(level, slope, miss))
+
+
+def _damaged(states: Floats, memory: Memory) -> Mask:
+    return memory.sign * (states[:, 0] - memory.baseline) > memory.visible
+
+
+def _curves(levels: Floats, times: Floats, memory: Memory, rng: Generator) -> Floats:
     """A new slope and rate for each level, shaped (levels, 2), that double the damage so far in about `times`."""
     side, bend = rng.random((2, len(levels)))
-    damage = np.abs(levels - memory["baseline"]) + VISIBLE * memory["noise"]
+    damage = np.abs(levels - memory.baseline) + VISIBLE * memory.noise
     worsens = side < WORSENING
     # Healing levels off, and never speeds up.
-    slopes, rates = np.where(worsens, 1, -1) * memory["sign"] * damage, np.where(worsens, 2 * bend, -1 - bend)
+    slopes, rates = np.where(worsens, 1, -1) * memory.sign * damage, np.where(worsens, 2 * bend, -1 - bend)
     return np.column_stack([slopes / times, rates / times])

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.random import Generator
@@ -15,12 +15,15 @@ from turbinedx.plugin import (
     LinearForm,
     LinearModel,
     Row,
-    State,
     StateModel,
     Step,
 )
 
 LOG_TWO_PI = math.log(2 * math.pi)
+
+
+class KalmanState(TypedDict):
+    belief: Gaussian
 
 
 class Kalman(Filter):
@@ -36,16 +39,16 @@ class Kalman(Filter):
                 'Choose a particle filter, such as "bootstrap".'
             )
 
-    def start(self, model: StateModel, row: Row, rng: Generator) -> State:
+    def start(self, model: StateModel, row: Row, rng: Generator) -> KalmanState:
         self.check_model(model)
         assert isinstance(model, LinearModel)
         # Stored arrays come back in C order, and the last digit of a product can depend on the order.
         return {"belief": Gaussian(*(np.array(part, float, order="C") for part in model.prior(row)))}
 
-    def belief(self, state: State) -> Gaussian:
-        return Gaussian(*state["belief"])
+    def belief(self, state: KalmanState) -> Gaussian:
+        return state["belief"]
 
-    def step(self, model: StateModel, state: State, row: Row, rng: Generator) -> tuple[State, Step]:
+    def step(self, model: StateModel, state: KalmanState, row: Row, rng: Generator) -> tuple[KalmanState, Step]:
         form: LinearForm = model.linear(row)  # type: ignore[attr-defined]  # `start` has checked the model
         mean, covariance = state["belief"]
         if row.dt > 0:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from turbinedx.plugin import Floats, Gaussian, InputError, LinearForm, LinearModel, Row, Table, setting
+from turbinedx.plugin import Floats, Gaussian, InputError, LinearForm, LinearModel, Row, Table, repeated_step, setting
 
 Matrix = float | list[list[float]]
 Frozen = tuple[tuple[tuple[float, ...], ...], ...]  # matrices as a cache key
@@ -113,18 +113,12 @@ def _form(matrices: Frozen, dt: float) -> LinearForm:
 def _over(transition: Floats, process: Floats, dt: float) -> tuple[Floats, Floats]:
     """The transition and process covariance over `dt`, from those over one unit of time.
 
-    Whole units are composed exactly, by repeated squaring. What is left over takes that power of the transition,
-    and that share of the noise.
+    Whole units are composed exactly. What is left over takes that power of the transition, and that
+    share of the noise.
     """
     whole = math.floor(dt * (1 + ROUNDING))
     part = dt - whole if dt - whole > ROUNDING * dt else 0.0
-    moved, added = _fraction(transition, part, dt), part * process
-    while whole:
-        if whole % 2:
-            moved, added = transition @ moved, transition @ added @ transition.T + process
-        if whole := whole // 2:
-            transition, process = transition @ transition, transition @ process @ transition.T + process
-    return moved, added
+    return repeated_step(transition, process, whole, before=(_fraction(transition, part, dt), part * process))
 
 
 def _fraction(transition: Floats, part: float, dt: float) -> Floats:

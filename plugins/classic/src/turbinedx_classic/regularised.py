@@ -2,8 +2,7 @@
 
 from numpy.random import Generator
 
-from turbinedx.plugin import Cloud, Evidence, Resampler, setting
-from turbinedx_classic.kernel import Kernel
+from turbinedx.plugin import Cloud, Evidence, Kernel, Resampler, setting
 
 
 class Regularised(Resampler):

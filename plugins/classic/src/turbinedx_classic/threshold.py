@@ -1,28 +1,35 @@
 """Fixed warning and alarm levels."""
 
-from collections.abc import Iterator
+import re
+from dataclasses import field
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, field_validator, model_validator
 
 from turbinedx.plugin import (
     AssetDetector,
     Context,
+    Episode,
     Example,
     Figure,
-    Floats,
     Layer,
     Line,
     Review,
+    RowCount,
     Rule,
+    RunningState,
     Severity,
-    State,
     Table,
     labelled,
     setting,
 )
+
+
+class ThresholdState(RunningState):
+    episodes: dict[str, dict[str, Episode]] = field(default_factory=dict)  # by column and severity
+    missing: list[str] = field(default_factory=list)  # the columns that the last row lacks
 
 
 class Threshold(AssetDetector):
@@ -38,10 +45,19 @@ class Threshold(AssetDetector):
     warning: float | None = setting(None, "The level of a warning, in the column's unit")
     alarm: float | None = setting(None, "The level of an alarm, in the column's unit")
     direction: Literal["rising", "falling"] = setting("rising", "How the column reaches the levels")
-    persistence: int = setting(1, "Successive rows at or past a level that raise its event", ge=1, le=10**9)
-    hysteresis: float = setting(
-        0.0, "How far back from a level the column must go to end its event, in the column's unit", ge=0
+    persistence: RowCount = setting(1, "Successive rows at or past a level that raise its event", ge=1, le=10**9)
+    hysteresis: Annotated[float, Field(ge=0)] | str = setting(
+        0.0,
+        "What ends an event: so many successive rows back from its level, as in 3 rows. "
+        "A plain number is instead a distance back from the level, in the column's unit",
     )
+
+    @field_validator("hysteresis")
+    @classmethod
+    def _rows_or_distance(cls, hysteresis: float | str) -> float | str:
+        if isinstance(hysteresis, str) and not re.fullmatch(r"[1-9]\d{0,8} rows?", hysteresis, re.ASCII):
+            raise ValueError(f'must be a number of 0 or more, or rows as in "3 rows", not "{hysteresis}".')
+        return hysteresis
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -72,56 +88,50 @@ class Threshold(AssetDetector):
         settings = {"column": "value", "warning": 1.0, "alarm": 1.5, "persistence": 3, "hysteresis": 0.2}
         return Example(settings, Table.of({"value": values}))
 
-    def start(self, context: Context) -> State:
-        return {"watches": {}, "missing": []}
+    def start(self, context: Context) -> ThresholdState:
+        return ThresholdState()
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def step(self, state: ThresholdState, table: Table, context: Context) -> tuple[ThresholdState, Table]:
         columns = {name: table[name] for name in table.choose(self.column)}
+        rows, distance = (
+            (int(self.hysteresis.split()[0]), 0.0) if isinstance(self.hysteresis, str) else (1, self.hysteresis)
+        )
         changes = []
         for name, values in columns.items():
             context.count(f'rows have no value of "{name}", and are not judged', int(np.isnan(values).sum()))
+            episodes = state.episodes.setdefault(name, {})
             for severity, level in self._levels.items():
-                watch = state["watches"].setdefault(f"{severity} {name}", {"name": name, "run": 0, "open": False})
-                changes += [(index, held, name, severity) for index, held in self._changes(watch, values, level)]
+                episode = episodes.setdefault(severity, Episode(f"{severity} {name}", self.persistence, rows))
+                excess = self._sign * (values - level)
+                found = episode.scan(faulty=excess >= 0, sound=excess < -distance, judged=~np.isnan(values))
+                changes += [(index, change, name, severity) for index, change in found if change != "begins"]
+        kind = "high" if self.direction == "rising" else "low"
         # In row order, so that the order of events does not depend on the batches.
-        for index, held, name, severity in sorted(changes, key=lambda change: change[0]):
-            if held:
+        for index, change, name, severity in sorted(changes, key=lambda change: change[0]):
+            key = state.episodes[name][severity].key
+            if change == "holds":
                 message = self._message(name, columns[name][index], severity, table.about(name).unit)
-                kind = "high" if self.direction == "rising" else "low"
-                context.hold(f"{severity} {name}", table.rows[index], table.times[index], kind, severity, message)
+                context.hold(key, table.rows[index], table.times[index], kind, severity, message)
             else:
-                context.release(f"{severity} {name}")
-        state["missing"] = [name for name, values in columns.items() if np.isnan(values[-1])]
+                context.release(key)
+        state.missing = [name for name, values in columns.items() if np.isnan(values[-1])]
         return state, table.keep().add(columns, {name: table.about(name) for name in columns})
 
-    def _changes(self, watch: State, values: Floats, level: float) -> Iterator[tuple[int, bool]]:
-        """The first and last position of each episode, as held, and the one after it, as not. Updates `watch`."""
-        known = np.flatnonzero(~np.isnan(values))
-        if not known.size:
-            return
-        excess, order = self._sign * (values[known] - level), np.arange(len(known))
-        run = order - np.maximum.accumulate(np.where(excess < 0, order, -1 - watch["run"]))
-        raised = np.maximum.accumulate(np.where(run >= self.persistence, order, -1 if watch["open"] else -3))
-        held = raised > np.maximum.accumulate(np.where(excess < -self.hysteresis, order, -2))
-        edges = (held != np.append(watch["open"], held[:-1])) | (held & ~np.append(held[1:], False))
-        watch.update(run=int(run[-1]), open=bool(held[-1]))
-        yield from zip(known[edges].tolist(), held[edges].tolist(), strict=True)
-
     def _message(self, name: str, value: float, severity: Severity, unit: str) -> str:
-        unit = f" {unit}" if unit else ""
+        unit, level = f" {unit}" if unit else "", self._levels[severity]
+        reading, limit = f"{name} {value:.4g}{unit}", f"the {severity} level of {level:g}{unit}"
+        if self._sign * (value - level) < 0:
+            return f"{reading}, back from {limit} by less than the hysteresis"
         lasting = f" for {self.persistence} rows" if self.persistence > 1 else ""
-        side = "above" if self.direction == "rising" else "below"
-        return (
-            f"{name} {value:.4g}{unit}, at or {side} the {severity} level of {self._levels[severity]:g}{unit}{lasting}"
-        )
+        return f"{reading}, at or {'above' if self.direction == 'rising' else 'below'} {limit}{lasting}"
 
-    def undecided(self, state: State) -> str | None:
-        if state["missing"]:
-            return f"the last row has no value of {', '.join(state['missing'])}"
-        raised = {watch["name"] for watch in state["watches"].values() if watch["open"]}
-        for watch in state["watches"].values():
-            if watch["run"] and watch["name"] not in raised:
-                return f"{watch['name']} is past a level, so far for {watch['run']} of {self.persistence} rows"
+    def undecided(self, state: ThresholdState) -> str | None:
+        if state.missing:
+            return f"the last row has no value of {', '.join(state.missing)}"
+        for name, episodes in state.episodes.items():
+            rows = next((episode.faulty_rows for episode in episodes.values() if episode.faulty_rows), 0)
+            if rows and not any(episode.open for episode in episodes.values()):
+                return f"{name} is past a level, so far for {rows} of {self.persistence} rows"
         return None
 
     def figures(self, review: Review) -> list[Figure]:

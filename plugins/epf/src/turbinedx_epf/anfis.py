@@ -1,7 +1,7 @@
 """A state model whose transition is learnt by an ANFIS (Eqs. 1 and 2)."""
 
 import math
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,6 +18,31 @@ SPIKE = 4.0  # a lone miss counts as at most this many times the noise, also in 
 OBSERVED_SHARE = 0.5  # of the noise. It is small because the network already learnt from noisy observations.
 MARGIN = 2.0  # the network is trusted so many widths beyond the range that it was trained on
 TRENDING = 0.15  # the share of the level's variance that a cubic in time must explain
+
+
+class Fit(NamedTuple):
+    """A trained network, and the scales of the window that it was trained on. Those of the inputs are (order, 1)."""
+
+    network: Network
+    centre: Floats
+    scale: Floats
+    low: Floats  # the range of the scaled inputs
+    high: Floats
+    unit: float  # of the output
+    largest: float  # change that it may predict
+    step: float  # the mean time between rows
+
+
+class Memory(NamedTuple):
+    fit: Fit
+    values: Floats  # the window, with spikes clipped
+    times: Floats
+    noise: float
+    least_noise: float
+    time: float  # of the latest row
+    expected: float = math.nan  # at the next row
+    miss: float = 0.0  # at the latest observation
+    untrained: int = 0  # observations since the fit
 
 
 class Anfis(StateModel):
@@ -56,55 +81,52 @@ class Anfis(StateModel):
     def begin(self, opening: Opening) -> State:
         if not len(opening.times):
             raise InputError('model "anfis" learns from data, so it cannot be simulated. Give source.model another.')
-        values = opening.observations[:, 0]
-        noise = float(np.sqrt(np.mean(np.diff(values) ** 2))) or 1e-3 * (abs(float(values[0])) or 1.0)
-        memory = {"values": values, "times": opening.times, "noise": noise, "least_noise": noise / 1000, "miss": 0.0}
-        return self._trained(memory | {"network": None, "time": float(opening.times[0]), "expected": None})
+        values = opening.values
+        # The RMS change, and not the usual one, since the likelihood is normal and must allow for spikes.
+        noise = float(np.sqrt(np.mean(opening.changes**2))) or 1e-3 * (abs(float(values[0])) or 1.0)
+        fit = self._fit(values, opening.times, noise / 1000, None)
+        return {"anfis": Memory(fit, values, opening.times, noise, noise / 1000, float(opening.times[0]))}
 
     def learn(self, row: Row, posterior: Belief) -> State:
-        memory = {**row.memory, "time": row.time}
-        if row.observation is not None and row.time > memory["times"][-1]:
-            miss, previous, noise = float(row.observation[0]) - memory["expected"], memory["miss"], memory["noise"]
-            # Two misses in a row are no spike: the filter is falling behind, and must loosen at once.
-            size = min(abs(miss), max(SPIKE * noise, abs(previous)))
-            noise = math.hypot(noise * math.sqrt(1 - 1 / NOISE_ROWS), size / math.sqrt(NOISE_ROWS))
-            memory.update(
-                miss=miss,
-                noise=max(noise, memory["least_noise"]),
-                values=np.append(memory["values"][1 - self.window :], memory["expected"] + math.copysign(size, miss)),
-                times=np.append(memory["times"][1 - self.window :], row.time),
-                untrained=memory["untrained"] + 1,
-            )
-            if memory["untrained"] >= RETRAIN_SHARE * len(memory["values"]):
-                memory = self._trained(memory)
-        return memory | {"expected": float(_next(posterior.moments()[0][:, None], memory)[0])}
+        memory = _memory(row)
+        if row.observation is not None and row.time > memory.times[-1]:
+            memory = self._after_observation(memory, row.time, float(row.observation[0]))
+        expected = float(_next(posterior.moments()[0][:, None], memory.fit)[0])
+        return {**row.memory, "anfis": memory._replace(time=row.time, expected=expected)}
 
-    def _trained(self, memory: State) -> State:
+    def _after_observation(self, memory: Memory, time: float, observed: float) -> Memory:
+        miss = observed - memory.expected
+        # Two misses in a row are no spike: the filter is falling behind, and must loosen at once.
+        size = min(abs(miss), max(SPIKE * memory.noise, abs(memory.miss)))
+        noise = math.hypot(memory.noise * math.sqrt(1 - 1 / NOISE_ROWS), size / math.sqrt(NOISE_ROWS))
+        values = np.append(memory.values[1 - self.window :], memory.expected + math.copysign(size, miss))
+        times = np.append(memory.times[1 - self.window :], time)
+        fit, untrained = memory.fit, memory.untrained + 1
+        if untrained >= RETRAIN_SHARE * len(values):
+            fit, untrained = self._fit(values, times, memory.least_noise, fit.network), 0
+        noise = max(noise, memory.least_noise)
+        return memory._replace(fit=fit, values=values, times=times, noise=noise, miss=miss, untrained=untrained)
+
+    def _fit(self, values: Floats, times: Floats, least_noise: float, network: Network | None) -> Fit:
         """One epoch on the window. The network predicts the change, from inputs scaled to the window."""
-        values, times = memory["values"], memory["times"]
         inputs = _inputs(sliding_window_view(values[:-1], self.order).T[::-1])
         inputs[0] = _trend_or_levels(inputs[0])
         changes = np.diff(values)[self.order - 1 :]
         centre, scale = inputs.mean(axis=1)[:, None], inputs.std(axis=1)[:, None]
-        unit = float(np.abs(changes).mean()) or memory["least_noise"]
+        unit = float(np.abs(changes).mean()) or least_noise
         scale = np.maximum(scale, 0.1 * unit)
         inputs, targets = (inputs - centre) / scale, changes / unit
-        if memory["network"] is None:
+        if network is None:
             network = Network.grid(self.order, self.memberships).solved(inputs, targets)
         else:
-            network = Network(*memory["network"]).trained(inputs, targets)
+            network = network.trained(inputs, targets)
         low, high = inputs.min(axis=1)[:, None], inputs.max(axis=1)[:, None]
-        return memory | {
-            "network": network,
-            "ranges": (centre, scale, low, high),
-            "unit": unit,
-            "largest": float(np.abs(changes).max()) * (1 + 2 * MARGIN),
-            "step": float(times[-1] - times[0]) / (len(times) - 1) or 1.0,
-            "untrained": 0,
-        }
+        largest = float(np.abs(changes).max()) * (1 + 2 * MARGIN)
+        step = float(times[-1] - times[0]) / (len(times) - 1) or 1.0
+        return Fit(network, centre, scale, low, high, unit, largest, step)
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
-        levels = row.memory["values"][0] + row.memory["noise"] * rng.standard_normal((n, 1))
+        levels = _memory(row).values[0] + _memory(row).noise * rng.standard_normal((n, 1))
         return levels.repeat(self.order, axis=1)
 
     def drift(self, states: Floats, row: Row) -> Floats:
@@ -118,11 +140,15 @@ class Anfis(StateModel):
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
         assert row.observation is not None
-        noise = OBSERVED_SHARE * row.memory["noise"]
+        noise = OBSERVED_SHARE * _memory(row).noise
         return normal_log_density((states[:, 0] - row.observation[0]) / noise, 1.0) - math.log(noise)
 
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        return states[:, :1] + OBSERVED_SHARE * row.memory["noise"] * rng.standard_normal((len(states), 1))
+        return states[:, :1] + OBSERVED_SHARE * _memory(row).noise * rng.standard_normal((len(states), 1))
+
+
+def _memory(row: Row) -> Memory:
+    return row.memory["anfis"]
 
 
 def _inputs(lags: Floats) -> Floats:
@@ -144,31 +170,31 @@ def _trend_or_levels(levels: Floats) -> Floats:
     return levels.mean() + trend if trend @ trend > TRENDING * (spread @ spread) else levels
 
 
-def _next(lags: Floats, memory: State) -> Floats:
+def _next(lags: Floats, fit: Fit) -> Floats:
     """The transition function of Eq. 2."""
-    centre, scale, low, high = memory["ranges"]
-    network, margins = Network(*memory["network"]), MARGIN * (high - low)
+    network, centre, scale, low, high, unit, largest, _ = fit
+    margins = MARGIN * (high - low)
     inputs = ((_inputs(lags) - centre) / scale).clip(low - margins, high + margins)
     # Past the levels that it has seen, only the growth that all rules share goes on. One rule's own is too noisy.
     beyond = inputs[0] - inputs[0].clip(low[0], high[0])
     inputs[0] -= beyond
-    change = (network.output(inputs) + network.consequents[:, 0].mean() * beyond) * memory["unit"]
-    return lags[0] + change.clip(-memory["largest"], memory["largest"])
+    change = (network.output(inputs) + network.consequents[:, 0].mean() * beyond) * unit
+    return lags[0] + change.clip(-largest, largest)
 
 
 def _run(states: Floats, row: Row, rng: Generator | None) -> Floats:
-    memory, lags = row.memory, states.T
+    memory, lags = _memory(row), states.T
     for _ in range(_steps(row)):
-        newest = _next(lags, memory)
+        newest = _next(lags, memory.fit)
         if rng is not None:
-            newest += memory["noise"] * rng.standard_normal(len(newest))
+            newest += memory.noise * rng.standard_normal(len(newest))
         lags = np.vstack([newest, lags[:-1]])
     return np.ascontiguousarray(lags.T)
 
 
 def _steps(row: Row) -> int:
     """Network steps in this row: one for a row of data, and in a forecast one for each mean time between rows."""
-    ahead, step = row.time - row.memory["time"], row.memory["step"]
+    ahead, step = row.time - _memory(row).time, _memory(row).fit.step
     if ahead < 1.5 * row.dt:
         return 1
     return max(1, round(ahead / step)) - (1 if ahead < 2.5 * row.dt else max(1, round((ahead - row.dt) / step)))

@@ -6,7 +6,12 @@ from pathlib import Path
 import numpy as np
 from pydantic import field_validator
 
-from turbinedx.plugin import Column, Context, Example, State, Table, TableExtractor, setting
+from turbinedx.plugin import Column, Context, Example, Floats, RunningState, Table, TableExtractor, setting
+
+
+class ButterworthState(RunningState):
+    delays: Floats  # of each second-order section
+    first: float | None = None  # the first value, about which the filter works
 
 
 class Butterworth(TableExtractor):
@@ -36,10 +41,10 @@ class Butterworth(TableExtractor):
     def example(cls, folder: Path) -> Example:
         return Example({"column": "value"})
 
-    def start(self, context: Context) -> State:
-        return {"first": None, "delays": np.zeros(((self.order + 1) // 2, 2))}
+    def start(self, context: Context) -> ButterworthState:
+        return ButterworthState(np.zeros(((self.order + 1) // 2, 2)))
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def step(self, state: ButterworthState, table: Table, context: Context) -> tuple[ButterworthState, Table]:
         from scipy.signal import butter, sosfilt
 
         name = table.find(self.column)
@@ -49,8 +54,8 @@ class Butterworth(TableExtractor):
         lag = 1 / (2 * math.tan(math.pi * self.cutoff) * math.sin(math.pi / (2 * self.order)))
         context.note(f"{name}_smooth lags {name} by {lag:,.1f} rows")
         if known.any():
-            first = float(values[known][0]) if state["first"] is None else state["first"]
+            first = float(values[known][0]) if state.first is None else state.first
             sections = butter(self.order, self.cutoff, fs=1, output="sos")
-            change, delays = sosfilt(sections, values[known] - first, zi=state["delays"])
-            smooth[known], state = first + change, {"first": first, "delays": delays}
+            change, delays = sosfilt(sections, values[known] - first, zi=state.delays)
+            smooth[known], state = first + change, ButterworthState(delays, first)
         return state, table.add({f"{name}_smooth": smooth}, {f"{name}_smooth": Column(table.about(name).unit)})

@@ -7,7 +7,12 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from turbinedx.plugin import Context, Example, Review, State, Table, TableExtractor, setting
+from turbinedx.plugin import Context, Example, Review, RunningState, Table, TableExtractor, setting
+
+
+class GateState(RunningState):
+    kept: int = 0
+    left_out: int = 0
 
 
 class OperatingGate(TableExtractor):
@@ -34,10 +39,10 @@ class OperatingGate(TableExtractor):
     def example(cls, folder: Path) -> Example:
         return Example({"column": "power", "low": 0.85}, Table.of({"power": np.abs(np.sin(np.arange(100) / 3))}))
 
-    def start(self, context: Context) -> State:
-        return {"kept": 0, "dropped": 0}
+    def start(self, context: Context) -> GateState:
+        return GateState()
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def step(self, state: GateState, table: Table, context: Context) -> tuple[GateState, Table]:
         name = table.find(self.column)
         values = table[name]
         low, high = -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
@@ -48,7 +53,8 @@ class OperatingGate(TableExtractor):
         ):
             context.count(f'rows are left out because "{name}" {why}', int(rows.sum()))
         kept = table.take((values >= low) & (values <= high))
-        return {"kept": state["kept"] + len(kept), "dropped": state["dropped"] + len(table) - len(kept)}, kept
+        return GateState(state.kept + len(kept), state.left_out + len(table) - len(kept)), kept
 
     def metrics(self, review: Review) -> dict[str, float]:
-        return {"rows_kept": review.state["kept"], "rows_left_out": review.state["dropped"]}
+        state: GateState = review.state
+        return {"rows_kept": state.kept, "rows_left_out": state.left_out}

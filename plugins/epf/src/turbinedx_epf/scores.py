@@ -4,11 +4,21 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from turbinedx.plugin import SECONDS, Band, Figure, Floats, Layer, Line, Points, State, TrackReview, labelled
+from turbinedx.plugin import (
+    SECONDS,
+    Band,
+    Figure,
+    Floats,
+    Layer,
+    Line,
+    Points,
+    State,
+    TrackReview,
+    end_of_life,
+    labelled,
+)
 
-MEDIAN_ROWS = 5  # a life ends where a trailing median of so many reaches the threshold, as in `evaluate`
 MOST_PATHS = 5
 
 
@@ -30,14 +40,11 @@ class Case(NamedTuple):
 
     def actual_life(self) -> float | None:
         """In the forecast's unit. None if the life had ended, or the data stops before it does."""
-        if len(self.observed) < MEDIAN_ROWS or self.forecast["p50"] == 0:
+        threshold = self.forecast["threshold"]
+        end = end_of_life(self.observed, threshold, rising=self.forecast["fan"][0, 1] < threshold)
+        if end is None or end < self.known or self.forecast["p50"] == 0:
             return None
-        margins = np.median(sliding_window_view(self.observed, MEDIAN_ROWS), axis=1) - self.forecast["threshold"]
-        rising = self.forecast["fan"][0, 1] < self.forecast["threshold"]
-        ends = np.flatnonzero((margins if rising else -margins) >= 0) + MEDIAN_ROWS - 1
-        if not ends.size or ends[0] < self.known:
-            return None
-        return float(self.times[ends[0]] - self.forecast["time"]) / SECONDS.get(self.forecast["unit"], 1.0)
+        return float(self.times[end] - self.forecast["time"]) / SECONDS.get(self.forecast["unit"], 1.0)
 
 
 def cases(review: TrackReview) -> Iterator[Case]:

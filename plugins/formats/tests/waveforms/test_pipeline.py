@@ -22,15 +22,15 @@ def test_the_block_from_inspect_runs(form, write, noise, tmp_path):
 
 
 def test_claims(noise, tmp_path):
-    def claim(**columns):
+    def waveform_likelihood(**columns):
         pd.DataFrame(columns).to_csv(tmp_path / "a.csv", index=False)
         return Waveforms.claims(tmp_path / "a.csv")
 
-    assert claim(vibration=noise(2000)) > 0.8
-    assert claim(time=pd.date_range("2024", periods=2000, freq="1ms"), x=noise(2000)) > 0.8
-    assert claim(time=pd.date_range("2024", periods=2000, freq="10min"), x=noise(2000)) < 0.2
-    assert claim(hours=np.arange(2000), rms=noise(2000)) < 0.2
-    assert claim(step=np.arange(2000), rms=noise(2000)) < 0.2
+    assert waveform_likelihood(vibration=noise(2000)) > 0.8
+    assert waveform_likelihood(time=pd.date_range("2024", periods=2000, freq="1ms"), x=noise(2000)) > 0.8
+    assert waveform_likelihood(time=pd.date_range("2024", periods=2000, freq="10min"), x=noise(2000)) < 0.2
+    assert waveform_likelihood(hours=np.arange(2000), rms=noise(2000)) < 0.2
+    assert waveform_likelihood(step=np.arange(2000), rms=noise(2000)) < 0.2
 
 
 def test_resume_waits_for_a_file_that_is_being_written(noise, tmp_path):

@@ -1,12 +1,11 @@
 """The detectors on the Gamma likelihood ratio: `multi-cusum`, and its rivals `sum-sr` and `cusum-glrt`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinedx.plugin import Figure, Floats, Review, State, setting
+from turbinedx.plugin import Figure, Floats, Mask, Review, cusum_step, setting
 from turbinedx_multicusum import gamma
 from turbinedx_multicusum.figures import gamma_figure
-from turbinedx_multicusum.stopping import Layout, StoppingRule, Update
+from turbinedx_multicusum.stopping import Layout, StoppingRule, StoppingState, Update
 
 FEWEST_ROWS = 30  # for the first estimate of a shape
 
@@ -15,35 +14,34 @@ class GammaRule(StoppingRule):
     change: float = setting(2.0, "Factor by which a fault raises the Gamma shape (α_Δ)", gt=1, le=1000)
     window: int = setting(100, "Past rows behind the energy and the Gamma estimates (N_w)", ge=3, le=10_000)
 
-    def carry(self, logs: Floats) -> Floats:
-        """What a candidate's log statistic passes on to the next row (Eq. 26)."""
-        return np.maximum(logs, 0)
+    def accumulate(self, logs: Floats, ratios: Floats) -> Floats:
+        """Each candidate's log statistic after a row with these log likelihood ratios (Eq. 26)."""
+        return cusum_step(logs, ratios)
 
-    def updater(self, state: State, layout: Layout) -> Update:
-        def update(log_x: Floats) -> tuple[Floats, NDArray[np.bool]] | None:
+    def updater(self, state: StoppingState, layout: Layout) -> Update:
+        def update(log_x: Floats) -> tuple[Floats, Mask] | None:
             shapes = layout.shapes
             if shapes is None:
                 log_x, shapes = self._estimate(state, log_x)
-                if state["learning"]:
+                if state.learning:
                     return None
             ratios = gamma.log_ratio(log_x, shapes, self.change)
-            judged = np.isfinite(ratios)
-            return np.where(judged, self.carry(state["logs"]) + ratios, state["logs"]), judged
+            return self.accumulate(state.logs, ratios), np.isfinite(ratios)
 
         return update
 
-    def _estimate(self, state: State, logs: Floats) -> tuple[Floats, Floats]:
+    def _estimate(self, state: StoppingState, logs: Floats) -> tuple[Floats, Floats]:
         """The logarithm of the normalised row, and the shapes. The windows grow until they are full."""
-
-        def slide(key: str, row: Floats) -> Floats:
-            state[key] = np.vstack([state[key][-self.window :], row]) if key in state else row[None]
-            return state[key]
-
-        normalised = gamma.normalise(slide("amplitudes", np.exp(logs)))
+        state.amplitudes = self._slide(state.amplitudes, np.exp(logs))
+        normalised = gamma.normalise(state.amplitudes)
         normalised[~(np.isfinite(normalised) & (normalised > 0))] = np.nan
-        recent, fewest = slide("normalised", normalised), min(FEWEST_ROWS, self.window + 1)
-        state["learning"] = f"estimating its shapes ({len(recent)} of {fewest} rows)" if len(recent) < fewest else None
+        state.normalised = self._slide(state.normalised, normalised)
+        recent, fewest = state.normalised, min(FEWEST_ROWS, self.window + 1)
+        state.learning = f"estimating its shapes ({len(recent)} of {fewest} rows)" if len(recent) < fewest else None
         return np.log(normalised), gamma.fit_shape(recent, fewest)
+
+    def _slide(self, recent: Floats | None, row: Floats) -> Floats:
+        return row[None] if recent is None else np.vstack([recent[-self.window :], row])
 
     def bounds(self, layout: Layout) -> dict[str, float]:
         bounds = super().bounds(layout)
@@ -56,7 +54,10 @@ class GammaRule(StoppingRule):
     def figures(self, review: Review) -> list[Figure]:
         layout, figures = self.reviewed(review), super().figures(review)
         if layout.shapes is None:
-            figures += gamma_figure(review, layout.names, layout.tags, self._normalised(review, layout), self.window)
+            state: StoppingState = review.state
+            figures += gamma_figure(
+                review, state.peaks, layout.names, layout.tags, self._normalised(review, layout), self.window
+            )
         return figures
 
     def _normalised(self, review: Review, layout: Layout) -> Floats:
@@ -88,8 +89,8 @@ class SumSr(GammaRule):
 
     name = "sum-sr"
 
-    def carry(self, logs: Floats) -> Floats:
-        return np.logaddexp(logs, 0)
+    def accumulate(self, logs: Floats, ratios: Floats) -> Floats:
+        return np.where(np.isfinite(ratios), np.logaddexp(logs, 0) + ratios, logs)
 
 
 class CusumGlrt(GammaRule):

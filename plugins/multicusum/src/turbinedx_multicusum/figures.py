@@ -6,7 +6,7 @@ import numpy as np
 
 from turbinedx.plugin import TRUTH, Bars, Figure, Floats, Layer, Line, Review, Rule, Table
 from turbinedx_multicusum import gamma
-from turbinedx_multicusum.watching import Tags, by_kind, describe
+from turbinedx_multicusum.columns import Tags, by_kind, describe
 
 MOST_KINDS = 6
 FEWEST_FOR_FIT = 20
@@ -26,13 +26,15 @@ def statistic_figure(detector: str, statistics: Table, limits: Mapping[str, floa
     )
 
 
-def gamma_figure(review: Review, names: list[str], tags: list[Tags], normalised: Floats, window: int) -> list[Figure]:
+def gamma_figure(
+    review: Review, peaks: Floats, names: list[str], tags: list[Tags], normalised: Floats, window: int
+) -> list[Figure]:
     """Figs. 2 and 3, for the candidate whose statistic rose highest. `normalised` is shaped (rows, candidates).
 
     It is compared with the lowest candidate of its kind, and with itself before the fault, if there was one.
     The energy takes `window` rows to settle after a change, so those are left out if enough remain.
     """
-    logs = np.where([bool(tag.get("control")) for tag in tags], -np.inf, review.state["peaks"])
+    logs = np.where([bool(tag.get("control")) for tag in tags], -np.inf, peaks)
     leader = int(logs.argmax())
     kind, members = next((kind, members) for kind, members in by_kind(tags).items() if leader in members)
     quiet, rows = members[int(logs[members].argmin())], review.features.rows

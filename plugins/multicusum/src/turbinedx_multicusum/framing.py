@@ -8,21 +8,31 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from turbinedx.plugin import Clock, Column, Context, Floats, FrameExtractor, Record, State, Table, Unusable
+from turbinedx.plugin import (
+    Clock,
+    Column,
+    Context,
+    Floats,
+    FrameExtractor,
+    Record,
+    RunningState,
+    Table,
+    Unusable,
+)
 
 
 @dataclass(frozen=True)
 class Frame:
     """One row. The stream moves on by `used` samples, and the frame began `start` samples in.
 
-    `doubt` says why the row, though sound, cannot show health.
+    `undecided` says why the row, though sound, cannot show health.
     """
 
     used: int
     start: float
     values: Floats
     arrays: Mapping[str, Floats] = field(default_factory=dict)
-    doubt: str = ""
+    undecided: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,14 @@ class Refusal:
 
     used: int
     reason: str
+
+
+class Stream(RunningState):
+    waiting: Floats | None = None  # the samples of the part-filled frame
+    sample_rate: float | None = None
+    end: float = 0.0  # the time just after the latest sample
+    last_frame: float = -math.inf
+    undecided: str = ""
 
 
 class Framer(FrameExtractor):
@@ -48,26 +66,26 @@ class Framer(FrameExtractor):
     def cut(self, samples: Floats, sample_rate: float, context: Context) -> Frame | Refusal | None:
         """What `samples` begin with, or None while they are too few. More samples must not change the answer."""
 
-    def start(self, context: Context) -> State:
-        return {"waiting": None, "sample_rate": None, "end": 0.0, "last_frame": -math.inf, "doubt": ""}
+    def start(self, context: Context) -> Stream:
+        return Stream()
 
-    def undecided(self, state: State) -> str | None:
-        return state["doubt"] or None
+    def undecided(self, state: Stream) -> str | None:
+        return state.undecided or None
 
-    def step(self, state: State, record: Record, context: Context) -> tuple[State, Table]:
+    def step(self, state: Stream, record: Record, context: Context) -> tuple[Stream, Table]:
         samples, rate = np.asarray(self.channels(record), dtype=float), record.sample_rate
         timed = record.clock.kind != "steps"
         # Records with no time are laid end to end on the time axis, but never joined.
-        time, clock = (record.time, record.clock) if timed else (state["end"], Clock("elapsed"))
-        if time <= state["last_frame"]:
+        time, clock = (record.time, record.clock) if timed else (state.end, Clock("elapsed"))
+        if time <= state.last_frame:
             raise Unusable("it starts before the last frame of the record before it. Check the records' times.")
-        waiting = state["waiting"]
-        joined = timed and waiting is not None and rate == state["sample_rate"] and abs(time - state["end"]) < 1 / rate
+        waiting = state.waiting
+        joined = timed and waiting is not None and rate == state.sample_rate and abs(time - state.end) < 1 / rate
         if not joined and waiting is not None and len(waiting):
             context.count("part-filled frames were left out, since a frame never spans a gap between records")
-        state.update(waiting=None, sample_rate=rate, end=time + len(samples) / rate)
+        state.waiting, state.sample_rate, state.end = None, rate, time + len(samples) / rate
 
-        stream = np.concatenate([waiting, samples]) if joined else samples
+        stream = np.concatenate([waiting, samples]) if joined and waiting is not None else samples
         position, frames, times = 0, [], []
         refused: Counter[str] = Counter()
         while found := self.cut(stream[position:], rate, context):
@@ -77,8 +95,8 @@ class Framer(FrameExtractor):
             else:
                 refused[found.reason] += found.used
             position += found.used
-            state["doubt"] = (
-                found.doubt if isinstance(found, Frame) else f"the latest current is left out: {found.reason}"
+            state.undecided = (
+                found.undecided if isinstance(found, Frame) else f"the latest current is left out: {found.reason}"
             )
 
         if refused and not frames:
@@ -90,10 +108,10 @@ class Framer(FrameExtractor):
                 "a record is shorter than a frame, so it gives a row only if the next follows with no gap. "
                 "Record for longer, or lower frame_cycles."
             )
-        state["waiting"] = stream[position:].copy()
+        state.waiting = stream[position:].copy()
         if not frames:
             return state, Table.of({}, [], clock)
-        state["last_frame"] = times[-1]
+        state.last_frame = times[-1]
         columns = self.columns(record.unit)
         values = dict(zip(columns, np.array([frame.values for frame in frames]).T, strict=True))
         arrays = {name: np.array([frame.arrays[name] for frame in frames]) for name in frames[0].arrays}

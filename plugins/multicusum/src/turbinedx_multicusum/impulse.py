@@ -1,12 +1,11 @@
 """The detector `impulse`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinedx.plugin import Floats, InputError, State
+from turbinedx.plugin import Floats, InputError, Mask
 from turbinedx_multicusum import gamma
-from turbinedx_multicusum.stopping import Layout, StoppingRule, Update
-from turbinedx_multicusum.watching import gather, kind_of, padded, positions
+from turbinedx_multicusum.columns import gather, kind_of, padded, positions
+from turbinedx_multicusum.stopping import Layout, StoppingRule, StoppingState, Update
 
 FEWEST_CANDIDATES = 3
 
@@ -24,7 +23,7 @@ class Impulse(StoppingRule):
     def combine(self, logs: Floats) -> Floats:
         return logs.max(axis=1)
 
-    def updater(self, state: State, layout: Layout) -> Update:
+    def updater(self, state: StoppingState, layout: Layout) -> Update:
         groups = positions((kind_of(tags), tags.get("floor")) for tags in layout.tags).values()
         if len(fewest := min(groups, key=len)) < FEWEST_CANDIDATES:
             raise InputError(
@@ -35,7 +34,7 @@ class Impulse(StoppingRule):
         windows = padded(groups)
         each, ranks = np.arange(len(windows)), np.arange(windows.shape[1])
 
-        def update(log_x: Floats) -> tuple[Floats, NDArray[np.bool]]:
+        def update(log_x: Floats) -> tuple[Floats, Mask]:
             with np.errstate(divide="ignore"):
                 log_power = 2 * log_x if layout.shapes is None else np.log(gamma.surprise(log_x, layout.shapes))
             powers = gather(np.where(np.isfinite(log_power), log_power, np.nan), windows, np.nan)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from turbinedx.plugin import Floats
-from turbinedx_multicusum.watching import Tags, by_kind, describe, kind_of, padded, positions
+from turbinedx_multicusum.columns import Tags, by_kind, describe, kind_of, padded, positions
 
 
 class Lines:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from turbinedx.plugin import Context, Floats
+from turbinedx.plugin import Context, Episode, Floats
+from turbinedx_multicusum.columns import Tags, caveat
 from turbinedx_multicusum.lines import Lines
-from turbinedx_multicusum.watching import Tags, caveat
 
 MULTIPLES = (1, 2, 3)
 SHAFT_SIDEBANDS = (-2, -1, 0, 1, 2)
@@ -14,16 +14,22 @@ NEAR_BINS = 1.5
 
 
 def name_faults(
-    keys: dict[str, str], lines: Lines, rising: list[int], ratios: Floats, row: int, time: float, context: Context
+    episodes: dict[str, Episode],
+    lines: Lines,
+    rising: list[int],
+    ratios: Floats,
+    row: int,
+    time: float,
+    context: Context,
 ) -> None:
     """Raise, hold and end one row's events.
 
-    `rising` is the leading line of each kind that calls for an alarm, strongest first. `keys` gives the event
+    `rising` is the leading line of each kind that calls for an alarm, strongest first. `episodes` has the event
     of each kind that has one, and is kept up to date.
     """
     kinds = {line: lines.kinds[lines.kind_of_line[line]] for line in rising}
-    for kind in [kind for kind in keys if kind not in kinds.values()]:
-        context.release(keys.pop(kind))
+    for kind in [kind for kind in episodes if kind not in kinds.values()]:
+        episodes.pop(kind).end(context)
     named: list[int] = []
     for line, kind in kinds.items():
         cause = next((kinds[other] for other in named if one_cause(lines.tags[other], lines.tags[line])), None)
@@ -34,14 +40,15 @@ def name_faults(
             f"a line in the {kind} window rose too. It may be an echo of the stronger {cause} line, so it raises "
             "no alarm of its own. Inspect both parts."
         )
-        if kind in keys and cause in keys:
-            context.release(keys.pop(kind))
-        elif kind in keys:
-            keys[cause] = keys.pop(kind)  # the same event, better named
+        if kind in episodes and cause in episodes:
+            episodes.pop(kind).end(context)
+        elif kind in episodes:
+            episodes[cause] = episodes.pop(kind)  # the same event, better named
     for line in named:
         if np.isfinite(ratios[line]):
             message = f"{lines.describe(line)}: {ratios[line]:.3g} times its healthy power{caveat(lines.tags[line][0])}"
-            context.hold(keys.setdefault(kinds[line], f"{kinds[line]}/{row}"), row, time, kinds[line], "alarm", message)
+            episode = episodes.setdefault(kinds[line], Episode(f"{kinds[line]}/{row}"))
+            episode.fault(context, row, time, kinds[line], "alarm", message)
 
 
 def one_cause(first: Sequence[Tags], second: Sequence[Tags]) -> bool:

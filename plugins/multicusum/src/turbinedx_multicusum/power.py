@@ -1,34 +1,43 @@
 """The detector `power-cusum`."""
 
 import math
+from dataclasses import field
 from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from turbinedx.plugin import (
     SECONDS,
+    Baseline,
     Clock,
     Context,
+    Duration,
+    Episode,
     Example,
     Figure,
     Floats,
     Indices,
     InputError,
+    Mask,
+    Period,
     Review,
-    State,
+    RowCount,
+    RunningState,
     Table,
     TimeUnit,
+    cusum_step,
+    seconds_of,
     setting,
 )
-from turbinedx_multicusum import baseline
+from turbinedx_multicusum.columns import ColumnDetector, Columns, Tags, gather, log_sum, matrix
 from turbinedx_multicusum.figures import statistic_figure
+from turbinedx_multicusum.healthy_power import HealthyPower, learn
 from turbinedx_multicusum.lines import Lines
 from turbinedx_multicusum.naming import name_faults
-from turbinedx_multicusum.watching import Tags, Watcher, gather, log_sum, matrix
 
+FEWEST_ROWS, MOST_ROWS = 10, 10_000  # of a baseline
 DEFAULT_DAYS, DEFAULT_ROWS = 365, 1e6
 CEILING = 2.0  # times the alarm level: the statistic stops here, so that an alarm can end after a repair
 RELEASE = 0.5  # share of the way from the statistic's rest to the alarm level, below which an alarm ends
@@ -36,10 +45,26 @@ MEMORY = 0.9  # of the running mean that ranks lines by strength
 STEADY_LINE = 0.75  # share of a bin's healthy power that must lie above the floor to be worth a warning
 
 
-class PowerCusum(Watcher):
+class Cusums(RunningState):
+    """The evidence of a rise in each line, against its healthy power."""
+
+    healthy: HealthyPower
+    limit: float  # the alarm level of a kind's log statistic
+    logs: Floats  # shaped (lines, changes)
+    strength: Floats  # a running mean of each line's power over the healthy one
+
+
+class PowerState(RunningState):
+    baseline: Baseline  # of times and powers
+    columns: Columns = field(default_factory=Columns)
+    cusums: Cusums | None = None
+    episodes: dict[str, Episode] = field(default_factory=dict)  # the open ones, by kind
+
+
+class PowerCusum(ColumnDetector):
     """A CUSUM on each line's power against a frozen healthy baseline, over several sizes of change.
 
-    The opening rows must be healthy. They are marked `learning`, and raise nothing. After them it finds a rise
+    The baseline must be healthy. Its rows are marked `learning`, and raise nothing. After them it finds a rise
     of about two thirds in power or more, the sooner the larger it is. Both sidebands of a line count together.
     Where one defect could explain the lines of two faults, only the stronger is named, with a warning. Prefer
     it to `multi-cusum` wherever there is a healthy period to learn from.
@@ -47,37 +72,51 @@ class PowerCusum(Watcher):
 
     name = "power-cusum"
 
-    baseline: int = setting(100, "Healthy opening rows to learn from", unit="rows", ge=10, le=10_000)
-    false_alarm_every: float | None = setting(
-        None, "Least mean time between false alarms; by default a year, or a million rows if they have no times", gt=0
+    baseline: Annotated[RowCount, Field(ge=FEWEST_ROWS, le=MOST_ROWS)] | Period = setting(
+        100, "The healthy period: opening rows, a duration or dates"
     )
-    unit: TimeUnit | Literal["rows"] = setting("d", "Unit of false_alarm_every")
+    false_alarm_every: Annotated[float, Field(gt=0)] | Duration | None = setting(
+        None,
+        "Least mean time between false alarms, as in 90 d; by default a year, or a million rows if they have no times",
+    )
+    unit: TimeUnit | Literal["rows"] = setting("d", "Unit of false_alarm_every, where that is a plain number")
     changes: list[Annotated[float, Field(gt=1)]] = setting(
         [3.0, 8.0, 30.0], "Factors of rise in power to look for", min_length=1, max_length=20
     )
     quantity: Literal["amplitude", "power"] = setting("amplitude", "What the columns hold; amplitudes are squared")
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
-        names, tags = self.watched(state, table)
+    def start(self, context: Context) -> PowerState:
+        return PowerState(Baseline(self.baseline, FEWEST_ROWS, MOST_ROWS))
+
+    def step(self, state: PowerState, table: Table, context: Context) -> tuple[PowerState, Table]:
+        names, tags = self.chosen(state.columns, table)
         lines = Lines(names, tags)
         labels = [columns[0] for columns in lines.names]
-        if self.false_alarm_every and self.unit != "rows" and table.clock.kind == "steps":
+        if self._seconds_between_alarms is not None and table.clock.kind == "steps":
+            if isinstance(self.false_alarm_every, str):
+                raise InputError(
+                    "needs times, and the rows have none. Give a number, with unit: rows.", "false_alarm_every"
+                )
             raise InputError(f'is "{self.unit}", but the rows have no times. Set it to rows.', "unit")
         totals, learning = np.full((len(table), len(lines.kinds)), np.nan), np.zeros(len(table), bool)
         for index, powers in enumerate(self._powers(table, names, tags)):
-            if "baseline" not in state:
-                learning[index] = True
-                self._learn(state, lines, powers, table.times[index], table.clock, context)
+            row, time = table.rows[index], float(table.times[index])
+            learning[index] = not state.cusums and self._learn(state, lines, powers, time, table.clock, context)
+            if learning[index] or not (cusums := state.cusums):
                 continue
-            ratios = baseline.ratios(state["baseline"], powers, lines)
-            judged = np.isfinite(ratios * state["baseline"]["shape"])
-            self.note_unjudged(state, judged, labels, context)
-            totals[index], leaders = self._accumulate(state, lines, ratios, judged)
-            rising = leaders[self._high(state, lines, totals[index])]
-            ranked = rising[np.argsort(-state["strength"][rising], kind="stable")].tolist()
-            name_faults(state["open"], lines, ranked, ratios, table.rows[index], table.times[index], context)
+            ratios = cusums.healthy.ratios(powers, lines)
+            judged = np.isfinite(ratios * cusums.healthy.shape)
+            state.columns.note_unjudged(judged, labels, context)
+            totals[index], leaders = self._accumulate(cusums, lines, ratios, judged)
+            alarmed = [kind in state.episodes for kind in lines.kinds]
+            rising = leaders[self._high(cusums.limit, alarmed, lines, totals[index])]
+            ranked = rising[np.argsort(-cusums.strength[rising], kind="stable")].tolist()
+            name_faults(state.episodes, lines, ranked, ratios, row, time, context)
         statistics = {f"log_{kind}": column for kind, column in zip(lines.kinds, totals.T, strict=True)}
         return state, table.keep().add({**statistics, "learning": learning})
+
+    def undecided(self, state: PowerState) -> str | None:
+        return state.columns.unjudged if state.cusums else state.baseline.status
 
     def _powers(self, table: Table, names: list[str], tags: list[Tags]) -> Floats:
         """Shaped (rows, 3, columns): each column's power, its noise floor's and its carrier's, or else NaN."""
@@ -94,29 +133,28 @@ class PowerCusum(Watcher):
         picked = values[:, np.array([[place.get(name, -1) for name in part] for part in wanted])]
         return np.ascontiguousarray(picked if self.quantity == "power" else picked**2)
 
-    def _learn(self, state: State, lines: Lines, powers: Floats, time: float, clock: Clock, context: Context) -> None:
-        healthy, times = state.setdefault("healthy", []), state.setdefault("times", [])
-        if np.isfinite(powers[0]).any():
-            healthy.append(powers.copy())
-            times.append(float(time))
-        else:
-            context.count("rows had no values, and were left out of the baseline")
-        state["learning"] = f"learning its baseline ({len(healthy)} of {self.baseline} rows)"
-        if len(healthy) < self.baseline:
-            return
+    def _learn(
+        self, state: PowerState, lines: Lines, powers: Floats, time: float, clock: Clock, context: Context
+    ) -> bool:
+        """Offer a row to the baseline, and say whether it belongs there."""
+        usable = np.isfinite(powers[0]).any()
+        within = state.baseline.offer((time, powers.copy()) if usable else None, time, clock)
+        context.count("rows had no values, and were left out of the baseline", within and not usable)
+        if state.baseline.complete:
+            state.cusums = self._first_cusums(state.baseline, lines, clock)
+            self._warn_of_steady_lines(state.cusums.healthy, lines, context)
+        return within
+
+    def _first_cusums(self, baseline: Baseline, lines: Lines, clock: Clock) -> Cusums:
+        times, powers = zip(*baseline.take(), strict=True)
+        rows = self._rows_between_alarms(float(np.median(np.diff(times))) / baseline.stride, clock, baseline.usable)
+        # While healthy, the sum of all the statistics grows by at most their number in a row (Lemma 1).
+        limit = math.log(rows * len(self.changes) * max(1, lines.counts[lines.faults].sum()))
         count = len(lines.names)
-        rows = self._rows_between_alarms(float(np.median(np.diff(state.pop("times")))), clock)
-        learnt = baseline.learn(np.array(state.pop("healthy")), lines)
-        state.update(
-            baseline=learnt,
-            learning=None,
-            # While healthy, the sum of all the statistics grows by at most their number in a row (Lemma 1).
-            limit=math.log(rows * len(self.changes) * max(1, lines.counts[lines.faults].sum())),
-            logs=np.zeros((count, len(self.changes))),
-            strength=np.ones(count),
-            open={},
-        )
-        steady = np.nan_to_num(lines.mean(learnt["steady"]))
+        return Cusums(learn(np.array(powers), lines), limit, np.zeros((count, len(self.changes))), np.ones(count))
+
+    def _warn_of_steady_lines(self, healthy: HealthyPower, lines: Lines, context: Context) -> None:
+        steady = np.nan_to_num(lines.mean(healthy.steady))
         for kind, members in zip(lines.kinds, lines.members, strict=True):
             line = members[gather(steady, members, 0).argmax()]
             if steady[line] > STEADY_LINE and not any(lines.tags[line][0].get(key) for key in ("overlaps", "control")):
@@ -125,45 +163,51 @@ class PowerCusum(Watcher):
                     "growth can raise an alarm. Check that the bearing was healthy in the opening rows."
                 )
 
-    def _rows_between_alarms(self, interval: float, clock: Clock) -> float:
-        if self.false_alarm_every and self.unit == "rows":
+    @property
+    def _seconds_between_alarms(self) -> float | None:
+        """None if the setting is left out, or counts rows."""
+        every = self.false_alarm_every
+        if isinstance(every, str):
+            return seconds_of(every)
+        return every * SECONDS[self.unit] if every and self.unit != "rows" else None
+
+    def _rows_between_alarms(self, interval: float, clock: Clock, baseline_rows: int) -> float:
+        if isinstance(self.false_alarm_every, float) and self.unit == "rows":
             rows = self.false_alarm_every
         elif clock.kind == "steps" or not interval:
             return DEFAULT_ROWS
-        elif self.false_alarm_every:
-            rows = self.false_alarm_every * SECONDS[self.unit] / interval
+        elif (seconds := self._seconds_between_alarms) is not None:
+            rows = seconds / interval
         else:
-            return max(DEFAULT_DAYS * SECONDS["d"] / interval, self.baseline)
+            return max(DEFAULT_DAYS * SECONDS["d"] / interval, baseline_rows)
         if rows < 10:
             raise InputError(f"asks for a false alarm every {rows:.2g} rows. Allow 10 at least.", "false_alarm_every")
         return rows
 
-    def _accumulate(
-        self, state: State, lines: Lines, ratios: Floats, judged: NDArray[np.bool]
-    ) -> tuple[Floats, Indices]:
+    def _accumulate(self, cusums: Cusums, lines: Lines, ratios: Floats, judged: Mask) -> tuple[Floats, Indices]:
         """Take in a row. Return each kind's log statistic, and its leading line."""
-        changes, logs = np.array(self.changes), state["logs"]
+        changes = np.array(self.changes)
         # The log likelihood ratio of a Gamma power whose mean has grown by each factor.
-        gains = state["baseline"]["shape"][:, None] * (ratios[:, None] * (1 - 1 / changes) - np.log(changes))
-        logs = np.where(judged[:, None], np.maximum(logs, 0) + gains, logs)
+        gains = cusums.healthy.shape[:, None] * (ratios[:, None] * (1 - 1 / changes) - np.log(changes))
+        logs = cusum_step(cusums.logs, gains)
         by_line = gather(log_sum(logs), lines.members, -np.inf)
         totals = log_sum(by_line)
-        state["logs"] = logs - np.maximum(totals - CEILING * state["limit"], 0)[lines.kind_of_line, None]
-        state["strength"] = np.where(judged, MEMORY * state["strength"] + (1 - MEMORY) * ratios, state["strength"])
+        cusums.logs = logs - np.maximum(totals - CEILING * cusums.limit, 0)[lines.kind_of_line, None]
+        cusums.strength = np.where(judged, MEMORY * cusums.strength + (1 - MEMORY) * ratios, cusums.strength)
         leaders = lines.members[np.arange(len(totals)), by_line.argmax(axis=1)]
-        return np.minimum(totals, CEILING * state["limit"]), leaders
+        return np.minimum(totals, CEILING * cusums.limit), leaders
 
-    def _high(self, state: State, lines: Lines, totals: Floats) -> Indices:
+    def _high(self, limit: float, alarmed: list[bool], lines: Lines, totals: Floats) -> Indices:
         """The kinds whose statistic calls for an alarm. One that has an alarm keeps it down to a lower level."""
-        limit, rest = state["limit"], np.log(lines.counts * len(self.changes))
-        alarmed = [kind in state["open"] for kind in lines.kinds]
+        rest = np.log(lines.counts * len(self.changes))
         return np.flatnonzero(lines.faults & (totals >= np.where(alarmed, rest + RELEASE * (limit - rest), limit)))
 
     def figures(self, review: Review) -> list[Figure]:
-        if "limit" not in review.state:
+        state: PowerState = review.state
+        if not state.cusums:
             return []
-        lines = Lines(*self.watched(review.state, review.features))
-        limits = {kind: review.state["limit"] for kind, fault in zip(lines.kinds, lines.faults, strict=True) if fault}
+        lines = Lines(*self.chosen(state.columns, review.features))
+        limits = {kind: state.cusums.limit for kind, fault in zip(lines.kinds, lines.faults, strict=True) if fault}
         return [statistic_figure(self.name, review.statistics, limits)]
 
     @classmethod

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from turbinedx.plugin import Floats
+from turbinedx.plugin import Floats, held_share
 
 STOPPED = "there is no steady alternating current, so the generator is stopped or a sensor is off"
 HELD = (
@@ -22,15 +22,11 @@ def too_slow(needed: float) -> str:
 
 def flaw(signal: Floats) -> str:
     """Why one channel, shaped (samples,), cannot be used, or "" if it can."""
-    steps = np.diff(signal)
-    changes = np.flatnonzero(steps)
-    if changes.size < 2:
+    if np.count_nonzero(np.diff(signal)) < 2:
         return STOPPED
-    if np.mean(np.diff(changes) > 1) > 0.5:
-        # A slow wave on a coarse converter repeats too, but moves by one level at a time.
-        jumps = np.abs(steps[changes])
-        if np.median(jumps) > 1.5 * jumps.min():
-            return HELD
+    # Stricter than a source is with any waveform, since a current always swings over many levels.
+    if held_share(signal, fewest_changes=2, least_share=0, least_levels=1.5):
+        return HELD
     return CLIPPED if _piled_at_top(signal) or _piled_at_top(-signal) else ""
 
 

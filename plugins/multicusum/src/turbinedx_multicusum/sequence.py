@@ -65,7 +65,7 @@ class SequenceComponents(Framer):
         positive, negative = self._sequences(phasors, loaded, context)
         values = np.array([positive, negative, negative / positive if loaded and positive else np.nan])
         return Frame(
-            size, 0, values, doubt="" if loaded else "the generator has almost no load, which hides shorted turns"
+            size, 0, values, undecided="" if loaded else "the generator has almost no load, which hides shorted turns"
         )
 
     def _grid_line(self, power: Floats) -> float:

@@ -19,12 +19,11 @@ from turbinedx.plugin import (
     HeatMap,
     Record,
     Review,
-    State,
     setting,
 )
 from turbinedx_multicusum.candidates import FUNDAMENTAL, Candidates
 from turbinedx_multicusum.cycles import find_cycles
-from turbinedx_multicusum.framing import Frame, Framer, Refusal
+from turbinedx_multicusum.framing import Frame, Framer, Refusal, Stream
 from turbinedx_multicusum.screening import flaw
 from turbinedx_multicusum.synchronous import MARGIN, resample, spectrum
 
@@ -76,7 +75,7 @@ class CurrentSidebands(Framer):
             orders["roller"] = ratio * (1 - (ratio * math.cos(math.radians(bearing.contact_angle))) ** 2)
         return orders
 
-    def start(self, context: Context) -> State:
+    def start(self, context: Context) -> Stream:
         shaft = self.reference_frequency / self.pole_pairs
         listed = ", ".join(f"{kind} {order * shaft:.2f} Hz" for kind, order in self.orders().items())
         context.note(f"fault frequencies at a fundamental of {self.reference_frequency:g} Hz: {listed}")
@@ -144,8 +143,9 @@ def _plan(settings: CurrentSidebands) -> Candidates:
     orders = []
     for kind, order in settings.orders().items():
         multiples = set(range(1, settings.harmonics + 1))
-        if kind == "roller" and settings.roller_formula == "textbook":
-            multiples |= {2 * multiple for multiple in multiples}  # a defect strikes both races in one spin
+        if settings.roller_formula == "textbook":  # also where a defect strikes more than once in each turn of its part
+            strikes = round(settings.bearing.fault_orders()[kind] / order)
+            multiples |= {strikes * multiple for multiple in multiples}
         orders += [(kind, order, multiple) for multiple in sorted(multiples)]
     return Candidates(
         tuple(orders),

@@ -3,12 +3,11 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from turbinedx.plugin import (
@@ -18,18 +17,18 @@ from turbinedx.plugin import (
     Floats,
     Indices,
     InputError,
+    Mask,
     Review,
-    State,
+    RunningState,
     Table,
     Variant,
     setting,
 )
 from turbinedx_multicusum import gamma
-from turbinedx_multicusum.figures import statistic_figure
-from turbinedx_multicusum.tradeoffs import tradeoff_figures
-from turbinedx_multicusum.watching import (
+from turbinedx_multicusum.columns import (
+    ColumnDetector,
+    Columns,
     Tags,
-    Watcher,
     by_kind,
     caveat,
     describe,
@@ -37,13 +36,14 @@ from turbinedx_multicusum.watching import (
     log_sum,
     matrix,
     padded,
-    tags_of,
 )
+from turbinedx_multicusum.figures import statistic_figure
+from turbinedx_multicusum.tradeoffs import tradeoff_figures
 
 Shape = Annotated[float, Field(gt=0, lt=gamma.LARGEST_SHAPE)]
 LOG_LIMIT = 300  # the square of a larger amplitude overflows
 # From a row's log amplitudes: each candidate's log statistic, and whether it was judged. None while learning.
-Update = Callable[[Floats], tuple[Floats, NDArray[np.bool]] | None]
+Update = Callable[[Floats], tuple[Floats, Mask] | None]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,18 @@ class Layout:
     shapes: Floats | None
 
 
-class StoppingRule(Watcher):
+class StoppingState(RunningState):
+    columns: Columns = field(default_factory=Columns)
+    logs: Floats = field(default_factory=lambda: np.empty(0))  # each candidate's log statistic
+    peaks: Floats = field(default_factory=lambda: np.empty(0))  # the highest that it has been
+    raised: Mask = field(default_factory=lambda: np.empty(0, bool))  # by kind
+    learning: str | None = None  # how far the first estimates have come, in words
+    # For a rule that estimates shapes: the latest rows, shaped (rows, candidates), as they came and after Eq. 6.
+    amplitudes: Floats | None = None
+    normalised: Floats | None = None
+
+
+class StoppingRule(ColumnDetector):
     """Subclasses give each candidate's statistic, and may say how a fault's candidates combine."""
 
     threshold: float | None = setting(None, "Alarm level A; by default from false_alarm, by Theorem 1", gt=1)
@@ -71,8 +82,8 @@ class StoppingRule(Watcher):
     logarithms: bool = setting(False, "The columns hold natural logarithms of amplitudes")
 
     @abstractmethod
-    def updater(self, state: State, layout: Layout) -> Update:
-        """What takes one row into `state`, where "logs" holds each candidate's log statistic."""
+    def updater(self, state: StoppingState, layout: Layout) -> Update:
+        """What takes one row into `state`."""
 
     def combine(self, logs: Floats) -> Floats:
         """Each kind's log statistic, from its candidates', shaped (kinds, candidates)."""
@@ -115,44 +126,63 @@ class StoppingRule(Watcher):
             return values
         return np.where(logged, values, np.log(np.where(values > 0, values, np.nan)))
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
-        layout = self.layout(*self.watched(state, table))
+    def start(self, context: Context) -> StoppingState:
+        return StoppingState()
+
+    def step(self, state: StoppingState, table: Table, context: Context) -> tuple[StoppingState, Table]:
+        layout = self.layout(*self.chosen(state.columns, table))
         limits, update = np.log(self.thresholds(layout)), self.updater(state, layout)
-        state.setdefault("logs", np.full(len(layout.names), -np.inf))
-        state.setdefault("peaks", state["logs"].copy())
-        state.setdefault("raised", np.zeros(len(layout.kinds), bool))
+        if not state.logs.size:
+            state.logs, state.peaks = np.full((2, len(layout.names)), -np.inf)
+            state.raised = np.zeros(len(layout.kinds), bool)
         totals, learning = np.full((len(table), len(layout.kinds)), np.nan), np.zeros(len(table), bool)
         for index, values in enumerate(self.log_amplitudes(table, layout)):
             found = update(values)
             if found is None:
                 learning[index] = True
                 continue
-            state["logs"], judged = found
-            state["peaks"] = np.maximum(state["peaks"], state["logs"])
-            self.note_unjudged(state, judged, layout.names, context)
-            logs = gather(state["logs"], layout.members, -np.inf)
-            totals[index] = self.combine(logs)
-            for kind in np.flatnonzero((totals[index] >= limits) & ~state["raised"]):
+            state.logs, judged = found
+            state.peaks = np.maximum(state.peaks, state.logs)
+            state.columns.note_unjudged(judged, layout.names, context)
+            totals[index] = self.combine(gather(state.logs, layout.members, -np.inf))
+            for kind in np.flatnonzero((totals[index] >= limits) & ~state.raised):
                 if layout.controls[kind]:  # a false alarm, to be counted: start again
-                    state["logs"][layout.members[kind, : layout.sizes[kind]]] = -np.inf
+                    state.logs[layout.members[kind, : layout.sizes[kind]]] = -np.inf
                     continue
-                state["raised"][kind] = True
-                name, leader = layout.kinds[kind], layout.members[kind, logs[kind].argmax()]
-                message = (
-                    f"{self.name} is led by {describe([layout.names[leader]], [layout.tags[leader]])}; log statistic "
-                    f"{totals[index, kind]:.1f}, alarm at {limits[kind]:.1f}{caveat(layout.tags[leader])}"
+                state.raised[kind] = True
+                name, message = (
+                    layout.kinds[kind],
+                    self._evidence(state, layout, kind, totals[index, kind], limits[kind]),
                 )
                 context.hold(name, table.rows[index], table.times[index], name, "alarm", message)
         # A stopping rule cannot see a fault end: the sliding estimates take a lasting line for the new normal.
-        for kind in np.flatnonzero(state["raised"]):
-            name = layout.kinds[kind]
-            context.hold(name, table.rows[-1], table.times[-1], name, "alarm", "")
+        for kind in np.flatnonzero(state.raised):
+            name, message = layout.kinds[kind], self._evidence(state, layout, kind, totals[-1, kind], limits[kind])
+            context.hold(name, table.rows[-1], table.times[-1], name, "alarm", message)
         totals[np.isinf(totals)] = np.nan
         statistics = {f"log_{kind}": column for kind, column in zip(layout.kinds, totals.T, strict=True)}
         return state, table.keep().add({**statistics, "learning": learning})
 
+    def _evidence(self, state: StoppingState, layout: Layout, kind: np.intp, total: float, limit: float) -> str:
+        if not total >= limit:
+            now = (
+                f"is back at {total:.1f}, under its alarm level of {limit:.1f}"
+                if np.isfinite(total)
+                else "has no value"
+            )
+            return f"the log statistic {now}. {self.name} cannot see a fault end, so its alarm stays open"
+        leader = layout.members[kind, gather(state.logs, layout.members[kind], -np.inf).argmax()]
+        return (
+            f"{self.name} is led by {describe([layout.names[leader]], [layout.tags[leader]])}; log statistic "
+            f"{total:.1f}, alarm at {limit:.1f}{caveat(layout.tags[leader])}"
+        )
+
+    def undecided(self, state: StoppingState) -> str | None:
+        return state.learning or state.columns.unjudged
+
     def reviewed(self, review: Review) -> Layout:
-        return self.layout(review.state["names"], tags_of(review.features, review.state["names"]))
+        state: StoppingState = review.state
+        return self.layout(*self.chosen(state.columns, review.features))
 
     def bounds(self, layout: Layout) -> dict[str, float]:
         """The theorems that hold for this rule, where they say anything."""

@@ -14,7 +14,7 @@ from turbinedx.plugin import (
     Line,
     Review,
     Rule,
-    State,
+    RunningState,
     Table,
     setting,
 )
@@ -24,6 +24,10 @@ from turbinedx_sibling.weibull import MOST_DIFFERENCE
 # As printed. The scale and shape of 0.9 that the paper derives it from give 0.96212.
 PRINTED_THRESHOLD = 0.96382
 NO_FIT = "the latest week has too little usable data"
+
+
+class AreaState(RunningState):
+    judged: bool = False  # whether the latest week was
 
 
 def require_fits(table: Table, *columns: str) -> None:
@@ -50,7 +54,10 @@ class WeibullArea(AssetDetector):
     def example(cls, folder: Path) -> Example:
         return Example(data=small_pair())
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def start(self, context: Context) -> AreaState:
+        return AreaState()
+
+    def step(self, state: AreaState, table: Table, context: Context) -> tuple[AreaState, Table]:
         require_fits(table, "area")
         areas = table["area"]
         for row, time, area in zip(table.rows, table.times, areas, strict=True):
@@ -63,10 +70,10 @@ class WeibullArea(AssetDetector):
             elif area >= self.threshold:
                 context.release("area")
         flags = np.select([areas < self.threshold, areas >= self.threshold], [-1, 1], 0)
-        return {"judged": bool(flags[-1])}, table.keep(["area"]).add({"flag": flags})
+        return AreaState(judged=bool(flags[-1])), table.keep(["area"]).add({"flag": flags})
 
-    def undecided(self, state: State) -> str | None:
-        return None if state.get("judged") else NO_FIT
+    def undecided(self, state: AreaState) -> str | None:
+        return None if state.judged else NO_FIT
 
     def figures(self, review: Review) -> list[Figure]:
         weeks = review.statistics

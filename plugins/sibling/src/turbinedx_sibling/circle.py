@@ -2,11 +2,14 @@
 
 import math
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from turbinedx.plugin import (
     AssetDetector,
+    Baseline,
     Context,
     Example,
     Figure,
@@ -14,18 +17,40 @@ from turbinedx.plugin import (
     Layer,
     Line,
     Optimiser,
+    Optimum,
+    Period,
     Points,
     Review,
-    State,
+    RowCount,
+    RunningState,
     Table,
+    alias,
     setting,
 )
 from turbinedx_sibling.area import NO_FIT, PRINTED_THRESHOLD, require_fits
 from turbinedx_sibling.boundary import learn_circle
 from turbinedx_sibling.simulate import small_pair
+from turbinedx_sibling.weeks import WEEK
 
 LEAST_HEALTHY = 4  # weeks, to draw a circle around
 HARD = 0.5  # a failure is hard if the scale is this share of the wind, or a sensor is frozen for this share of the week
+
+
+class TrainingWeeks(Baseline):
+    """Each value is a week's scale, shape and flag. Only healthy weeks count as usable."""
+
+    def keep(self, value: list[float]) -> None:
+        """While it runs on for lack of healthy weeks, it keeps only as many as its period had."""
+        self.values = [*self.values, value][-self.rows :]
+        self.usable = _healthy(self.values)
+
+
+class CircleState(RunningState):
+    baseline: TrainingWeeks
+    seed: int  # for the circle of the latest weeks
+    circle: Optimum | None = None  # its point is the centre's scale and shape, and the radius
+    hard: bool = False  # whether the open event has had a hard failure
+    judged: bool = False  # whether the latest week was
 
 
 class WeibullCircle(AssetDetector):
@@ -44,91 +69,91 @@ class WeibullCircle(AssetDetector):
 
     name = "weibull-circle"
 
-    train_weeks: int = setting(70, "Opening weeks that the circle is learnt on", ge=LEAST_HEALTHY, le=1000)
+    baseline: Annotated[RowCount, Field(ge=LEAST_HEALTHY, le=1000)] | Period = setting(
+        70, "The period that the circle is learnt on: opening rows, which are weeks, a duration or dates"
+    )
     optimiser: Optimiser = setting(..., "Searches for the circle's centre and radius", use="pso")
     threshold: float = setting(PRINTED_THRESHOLD, "A week with a smaller normalised area is faulty", gt=0, lt=1)
     faulty_share: float = setting(0.2, "A week with more of its data logged as faulty is faulty", ge=0, le=1)
+    train_weeks: int = alias("baseline", 70, ge=LEAST_HEALTHY, le=1000)
 
     @classmethod
     def example(cls, folder: Path) -> Example:
-        return Example({"train_weeks": 12, "optimiser": {"use": "pso", "evaluations": 1000}}, small_pair())
+        return Example({"baseline": 12, "optimiser": {"use": "pso", "evaluations": 1000}}, small_pair())
 
-    def start(self, context: Context) -> State:
-        seed = int(context.rng.integers(2**62))
-        return {"seen": 0, "training": [], "circle": None, "hard": False, "judged": False, "seed": seed}
+    def start(self, context: Context) -> CircleState:
+        weeks = TrainingWeeks(self.baseline, LEAST_HEALTHY, count_gaps=True, noun="weeks")
+        return CircleState(weeks, seed=int(context.rng.integers(2**62)))
 
-    def step(self, state: State, table: Table, context: Context) -> tuple[State, Table]:
+    def step(self, state: CircleState, table: Table, context: Context) -> tuple[CircleState, Table]:
         require_fits(table, "scale", "shape", "area", "wind", "frozen", "faulty")
         scales, shapes, winds, frozen = (table[name] for name in ("scale", "shape", "wind", "frozen"))
         faulty = (table["area"] < self.threshold) | (table["faulty"] > self.faulty_share)
         flags = np.where(np.isnan(scales), 0, np.where(faulty, -1, 1))
         classes, distances = [], np.full(len(table), np.nan)
         for index, (scale, shape, flag) in enumerate(zip(scales, shapes, flags, strict=True)):
-            state["judged"] = bool(flag)
-            if state["circle"] is None:
-                self._train(state, [float(scale), float(shape), float(flag)], context)
+            state.judged = bool(flag)
+            week = [float(scale), float(shape), float(flag)] if flag else None
+            training = state.baseline.offer(week, float(table.times[index]), table.clock, WEEK)
+            if state.baseline.complete and not state.circle:
+                state.circle = learn_circle(np.array(state.baseline.take()), self.optimiser, context.rng)
+            if training or not state.circle:
                 classes.append("training")
                 continue
             if not flag:
                 classes.append("too-little-data")
                 continue
-            x, y, radius = state["circle"]
+            x, y, radius = state.circle.point.tolist()
             distances[index] = math.hypot(scale - x, shape - y) / radius if radius else math.inf
             if distances[index] <= 1:
                 context.release("circle")
-                state["hard"] = False
+                state.hard = False
                 classes.append("normal")
                 continue
             hard = bool(scale >= HARD * winds[index] or frozen[index] >= HARD)
-            state["hard"] |= hard  # an episode keeps its worst kind
+            state.hard |= hard  # an episode keeps its worst kind
             classes.append("hard-failure" if hard else "soft-failure")
             message = (
                 f"scale {scale:.2f} m/s and shape {shape:.2f} in a wind of {winds[index]:.1f} m/s, "
                 f"{distances[index]:.1f} radii from the healthy centre; either turbine may be wrong"
             )
-            kind = "hard-failure" if state["hard"] else "soft-failure"
+            kind = "hard-failure" if state.hard else "soft-failure"
             context.hold("circle", table.rows[index], table.times[index], kind, "warning", message)
         named = np.array(classes)
         added = {"flag": flags, "training": named == "training", "distance": distances, "class": named}
         return state, table.keep(["scale", "shape"]).add(added)
 
-    def _train(self, state: State, week: list[float], context: Context) -> None:
-        state["seen"] += 1
-        if week[2]:
-            state["training"] = [*state["training"], week][-self.train_weeks :]
-        if state["seen"] >= self.train_weeks and _healthy(state["training"]) >= LEAST_HEALTHY:
-            found = learn_circle(np.array(state["training"]), self.optimiser, context.rng)
-            state.update(circle=found.point.tolist(), fitness=found.value, trained=state["seen"])
-            state.update(evaluations=found.evaluations, history=found.history)
-
-    def undecided(self, state: State) -> str | None:
-        if state["seen"] < self.train_weeks:
-            return f"learning its circle ({state['seen']} of {self.train_weeks} weeks)"
-        if state["circle"] is None:
-            return f"only {_healthy(state['training'])} training weeks are healthy, and a circle needs {LEAST_HEALTHY}"
-        return None if state["judged"] else NO_FIT
+    def undecided(self, state: CircleState) -> str | None:
+        baseline = state.baseline
+        if baseline.over and not (baseline.complete or baseline.failed):
+            return f"only {baseline.usable} training weeks are healthy, and a circle needs {LEAST_HEALTHY}"
+        if not state.circle:
+            return baseline.status
+        return None if state.judged else NO_FIT
 
     def _later_circle(self, review: Review) -> Floats | None:
-        """The circle of the latest weeks after training, if enough are healthy: a quarter of `train_weeks`."""
+        """The circle of the latest weeks after training, if enough are healthy: a quarter of the baseline's."""
+        state: CircleState = review.state
         weeks = review.statistics.take((review.statistics["training"] == 0) & (review.statistics["flag"] != 0))
-        later = np.c_[weeks["scale"], weeks["shape"], weeks["flag"]][-self.train_weeks :]
-        if _healthy(later.tolist()) < max(LEAST_HEALTHY, self.train_weeks // 4):
+        later = np.c_[weeks["scale"], weeks["shape"], weeks["flag"]][-state.baseline.rows :]
+        if _healthy(later.tolist()) < max(LEAST_HEALTHY, state.baseline.rows // 4):
             return None
-        return learn_circle(later, self.optimiser, np.random.default_rng(review.state["seed"])).point
+        return learn_circle(later, self.optimiser, np.random.default_rng(state.seed)).point
 
     def metrics(self, review: Review) -> dict[str, float]:
-        state = review.state
-        if state["circle"] is None:
+        state: CircleState = review.state
+        if state.circle is None:
             return {}
-        found = {"fitness": state["fitness"], "training_errors": math.floor(state["fitness"])}
-        found |= dict(zip(("centre_scale", "centre_shape", "radius"), state["circle"], strict=True))
+        found = {"fitness": state.circle.value, "training_errors": math.floor(state.circle.value)}
+        found |= dict(zip(("centre_scale", "centre_shape", "radius"), state.circle.point.tolist(), strict=True))
         if (later := self._later_circle(review)) is not None:
-            found["centre_drift"] = later[0] - state["circle"][0]
+            found["centre_drift"] = later[0] - state.circle.point[0]
         return found
 
     def figures(self, review: Review) -> list[Figure]:
-        state, weeks = review.state, review.statistics
-        if state["circle"] is None:
+        state: CircleState = review.state
+        weeks = review.statistics
+        if state.circle is None:
             return []
         scales, shapes, flags, classes = weeks["scale"], weeks["shape"], weeks["flag"], weeks.frame["class"].to_numpy()
         groups = [
@@ -142,9 +167,9 @@ class WeibullCircle(AssetDetector):
             )
             if chosen.any()
         ]
-        layers: list[Layer] = [*groups, Line(*_outline(state["circle"]), "learnt circle", "good")]
+        layers: list[Layer] = [*groups, Line(*_outline(state.circle.point), "learnt circle", "good")]
         if (later := self._later_circle(review)) is not None:
-            layers.append(Line(*_outline(later.tolist()), "circle of the latest weeks", "muted", dashed=True))
+            layers.append(Line(*_outline(later), "circle of the latest weeks", "muted", dashed=True))
         return [
             Figure(
                 "Weeks in the plane of scale and shape",
@@ -156,7 +181,7 @@ class WeibullCircle(AssetDetector):
             ),
             Figure(
                 "Convergence of the circle",
-                [Line(state["evaluations"], state["history"], self.optimiser.name)],
+                [Line(state.circle.evaluations, state.circle.history, self.optimiser.name)],
                 "evaluations",
                 "best fitness (weeks in error)",
                 "Misses plus false alarms on the training weeks, plus at most 0.1 for a narrow margin.",
@@ -170,6 +195,6 @@ def _healthy(weeks: list[list[float]]) -> int:
     return sum(flag > 0 for _, _, flag in weeks)
 
 
-def _outline(circle: list[float]) -> tuple[Floats, Floats]:
+def _outline(circle: Floats) -> tuple[Floats, Floats]:
     angles = np.linspace(0, 2 * np.pi, 120)
     return circle[0] + circle[2] * np.cos(angles), circle[1] + circle[2] * np.sin(angles)

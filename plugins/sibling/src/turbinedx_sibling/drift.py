@@ -2,34 +2,51 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import field
 from pathlib import Path
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from turbinedx.plugin import (
+    Baseline,
     Column,
     Context,
+    Duration,
+    Episode,
     Example,
     FarmDetector,
     FarmReview,
     Figure,
     Floats,
-    Severity,
-    State,
+    InputError,
+    Mask,
+    Period,
+    RowCount,
     Table,
+    alias,
+    seconds_of,
     setting,
 )
-from turbinedx_sibling import episodes, gains
-from turbinedx_sibling.blame import Evidence, extend, finding, persists, weigh
+from turbinedx_sibling import gains, short_faults
 from turbinedx_sibling.farm_map import drift_figures
 from turbinedx_sibling.layout import Layout
 from turbinedx_sibling.neighbours import Neighbours
-from turbinedx_sibling.scada import Mask, ScadaSettings, active_power, carried, wind_speed
+from turbinedx_sibling.scada import FarmState, ScadaSettings, active_power, carried, wind_speed
 from turbinedx_sibling.simulate import small_farm
-from turbinedx_sibling.weeks import Calendar, Readings, Week
+from turbinedx_sibling.turbine import CLEARING_WEEKS, Turbine
+from turbinedx_sibling.voting import weigh
+from turbinedx_sibling.weeks import WEEK, Calendar, Readings, Week
 
 SHIFTS = ("drift", "wind_shift", "curve_shift", "limit")
 COLUMNS = dict.fromkeys(SHIFTS, Column("%"))
+
+
+class DriftState(FarmState):
+    turbines: dict[str, Turbine] = field(default_factory=dict)
+    links: dict[str, dict[str, gains.Link]] = field(default_factory=dict)  # by turbine and neighbour
+    faults: dict[str, dict[str, short_faults.ShortFault]] = field(default_factory=dict)
 
 
 class SiblingDrift(ScadaSettings, FarmDetector):
@@ -52,20 +69,45 @@ class SiblingDrift(ScadaSettings, FarmDetector):
     power: str | None = setting(
         None, "Column of active power, in any unit; without it, no stop is found and a drift is only a warning"
     )
-    baseline_weeks: int = setting(26, "Opening weeks in which the anemometers are taken as right", ge=2, le=520)
+    baseline: RowCount | Period = setting(
+        "26 weeks", "The period in which the anemometers are taken as right: a duration, dates, or rows of one interval"
+    )
     drift: float = setting(4.0, "Smallest drift to raise; a noisy baseline raises the limit", unit="%", gt=0, le=50)
-    episode_hours: float = setting(6.0, "Evidence needed for each of the other kinds", unit="h", ge=0.5, le=1000)
+    persistence: Annotated[RowCount, Field(ge=1, le=10**9)] | Duration = setting(
+        "6 h", "Evidence needed for each of the other kinds: a duration, or rows of one interval"
+    )
+    baseline_weeks: int = alias("baseline", 26, unit="weeks", ge=2, le=520)
+    episode_hours: float = alias("persistence", 6.0, unit="h", ge=0.5, le=1000)
+
+    @model_validator(mode="after")
+    def _long_enough(self) -> Self:
+        if not isinstance(self.baseline, dict) and self._seconds(self.baseline) < gains.LEAST_WEEKS * WEEK:
+            given = self.baseline if isinstance(self.baseline, str) else f"{self.baseline} rows of {self.interval} min"
+            raise InputError(
+                f"is {given}, and must span {gains.LEAST_WEEKS} weeks. Write it as in 26 weeks.", "baseline"
+            )
+        return self
+
+    def _seconds(self, length: int | str) -> float:
+        return seconds_of(length) if isinstance(length, str) else 60.0 * self.interval * length
+
+    @property
+    def _period(self) -> Period:
+        """The baseline by the clock, since it is learnt from weeks and not from rows."""
+        return f"{self._seconds(self.baseline) / WEEK:.15g} weeks" if isinstance(self.baseline, int) else self.baseline
 
     @classmethod
     def example(cls, folder: Path) -> Example:
-        return Example({"wind": "wind", "power": "power", "baseline_weeks": 3}, small_farm())
+        return Example({"wind": "wind", "power": "power", "baseline": "3 weeks"}, small_farm())
 
-    def start(self, context: Context) -> State:
-        return {"calendar": {}, "episodes": {}, "links": {}, "turbines": {}, "undecided": {}}
+    def start(self, context: Context) -> DriftState:
+        return DriftState()
 
-    def step(self, state: State, tables: Mapping[str, Table], context: Context) -> tuple[State, dict[str, Table]]:
+    def step(
+        self, state: DriftState, tables: Mapping[str, Table], context: Context
+    ) -> tuple[DriftState, dict[str, Table]]:
         layout = self._layout(state, tables, context)
-        calendar = Calendar(state["calendar"], 60.0 * self.interval, prompt=True)
+        calendar = Calendar(state.calendar, 60.0 * self.interval, prompt=True)
         if not self.power:
             context.note("with no `power` column, stops are not looked for, and a lasting wake can pass for drift")
         found: dict[str, list[list[float]]] = {}
@@ -77,126 +119,97 @@ class SiblingDrift(ScadaSettings, FarmDetector):
                 self._check_siblings(layout, calendar, context)
                 if len(week.names) == 2:
                     context.warn("with only two turbines, blame for a difference in wind speed cannot be placed")
-            fresh = {"wind": math.nan, "weeks": 0, "before": None, "spell": None, "drift": None, "doubt": ""}
-            turbines = [state["turbines"].setdefault(name, dict(fresh)) for name in week.names]
-            self._follow_episodes(state, turbines, week, neighbours, calendar, context)
+            turbines = [self._turbine(state, name) for name in week.names]
+            self._follow_short_faults(state, turbines, week, neighbours, calendar, context)
             if week.complete:
                 for name, row in zip(week.names, self._judge(state, turbines, week, neighbours, context), strict=True):
                     found.setdefault(name, []).append(row)
-        reasons = {name: self._doubt(state, name, layout, calendar) for name in sorted(calendar.turbines)}
-        state["undecided"] = {name: reason for name, reason in reasons.items() if reason}
-        return state, {name: _table(rows, state["turbines"][name], calendar) for name, rows in found.items()}
+        reasons = {name: self._undecided(state, name, layout, calendar) for name in sorted(calendar.turbines)}
+        state.undecided = {name: reason for name, reason in reasons.items() if reason}
+        return state, {name: _table(rows, state.turbines[name], calendar) for name, rows in found.items()}
 
-    def undecided(self, state: State) -> dict[str, str]:
-        return state["undecided"]
+    def undecided(self, state: DriftState) -> dict[str, str]:
+        return state.undecided
+
+    def _turbine(self, state: DriftState, name: str) -> Turbine:
+        if name not in state.turbines:
+            baseline = Baseline(self._period, gains.LEAST_WEEKS, noun="weeks")
+            state.turbines[name] = Turbine(baseline, Episode("drift", hysteresis=CLEARING_WEEKS, asset=name))
+        return state.turbines[name]
 
     def _read(self, table: Table, context: Context) -> Readings:
         power = [active_power(table, self.power, context)] if self.power else []
         return Readings(table, np.array([wind_speed(table, self.wind, context), *power]))
 
-    def _follow_episodes(
+    def _follow_short_faults(
         self,
-        state: State,
-        turbines: list[State],
+        state: DriftState,
+        turbines: list[Turbine],
         week: Week,
         neighbours: Neighbours,
         calendar: Calendar,
         context: Context,
     ) -> None:
         values = week.values[:, :, week.new]
-        before = np.array([turbine["wind"] for turbine in turbines])
-        signs = episodes.signs(values[0], values[1] if self.power else None, before, neighbours, _blamed(turbines))
+        before = np.array([turbine.wind for turbine in turbines])
+        signs = short_faults.signs(values[0], values[1] if self.power else None, before, neighbours, _blamed(turbines))
         for turbine, speed in zip(turbines, carried(values[0], before)[:, -1], strict=True):
-            turbine["wind"] = float(speed)
+            turbine.wind = float(speed)
         # Before its first row, a turbine is not silent.
         born = np.array([calendar.born(name) for name in week.names])
         signs["wind"].bad[week.times[week.new] < born[:, None]] = False
-        episodes.follow(state["episodes"], signs, week, calendar, self.episode_hours, context)
+        short_faults.follow(state.faults, signs, week, calendar, self._seconds(self.persistence), context)
 
     def _judge(
-        self, state: State, turbines: list[State], week: Week, neighbours: Neighbours, context: Context
+        self, state: DriftState, turbines: list[Turbine], week: Week, neighbours: Neighbours, context: Context
     ) -> list[list[float]]:
         """Raise and end drift events. Return each turbine's time, whether it is in training, and its SHIFTS."""
         limit = math.log1p(self.drift / 100)
         ratios = gains.measure(week.values[0], week.values[1] if self.power else None, neighbours)
-        shifts, scatter = gains.against_baselines(state["links"], ratios, neighbours, self.baseline_weeks)
+        time, clock = float(week.times[0]), state.calendar.clock
+        shifts, scatter = gains.against_baselines(state.links, ratios, neighbours, self._period, time, clock)
         training, rows = np.isnan(scatter[0]).all(axis=1), []
         for index, now in enumerate(weigh(shifts, scatter, neighbours, _blamed(turbines), limit)):
             turbine, name, judged = turbines[index], week.names[index], not math.isnan(now.wind)
-            turbine["weeks"] += 1
+            turbine.weeks += 1
+            learning = turbine.baseline.offer(True, time, clock, WEEK)
             if judged:
-                _update(turbine, now, limit, name, int(week.rows[index, 0]), week.times[0], context)
+                turbine.judge(now, limit, int(week.rows[index, 0]), time, context)
             elif not neighbours.of[name]:
-                turbine["doubt"] = "it has no neighbour to be compared with"
+                turbine.undecided = "it has no neighbour to be compared with"
             elif training[index]:
-                seen = f"{turbine['weeks']} of {self.baseline_weeks} weeks"
                 few = "too few weeks could be compared with a neighbour"
-                turbine["doubt"] = f"learning its baseline ({seen if turbine['weeks'] <= self.baseline_weeks else few})"
+                late = (
+                    f"in its baseline {few}. Set a longer one"
+                    if isinstance(self.baseline, dict)
+                    else f"learning its baseline ({few})"
+                )
+                turbine.undecided = turbine.baseline.status if learning else late
             else:
-                turbine["doubt"] = "in the latest week it ran too little beside a sound neighbour to judge drift"
+                turbine.undecided = "in the latest week it ran too little beside a sound neighbour to judge drift"
             values = [now.shift, now.wind, now.curve, now.limit if judged else math.nan]
             rows.append([week.times[0], training[index], *(100 * math.expm1(value) for value in values)])
         return rows
 
-    def _doubt(self, state: State, name: str, layout: Layout, calendar: Calendar) -> str:
+    def _undecided(self, state: DriftState, name: str, layout: Layout, calendar: Calendar) -> str:
         if not layout.holds(name):
             return f"it is missing from the {layout.noun}"
-        if not state["turbines"].get(name, {}).get("weeks"):
+        if name not in state.turbines or not state.turbines[name].weeks:
             return "no complete week yet"
         held, laggard = calendar.unsettled(name)
-        if held >= 3600 * self.episode_hours:
+        if held >= self._seconds(self.persistence):
             return f"its last {held / 3600:.0f} h wait for the rows of {laggard}"
-        return state["turbines"][name]["doubt"]
+        return state.turbines[name].undecided
 
     def figures(self, review: FarmReview) -> list[Figure]:
         return drift_figures(review, self.drift)
 
 
-def _blamed(turbines: list[State]) -> Mask:
-    return np.array([bool(turbine["drift"] and turbine["drift"]["placed"]) for turbine in turbines])
+def _blamed(turbines: list[Turbine]) -> Mask:
+    return np.array([turbine.blamed for turbine in turbines])
 
 
-def _update(turbine: State, now: Evidence, limit: float, name: str, row: int, time: float, context: Context) -> None:
-    """Move one turbine's drift event on by a week that could be judged."""
-    before = Evidence(*turbine["before"]) if turbine["before"] else None
-    spell = extend(turbine["spell"], now)
-    drift, found = turbine["drift"], finding(before, now, spell, limit) if before else None
-    renewed = drift and found and (found["sign"] != drift["sign"] or found["sure"] > drift["sure"])
-    if drift and before and (renewed or not (found or persists(drift, before) or persists(drift, now))):
-        context.release("drift", name)
-        drift = None
-    drift = drift or found
-    if drift and (found or persists(drift, now)):
-        severity: Severity = "alarm" if drift["sure"] else "warning"
-        context.hold("drift", row, time, "anemometer-drift", severity, _evidence(drift, now), name)
-    turbine.update(before=list(now), spell=spell, drift=drift, doubt="" if drift else _misgiving(now, limit))
-
-
-def _evidence(drift: State, week: Evidence) -> str:
-    size = 100 * math.expm1(week.curve if drift["witness"] == "curve" else week.wind)
-    message = f"reads {abs(size):.1f}% {'high' if size > 0 else 'low'} against its neighbours and its baseline"
-    if not drift["placed"]:
-        return f"{message}; blame cannot be placed, as too few neighbours agree with each other"
-    if drift["witness"] == "curve":
-        doubt = "power curve, but the wind bears it out only in part, so it may have lost power instead"
-        return f"{message}, by {'both wind and power curve' if drift['sure'] else doubt}"
-    if not week.has_curve:
-        return f"{message}, by wind alone, which a lasting wake can also cause"
-    return f"{message}, but its power curve does not bear that out, so the wind itself may have changed"
-
-
-def _misgiving(week: Evidence, limit: float) -> str:
-    """Why a week that raised nothing is still no sign of health."""
-    if abs(week.shift) >= week.limit:
-        shifted = f"{'power curve' if week.has_curve else 'wind'} is {100 * math.expm1(week.shift):+.1f}% off in speed"
-        cause = "; lost power would look the same" if week.has_curve and week.shift > 0 else ""
-        return f"its {shifted} in the latest week, which is not confirmed as drift{cause}"
-    if week.limit > 2 * limit:
-        return f"its baseline is too noisy to show a drift under {100 * math.expm1(week.limit):.0f}%"
-    return ""
-
-
-def _table(rows: list[list[float]], turbine: State, calendar: Calendar) -> Table:
+def _table(rows: list[list[float]], turbine: Turbine, calendar: Calendar) -> Table:
     times, training, *shifts = np.array(rows).T
     values: dict[str, Floats] = {**dict(zip(SHIFTS, shifts, strict=True)), "training": training.astype(bool)}
-    return Table.of(values, times, calendar.clock, COLUMNS, first_row=turbine["weeks"] - len(rows))
+    return Table.of(values, times, calendar.clock, COLUMNS, first_row=turbine.weeks - len(rows))

@@ -2,11 +2,12 @@
 
 import zlib
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from turbinedx.plugin import Context, Floats, InputError, State, Table, TableSource
+from turbinedx.plugin import Context, Floats, InputError, Table, TableSource
 from turbinedx_sibling.layout import pass_on
 from turbinedx_sibling.weeks import Calendar, Week
 
@@ -30,10 +31,18 @@ def _plain(status: object) -> str:
         return text
 
 
-class FaultLog:
-    """An event log's faulty spans. `state` keeps a checksum of what each turbine's reported weeks took from it."""
+class Reported(NamedTuple):
+    """The weeks of a turbine that are reported, and a checksum of what they took from the log."""
 
-    def __init__(self, source: TableSource, state: State, context: Context) -> None:
+    first: int
+    last: int
+    checksum: int
+
+
+class FaultLog:
+    """An event log's faulty spans. It keeps `reported` up to date, by turbine."""
+
+    def __init__(self, source: TableSource, reported: dict[str, Reported], context: Context) -> None:
         reading = Context(EVERY_TURBINE, context.stage)
         try:
             tables = dict(source.tables(reading))
@@ -42,10 +51,10 @@ class FaultLog:
         except InputError as error:
             raise InputError(str(error), f"event_log.{error.setting}" if error.setting else "event_log") from None
         pass_on(reading, context, "event log")
-        self.clocks, self.state = [table.clock for table in tables.values()], state
+        self.clocks, self.reported = [table.clock for table in tables.values()], reported
 
     def check_unchanged(self, calendar: Calendar) -> None:
-        for name, (first, last, checksum) in self.state.items():
+        for name, (first, last, checksum) in self.reported.items():
             now = 0
             for number in range(first, last + 1):
                 now = zlib.crc32(self._during(name, calendar.times(number)).tobytes(), now)
@@ -62,8 +71,8 @@ class FaultLog:
             self._review(week, calendar, context)
         found = np.array([self._during(name, week.times) for name in week.names])
         for name, row in zip(week.names, found, strict=True):
-            first, _, checksum = self.state.get(name, (week.number, None, 0))
-            self.state[name] = [first, week.number, zlib.crc32(row.tobytes(), checksum)]
+            first, _, checksum = self.reported.get(name, (week.number, week.number, 0))
+            self.reported[name] = Reported(first, week.number, zlib.crc32(row.tobytes(), checksum))
         return found.astype(float)
 
     def _during(self, name: str, times: Floats) -> Floats:

@@ -5,19 +5,37 @@ is the ratio of the speeds that the two read when they make equal power. The win
 moves both turbines alike, but a loss of power does. Only a change of gain moves both. All ratios are logarithms.
 """
 
+import math
+
 import numpy as np
 
-from turbinedx.plugin import Floats, State
-from turbinedx_sibling.episodes import BREEZE
-from turbinedx_sibling.neighbours import Neighbours, median
+from turbinedx.plugin import Baseline, Clock, Floats, Period, RunningState, median, robust_spread
+from turbinedx_sibling.neighbours import Neighbours
 from turbinedx_sibling.scada import repeating
+from turbinedx_sibling.short_faults import BREEZE
+from turbinedx_sibling.weeks import WEEK
 
 LEAST_SHARE = 1 / 7  # of a week, with both turbines running in a breeze
 PARTIAL_LOAD = (4.5, 10.0)  # m/s, where power rises steeply with the wind
 # Bins of power a third of an octave wide, from 1/256 to 16 million, so that any unit from MW to W fits.
 BINS, BINS_PER_OCTAVE, LOWEST_OCTAVE = 96, 3, -8
 LEAST_IN_BIN, LEAST_BINS = 4, 4
-SIGMA_PER_MAD = 1.4826
+LEAST_WEEKS = 2
+
+
+class LinkBaseline(Baseline):
+    @property
+    def needed(self) -> int:
+        """Half of its weeks must have been measured."""
+        return math.ceil(self.rows / 2)
+
+
+class Link(RunningState):
+    """What a turbine's ratios to one neighbour were in the baseline: their medians, and both measures' scatter."""
+
+    baseline: LinkBaseline
+    centre: Floats | None = None
+    scatter: Floats | None = None
 
 
 def measure(wind: Floats, power: Floats | None, neighbours: Neighbours) -> Floats:
@@ -47,31 +65,31 @@ def _curves(wind: Floats, power: Floats) -> Floats:
     return np.where((counts >= LEAST_IN_BIN) & (curves >= low) & (curves <= high), curves, np.nan)
 
 
-def against_baselines(links: State, ratios: Floats, neighbours: Neighbours, weeks: int) -> tuple[Floats, Floats]:
+def against_baselines(
+    links: dict[str, dict[str, Link]], ratios: Floats, neighbours: Neighbours, period: Period, time: float, clock: Clock
+) -> tuple[Floats, Floats]:
     """Both measures' shifts from their baselines, and their weekly scatter there, each (2, turbines, neighbours).
 
-    A link between two turbines learns for its first `weeks`, and on until half as many could be measured.
-    Both are NaN until then.
+    Both are NaN while a link is learning. `time` is the start of the week.
     """
     centres, scatter = np.full(ratios.shape, np.nan), np.full((2, *ratios.shape[:2]), np.nan)
     for row, name in enumerate(neighbours.names):
+        own = links.setdefault(name, {})
         for column, other in enumerate(neighbours.of[name]):
-            link = links.setdefault(name, {}).setdefault(other, {"age": 0, "weeks": []})
-            if "centre" in link:
-                centres[row, column], scatter[:, row, column] = link["centre"], link["scatter"]
+            link = own[other] = own.get(other) or Link(LinkBaseline(period, LEAST_WEEKS))
+            if link.centre is None:
+                _learn(link, ratios[row, column], time, clock)
             else:
-                _learn(link, ratios[row, column], weeks)
+                centres[row, column], scatter[:, row, column] = link.centre, link.scatter
     return _both(ratios - centres), scatter
 
 
-def _learn(link: State, ratios: Floats, weeks: int) -> None:
-    link["age"] += 1
-    if not np.isnan(ratios[0]):
-        link["weeks"].append(ratios.copy())
-    if link["age"] >= weeks and 2 * len(link["weeks"]) >= weeks:
-        seen = np.array(link.pop("weeks"))
-        link["centre"] = median(seen, 0, len(seen) / 3)
-        link["scatter"] = SIGMA_PER_MAD * median(np.abs(_both(seen - link["centre"])), 1)
+def _learn(link: Link, ratios: Floats, time: float, clock: Clock) -> None:
+    link.baseline.offer(None if np.isnan(ratios[0]) else ratios.copy(), time, clock, WEEK)
+    if link.baseline.complete:
+        seen = np.array(link.baseline.take())
+        link.centre = median(seen, 0, len(seen) / 3)
+        link.scatter = robust_spread(_both(seen - link.centre), 1)
 
 
 def _both(shifts: Floats) -> Floats:

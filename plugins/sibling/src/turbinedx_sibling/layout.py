@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from turbinedx.plugin import Context, Floats, InputError, State, TableSource, unknown
+from turbinedx.plugin import Context, Floats, InputError, RunningState, TableSource, unknown
 
 EARTH_RADIUS = 6_371_000.0  # m
 DEGREES = (r"lat|latitude", r"lon|long|lng|longitude")
@@ -16,6 +16,13 @@ METRES = (r"x|easting|east", r"y|northing|north")
 ONE_FIELD = r"^[\s(\[]*([-+]?\d+\.\d+)\s*[,; ]\s*([-+]?\d+\.\d+)[\s)\]]*$"
 
 Pair = tuple[str, str]
+
+
+class LayoutSeen(RunningState):
+    """What the first batch found in a layout file."""
+
+    name_column: str = ""
+    digest: str = ""
 
 
 @dataclass(frozen=True)
@@ -62,18 +69,19 @@ class Layout:
 
 
 def load_layout(
-    siblings: TableSource | list[Pair] | None, state: State, turbines: Sequence[str], context: Context
+    siblings: TableSource | list[Pair] | None, seen: LayoutSeen, turbines: Sequence[str], context: Context
 ) -> Layout:
-    """The layout, which must be the one that `state` has seen before, if any."""
+    """The layout, which must be the one that was `seen` before, if any."""
     if not isinstance(siblings, TableSource):
         return Layout(listed=sorted({(min(pair), max(pair)) for pair in siblings or []}))
     reading = Context(context.asset, context.stage)
     try:
-        positions = _positions(siblings, state, turbines, reading)
+        positions = _positions(siblings, seen, turbines, reading)
     except InputError as error:
         raise InputError(str(error), f"siblings.{error.setting}" if error.setting else "siblings") from None
     digest = hashlib.sha256(repr(sorted(positions.items())).encode()).hexdigest()
-    if state.setdefault("layout", digest) != digest:
+    seen.digest = seen.digest or digest
+    if seen.digest != digest:
         raise InputError(
             "the layout changed since the weeks already used. Restore it, or run once without --resume.", "siblings"
         )
@@ -88,15 +96,17 @@ def pass_on(reading: Context, context: Context, what: str) -> None:
         context.warn(f"{what}: {message}")
 
 
-def _positions(source: TableSource, state: State, turbines: Sequence[str], context: Context) -> dict[str, list[float]]:
+def _positions(
+    source: TableSource, seen: LayoutSeen, turbines: Sequence[str], context: Context
+) -> dict[str, list[float]]:
     sheet = source.sheet(context)
     points = _coordinates(sheet, context)
     text = source.sheet(Context(), text=list(sheet.columns)).astype("string").apply(lambda cells: cells.str.strip())
     # Layouts head their names in many ways, so take the column that holds the data's turbines.
     shared = {column: len(set(text[column].dropna()) & set(turbines)) for column in text.columns}
-    column = state.get("layout_names")
+    column = seen.name_column
     if column not in shared:
-        column = state["layout_names"] = max(shared, key=shared.__getitem__)
+        column = seen.name_column = max(shared, key=shared.__getitem__)
     if not shared[column]:
         raise InputError(
             f"no column of the layout names a turbine of the data, such as {', '.join(turbines[:3])}. "

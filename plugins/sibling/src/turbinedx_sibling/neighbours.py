@@ -1,4 +1,4 @@
-"""Each turbine's neighbours' values, side by side, and medians that allow for missing ones."""
+"""Each turbine's neighbours' values, side by side."""
 
 from collections.abc import Sequence
 
@@ -10,20 +10,6 @@ from turbinedx_sibling.layout import Layout
 NEAREST = 5  # from a layout: enough to outvote two bad neighbours
 CROWD = 10  # from so many turbines on, one bad turbine hardly moves the median of the rest
 REST = ""  # the name of that median, as a neighbour
-
-
-def middle(values: Floats, axis: int) -> tuple[Floats, Floats]:
-    """The lower and the upper median, without NaN. They differ for an even count, and are NaN for none."""
-    ordered = np.sort(values, axis=axis)
-    count = (~np.isnan(values)).sum(axis=axis, keepdims=True)
-    lower, upper = (np.take_along_axis(ordered, rank, axis).squeeze(axis) for rank in ((count - 1) // 2, count // 2))
-    return lower, upper
-
-
-def median(values: Floats, axis: int, least: float = 1) -> Floats:
-    """The median without NaN, or NaN where there are fewer than `least` values."""
-    lower, upper = middle(values, axis)
-    return np.where((~np.isnan(values)).sum(axis=axis) >= least, (lower + upper) / 2, np.nan)
 
 
 class Neighbours:

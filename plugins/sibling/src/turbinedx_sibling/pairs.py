@@ -1,8 +1,9 @@
 """The weekly Weibull fit of each sibling pair's wind-speed difference (Eqs. 1 to 4)."""
 
 from collections.abc import Mapping
+from dataclasses import field
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -18,15 +19,15 @@ from turbinedx.plugin import (
     Floats,
     InputError,
     Line,
-    State,
+    RunningState,
     Table,
     TableSource,
     setting,
 )
 from turbinedx_sibling import weibull
-from turbinedx_sibling.faultlog import FaultLog, faulty_status
+from turbinedx_sibling.faultlog import FaultLog, Reported, faulty_status
 from turbinedx_sibling.layout import Layout, Pair
-from turbinedx_sibling.scada import SAME, ScadaSettings, repeating, wind_speed
+from turbinedx_sibling.scada import SAME, FarmState, ScadaSettings, repeating, wind_speed
 from turbinedx_sibling.simulate import small_farm
 from turbinedx_sibling.weeks import Calendar, Readings, Week
 
@@ -44,6 +45,30 @@ COLUMNS = {
     "frozen": Column(),
     "faulty": Column(),
 }
+
+
+class WeekFit(NamedTuple):
+    """A week's fit and the histogram of its differences, from 0 to `end`, for the figures."""
+
+    week: str
+    heights: Floats
+    end: float
+    scale: float
+    shape: float
+    area: float
+
+
+class PairState(RunningState):
+    turbines: Pair
+    rows: int = 0
+    latest: WeekFit | None = None
+    worst: WeekFit | None = None
+
+
+class PairsState(FarmState):
+    pairs: dict[str, PairState] = field(default_factory=dict)
+    names: list[str] = field(default_factory=list)  # the turbines that were last paired up
+    log: dict[str, Reported] = field(default_factory=dict)
 
 
 class SiblingWeibull(ScadaSettings, FarmExtractor):
@@ -81,12 +106,14 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
     def example(cls, folder: Path) -> Example:
         return Example({"wind": "wind"}, small_farm())
 
-    def start(self, context: Context) -> State:
-        return {"calendar": {}, "log": {}, "pairs": {}, "names": [], "undecided": {}}
+    def start(self, context: Context) -> PairsState:
+        return PairsState()
 
-    def step(self, state: State, tables: Mapping[str, Table], context: Context) -> tuple[State, dict[str, Table]]:
-        layout, calendar = self._layout(state, tables, context), Calendar(state["calendar"], 60.0 * self.interval)
-        log = FaultLog(self.event_log, state["log"], context) if self.event_log else None
+    def step(
+        self, state: PairsState, tables: Mapping[str, Table], context: Context
+    ) -> tuple[PairsState, dict[str, Table]]:
+        layout, calendar = self._layout(state, tables, context), Calendar(state.calendar, 60.0 * self.interval)
+        log = FaultLog(self.event_log, state.log, context) if self.event_log else None
         if log:
             log.check_unchanged(calendar)
         if layout.given:
@@ -96,25 +123,26 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
         for week in calendar.feed({name: self._read(table, context) for name, table in tables.items()}, context):
             if not week.number:
                 self._check_siblings(layout, calendar, context)
-            if week.names != state["names"]:
+            if week.names != state.names:
                 self._pair_up(state, week, layout, context)
             faulty = week.values[1] if self.status else np.zeros_like(week.values[0])
             faulty = np.fmax(faulty, log.faulty(week, calendar, context) if log else 0)
-            for asset, row in _fit_week(state["pairs"], week, faulty, calendar, context).items():
+            for asset, row in _fit_week(state.pairs, week, faulty, calendar, context).items():
                 found.setdefault(asset, []).append(row)
-        state["undecided"] = _unjudged(state["pairs"], sorted(calendar.turbines), layout)
-        return state, {asset: _table(rows, state["pairs"][asset], calendar) for asset, rows in found.items()}
+        state.undecided = _unjudged(state.pairs, sorted(calendar.turbines), layout)
+        return state, {asset: _table(rows, state.pairs[asset], calendar) for asset, rows in found.items()}
 
-    def undecided(self, state: State) -> dict[str, str]:
-        return state["undecided"]
+    def undecided(self, state: PairsState) -> dict[str, str]:
+        return state.undecided
 
     def figures(self, review: FarmReview) -> list[Figure]:
         figures = []
-        for asset, pair in review.state["pairs"].items():
-            if "worst" in pair:
-                figures.append(_histogram(asset, "Week with the smallest area", pair["worst"]))
-                if pair["latest"]["week"] != pair["worst"]["week"]:
-                    figures.append(_histogram(asset, "Latest week", pair["latest"]))
+        state: PairsState = review.state
+        for asset, pair in state.pairs.items():
+            if pair.worst and pair.latest:
+                figures.append(_histogram(asset, "Week with the smallest area", pair.worst))
+                if pair.latest.week != pair.worst.week:
+                    figures.append(_histogram(asset, "Latest week", pair.latest))
         return figures
 
     def _read(self, table: Table, context: Context) -> Readings:
@@ -123,28 +151,28 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
             channels.append(faulty_status(table, self.status, self.normal, context))
         return Readings(table, np.array(channels))
 
-    def _pair_up(self, state: State, week: Week, layout: Layout, context: Context) -> None:
+    def _pair_up(self, state: PairsState, week: Week, layout: Layout, context: Context) -> None:
         """Pair the turbines seen so far. A pair, once made, stays."""
         if not layout.given and len(week.names) > MOST_WITHOUT_LAYOUT:
             raise InputError(
                 f"{len(week.names)} turbines are too many to pair each with every other. "
                 "Give `siblings`: a layout file, or a list of pairs."
             )
-        state["names"] = week.names
+        state.names = week.names
         for pair in layout.pairs(week.names):
-            state["pairs"].setdefault("/".join(pair), {"turbines": list(pair), "rows": 0})
+            state.pairs.setdefault("/".join(pair), PairState(pair))
         if absent := sorted(set(layout.positions) - set(week.names)):
             context.note(f"{len(absent)} turbines of the layout have no data yet, so the others pair without them")
 
 
 def _fit_week(
-    pairs: dict[str, State], week: Week, faulty: Floats, calendar: Calendar, context: Context
+    pairs: dict[str, PairState], week: Week, faulty: Floats, calendar: Calendar, context: Context
 ) -> dict[str, Floats]:
     """Each pair's time and then its values, in the order of COLUMNS."""
     if not pairs:
         return {}
     place = {name: index for index, name in enumerate(week.names)}
-    sides = np.array([[place[name] for name in pair["turbines"]] for pair in pairs.values()]).T
+    sides = np.array([[place[name] for name in pair.turbines] for pair in pairs.values()]).T
     speeds = week.values[0][sides]  # (2, pairs, intervals)
     differences = np.abs(speeds[0] - speeds[1])  # Eq. 1
     differences[differences < SAME] = 0
@@ -167,22 +195,21 @@ def _fit_week(
         if enough[index]:
             fitted = differences[index][differences[index] > 0]
             heights, edges = np.histogram(fitted, 40, (0, fitted.max()), density=True)
-            fit = {"scale": scale[index], "shape": shape[index], "area": area[index]}
-            pair["latest"] = {"week": calendar.show(week.times[0]), "heights": heights, "end": edges[-1], **fit}
-            pair["worst"] = min(pair.get("worst", pair["latest"]), pair["latest"], key=lambda kept: kept["area"])
-        pair["rows"] += 1
+            fit = WeekFit(calendar.show(week.times[0]), heights, edges[-1], scale[index], shape[index], area[index])
+            pair.latest, pair.worst = fit, min(pair.worst or fit, fit, key=lambda kept: kept.area)
+        pair.rows += 1
     start = np.full(len(pairs), week.times[0])
     return dict(zip(pairs, np.c_[start, scale, shape, area, enough, samples, zeros, wind, frozen, faults], strict=True))
 
 
-def _table(rows: list[Floats], pair: State, calendar: Calendar) -> Table:
+def _table(rows: list[Floats], pair: PairState, calendar: Calendar) -> Table:
     times, *series = np.array(rows).T
     types = {"enough_data": bool, "samples": int, "zeros": int}
     values = {name: column.astype(types.get(name, float)) for name, column in zip(COLUMNS, series, strict=True)}
-    return Table.of(values, times, calendar.clock, COLUMNS, first_row=pair["rows"] - len(rows))
+    return Table.of(values, times, calendar.clock, COLUMNS, first_row=pair.rows - len(rows))
 
 
-def _unjudged(made: dict[str, State], turbines: list[str], layout: Layout) -> dict[str, str]:
+def _unjudged(made: dict[str, PairState], turbines: list[str], layout: Layout) -> dict[str, str]:
     """The pairs that have no row yet, and the turbines that are in no pair."""
     few = layout.given or len(turbines) <= MOST_WITHOUT_LAYOUT
     pairs: list[Pair] = layout.listed or (layout.pairs(turbines) if few else [])
@@ -192,19 +219,19 @@ def _unjudged(made: dict[str, State], turbines: list[str], layout: Layout) -> di
     return reasons
 
 
-def _histogram(asset: str, title: str, week: State) -> Figure:
+def _histogram(asset: str, title: str, week: WeekFit) -> Figure:
     """The paper's Figs. 1 and 2."""
-    edges = np.linspace(0, week["end"], len(week["heights"]) + 1)
-    x, scale, shape = np.linspace(edges[1] / 2, edges[-1], 120), week["scale"], week["shape"]
+    edges = np.linspace(0, week.end, len(week.heights) + 1)
+    x, scale, shape = np.linspace(edges[1] / 2, edges[-1], 120), week.scale, week.shape
     return Figure(
-        f"{title}: from {week['week'].removesuffix(' 00:00')}",
+        f"{title}: from {week.week.removesuffix(' 00:00')}",
         [
-            Bars(edges, week["heights"], "measured", "muted"),
+            Bars(edges, week.heights, "measured", "muted"),
             Line(x, weibull.density(x, scale, shape), "fitted density"),
             Line(x, weibull.cdf(x, scale, shape), "fitted CDF", dashed=True),
         ],
         "wind-speed difference (m/s)",
         "density (s/m) and probability",
-        f"Scale {scale:.2f} m/s, shape {shape:.2f}, area {week['area']:.4f}. Siblings that agree rise early.",
+        f"Scale {scale:.2f} m/s, shape {shape:.2f}, area {week.area:.4f}. Siblings that agree rise early.",
         asset=asset,
     )

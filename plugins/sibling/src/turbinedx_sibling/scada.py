@@ -1,21 +1,35 @@
 """What both farm-wide stages take from SCADA data, and the screening of its values."""
 
 from collections.abc import Mapping
+from dataclasses import field
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import field_validator
 
-from turbinedx.plugin import Context, Floats, InputError, Settings, State, Table, TableSource, setting
-from turbinedx_sibling.layout import Layout, load_layout
-from turbinedx_sibling.weeks import Calendar
+from turbinedx.plugin import (
+    Context,
+    Floats,
+    InputError,
+    Mask,
+    RunningState,
+    Settings,
+    Table,
+    TableSource,
+    setting,
+)
+from turbinedx_sibling.layout import Layout, LayoutSeen, load_layout
+from turbinedx_sibling.weeks import Calendar, CalendarState
 
 MOST_WIND = 70.0  # m/s; the strongest class of turbine is built for a ten-minute mean of 57
 SAME = 1e-9  # m/s; speeds closer than this differ only by the rounding of an average
 # Power has no limits that hold in every unit, and a negative fill value would read as a stop.
 POWER_FILLS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)
 
-Mask = NDArray[np.bool_]
+
+class FarmState(RunningState):
+    calendar: CalendarState = field(default_factory=CalendarState)
+    layout: LayoutSeen = field(default_factory=LayoutSeen)
+    undecided: dict[str, str] = field(default_factory=dict)  # by asset
 
 
 class ScadaSettings(Settings):
@@ -44,9 +58,9 @@ class ScadaSettings(Settings):
                 raise ValueError(f'pairs "{first}" with itself. Name two different turbines.')
         return siblings
 
-    def _layout(self, state: State, tables: Mapping[str, Table], context: Context) -> Layout:
-        seen = sorted({*state["calendar"].get("turbines", ()), *tables})
-        layout = load_layout(self.siblings, state, seen, context)
+    def _layout(self, state: FarmState, tables: Mapping[str, Table], context: Context) -> Layout:
+        seen = sorted({*state.calendar.turbines, *tables})
+        layout = load_layout(self.siblings, state.layout, seen, context)
         for name, table in tables.items():
             if not layout.holds(name):
                 context.count(f"rows of {name} are not compared, as it is missing from the {layout.noun}", len(table))
@@ -57,7 +71,7 @@ class ScadaSettings(Settings):
         turbines = calendar.turbines
         if not context.growing:
             layout.check_listed(sorted(turbines))
-        step = min(turbine["step"] or np.inf for turbine in turbines.values())
+        step = min(turbine.step or np.inf for turbine in turbines.values())
         if 2 * calendar.interval <= step < np.inf:
             raise InputError(
                 f"the rows are {step / 60:g} minutes apart, so most {self.interval}-minute intervals are empty. "

@@ -1,13 +1,26 @@
 """A simulated farm's ten-minute SCADA data, with faults to order."""
 
 from collections.abc import Iterator
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.random import Generator
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from turbinedx.plugin import Clock, Column, Context, Floats, Settings, Table, TableSource, setting, unknown
+from turbinedx.plugin import (
+    Clock,
+    Column,
+    Context,
+    Duration,
+    Floats,
+    Settings,
+    Table,
+    TableSource,
+    alias,
+    seconds_of,
+    setting,
+    unknown,
+)
 from turbinedx_sibling import weibull
 from turbinedx_sibling.weeks import WEEK
 
@@ -16,15 +29,19 @@ STEP = 600.0  # s
 RATED_POWER, CUT_IN, RATED_WIND, CUT_OUT = 2000.0, 3.0, 11.5, 25.0  # kW and m/s
 COLUMNS = {"wind": Column("m/s"), "power": Column("kW")}
 
+Kind = Literal["anemometer-drift", "anemometer-stuck", "reads-low", "stopped", "no-data"]
+
 
 class Fault(Settings):
     turbine: str = setting(..., "The turbine's name, such as T02")
-    kind: Literal["anemometer-drift", "anemometer-stuck", "reads-low", "stopped", "no-data"] = setting(
-        ..., "What goes wrong"
+    fault: Literal[Kind, "healthy"] = setting(..., "What goes wrong")
+    onset: Annotated[float, Field(ge=0)] | Duration = setting(
+        ..., "When it starts: weeks from the first row, or a duration"
     )
-    week: float = setting(..., "When it starts, in weeks from the first row", ge=0)
     days: float | None = setting(None, "How long it lasts; by default to the end", unit="d", gt=0)
     size: float = setting(-8.0, "Error of an anemometer that drifts", unit="%", ge=-100, le=100)
+    kind: Kind | None = alias("fault")
+    week: float | None = alias("onset", ge=0)
 
 
 class SimulateFarm(TableSource):
@@ -38,13 +55,14 @@ class SimulateFarm(TableSource):
     name = "simulate-farm"
     simulated = True
 
-    turbines: int = setting(4, "Number of turbines", ge=1, le=10_000)
+    assets: int = setting(4, "Number of turbines", ge=1, le=10_000)
     weeks: float = setting(52.0, "Length of the data, in weeks", ge=0.01, le=1040)
     faults: list[Fault] = setting([], "Faults to put in")
+    turbines: int = alias("assets", 4, ge=1, le=10_000)
 
     @property
     def _names(self) -> list[str]:
-        return [f"T{number:02}" for number in range(1, self.turbines + 1)]
+        return [f"T{number:02}" for number in range(1, self.assets + 1)]
 
     @model_validator(mode="after")
     def _faults_have_turbines(self) -> Self:
@@ -83,25 +101,25 @@ def _wander(rng: Generator, length: int, memory: int) -> Floats:
 
 
 def _inject(fault: Fault, wind: Floats, power: Floats) -> None:
-    first = round(fault.week * WEEK / STEP)
+    first = round((seconds_of(fault.onset) if isinstance(fault.onset, str) else fault.onset * WEEK) / STEP)
     span = slice(first, first + round(fault.days * WEEK / 7 / STEP) if fault.days else None)
-    if fault.kind == "anemometer-drift":
+    if fault.fault == "anemometer-drift":
         wind[span] *= 1 + fault.size / 100
-    elif fault.kind == "reads-low":
+    elif fault.fault == "reads-low":
         wind[span] *= 0.5
-    elif fault.kind == "anemometer-stuck":
+    elif fault.fault == "anemometer-stuck":
         wind[span] = wind[span][:1]
-    elif fault.kind == "stopped":
+    elif fault.fault == "stopped":
         power[span] = -2.0
-    else:
+    elif fault.fault == "no-data":
         wind[span] = power[span] = np.nan
 
 
 def small_farm() -> dict[str, Table]:
     """Four turbines over six and a half weeks, with a drift and a stop."""
     faults = [
-        Fault(turbine="T02", kind="anemometer-drift", week=3, size=-15),
-        Fault(turbine="T03", kind="stopped", week=4.8, days=3),
+        Fault(turbine="T02", fault="anemometer-drift", onset=3, size=-15),
+        Fault(turbine="T03", fault="stopped", onset=4.8, days=3),
     ]
     return dict(SimulateFarm(weeks=6.5, faults=faults).tables(Context()))
 

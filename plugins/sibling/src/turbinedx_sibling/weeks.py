@@ -1,12 +1,12 @@
 """A farm's rows, however they arrive, as weeks on one grid of equal intervals."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, State, Table
+from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, RunningState, Table
 
 DAY = 86400.0
 WEEK = 7 * DAY
@@ -44,6 +44,34 @@ class Week:
         return self.new.stop == len(self.times)
 
 
+class Feed(RunningState):
+    """How far one turbine's rows have come."""
+
+    first: int  # the interval of its first row
+    last: float  # the time of its latest
+    step: float | None = None  # the shortest between two rows
+    row: int = 0  # its latest row number in the weeks that are complete
+
+
+class Sums(NamedTuple):
+    """One turbine's part-filled week. The first two are shaped (channels, intervals)."""
+
+    totals: Floats
+    counts: Floats
+    rows: Indices  # the latest row number in each interval
+
+
+class CalendarState(RunningState):
+    """Intervals and weeks are numbered from the calendar's origin."""
+
+    turbines: dict[str, Feed] = field(default_factory=dict)
+    waiting: dict[str, dict[str, Sums]] = field(default_factory=dict)  # by week and turbine
+    first_week: int = 0
+    settled: int = 0  # the first interval that is not yet given
+    clock: Clock = field(default_factory=Clock)
+    channels: int = 0
+
+
 class Calendar:
     """Gathers rows into weeks from Monday, or from time 0 if there are no dates. It updates `state` in place.
 
@@ -54,16 +82,14 @@ class Calendar:
     farm's first week then joins on the next Monday, since until it appears it cannot be waited for.
     """
 
-    def __init__(self, state: State, interval: float, prompt: bool = False) -> None:
+    def __init__(self, state: CalendarState, interval: float, prompt: bool = False) -> None:
         self.state, self.interval, self.prompt = state, interval, prompt
         self.length = round(WEEK / interval)
-        if not state:  # intervals are numbered from `origin`, and `settled` is the first that is not yet given
-            state.update(turbines={}, waiting={}, settled=None, first_week=None, clock=None)
-        self.turbines: dict[str, State] = state["turbines"]
+        self.turbines = state.turbines
 
     @property
     def clock(self) -> Clock:
-        return Clock(*self.state["clock"])
+        return self.state.clock
 
     @property
     def origin(self) -> float:
@@ -71,11 +97,11 @@ class Calendar:
 
     def times(self, number: int) -> Floats:
         """The start of each interval of a week."""
-        return self.origin + (self.state["first_week"] + number) * WEEK + self.interval * np.arange(self.length)
+        return self.origin + (self.state.first_week + number) * WEEK + self.interval * np.arange(self.length)
 
     def born(self, name: str) -> float:
         """The start of a turbine's first interval."""
-        return self.origin + self.turbines[name]["first"] * self.interval
+        return self.origin + self.turbines[name].first * self.interval
 
     def show(self, time: float) -> str:
         """A time for a message."""
@@ -84,28 +110,28 @@ class Calendar:
 
     def unsettled(self, name: str) -> tuple[float, str]:
         """How many seconds of a turbine's data are held back, and the turbine that is most waited for."""
-        laggard = min(self._awaited(self.state["settled"] // self.length), key=lambda n: (self._reach(n), n))
-        return (self._reach(name) - self.state["settled"]) * self.interval, laggard
+        laggard = min(self._awaited(self.state.settled // self.length), key=lambda n: (self._reach(n), n))
+        return (self._reach(name) - self.state.settled) * self.interval, laggard
 
     def feed(self, farm: Mapping[str, Readings], context: Context) -> Iterator[Week]:
         """Take a batch, and give each week of which more is now settled. Use the iterator up."""
         state, length = self.state, self.length
         for name, readings in farm.items():
             self._admit(name, readings.table, context)
-        if state["settled"] is None or state["settled"] == state["first_week"] * length:
-            state["first_week"] = min(turbine["first"] for turbine in self.turbines.values()) // length
-            state["settled"] = state["first_week"] * length
-        last_week = self._slot(max(turbine["last"] for turbine in self.turbines.values())) // length
-        if last_week - state["first_week"] > MOST_WEEKS:
+        if state.settled == state.first_week * length:  # nothing is given yet
+            state.first_week = min(turbine.first for turbine in self.turbines.values()) // length
+            state.settled = state.first_week * length
+        last_week = self._slot(max(turbine.last for turbine in self.turbines.values())) // length
+        if last_week - state.first_week > MOST_WEEKS:
             raise InputError(
-                f"the data spans {(last_week - state['first_week']) // 52:,} years. Look for a wrong time stamp, "
+                f"the data spans {(last_week - state.first_week) // 52:,} years. Look for a wrong time stamp, "
                 "and check the unit of the times."
             )
-        for week in range(state["settled"] // length, last_week + 1):
+        for week in range(state.settled // length, last_week + 1):
             self._gather(week, farm)
-            done = state["settled"] - week * length
+            done = state.settled - week * length
             if done >= 0 and (stop := self._horizon(week)) > done:
-                state["settled"] = week * length + stop
+                state.settled = week * length + stop
                 yield self._week(week, slice(done, stop))
 
     def _slot(self, time: float) -> int:
@@ -114,29 +140,29 @@ class Calendar:
     def _reach(self, name: str) -> int:
         """The first interval that a turbine has not finished. A row lasts as long as its shortest step."""
         turbine = self.turbines[name]
-        return self._slot(turbine["last"] + min(turbine["step"] or 0.0, self.interval))
+        return self._slot(turbine.last + min(turbine.step or 0.0, self.interval))
 
     def _joins(self, name: str) -> int:
         """The first week that is given with this turbine."""
-        week = self.turbines[name]["first"] // self.length
-        return week + 1 if self.prompt and week != self.state["first_week"] else week
+        week = self.turbines[name].first // self.length
+        return week + 1 if self.prompt and week != self.state.first_week else week
 
     def _awaited(self, week: int) -> list[str]:
-        return [name for name, seen in self.turbines.items() if self._slot(seen["last"]) // self.length >= week - 1]
+        return [name for name, seen in self.turbines.items() if self._slot(seen.last) // self.length >= week - 1]
 
     def _horizon(self, week: int) -> int:
         """How many of a week's intervals are settled."""
         reach = {name: self._reach(name) - week * self.length for name in self._awaited(week)}
         if min(reach.values()) >= self.length or max(reach.values()) >= self.length + DAY / self.interval:
             return self.length
-        if not self.prompt or week == self.state["first_week"]:
+        if not self.prompt or week == self.state.first_week:
             return 0
         return min(min((far for name, far in reach.items() if self._joins(name) <= week), default=0), self.length - 1)
 
     def _admit(self, name: str, table: Table, context: Context) -> None:
         """Check a turbine's new rows, and note how far they reach."""
         state, times = self.state, table.times
-        state["clock"] = state["clock"] or [table.clock.kind, table.clock.unit]
+        state.clock = state.clock if self.turbines else table.clock
         if table.clock.kind == "steps":
             raise InputError("needs real times to form weeks. Give the source a column of dates, or a unit of time.")
         if table.clock.kind != self.clock.kind:
@@ -145,53 +171,55 @@ class Calendar:
                 "Give every turbine's times with a zone, or none."
             )
         known = name in self.turbines
-        turbine = self.turbines.setdefault(name, {"first": self._slot(times[0]), "step": None, "row": 0})
-        if state["settled"] is not None and state["settled"] > state["first_week"] * self.length:
-            week = state["settled"] // self.length
-            closed = state["settled"] if known and self._joins(name) <= week else week * self.length
+        turbine = self.turbines.setdefault(name, Feed(self._slot(times[0]), float(times[0])))
+        if state.settled > state.first_week * self.length:
+            week = state.settled // self.length
+            closed = state.settled if known and self._joins(name) <= week else week * self.length
             if self._slot(times[0]) < closed:
                 raise InputError(
                     f"rows of {name} from {self.show(times[0])} arrived late: the farm is already reported up to "
                     f"{self.show(self.origin + closed * self.interval)}. Run once without --resume to include them."
                 )
-        times = np.r_[turbine["last"], times] if known else times
+        times = np.r_[turbine.last, times] if known else times
         steps = np.diff(times)
         if (steps > 0).any():
-            turbine["step"] = min(float(steps[steps > 0].min()), turbine["step"] or np.inf)
-        turbine["last"] = float(times[-1])
+            turbine.step = min(float(steps[steps > 0].min()), turbine.step or np.inf)
+        turbine.last = float(times[-1])
         if (np.diff((times - self.origin) // self.interval) == 0).any():
             context.note(f"finer data is averaged to {self.interval / 60:g} minutes")
 
     def _gather(self, week: int, farm: Mapping[str, Readings]) -> None:
         """Add the rows that fall in a week to its sums, one by one, so that the cut of batches changes no digit."""
-        waiting, start = self.state["waiting"].setdefault(str(week), {}), self.origin + week * WEEK
+        waiting, start = self.state.waiting.setdefault(str(week), {}), self.origin + week * WEEK
         for name, (table, values) in farm.items():
             within = slice(*table.times.searchsorted([start, start + WEEK]))
             if within.start == within.stop:
                 continue
             shape = len(values), self.length
-            sums, counts, rows = waiting.setdefault(name, [np.zeros(shape), np.zeros(shape), np.zeros(shape[1], int)])
+            sums, counts, rows = waiting.setdefault(
+                name, Sums(np.zeros(shape), np.zeros(shape), np.zeros(shape[1], int))
+            )
             slots = ((table.times[within] - start) // self.interval).astype(int)
             np.maximum.at(rows, slots, table.rows[within])
             for channel, series in enumerate(values[:, within]):
                 present = ~np.isnan(series)
                 np.add.at(sums[channel], slots[present], series[present])
                 counts[channel] += np.bincount(slots[present], minlength=self.length)
-            self.state["channels"] = len(values)
+            self.state.channels = len(values)
 
     def _week(self, week: int, new: slice) -> Week:
         names = sorted(name for name in self.turbines if self._joins(name) <= week)
-        values = np.full((self.state["channels"], len(names), self.length), np.nan)
+        values = np.full((self.state.channels, len(names), self.length), np.nan)
         rows = np.zeros(values.shape[1:], int)
-        waiting = self.state["waiting"][str(week)]
+        waiting = self.state.waiting[str(week)]
         for index, name in enumerate(names):
-            rows[index] = self.turbines[name]["row"]
+            rows[index] = self.turbines[name].row
             if name in waiting:
                 sums, counts, latest = waiting[name]
                 np.divide(sums, counts, out=values[:, index], where=counts > 0)
                 rows[index] = np.maximum.accumulate(np.maximum(rows[index], latest))
         if new.stop == self.length:
-            for name, (_, _, latest) in self.state["waiting"].pop(str(week)).items():
-                self.turbines[name]["row"] = int(latest.max())
-        number = week - self.state["first_week"]
+            for name, (_, _, latest) in self.state.waiting.pop(str(week)).items():
+                self.turbines[name].row = int(latest.max())
+        number = week - self.state.first_week
         return Week(number, names, self.times(number), values, rows, new)

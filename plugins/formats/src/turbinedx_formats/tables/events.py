@@ -14,9 +14,9 @@ import pyarrow as pa
 
 from turbinedx.plugin import Clock, Column, Context, Example, Floats, Indices, InputError, Table, fold, setting, unknown
 from turbinedx_formats.tables import assets
-from turbinedx_formats.tables.claims import openings
 from turbinedx_formats.tables.intervals import Columns, durations, find_columns, names_an_end
 from turbinedx_formats.tables.reader import TableReader
+from turbinedx_formats.tables.recognition import openings
 from turbinedx_formats.tables.rows import Rows, find_column
 from turbinedx_formats.tables.times import chronological
 from turbinedx_formats.text.cells import quoted

@@ -13,8 +13,8 @@ from pydantic import field_validator
 
 from turbinedx.plugin import Clock, Column, Context, Example, Floats, Indices, InputError, Table, TimeUnit, setting
 from turbinedx_formats.tables import assets, series
-from turbinedx_formats.tables.claims import openings, table_claim
 from turbinedx_formats.tables.reader import TableReader, for_pandas
+from turbinedx_formats.tables.recognition import openings, table_likelihood
 from turbinedx_formats.tables.rows import Rows
 from turbinedx_formats.tables.times import Times, drop_timeless, find_time, read_times
 from turbinedx_formats.text.cells import quoted
@@ -79,7 +79,7 @@ class Tables(TableReader):
 
     @classmethod
     def claims(cls, path: Path) -> float:
-        return max(map(table_claim, openings(path)))
+        return max(map(table_likelihood, openings(path)))
 
     def tables(self, context: Context) -> Iterator[tuple[str, Table]]:
         if (rows := self._rows(context)) is None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from turbinedx.plugin import InputError, unknown
 from turbinedx_formats.waveforms.content import ALL, Address, Array, Content
 from turbinedx_formats.waveforms.limits import MOST_CHANNELS
-from turbinedx_formats.waveforms.stated import is_time, split_unit
+from turbinedx_formats.waveforms.metadata import is_time, split_unit
 
 
 @dataclass(frozen=True)

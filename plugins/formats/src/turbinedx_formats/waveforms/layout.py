@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from turbinedx.plugin import SECONDS, Floats, InputError, Unusable, unknown
-from turbinedx_formats.waveforms import stated
+from turbinedx_formats.waveforms import metadata
 from turbinedx_formats.waveforms.channels import Channel, channels_of, choose, matching
 from turbinedx_formats.waveforms.content import Array, Content, Fact
 from turbinedx_formats.waveforms.limits import MOST_CHANNELS, MOST_RECORDS
+from turbinedx_formats.waveforms.metadata import Metadata, MetadataValue, is_time, scope
 from turbinedx_formats.waveforms.sampling import Spacing, simplest, spacing
 from turbinedx_formats.waveforms.settings import WaveformSettings
-from turbinedx_formats.waveforms.stated import Stated, Statement, is_time, scope
 from turbinedx_formats.waveforms.times import EPOCH_SECONDS, Calendar, Times
 
 AGREE = 1e-3  # sample rates this close are the same one, rounded
@@ -40,13 +40,13 @@ class Layout:
         if not self.axis:
             self._refuse_spectrum()
 
-    def stated(self, channel: Channel, row: int | None = None) -> Stated:
-        return Stated(self.content, channel.array, row, self.rows)
+    def metadata(self, channel: Channel, row: int | None = None) -> Metadata:
+        return Metadata(self.content, channel.array, row, self.rows)
 
     @cached_property
     def unit(self) -> str:
         """The file's unit for the channels, if they share one."""
-        units = {self.stated(channel).unit() for channel in self.channels}
+        units = {self.metadata(channel).unit() for channel in self.channels}
         return units.pop() if len(units) == 1 else ""
 
     def axis_of(self, channel: Channel) -> Array | None:
@@ -62,7 +62,7 @@ class Layout:
         if times.kind != "number":
             return 1.0
         given = SECONDS.get(self.settings.time_unit or "") if self.times is None or times is self.times else None
-        return Stated(self.content, times).seconds() or given
+        return Metadata(self.content, times).seconds() or given
 
     def axis_times(self, axis: Array, span: slice) -> Floats:
         if axis.kind == "text":
@@ -72,21 +72,21 @@ class Layout:
             values += 86400 * np.cumsum(np.diff(values, prepend=values[0]) < -86000)
         return values * (self.seconds_in(axis) or 1.0)
 
-    def rates(self, channel: Channel, row: int | None = None) -> list[Statement]:
+    def rates(self, channel: Channel, row: int | None = None) -> list[MetadataValue]:
         """Every sample rate that the file gives for a channel."""
-        found, axis = self.stated(channel, row).sample_rates(), self.axis_of(channel)
+        found, axis = self.metadata(channel, row).sample_rates(), self.axis_of(channel)
         if axis is None:
             return found
         rate = (self.spacing if axis is self.axis else self._spacing(axis)).rate
-        if rate and (self.seconds_in(axis) or rate >= stated.SURELY_A_RATE):
-            found.append(Statement(simplest(rate, 1e-9), axis.name))
+        if rate and (self.seconds_in(axis) or rate >= metadata.SURELY_A_RATE):
+            found.append(MetadataValue(simplest(rate, 1e-9), axis.name))
         return found
 
     @cached_property
     def spacing(self) -> Spacing:
         return self._spacing(self.axis) if self.axis else Spacing()
 
-    def rate(self, row: int | None = None) -> tuple[float, list[Statement]]:
+    def rate(self, row: int | None = None) -> tuple[float, list[MetadataValue]]:
         """The sample rate to use, and what the file says of it."""
         each = [self.rates(channel, row) for channel in {c.array: c for c in self.channels}.values()]
         firsts = [found[0].value for found in each if found]
@@ -110,7 +110,7 @@ class Layout:
             return self._dated(self.times, slice(None) if self.rows else slice(1), calendar)
         if self.times is not None:
             name = str(self.settings.times)
-            unit = stated.seconds_in_name(name) or SECONDS.get(self.settings.time_unit or "")
+            unit = metadata.seconds_in_name(name) or SECONDS.get(self.settings.time_unit or "")
             if isinstance(self.times, str):
                 return calendar.of_text(np.array([self.times]), name)
             return calendar.of_numbers(np.array([self.times]), unit, name)
@@ -118,7 +118,7 @@ class Layout:
             return None
         if self.axis and (self.axis.kind in ("utc", "local") or _is_epoch(self.axis_times(self.axis, slice(1))[0])):
             return self._dated(self.axis, slice(1), calendar)
-        for start in self.stated(self.first).starts():
+        for start in self.metadata(self.first).starts():
             if isinstance(start, str) and (found := calendar.of_iso(start)):
                 return found
             if isinstance(start, float) and _is_epoch(start):
@@ -133,7 +133,7 @@ class Layout:
     def speeds(self) -> Channel | None:
         """The one channel that is called rpm, and lies beside the waveform."""
         beside = (c for c in self.all if c.array.shape == self.first.array.shape and c.column is None)
-        found = [channel for channel in beside if stated.is_rpm(channel.array)]
+        found = [channel for channel in beside if metadata.is_rpm(channel.array)]
         return found[0] if len(found) == 1 else None
 
     def _dated(self, times: Array, span: slice, calendar: Calendar) -> Times:
@@ -183,7 +183,7 @@ class Layout:
     def _refuse_spectrum(self) -> None:
         for other in self.content.arrays:
             beside = other.shape == (self.length,) and other.address[:-1] == self.first.array.address[:-1]
-            if beside and stated.is_frequency(other) and (np.diff(other.read(slice(FITTED)).astype(float)) > 0).all():
+            if beside and metadata.is_frequency(other) and (np.diff(other.read(slice(FITTED)).astype(float)) > 0).all():
                 reason = f'is a spectrum over "{other.name}", not a waveform. Export the time history.'
                 raise InputError(f'"{self.first.name}" {reason}', "channel")
 

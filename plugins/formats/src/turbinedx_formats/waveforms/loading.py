@@ -10,10 +10,10 @@ from turbinedx.plugin import Context, InputError, Record, Unusable
 from turbinedx_formats.waveforms.catalogue import Place
 from turbinedx_formats.waveforms.layout import Layout
 from turbinedx_formats.waveforms.limits import MOST_VALUES
+from turbinedx_formats.waveforms.metadata import plain
 from turbinedx_formats.waveforms.readers import open_file
 from turbinedx_formats.waveforms.records import make_record
 from turbinedx_formats.waveforms.settings import WaveformSettings
-from turbinedx_formats.waveforms.stated import plain
 
 
 class _Held(threading.local):

@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
-from turbinedx.plugin import Context, Floats, InputError, Record, Shaft, Unusable
+from turbinedx.plugin import Context, Floats, InputError, Record, Shaft, Unusable, held_share
 from turbinedx_formats.waveforms import tach
 from turbinedx_formats.waveforms.channels import Channel
 from turbinedx_formats.waveforms.content import ALL
 from turbinedx_formats.waveforms.layout import AGREE, Layout
 from turbinedx_formats.waveforms.limits import MOST_VALUES
-from turbinedx_formats.waveforms.sampling import JUDGED, held_share, spacing
-from turbinedx_formats.waveforms.stated import RPM, plain
+from turbinedx_formats.waveforms.metadata import RPM, plain
+from turbinedx_formats.waveforms.sampling import JUDGED, spacing
 
 STEADY = 0.005  # the range of a speed that counts as constant, as a share of its mean
 
@@ -29,7 +29,7 @@ def make_record(layout: Layout, row: int | None, piece: tuple[int, int] | None, 
     if problem := flaw(samples, layout.channels, settings.stopped_below > 0):
         raise Unusable(problem)
     rate = _rate(layout, row, context)
-    _doubt(samples, layout.channels, context)
+    _warn_if_odd(samples, layout.channels, context)
     if settings.scale != 1:
         with np.errstate(over="ignore"):  # the core skips a record that is not finite
             samples *= settings.scale
@@ -76,7 +76,7 @@ def flaw(samples: Floats, channels: list[Channel], stopped: bool = True) -> str:
             bad = ~(np.abs(signal) < 1e60)
             where = f"{bad.sum():,} missing or infinite values, the first at sample {bad.argmax():,}"
             return f'"{channel.name}" has {where}.'
-        if share := held_share(signal):
+        if share := held_share(signal[:JUDGED]):
             return (
                 f'{share:.0%} of the samples of "{channel.name}" repeat the one before, so it is undersampled: it was '
                 f"measured at about 1/{1 / (1 - share):.0f} of the rate at which it was written. Record it again."
@@ -86,7 +86,7 @@ def flaw(samples: Floats, channels: list[Channel], stopped: bool = True) -> str:
     return ""
 
 
-def _doubt(samples: Floats, channels: list[Channel], context: Context) -> None:
+def _warn_if_odd(samples: Floats, channels: list[Channel], context: Context) -> None:
     for signal, channel in zip(samples.T, channels, strict=True):
         if len(signal) > 16 and (np.diff(signal[:JUDGED]) > 0).all():
             context.warn(f'"{channel.name}" only rises, as a time or a count does. Check `channel`.')
@@ -97,7 +97,7 @@ def _doubt(samples: Floats, channels: list[Channel], context: Context) -> None:
 
 def _rpm(layout: Layout, row: int | None, span: slice, context: Context) -> float | None:
     """The speed that the file states, or that of a steady channel called rpm."""
-    if said := layout.stated(layout.first, row).rpm():
+    if said := layout.metadata(layout.first, row).rpm():
         return said.value
     if layout.tach or not layout.speeds:
         return None
@@ -128,7 +128,7 @@ def _unit(layout: Layout, context: Context) -> str:
     given, scale = layout.settings.unit, layout.settings.scale
     if given and layout.unit and abs(scale) == 1 and plain(given) != plain(layout.unit):
         context.warn(f'unit is "{given}", but the file says "{layout.unit}". Nothing is converted: `scale` does that.')
-    if not layout.unit and len({layout.stated(channel).unit() for channel in layout.channels} - {""}) > 1:
+    if not layout.unit and len({layout.metadata(channel).unit() for channel in layout.channels} - {""}) > 1:
         context.warn("the chosen channels have different units.")
     return given or (layout.unit if abs(scale) == 1 else "")
 
@@ -161,7 +161,7 @@ def _shaft(layout: Layout, row: int | None, span: slice, rate: float, context: C
     if channel is None or settings is None:
         return None
     start, seconds = span.start / rate, (span.stop - span.start) / rate
-    factor = RPM.get(plain(layout.stated(channel).unit()), 1.0)
+    factor = RPM.get(plain(layout.metadata(channel).unit()), 1.0)
     if row is not None and channel.rows != layout.rows:
         if settings.kind != "speed" or channel.array.shape != (layout.rows,):
             raise InputError(f'"{channel.name}" needs a row for each of the {layout.rows:,} records.', "tach.channel")
@@ -192,7 +192,7 @@ def _pulse_times(layout: Layout, channel: Channel, row: int | None, rate: float)
     """In seconds from the first sample."""
     times = _values(channel, row, ALL)
     # Rows of unequal length are filled up with zeros or NaN.
-    times = times[: np.flatnonzero(np.nan_to_num(times)).max(initial=0) + 1] * (layout.stated(channel).seconds() or 1)
+    times = times[: np.flatnonzero(np.nan_to_num(times)).max(initial=0) + 1] * (layout.metadata(channel).seconds() or 1)
     if layout.axis:
         origin = layout.axis_times(layout.axis, slice(1))[0]
         if origin - 1 / rate <= times[0] and times[-1] <= origin + (layout.length + 1) / rate:

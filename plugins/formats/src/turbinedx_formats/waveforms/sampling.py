@@ -46,19 +46,5 @@ def spacing(times: Floats, first: int = 0) -> Spacing:
     if stray > 0.75 * slack or 0 < long.sum() <= len(ticks) / 100:
         at, longest = first + np.argmax(steps) + 1, steps.max() / np.median(ticks)
         return Spacing(flaw=f"is uneven: the step to sample {at:,} is {longest:.3g} times the usual")
-    doubt = 4 * stray / (period * len(steps) * math.sqrt(len(ticks)))
-    return Spacing(simplest(1 / period, doubt + 1e-9), slack)
-
-
-def held_share(signal: Floats) -> float:
-    """The share of samples that repeat the one before, if a logger wrote faster than it measured. Else 0.
-
-    A quiet or slow signal repeats values too, but then moves on by one level of the converter, not by many.
-    """
-    signal = signal[:JUDGED]
-    steps = np.diff(signal)
-    changes = np.flatnonzero(steps)
-    if not 20 <= len(changes) <= 0.55 * len(steps) or np.median(np.diff(changes)) < 2:
-        return 0.0
-    level = np.diff(np.unique(signal)).min()
-    return 1 - len(changes) / len(steps) if np.median(np.abs(steps[changes])) > 2.5 * level else 0.0
+    uncertainty = 4 * stray / (period * len(steps) * math.sqrt(len(ticks)))
+    return Spacing(simplest(1 / period, uncertainty + 1e-9), slack)

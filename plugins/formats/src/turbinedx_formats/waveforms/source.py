@@ -33,14 +33,14 @@ class Waveforms(WaveformSettings):
 
     @classmethod
     def claims(cls, path: Path) -> float:
-        from turbinedx_formats.waveforms.survey import claim
+        from turbinedx_formats.waveforms.inspection import waveform_likelihood
 
-        return claim(cls(path=path))
+        return waveform_likelihood(cls(path=path))
 
     def inspect(self, context: Context) -> dict[str, Any]:
-        from turbinedx_formats.waveforms.survey import survey
+        from turbinedx_formats.waveforms.inspection import inspect_waveforms
 
-        return survey(self, context)
+        return inspect_waveforms(self, context)
 
     @classmethod
     def example(cls, folder: Path) -> Example:

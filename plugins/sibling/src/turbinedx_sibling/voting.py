@@ -1,13 +1,12 @@
 """From a week's shifts against each neighbour to the turbine that drifts."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Floats, State
-from turbinedx_sibling.neighbours import Neighbours, median, middle
-from turbinedx_sibling.scada import Mask
+from turbinedx.plugin import Floats, Mask, median, middle_values
+from turbinedx_sibling.neighbours import Neighbours
 
 SIGMAS = 2.5  # of the baseline's weekly scatter, which a shift must pass two weeks running
 # With the power curve as the main witness, the wind need only lean the same way: by this share of the limit, and
@@ -39,6 +38,22 @@ class Evidence(NamedTuple):
         return self.curve_limit if self.has_curve else self.wind_limit
 
 
+class Spell(NamedTuple):
+    """Unbroken weeks in which the power curve is off to one side, with the sums of both shifts over them."""
+
+    weeks: int
+    wind: float
+    curve: float
+    first: Evidence | None  # the first week, while it is still in the sums
+
+
+class Drift(NamedTuple):
+    sign: int
+    witness: Literal["curve", "wind"]
+    placed: bool
+    sure: bool  # enough for an alarm
+
+
 def weigh(shifts: Floats, scatter: Floats, neighbours: Neighbours, drifting: Mask, limit: float) -> list[Evidence]:
     """Each turbine against the neighbours that can be trusted. `shifts` and `scatter` are (2, turbines, neighbours).
 
@@ -65,48 +80,48 @@ def weigh(shifts: Floats, scatter: Floats, neighbours: Neighbours, drifting: Mas
 
 def _evidence(shifts: Floats, limits: Floats, placed: Mask) -> list[Evidence]:
     """Takes the largest shift that more than half of the neighbours bear out."""
-    agreed = np.clip(0, *middle(shifts, -1))
+    agreed = np.clip(0, *middle_values(shifts, -1))
     agreed[1, np.isnan(agreed[0])] = np.nan
     weeks = np.r_[agreed, limits].T.tolist()
     return [Evidence._make([*week, bool(sure)]) for week, sure in zip(weeks, placed, strict=True)]
 
 
-def extend(spell: State | None, now: Evidence) -> State | None:
-    """The unbroken weeks in which the power curve is off to one side, and the sums of both shifts over them.
+def extend(spell: Spell | None, now: Evidence) -> Spell | None:
+    """The spell after one more week.
 
     The fault may have begun within the first week, so that week is taken out again once two others follow it.
     """
     if not now.has_curve or abs(now.curve) < now.curve_limit:
         return None
-    if not spell or spell["curve"] * now.curve < 0:
-        return {"weeks": 1, "wind": now.wind, "curve": now.curve, "first": (now.wind, now.curve)}
-    weeks, wind, curve, first = spell["weeks"] + 1, spell["wind"] + now.wind, spell["curve"] + now.curve, spell["first"]
-    if first and weeks > 2:
-        weeks, wind, curve, first = 2, wind - first[0], curve - first[1], None
-    return {"weeks": weeks, "wind": wind, "curve": curve, "first": first}
+    if not spell or spell.curve * now.curve < 0:
+        return Spell(1, now.wind, now.curve, now)
+    weeks, wind, curve = spell.weeks + 1, spell.wind + now.wind, spell.curve + now.curve
+    if spell.first and weeks > 2:
+        return Spell(2, wind - spell.first.wind, curve - spell.first.curve, None)
+    return Spell(weeks, wind, curve, spell.first)
 
 
-def finding(before: Evidence, now: Evidence, spell: State | None, limit: float) -> State | None:
-    """The drift that the latest weeks show, if any: its `sign` and `witness`, and whether it is `placed` and `sure`.
+def finding(before: Evidence, now: Evidence, spell: Spell | None, limit: float) -> Drift | None:
+    """The drift that the latest weeks show, if any.
 
     The wind is judged over the whole `spell`, so that a passing wake cannot turn a long loss of power into a drift.
     """
     placed = before.placed and now.placed
-    if spell and spell["weeks"] >= 2:
-        sign = 1 if spell["curve"] > 0 else -1
-        if sign * spell["wind"] >= max(LEAN * limit * spell["weeks"], LEAN_SHARE * abs(spell["curve"])):
+    if spell and spell.weeks >= 2:
+        sign = 1 if spell.curve > 0 else -1
+        if sign * spell.wind >= max(LEAN * limit * spell.weeks, LEAN_SHARE * abs(spell.curve)):
             # Lost power makes the curve read high, so on that side one week's wake must not be enough for an alarm.
-            borne_out = sign < 0 or (min(before.wind, now.wind) >= LEAN * limit and 2 * spell["wind"] >= spell["curve"])
-            return {"sign": sign, "witness": "curve", "placed": placed, "sure": placed and borne_out}
+            borne_out = sign < 0 or (min(before.wind, now.wind) >= LEAN * limit and 2 * spell.wind >= spell.curve)
+            return Drift(sign, "curve", placed, sure=placed and borne_out)
     sign, gainsaid = 1 if now.wind > 0 else -1, before.has_curve or now.has_curve
     if min(sign * before.wind, sign * now.wind) >= now.wind_limit * (OVERRULE if gainsaid else 1):
-        return {"sign": sign, "witness": "wind", "placed": placed, "sure": False}
+        return Drift(sign, "wind", placed, sure=False)
     return None
 
 
-def persists(drift: State, week: Evidence) -> bool:
+def persists(drift: Drift, week: Evidence) -> bool:
     """Whether a week still shows half of what it takes to raise this drift."""
-    by_wind = drift["sign"] * week.wind >= week.wind_limit / 2
-    if drift["witness"] == "curve" and week.has_curve:
-        return drift["sign"] * week.curve >= week.curve_limit / 2 and (drift["sure"] or by_wind)
+    by_wind = drift.sign * week.wind >= week.wind_limit / 2
+    if drift.witness == "curve" and week.has_curve:
+        return drift.sign * week.curve >= week.curve_limit / 2 and (drift.sure or by_wind)
     return by_wind

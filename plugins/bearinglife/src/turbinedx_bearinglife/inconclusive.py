@@ -34,22 +34,22 @@ def faint_lines(found: Findings, threshold: float) -> str:
     return f"record {found.row} has lines at a fault order, too faint to name a part yet ({evidence})"
 
 
-def strong_lines(found: Findings, threshold: float, told: list[str], context: Context) -> str:
+def strong_lines(found: Findings, threshold: float, warned: list[str], context: Context) -> str:
     """Warn of strong lines that name no part, and describe one that could still be damage to this bearing.
 
-    `told` lists the kinds of line that were already described in a warning, and is added to.
+    `warned` lists the kinds of line that were already described in a warning, and is added to.
     """
-    doubt = ""
+    reason = ""
     for stray, kind in ((found.stray, "line"), (found.shaft_line, "shaft harmonic")):
         if stray.family >= threshold or stray.prominence >= LONE_LINE * threshold:
             text, suspect = _describe(stray, kind == "shaft harmonic", found, threshold)
-            doubt = doubt or (text if suspect else "")
-            if kind in told:
+            reason = reason or (text if suspect else "")
+            if kind in warned:
                 context.count(f"more records have a strong {kind} that names no part{found.where}")
             else:
-                told.append(kind)
+                warned.append(kind)
                 context.warn(f"{text}.")
-    return doubt
+    return reason
 
 
 def _describe(stray: Stray, turning: bool, found: Findings, threshold: float) -> tuple[str, bool]:

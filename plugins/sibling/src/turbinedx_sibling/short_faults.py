@@ -1,14 +1,13 @@
 """Faults that show within hours: no data, a stuck or low anemometer, and a stop."""
 
-from collections.abc import Callable, Iterator
-from itertools import pairwise
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Context, Floats, Severity, State
-from turbinedx_sibling.neighbours import Neighbours, middle
-from turbinedx_sibling.scada import Mask, repeating
+from turbinedx.plugin import Context, Episode, Floats, Mask, Severity, middle_values
+from turbinedx_sibling.neighbours import Neighbours
+from turbinedx_sibling.scada import repeating
 from turbinedx_sibling.weeks import Calendar, Week
 
 BREEZE = 4.0  # m/s; below it cups stall, and ratios of speeds mean little
@@ -33,21 +32,25 @@ class Sign(NamedTuple):
     recovery: float = RECOVERY
 
 
+class ShortFault(Episode):
+    since: float = 0.0  # the time of its first bad interval
+
+
 def signs(
     wind: Floats, power: Floats | None, before: Floats, neighbours: Neighbours, drifting: Mask
 ) -> dict[str, Sign]:
     """`before` is each turbine's last wind before these, and `drifting` marks those with a drift event."""
     repeats, missing = repeating(wind, before), np.isnan(wind)
     # The lower median, so that one neighbour that reads high makes no other look low.
-    around = middle(neighbours.values(np.where(repeats & (wind > 0), np.nan, wind)), axis=1)[0]
-    moving = middle(neighbours.values(np.where(repeats, np.nan, wind)), axis=1)[0]
+    around = middle_values(neighbours.values(np.where(repeats & (wind > 0), np.nan, wind)), axis=1)[0]
+    moving = middle_values(neighbours.values(np.where(repeats, np.nan, wind)), axis=1)[0]
     low = (moving >= BREEZE) & (wind < LOW * moving) & ~repeats & ~drifting[:, None]
     level = (moving >= BREEZE) & (wind >= RECOVERED * moving) | drifting[:, None]
 
     def reads_low(turbine: int, at: int) -> str:
         lone = neighbours.lone(neighbours.names[turbine])
-        doubt = "; with one neighbour, blame cannot be placed" if lone else ", as with icing"
-        return f"reads {wind[turbine, at]:.1f} m/s against {moving[turbine, at]:.1f} m/s nearby{doubt}"
+        cause = "; with one neighbour, blame cannot be placed" if lone else ", as with icing"
+        return f"reads {wind[turbine, at]:.1f} m/s against {moving[turbine, at]:.1f} m/s nearby{cause}"
 
     found = {
         "wind": Sign("no-data", "warning", missing, ~missing, lambda *_: "no wind speed", recovery=0),
@@ -62,7 +65,7 @@ def signs(
     }
     if power is not None:
         nearby = neighbours.values(power)
-        usual = np.maximum(middle(nearby, axis=1)[0], 0)
+        usual = np.maximum(middle_values(nearby, axis=1)[0], 0)
         running = power > IDLE * usual
         should_run = (nearby > 0).any(axis=1) & (moving >= WORKING_WIND)
         should_run |= (usual > 0) & (np.minimum(wind, moving) >= BREEZE)
@@ -81,23 +84,33 @@ def signs(
 
 
 def follow(
-    state: State, found: dict[str, Sign], week: Week, calendar: Calendar, hours: float, context: Context
+    faults: dict[str, dict[str, ShortFault]],
+    found: dict[str, Sign],
+    week: Week,
+    calendar: Calendar,
+    persistence: float,
+    context: Context,
 ) -> None:
-    """Raise an event once a sign has been bad for `hours` in all without a recovery, and end it on one."""
+    """Raise an event once a sign has been bad for `persistence` seconds in all without a recovery, and end it on one.
+
+    `faults` has those that are under way, by sign and turbine.
+    """
     times, rows = week.times[week.new], week.rows[:, week.new]
-    needed = max(1, round(hours * 3600 / calendar.interval))
     changes: list[tuple[int, int, str, float | None]] = []
     for key, sign in found.items():
-        tallies, recovery = state.setdefault(key, {}), max(1, round(sign.recovery / calendar.interval))
-        for turbine in np.flatnonzero(
-            sign.bad.any(axis=1) | np.array([name in tallies for name in week.names])
-        ).tolist():
+        under_way = faults.setdefault(key, {})
+        needed, recovery = (max(1, round(seconds / calendar.interval)) for seconds in (persistence, sign.recovery))
+        followed = np.array([name in under_way for name in week.names])
+        for turbine in np.flatnonzero(sign.bad.any(axis=1) | followed).tolist():
             name = week.names[turbine]
-            tally = tallies.pop(name, {"bad": 0, "good": 0, "since": 0.0})
-            for at, holds in _advance(tally, sign.bad[turbine], sign.good[turbine], times, needed, recovery):
-                changes.append((at, turbine, key, tally["since"] if holds else None))
-            if tally["bad"]:
-                tallies[name] = tally
+            fault = under_way.pop(name, None) or ShortFault(key, needed, recovery, cumulative=True)
+            for at, change in fault.scan(sign.bad[turbine], sign.good[turbine]):
+                if change == "begins":
+                    fault.since = float(times[at])
+                else:
+                    changes.append((at, turbine, key, fault.since if change == "holds" else None))
+            if fault.faulty_rows:
+                under_way[name] = fault
     for at, turbine, key, since in sorted(changes, key=lambda change: change[:3]):
         sign, name = found[key], week.names[turbine]
         if since is None:
@@ -105,29 +118,3 @@ def follow(
         else:
             message = f"{sign.describe(turbine, at)}; began {calendar.show(since)}"
             context.hold(key, rows[turbine, at], times[at], sign.kind, sign.severity, message, name)
-
-
-def _advance(
-    tally: State, bad: Mask, good: Mask, times: Floats, needed: int, recovery: int
-) -> Iterator[tuple[int, bool]]:
-    """Take one turbine's runs of bad and good. Yield intervals at which its event holds (true) or ends (false)."""
-    telling = np.flatnonzero(bad | good)
-    if not telling.size:
-        return
-    edges = [0, *(np.flatnonzero(np.diff(bad[telling])) + 1).tolist(), len(telling)]
-    for start, stop in pairwise(edges):
-        if bad[telling[start]]:
-            if not tally["bad"]:
-                tally["since"] = float(times[telling[start]])
-            raised = start + max(needed - tally["bad"], 1) - 1
-            tally.update(bad=tally["bad"] + stop - start, good=0)
-            if raised < stop:
-                yield int(telling[raised]), True
-                yield int(telling[stop - 1]), True
-        else:
-            ended = start + recovery - tally["good"] - 1
-            tally["good"] += stop - start
-            if tally["bad"] and ended < stop:
-                if tally["bad"] >= needed:
-                    yield int(telling[ended]), False
-                tally["bad"] = 0

@@ -1,12 +1,24 @@
 """What the detectors share: choosing columns, sorting them by fault, and saying what could not be judged."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinedx.plugin import AssetDetector, Context, Floats, Indices, InputError, Review, State, Table, setting
+from turbinedx.plugin import (
+    AssetDetector,
+    Bearing,
+    Context,
+    Floats,
+    Indices,
+    InputError,
+    Mask,
+    Review,
+    RunningState,
+    Table,
+    setting,
+)
 from turbinedx_multicusum.candidates import GROUP
 from turbinedx_multicusum.scoring import score
 
@@ -14,37 +26,42 @@ UNTAGGED = "change"  # the event kind for columns that name none
 Tags = Mapping[str, Any]
 
 
-class Watcher(AssetDetector):
-    """A detector over a group of columns, with one statistic for each kind that their tags name."""
+class Columns(RunningState):
+    """The columns that a detector judges, which the first batch settles."""
 
-    columns: str | list[str] = setting(GROUP, "Columns to watch: a group, a pattern, names, or a list of these")
+    names: list[str] = field(default_factory=list)
+    unjudged: str | None = None  # those that the latest row says nothing about, in words
 
-    def watched(self, state: State, table: Table) -> tuple[list[str], list[Tags]]:
-        """The columns' names and tags. The first batch settles them."""
-        if "names" not in state:
-            try:
-                state["names"] = table.choose(self.columns)
-            except InputError as error:
-                raise InputError(str(error), "columns") from None
-            if not state["names"]:
-                raise InputError("is empty. Name at least one column or group.", "columns")
-        return state["names"], tags_of(table, state["names"])
-
-    def note_unjudged(self, state: State, judged: NDArray[np.bool], names: Sequence[str], context: Context) -> None:
-        """Remember which of `names` this row says nothing about."""
+    def note_unjudged(self, judged: Mask, names: Sequence[str], context: Context) -> None:
         unjudged = np.flatnonzero(~judged)
         context.count("values were missing, zero or never varying, and were not judged", unjudged.size)
-        state["unjudged"] = (
+        self.unjudged = (
             f'{unjudged.size} of {len(names)} candidates, such as "{names[unjudged[0]]}", have no usable value'
             if unjudged.size
             else None
         )
 
-    def undecided(self, state: State) -> str | None:
-        return state.get("learning") or state.get("unjudged")
+
+class ColumnDetector(AssetDetector):
+    """A detector over a group of columns, with one statistic for each kind that their tags name."""
+
+    columns: str | list[str] = setting(GROUP, "Columns to watch: a group, a pattern, names, or a list of these")
+
+    def chosen(self, columns: Columns, table: Table) -> tuple[list[str], list[Tags]]:
+        """The columns' names and tags."""
+        try:
+            columns.names = columns.names or table.choose(self.columns)
+        except InputError as error:
+            raise InputError(str(error), "columns") from None
+        if not columns.names:
+            raise InputError("is empty. Name at least one column or group.", "columns")
+        return columns.names, tags_of(table, columns.names)
+
+    def event_title(self, kind: str) -> str:
+        return Bearing.event_title(kind)
 
     def metrics(self, review: Review) -> dict[str, float]:
-        return score(review, list(by_kind(tags_of(review.features, review.state["names"]))))
+        return score(review, list(by_kind(self.chosen(review.state.columns, review.features)[1])))
 
 
 def tags_of(table: Table, names: Sequence[str]) -> list[Tags]:

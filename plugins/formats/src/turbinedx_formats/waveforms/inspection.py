@@ -12,18 +12,18 @@ from turbinedx_formats.waveforms.content import Array, Content
 from turbinedx_formats.waveforms.fleet import File, files_by_asset
 from turbinedx_formats.waveforms.layout import Layout, record_times
 from turbinedx_formats.waveforms.limits import MOST_CHANNELS, MOST_VALUES
+from turbinedx_formats.waveforms.metadata import Metadata, is_time, plain
 from turbinedx_formats.waveforms.readers import ENDINGS, TEXT, form_of, open_file
 from turbinedx_formats.waveforms.records import flaw, make_record, read_samples
 from turbinedx_formats.waveforms.sampling import JUDGED
 from turbinedx_formats.waveforms.settings import WaveformSettings
-from turbinedx_formats.waveforms.stated import Stated, is_time, plain
 
 TRIED = 5  # files, until one can be read
 FAST = 20  # rows a second, from which a table is a waveform
 MANY_ROWS = 500
 
 
-def claim(settings: WaveformSettings) -> float:
+def waveform_likelihood(settings: WaveformSettings) -> float:
     """Over 0.5 where the first file is more likely a waveform than a table."""
     try:
         file = next(iter(_assets(settings, Context())[1].values()))[0].path
@@ -70,7 +70,7 @@ def _looks_sampled(content: Content, settings: WaveformSettings) -> bool:
     return layout.length >= MANY_ROWS / 5 if headless else layout.length >= MANY_ROWS and len(signals) <= 8 <= swings
 
 
-def survey(settings: WaveformSettings, context: Context) -> dict[str, Any]:
+def inspect_waveforms(settings: WaveformSettings, context: Context) -> dict[str, Any]:
     settings, assets = _assets(settings, context)
     files = next(iter(assets.values()))
     file, content = _first_readable(files, settings)
@@ -82,7 +82,7 @@ def survey(settings: WaveformSettings, context: Context) -> dict[str, Any]:
             block = _block(layout, context)
         except (Unusable, InputError) as error:
             raise InputError(f"{file.key}: {error}", getattr(error, "setting", None)) from error
-        speed = layout.stated(layout.first).rpm()
+        speed = layout.metadata(layout.first).rpm()
     found |= {"rpm": speed and speed.value, "files": sum(map(len, assets.values()))}
     found |= {"assets": list(assets)} if settings.asset_from else {}
     places = [ref.detail for ref in Catalogue(settings, files, context).refs() if not ref.detail.problem]
@@ -129,7 +129,7 @@ def _channels(layout: Layout, context: Context) -> list[dict[str, Any]]:
         rates = layout.rates(channel)
         given = layout.settings.sample_rate if channel in layout.channels else None
         rate = given or (rates[0].value if rates else None)
-        unit = Stated(layout.content, channel.array).unit() or None
+        unit = Metadata(layout.content, channel.array).unit() or None
         return {"name": channel.name, "index": index, "samples": channel.length, "sample_rate": rate, "unit": unit}
 
     shown = [(i, channel) for i, channel in enumerate(layout.all) if channel.problem in ("", "is empty")]

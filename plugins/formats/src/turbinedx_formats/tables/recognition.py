@@ -28,7 +28,7 @@ def _opening(file: Path) -> Head | float:
         return 0.3 if ENDINGS.search(file.name) else 0.0
 
 
-def table_claim(opening: Head | float) -> float:
+def table_likelihood(opening: Head | float) -> float:
     if not isinstance(opening, Head):
         return opening
     kinds = set(opening.kinds.values())

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from turbinedx.plugin import InputError
-from turbinedx_formats.waveforms.sampling import held_share, spacing
+from turbinedx.plugin import InputError, held_share
+from turbinedx_formats.waveforms.sampling import spacing
 
 
 @pytest.fixture

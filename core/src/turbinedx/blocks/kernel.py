@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.plugin import Cloud, Floats, Gaussian
+from turbinedx.data.types import Floats
+from turbinedx.roles.belief import Cloud, Gaussian
 
 
 class Kernel(NamedTuple):
@@ -29,6 +30,11 @@ class Kernel(NamedTuple):
         scales = np.sqrt(weights @ (spread * spread))
         spread /= np.where(scales > 0, scales, 1)
         return cls(mean, scales, (spread.T * weights) @ spread, width)
+
+    def axes(self) -> tuple[Floats, Floats]:
+        """The matrix that turns unit noise into the kernel's, and its inverse, which gives distances in kernels."""
+        root = self.width * np.linalg.cholesky(self.correlation + 1e-10 * np.eye(len(self.mean)))
+        return self.scales[:, None] * root, np.linalg.inv(root) / np.where(self.scales > 0, self.scales, 1)
 
     def shrink(self, states: Floats) -> Floats:
         """The states drawn toward the mean by as much as `jitter` will spread them."""

@@ -28,7 +28,7 @@ NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*
 
 
 @dataclass(frozen=True)
-class Statement:
+class MetadataValue:
     """A value in the program's unit, and the name under which the file has it."""
 
     value: float
@@ -100,7 +100,7 @@ def _is_dspace_time(address: Address) -> bool:
     return len(address) > 1 and address[-1] == "Data" and bool(re.fullmatch(r"X(\(\d+\))?", address[-2]))
 
 
-class Stated:
+class Metadata:
     """The facts around one array. The nearest counts: its own attributes, then its group's, and so on outwards.
 
     Where each of `rows` rows is a record, a list of that length states a value for each.
@@ -119,25 +119,25 @@ class Stated:
             lists = (a for a in content.arrays if a.address[:-1] == group and a.shape == (rows,) and a.kind == "number")
             self.levels.append({**level, **content.facts.get(group, {}), **{a.address[-1]: a for a in lists}})
 
-    def sample_rates(self) -> list[Statement]:
+    def sample_rates(self) -> list[MetadataValue]:
         for level in self._levels():
             rates = list(self._numbers(level, RATE_NAMES, HERTZ))
             periods = self._numbers(level, PERIOD_NAMES, SECONDS)
             rates += [(simplest(1 / value, 1e-7), name, sure) for value, name, sure in periods if value > 1e-12]
-            if found := [Statement(v, name) for v, name, sure in rates if v >= (1 if sure else SURELY_A_RATE)]:
+            if found := [MetadataValue(v, name) for v, name, sure in rates if v >= (1 if sure else SURELY_A_RATE)]:
                 return found
         return []
 
-    def rpm(self) -> Statement | None:
+    def rpm(self) -> MetadataValue | None:
         for level in self._levels():
             for value, name, _ in self._numbers(level, SPEED_NAMES, RPM, bare="nicmspeed"):
                 # A bare "frequency (Hz)" may be the grid's, and a bare "rate (Hz)" the sampling's.
                 if not re.fullmatch("(rate|freq|frequency)?hz", plain(name)):
-                    return Statement(value, name)
+                    return MetadataValue(value, name)
             # MFPT's layout: the sample rate is "sr", which leaves "rate" for the shaft's, in Hz.
             numbers = {name: value for value, name, _ in self._numbers(level, re.compile("sr|rate"), {})}
             if len(numbers) == 2 and numbers.get("rate", math.inf) < numbers.get("sr", 0) / 20:
-                return Statement(60 * numbers["rate"], "rate")
+                return MetadataValue(60 * numbers["rate"], "rate")
         return None
 
     def unit(self) -> str:
