@@ -122,6 +122,18 @@ def outcome():
 
 
 @pytest.fixture
+def within():
+    """`found` without the keys that later versions have added."""
+
+    def pared(found, expected):
+        if isinstance(expected, dict):
+            return {key: pared(found[key], item) for key, item in expected.items()}
+        return [pared(*pair) for pair in zip(found, expected, strict=True)] if isinstance(expected, list) else found
+
+    return pared
+
+
+@pytest.fixture
 def postgres():
     """The URL of a new, empty database."""
     server = os.environ.get("TURBINEDX_TEST_POSTGRES")

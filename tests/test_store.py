@@ -58,7 +58,7 @@ def test_the_documented_sql_runs(store, fleet, root):
     turbinedx.run("fleet.yaml")
     queries = [block.split("```")[0] for block in (root / "docs/store.md").read_text().split("```sql")[1:]]
     with open_store(store) as opened, opened.database.transaction() as connection:
-        assert [connection.execute(sa.text(query)).first().asset for query in queries] == ["B", "B"]
+        assert [connection.execute(sa.text(query)).first().asset for query in queries] == ["B", "B", "B"]
 
 
 def test_deleting_leaves_other_runs_and_frees_no_number(store, spec, cli):
@@ -167,15 +167,8 @@ def test_a_file_is_backed_up_before_it_is_migrated(spec, root, write):
     assert turbinedx.show(1, store=f"turbinedx.db.format-{head}.bak").json == first.json
 
 
-def within(found, expected):
-    """`found` without the keys that later versions have added."""
-    if isinstance(expected, dict):
-        return {key: within(found[key], item) for key, item in expected.items()}
-    return [within(*pair) for pair in zip(found, expected, strict=True)] if isinstance(expected, list) else found
-
-
 @pytest.mark.parametrize("fixture", sorted(path.name for path in FIXTURES.iterdir()))
-def test_a_store_of_a_released_version_opens_whole(fixture):
+def test_a_store_of_a_released_version_opens_whole(fixture, within):
     """Never write these fixtures again. Add a folder for each new format."""
     shutil.copytree(FIXTURES / fixture, ".", dirs_exist_ok=True)
     for expected in json.loads(Path("shown.json").read_text()):

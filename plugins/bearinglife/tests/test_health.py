@@ -35,9 +35,35 @@ def test_rayleigh_features_give_a_nakagami_index_with_the_false_alarm_rate(count
 
 def test_whitening_undoes_a_mixing_of_the_features():
     plain = rayleigh(6000)
-    mixed = plain @ np.tril(np.ones((4, 4)))
+    mixed = plain @ (np.eye(4) + 0.5)
     first, second = (index(values, baseline=5000)["health_index"][5000:] for values in (plain, mixed))
     assert second == pytest.approx(first, abs=0.01)
+
+
+def following_one_load(rows, count=4):
+    rng = np.random.default_rng(1)
+    return rng.rayleigh(size=(rows, 1)) + 0.1 * rng.rayleigh(size=(rows, count))
+
+
+@given(order=st.permutations(range(4)), faulty=st.integers(0, 3))
+def test_the_order_of_the_columns_does_not_matter(order, faulty):
+    values = following_one_load(520)
+    values[510:, faulty] += 1.5
+    found = index(values[:, order], baseline=500)["health_index"]
+    assert found[500:] == pytest.approx(index(values, baseline=500)["health_index"][500:], rel=1e-9)
+    assert found[500:510].max() < 0.7 < found[510:].min()
+
+
+def test_a_large_fault_in_one_feature_scores_near_its_mahalanobis_distance():
+    values = following_one_load(20_001)
+    values[-1, 2] += 50
+    error = values[-1] - values[:-1].mean(axis=0)
+    distance = np.sqrt(error @ np.linalg.solve(np.cov(values[:-1].T), error))
+    quantile = stats.nakagami(4, scale=np.sqrt(4 * 2 / (2 - np.pi / 2))).isf(1e-6)
+    # Three of the four whitened features fall, and are cut off, which leaves the root of 3/4.
+    assert index(values, baseline=20_000)["health_index"][-1] == pytest.approx(
+        0.7 * distance / quantile * 0.866, rel=0.05
+    )
 
 
 @given(gains=st.lists(st.integers(-12, 12), min_size=4, max_size=4), offset=st.floats(-100, 100))

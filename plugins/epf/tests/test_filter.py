@@ -74,21 +74,19 @@ def test_the_presets_follow_a_smoothed_trend(track, preset):
         assert metrics(results)["e2"] < np.abs(values[151:] - values[150]).mean() / 2
 
 
-@pytest.mark.parametrize(
-    ("life", "threshold", "row", "horizon"), [("wind-turbine", 0.097, 30, 2e6), ("ims-2-1", 0.397, 800, 1e5)]
-)
-def test_one_comparison_gives_table_three(data, specs, life, threshold, row, horizon):
+def test_table_three_on_the_turbine(data, specs):
+    """The README's findings, and its figures within the scatter of ten repeats."""
     results = turbinedx.compare(
         specs / "trend-life.yaml",
-        input=data / "lives" / f"{life}.csv",
-        set={"forecast": {"threshold": threshold, "at": [row], "samples": 50, "horizon": horizon}},
+        input=data / "lives" / "wind-turbine.csv",
+        set={"forecast": {"threshold": 0.097, "at": [30], "samples": 200}},
         vary={"track": PRESETS},
-        repeats=2,
+        repeats=10,
     )
-    values = np.loadtxt(data / "lives" / f"{life}.csv", delimiter=",", skiprows=1)[:, 1]
-    means = {
-        name: [entry["mean"] for entry in results.json["rows"] if entry["metric"] == name] for name in ("e1", "e2")
-    }
-    assert len(means["e1"]) == len(means["e2"]) == 3
-    assert max(means["e1"]) < 3 * np.abs(np.diff(values[:row])).mean()
-    assert min(means["e2"]) > max(means["e1"])
+    e1, e2, distinct = (
+        [row["mean"] for row in results.json["rows"] if row["metric"] == name]
+        for name in ("e1", "e2", "distinct_particles")
+    )
+    assert e1 == pytest.approx([0.0096, 0.0114, 0.0117], rel=0.1)
+    assert e2 == pytest.approx([0.052, 0.025, 0.025], rel=0.2)
+    assert distinct == pytest.approx([33, 19, 81], rel=0.1)

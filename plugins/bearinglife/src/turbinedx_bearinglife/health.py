@@ -59,7 +59,7 @@ class HealthState(RunningState):
 class HealthIndex(TableExtractor):
     """One index from several features, scaled so that a healthy asset rarely passes 0.7.
 
-    The features are whitened by the Cholesky factor of their inverse healthy covariance, and placed where
+    The features are whitened by the symmetric root of their inverse healthy correlation, and placed where
     Rayleigh variables would be. Their norm is then Nakagami, and its quantile for the false-alarm rate is scaled
     to 0.7 (Wang et al., Eqs. 4 to 7). A healthy asset lies near 0.3, and an index of 1 means "act", not "broken".
 
@@ -133,5 +133,8 @@ class HealthIndex(TableExtractor):
         # A new row scatters further about an estimated mean and variance than about the true ones (Student's t).
         widening = math.sqrt((1 + 1 / rows) * (rows - 1) / (rows - 3))
         quantile = math.sqrt(RAYLEIGH_POWER * gammainccinv(count, self.false_alarm_rate))
-        whitening = np.linalg.cholesky(np.linalg.inv(correlation)) / (widening * spread[used, None])
+        # Any root of the inverse gives the paper's norm. But `index_of` cuts each whitened feature off at zero, and
+        # then only the symmetric root treats all features alike: Cholesky's would favour those that come first.
+        variances, axes = np.linalg.eigh(correlation)
+        whitening = (axes / np.sqrt(variances)) @ axes.T / (widening * spread[used, None])
         return Whitening(used, mean[used], whitening, FALSE_ALARM_LEVEL / quantile)
