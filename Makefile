@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 FUZZ_SECONDS ?= 60
 
-.PHONY: run test test-slow lint bench fuzz docs
+.PHONY: run test test-slow lint figures bench fuzz docs
 
 run: $(READY)  ## run the simulated bearing example, and write its report
 	mkdir -p out
@@ -21,8 +21,11 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(READY)  ## the first run installs each peer into .peers/
-	for script in benchmarks/bench_*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
+figures: $(READY)  ## run every accuracy study, and write its figures into the manual; needs TURBINEDX_DATA
+	for script in benchmarks/study_*.py; do OPENBLAS_NUM_THREADS=1 $(BIN)/python $$script || exit 1; done
+
+bench: $(READY)  ## the same for speed and memory; the first run installs each peer into .peers/
+	$(BIN)/python benchmarks/speed.py
 
 fuzz: $(READY)
 	for script in tests/fuzz_*.py plugins/*/tests/*/fuzz_*.py; do $(BIN)/python $$script $(FUZZ_SECONDS) || exit 1; done

@@ -2,25 +2,30 @@
 
 import numpy as np
 from harness import best_of, output, peer, report
+from scipy import fft
 
 from turbinedx.plugin import Horizon, Opening, Row
 from turbinedx.testing import build
 from turbinedx_bearinglife.envelopes import QUALITY, envelopes
 
 SAMPLES, CENTRES = 585_936, np.geomspace(0.025, 0.4, 8)
+MODULATION = 0.015  # cycles a sample: up to order 49 of a shaft at 30 Hz, sampled at 97,656 Hz
 PARTICLES, STEPS = 1000, 500
 # Growth this slow reaches the threshold in no future, so both sides take every step.
 C, M = (1e-5, 2e-5), (0.7, 1.0)
 
-# The same complex Morlet wavelet, at the same scales.
+# The same complex Morlet wavelet at the same scales, in single precision as ours is, by the faster of its two methods.
 PYWAVELETS = f"""
-import time, numpy as np, pywt
-signal, scales, timings = np.random.default_rng(0).standard_normal({SAMPLES}), 1 / np.array({CENTRES.tolist()}), []
+import time, numpy as np, pywt, scipy.fft
+signal = np.random.default_rng(0).standard_normal({SAMPLES}, np.float32)
+scales, timings = 1 / np.array({CENTRES.tolist()}), []
 for method in ["conv", "fft"] * 3:
     started = time.perf_counter()
-    np.abs(pywt.cwt(signal, scales, "cmor{2 * (QUALITY / (2 * np.pi)) ** 2:.4f}-1.0", method=method)[0])
-    timings.append(time.perf_counter() - started)
-print(min(timings))
+    found = np.abs(pywt.cwt(signal, scales, "cmor{2 * (QUALITY / (2 * np.pi)) ** 2:.4f}-1.0", method=method)[0])
+    middle = time.perf_counter()
+    scipy.fft.rfft(found**2)[:, :{int(MODULATION * SAMPLES)}]
+    timings.append([middle - started, time.perf_counter() - started])
+print(*np.min(timings, axis=0))
 """
 
 # The Paris law with noise on the size. It has less to do than `paris`, which also refreshes c and m.
@@ -60,12 +65,20 @@ print(seconds)
 
 
 def wavelets() -> None:
-    signal = np.random.default_rng(0).standard_normal(SAMPLES)
-    # Each envelope keeps every modulation that its band can hold, which is more than a diagnosis needs.
-    ours = best_of(lambda: [np.sqrt(envelope) for envelope in envelopes(signal, CENTRES)])
-    theirs = float(output([peer("pywavelets", "PyWavelets", "scipy"), "-c", PYWAVELETS]))
-    detail = f"{1000 * ours:.0f} ms against {1000 * theirs:.0f} ms"
-    report("Eight envelopes of 585,936 samples, times as fast as pywt.cwt", theirs / ours, at_least=5, detail=detail)
+    signal = np.random.default_rng(0).standard_normal(SAMPLES, np.float32)
+
+    def full_rate() -> list:
+        """A value for every sample, as PyWavelets gives. A diagnosis takes far fewer."""
+        return [np.sqrt(envelope) for envelope in envelopes(signal, CENTRES, modulation=0.5)]
+
+    def spectra() -> list:
+        return [fft.rfft(each)[: int(MODULATION * SAMPLES)] for each in envelopes(signal, CENTRES, MODULATION)]
+
+    assert min(map(len, full_rate())) >= SAMPLES
+    theirs = [float(word) for word in output([peer("pywavelets", "PyWavelets", "scipy"), "-c", PYWAVELETS]).split()]
+    what = "Eight envelopes of 585,936 samples, at full rate and in single precision, times as fast as pywt.cwt"
+    report(what, theirs[0] / best_of(full_rate), at_least=5, detail=f"against {1000 * theirs[0]:.0f} ms")
+    report("Their spectra up to the orders that a diagnosis reads, times as fast", theirs[1] / best_of(spectra))
 
 
 def forecast() -> None:

@@ -30,15 +30,15 @@ def stream(table):
 
 
 def real_time(what, table, kinds):
-    """The fastest of the seconds after the first, in which the fault is under way throughout."""
+    """The mean over the seconds after the first, in which the fault is under way throughout."""
     marks = [(time.perf_counter(), [event["kind"] for event in context.events]) for context in stream(table)]
     assert marks[-1][1] == kinds, marks[-1][1]
-    report(f"Kalman bank, {what}: times real time", 1 / np.diff([mark for mark, _ in marks]).min(), at_least=1)
+    report(f"Kalman bank, {what}: times real time", 1 / np.diff([mark for mark, _ in marks]).mean(), at_least=1)
 
 
 def bank():
     faulty = record(5, "sensor-gain", ODD_GAIN)
-    real_time("healthy", record(5, "none"), [])
+    real_time("healthy", record(5, "healthy"), [])
     real_time("a named fault", record(5, "sensor-gain"), ["sensor-gain"])
     real_time("all four filters running", faulty, ["unknown"])
     jitter = np.random.default_rng(0).normal(0, 0.5, len(faulty))

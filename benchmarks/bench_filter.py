@@ -35,8 +35,16 @@ for particles, steps in ((100, 5000), (10_000, 1000)):
     each[particles] = ours = step_seconds(particles, steps)
     theirs = float(output([*PEER, str(particles), str(steps), "4"])) / steps
     detail = f"{ours * 1e6:.0f} µs against {theirs * 1e6:.0f} µs"
-    report(f"step at {particles:,} particles, times as fast as particles", theirs / ours, at_least=2, detail=detail)
-    report("  over the floor of one normal draw and one exponential", ours / floor_seconds(particles))
+    report(
+        f"filter step at {particles:,} particles, times as fast as `particles`",
+        theirs / ours,
+        at_least=2,
+        detail=detail,
+    )
+    report(
+        "that step, over the floor of one normal draw and one exponential for each particle",
+        ours / floor_seconds(particles),
+    )
 growth = step_seconds(1_000_000, 30) / each[10_000] / 100
 report("cost of a particle-step at a million particles, over that at 10,000", growth, at_most=2)
 
@@ -45,7 +53,12 @@ with tempfile.TemporaryDirectory() as scratch:
     ours, theirs = (
         min(cost(command, scratch)[0] for _ in range(3)) for command in (whole, [*PEER, "10000", "10000", "1"])
     )
-    report("whole process, times as fast", theirs / ours, at_least=1.5, detail=f"{ours:.1f} s against {theirs:.1f} s")
+    report(
+        "a whole process of 10,000 particles and 10,000 steps, times as fast as `particles`",
+        theirs / ours,
+        at_least=1.5,
+        detail=f"{ours:.1f} s against {theirs:.1f} s",
+    )
 
     study = [
         *TURBINEDX,

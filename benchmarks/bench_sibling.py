@@ -49,7 +49,7 @@ def farm(folder):
     (folder / "layout.csv").write_text("\n".join(["name,x,y", *rows, ""]))
     shared = {"wind": "wind", "siblings": "layout.csv"}
     stages = {
-        "sibling-drift": {"detect": [{"use": "sibling-drift", "power": "power", "baseline_weeks": 13, **shared}]},
+        "sibling-drift": {"detect": [{"use": "sibling-drift", "power": "power", "baseline": "13 weeks", **shared}]},
         "sibling-weibull": {
             "features": [{"use": "sibling-weibull", **shared}],
             "detect": ["weibull-area", {"use": "weibull-circle", "train_weeks": 13}],

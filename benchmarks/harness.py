@@ -1,5 +1,6 @@
 """What the benchmarks share. Each figure is a ratio to something measured in the same run."""
 
+import json
 import os
 import subprocess
 import sys
@@ -55,8 +56,11 @@ def cost(command: list, cwd: Path | str | None = None) -> tuple[float, float]:
 def report(
     what: str, value: float, at_least: float | None = None, at_most: float | None = None, detail: str = ""
 ) -> None:
-    """Print a figure beside its target."""
+    """Print a figure beside its target. Under `make bench`, also keep it for the manual."""
     target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}" if at_most else ""
     missed = (at_least and value < at_least) or (at_most and value > at_most)
     verdict = f" ({target}: {'MISSED' if missed else 'met'})" if target else ""
     print(f"{what}: {value:.3g}{verdict}" + (f" [{detail}]" if detail else ""), flush=True)
+    if log := os.environ.get("TURBINEDX_BENCH_LOG"):
+        with Path(log).open("a", encoding="utf-8") as file:
+            print(json.dumps([what.strip(), f"**{value:.3g}**" if missed else f"{value:.3g}", target]), file=file)

@@ -1,11 +1,22 @@
-"""The accuracy figures of the multicusum plugin's README. All the data is simulated."""
+"""The accuracy figures of the multicusum plugin's README. Only the shorted turns are measured."""
+
+import tempfile
+from pathlib import Path
 
 import numpy as np
+from pages import data, publish
 
+import turbinedx
 from turbinedx.plugin import Column, Context, Table
 from turbinedx.testing import build
 
 WANTED = 0.04
+PRINTED_DELAYS = {"multi-cusum": 7, "sum-sr": 7.5, "cusum-glrt": 10.7, "impulse": 382}
+DETECTORS = {
+    "`power-cusum`": ("power-cusum", {}),
+    "`multi-cusum`": ("multi-cusum", {}),
+    "`multi-cusum`, threshold 10,000": ("multi-cusum", {"threshold": 10_000}),
+}
 CANDIDATES = 11
 BEARING = {"rollers": 8, "roller_diameter": 8, "pitch_diameter": 33}
 
@@ -17,6 +28,7 @@ def judge(name: str, table: Table, **settings: object) -> tuple[Table, list[dict
 
 def known_parameters(repeats: int = 10) -> None:
     """Section VI-B, with each detector's threshold set to give the wanted false alarms."""
+    rows = []
     for name, steps in {"multi-cusum": 200, "sum-sr": 200, "cusum-glrt": 200, "impulse": 400}.items():
         logs, faulty = [], []
         for seed in range(repeats):
@@ -30,7 +42,8 @@ def known_parameters(repeats: int = 10) -> None:
         waiting = np.maximum.accumulate(statistic[:, due]) < limit
         delay = np.sum(waiting & truth[:, due]) / np.sum(~waiting[-1])
         bound = 10 * CANDIDATES / np.exp(limit)
-        print(f"{name}: delay {delay:.1f} frames at A = {np.exp(limit):.0f}, where Theorem 1 allows {bound:.2f}")
+        rows.append([f"`{name}`", f"{np.exp(limit):,.0f}", f"{bound:.2f}", f"{delay:.1f}", PRINTED_DELAYS[name]])
+    publish("cusum-known", ["Detector", "Threshold", "Theorem 1's bound", "Delay (frames)", "Printed delay"], rows)
 
 
 def estimated_parameters(windows: int = 50, rows: int = 4000) -> None:
@@ -41,10 +54,12 @@ def estimated_parameters(windows: int = 50, rows: int = 4000) -> None:
         for i in range(len(noise))
     }
     table = Table.of(dict(zip(columns, noise, strict=True)), columns=columns)
+    found = []
     for threshold in (100, 1000, 10_000):
         logs = judge("multi-cusum", table, threshold=threshold)[0].frame.filter(like="log_").dropna().to_numpy()
         alarms = np.sum(logs >= np.log(threshold))
-        print(f"A = {threshold}: {alarms} false alarms in {logs.size:,} frames; A / w = {threshold / CANDIDATES:.0f}")
+        found.append([f"{threshold:,}", f"{logs.size:,}", f"{alarms:,}", f"{logs.size * CANDIDATES / threshold:,.0f}"])
+    publish("cusum-estimated", ["Threshold", "Frames", "False alarms", "Most that Lemma 1 allows"], found)
 
 
 def generator() -> None:
@@ -52,6 +67,7 @@ def generator() -> None:
     extractor = build("feature/current-sidebands", pole_pairs=6, bearing=BEARING)
     nominal = extractor.orders()
     cases = [{kind: order * off} for kind, order in nominal.items() for off in (0.99, 1, 1.01)] + [{}] * 4
+    delays, wrong = {label: [] for label in DETECTORS}, dict.fromkeys(DETECTORS, 0)
     for seed, faults in enumerate(cases):
         settings = {"records": 31, "pause": 0, "sample_rate": 1000, "noise": 0.003, "depth": 4e-4, "onset": 14}
         source, context = build("source/simulate-current", faults=faults, **settings), Context(seed=seed)
@@ -62,18 +78,37 @@ def generator() -> None:
         frames = Table.join(tables)
         frames = Table.of(frames.frame, frames.times, frames.clock, frames.columns)
         onset = np.searchsorted(frames.times, source.onset * source.duration) - 1  # the first frame with any fault
-        found = {
-            label: [(event["kind"], int(event["row"] - onset)) for event in judge(name, frames, **chosen)[1]]
-            for label, name, chosen in (
-                ("power-cusum", "power-cusum", {}),
-                ("multi-cusum", "multi-cusum", {}),
-                ("multi-cusum at A = 10,000", "multi-cusum", {"threshold": 10_000}),
+        for label, (name, chosen) in DETECTORS.items():
+            events = judge(name, frames, **chosen)[1]
+            right = [event["row"] - onset for event in events if event["kind"] in faults and event["row"] >= onset]
+            delays[label] += right[:1]
+            wrong[label] += len(events) - len(right)
+    faulty = sum(map(bool, cases))
+    rows = [
+        [label, f"{len(found)} of {faulty}", f"{min(found)} to {max(found)}" if found else "", wrong[label]]
+        for label, found in delays.items()
+    ]
+    publish("cusum-generator", ["Detector", "Faults found", "Delay (frames)", "Wrong or false alarms"], rows)
+
+
+def shorted_turns() -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for path in sorted((data() / "dfig-measured").glob("1350rpm_*.npz")):
+            results = turbinedx.run(
+                data().parent / "specs/current-unbalance.yaml", input=path, store=Path(scratch, "store.db")
             )
-        }
-        print({kind: round(order, 3) for kind, order in faults.items()} or "healthy", found, flush=True)
+            _, load, state = path.stem.split("_")
+            level = results.table("features")["negative_sequence"]
+            turns = 0 if state == "healthy" else int(state.removesuffix("turns"))
+            rows.append(
+                [int(load[:-1]), turns, f"{level.min():.3f} to {level.max():.3f}", results.json["assets"][0]["verdict"]]
+            )
+    publish("shorted-turns", ["Load (W)", "Shorted turns", "Negative sequence (A)", "Verdict"], sorted(rows))
 
 
 if __name__ == "__main__":
     known_parameters()
     estimated_parameters()
     generator()
+    shorted_turns()

@@ -1,11 +1,7 @@
-"""How often each optimiser finds the optima of Cao and Du's Eqs. 25 to 27, at equal budgets.
-
-python benchmarks/study_optimisers.py [BUDGET ...]
-"""
-
-import sys
+"""How often each optimiser finds the optima of Cao and Du's Eqs. 25 to 27, at equal budgets."""
 
 import numpy as np
+from pages import publish
 
 from turbinedx.testing import build
 
@@ -33,11 +29,11 @@ PROBLEMS = {
     "Step": (step, -5, 5, 0.0),
 }
 OPTIMISERS = {
-    "bsas": ("bsas", {}),
-    "bsas, original step": ("bsas", {"step": "original"}),
-    "pso": ("pso", {}),
-    "de": ("de", {}),
-    "cma-es": ("cma-es", {}),
+    "`bsas`": ("bsas", {}),
+    "`bsas`, with `step: original`": ("bsas", {"step": "original"}),
+    "`pso`": ("pso", {}),
+    "`de`": ("de", {}),
+    "`cma-es`": ("cma-es", {}),
 }
 
 
@@ -46,15 +42,13 @@ def success_rate(optimiser, objective, low, high, optimum):
     return np.mean([result.value < optimum + TOLERANCE for result in found])
 
 
-def main():
-    print(f"Share of {SEEDS} seeds that end within {TOLERANCE:g} of the optimum\n")
-    print(f"| Evaluations | Optimiser | {' | '.join(PROBLEMS)} |\n|---|---|{'---|' * len(PROBLEMS)}")
-    for budget in [int(argument) for argument in sys.argv[1:]] or [2000, 10_000]:
-        for label, (name, settings) in OPTIMISERS.items():
-            optimiser = build(f"optimiser/{name}", evaluations=budget, **settings)
-            rates = [f"{success_rate(optimiser, *problem):.0%}" for problem in PROBLEMS.values()]
-            print(f"| {budget:,} | {label} | {' | '.join(rates)} |", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    rows = []
+    for label, (name, settings) in OPTIMISERS.items():
+        for budget in (2000, 10_000):
+            optimiser = build(f"optimiser/{name}", evaluations=budget, **settings)
+            rows.append(
+                [label, f"{budget:,}", *(f"{success_rate(optimiser, *each):.0%}" for each in PROBLEMS.values())]
+            )
+    note = f"Each cell is the share of {SEEDS} seeds that end within {TOLERANCE:g} of the optimum."
+    publish("optimisers", ["Optimiser", "Evaluations", *PROBLEMS], rows, note)

@@ -18,7 +18,7 @@ from turbinedx.plugin import (
     Opening,
     cusum_step,
     end_of_life,
-    median,
+    nan_median,
     repeated_step,
     robust_spread,
     student_log_density,
@@ -136,7 +136,7 @@ def test_the_statistics_equal_scipys(seed, scale):
     values = scale * np.random.default_rng(seed).standard_cauchy((3, 10))
     assert student_log_density(values, scale) == pytest.approx(stats.t.logpdf(values, 4, scale=scale))
     values[0, :3] = np.nan
-    middle = median(values, 1)
+    middle = nan_median(values, 1)
     assert middle == pytest.approx(np.nanmedian(values, 1))
     expected = stats.median_abs_deviation(values, 1, scale="normal", nan_policy="omit")
     assert robust_spread(values - middle[:, None], 1) == pytest.approx(expected, rel=1e-5)

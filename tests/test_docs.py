@@ -56,6 +56,18 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_every_table_of_figures_is_written_by_a_study():
+    scripts = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("benchmarks/*.py"))
+    places = [
+        found
+        for page in PAGES
+        for found in re.findall(r"figures: (\S+) -->(.*?)<!-- end", page.read_text("utf-8"), re.S)
+    ]
+    assert {name for name, _ in places} == set(re.findall(r'publish\(\s*"([\w-]+)"', scripts))
+    assert all("|---|" in table for _, table in places)
+    assert len(set(places)) == len(dict(places)), "two pages hold different figures under one name"
+
+
 def test_every_command_and_option_is_documented():
     text = (ROOT / "docs/commands.md").read_text()
     for name, command in commands.commands.items():
@@ -91,3 +103,4 @@ def test_the_tutorial(cli, write):
     assert re.search(r"^bootstrap, particles=20 +\d", printed, re.MULTILINE)
     assert re.search(r"^tempered, particles=20 +\d", printed, re.MULTILINE)
     assert Path("side-by-side.html").exists()
+    assert "unbalance: high since" in printed

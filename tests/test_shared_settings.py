@@ -92,6 +92,12 @@ def test_a_bad_baseline_is_placed_and_explained(baseline, words):
         turbinedx.check(drift(baseline=baseline))
 
 
+def test_a_number_in_quotes_is_still_a_number():
+    assert build("feature/health-index", baseline="50").baseline == 50
+    assert build("detector/threshold", column="x", alarm=1, hysteresis="0.5").hysteresis == 0.5
+    assert build("detector/power-cusum", false_alarm_every="30").false_alarm_every == 30
+
+
 def test_an_alias_has_the_default_of_its_setting():
     for name, cls in COMPONENTS.items():
         for old, new in aliases(cls).items():

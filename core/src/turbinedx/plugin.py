@@ -8,13 +8,14 @@ from turbinedx.blocks.sampling import held_share
 from turbinedx.blocks.statistics import (
     cusum_step,
     end_of_life,
-    median,
     middle_values,
+    nan_median,
     robust_spread,
     student_log_density,
 )
 from turbinedx.data.bearing import BEARING_PARTS, Bearing, BearingPart
 from turbinedx.data.clock import SECONDS, Clock, TimeUnit
+from turbinedx.data.documents import Forecast
 from turbinedx.data.figure import Band, Bars, Figure, HeatMap, Layer, Line, Points, Rule, labelled
 from turbinedx.data.periods import Duration, Period, RowCount, seconds_of
 from turbinedx.data.record import Features, Record, RecordRef, Shaft
@@ -66,6 +67,7 @@ __all__ = [
     "Figure",
     "Filter",
     "Floats",
+    "Forecast",
     "FrameExtractor",
     "Gaussian",
     "HeatMap",
@@ -121,8 +123,8 @@ __all__ = [
     "labelled",
     "locate",
     "match_column",
-    "median",
     "middle_values",
+    "nan_median",
     "noise_of_changes",
     "normal_log_density",
     "repeated_step",

@@ -92,7 +92,7 @@ def simulate(assets, steps, rng):
     return np.array(observed).T, ends
 
 
-def test_intervals_hold_on_lives_simulated_from_the_model():
+def held_intervals():
     """Checkpoints are chosen from the past alone. Healthy rows are left out: their 95% point is past the horizon."""
     rng, bootstrap, held = np.random.default_rng(3), build("filter/bootstrap", particles=200), []
     for levels, end in zip(*simulate(400, 900, rng), strict=True):
@@ -107,6 +107,10 @@ def test_intervals_hold_on_lives_simulated_from_the_model():
                 horizon = Horizon(row, 5.0, True, 10.0 * number, 1.0, 0.05, 200)
                 lives = np.sort(bootstrap.forecast(MODEL, state, horizon, rng).lives)
                 held.append(lives[10] <= end - number <= lives[189])
-    print(f"{np.mean(held):.3f} of {len(held)} intervals hold")
+    return held
+
+
+def test_intervals_hold_on_lives_simulated_from_the_model():
+    held = held_intervals()
     assert len(held) > 400
     assert 0.85 <= np.mean(held) <= 0.95

@@ -4,7 +4,7 @@ import pandas as pd
 
 from turbinedx.api.arguments import Location
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.types import State
+from turbinedx.data.types import Plain
 from turbinedx.errors import InputError, unknown
 from turbinedx.spec.describe import entries, json_schema
 
@@ -30,7 +30,7 @@ def plugins(name: str | None = None, *, registry: Location = None) -> pd.DataFra
     return frame.where(frame.notna(), None)
 
 
-def conformance(name: str, registry: Location = None) -> list[State]:
+def conformance(name: str, registry: Location = None) -> list[Plain]:
     """Each conformance check of the components that a name means, with why it failed if it did."""
     from turbinedx.testing.conformance import outcomes
 
@@ -45,12 +45,12 @@ def conformance(name: str, registry: Location = None) -> list[State]:
     ]
 
 
-def schema(registry: Location = None) -> State:
+def schema(registry: Location = None) -> Plain:
     """The JSON Schema of specs, for what is installed."""
     return json_schema(Catalog(registry))
 
 
-def named(name: str, catalog: Catalog) -> list[State]:
+def named(name: str, catalog: Catalog) -> list[Plain]:
     """The entries that a name, or "role/name", or a plugin's name means."""
     every = list(entries(catalog))
     packages = [plugin.package for plugin in catalog.plugins if name in (plugin.name, plugin.package)]

@@ -51,7 +51,7 @@ def export(run: int, table: str, output: Location = None, *, store: Location = N
 def result_frame(document: Document, name: str) -> pd.DataFrame:
     """Events, forecasts or metrics, with one plain value in each cell."""
     if name == "metrics" and document["kind"] == "compare":
-        rows = [{**row, "reference": False} for row in document.get("rows", [])]
+        rows: list[dict[str, Any]] = [{**row, "reference": False} for row in document.get("rows", [])]
         rows += [{**row, "reference": True} for row in document.get("reference", [])]
         settings = [{key: _cell(value) for key, value in row.pop("settings").items()} for row in rows]
         return pd.concat([pd.DataFrame(settings), pd.DataFrame(rows)], axis=1)

@@ -19,7 +19,7 @@ def middle_values(values: Floats, axis: int = 0) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def median(values: Floats, axis: int = 0, least: float = 1) -> Floats:
+def nan_median(values: Floats, axis: int = 0, least: float = 1) -> Floats:
     """The median without NaN, or NaN where there are fewer than `least` values. `np.nanmedian` is far slower."""
     lower, upper = middle_values(values, axis)
     return np.where((~np.isnan(values)).sum(axis=axis) >= least, (lower + upper) / 2, np.nan)
@@ -27,7 +27,7 @@ def median(values: Floats, axis: int = 0, least: float = 1) -> Floats:
 
 def robust_spread(deviations: Floats, axis: int = 0) -> Floats:
     """The standard deviation that normal noise would have, from deviations about a median. NaN is left out."""
-    return SD_PER_MAD * median(np.abs(deviations), axis)
+    return SD_PER_MAD * nan_median(np.abs(deviations), axis)
 
 
 def student_log_density(errors: Floats, scale: float) -> Floats:

@@ -76,6 +76,50 @@ class Asset(TypedDict, total=False):
     reasons: list[str]
 
 
+class ComparisonRow(TypedDict, total=False):
+    """One metric of one variant, or a variant that failed. In a document, a key with no value holds None."""
+
+    settings: dict[str, Any]
+    reference: bool
+    metric: str
+    mean: float
+    low: float
+    high: float
+    repeats: int
+    difference: float
+    difference_low: float
+    difference_high: float
+    distinguishable: bool | None
+    error: str
+
+
+class LifeSpan(TypedDict):
+    asset: str
+    censored: bool
+    first_row: int
+    onset_row: int | None
+    end_row: int | None
+    end: ShownTime | None
+
+
+class Checkpoint(TypedDict):
+    """A forecast beside the true life. The last three are shares of its distribution."""
+
+    asset: str
+    row: int
+    time: ShownTime | None
+    unit: str
+    p05: float | None
+    p50: float | None
+    p95: float | None
+    true_life: float
+    scored: bool
+    healthy: bool
+    within_alpha: float
+    within_band: float
+    share_below: float
+
+
 class Run(TypedDict):
     """A row of the table `runs`."""
 
@@ -118,13 +162,13 @@ class Document(TypedDict):
     metrics: list[Metric]
     provenance: Provenance
     # From `compare`.
-    rows: NotRequired[list[dict[str, Any]]]
-    reference: NotRequired[list[dict[str, Any]]]
+    rows: NotRequired[list[ComparisonRow]]
+    reference: NotRequired[list[ComparisonRow]]
     keys: NotRequired[dict[str, str]]
     repeats: NotRequired[int]
     rank: NotRequired[str]
     tied: NotRequired[list[dict[str, Any]]]
     # From `evaluate`.
-    lives: NotRequired[list[dict[str, Any]]]
-    checkpoints: NotRequired[list[dict[str, Any]]]
+    lives: NotRequired[list[LifeSpan]]
+    checkpoints: NotRequired[list[Checkpoint]]
     indicators: NotRequired[list[dict[str, Any]]]

@@ -9,6 +9,8 @@ Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+Plain = dict[str, Any]  # free-form data on its way to JSON or YAML
+
 # Running state as a plain dict. It is stored between runs, so it holds only None, booleans, numbers, text, NumPy
 # arrays of those, tables, clocks, and any nesting of lists, tuples, text-keyed dicts and `RunningState`s.
 State = dict[str, Any]

@@ -1,7 +1,6 @@
 """A back-test in words and tables."""
 
-from turbinedx.data.documents import Document
-from turbinedx.data.types import State
+from turbinedx.data.documents import Checkpoint, Document, LifeSpan
 from turbinedx.data.wording import number, plural
 from turbinedx.display.view import Grid, View
 
@@ -41,13 +40,15 @@ def backtest_view(document: Document) -> View:
     return View(_findings(document, scores.get("overall"), len(points)), grids)
 
 
-def _life(life: State) -> list[str]:
+def _life(life: LifeSpan) -> list[str]:
     ends = ["", "censored"] if life["censored"] else [str(life["onset_row"]), str(life["end_row"])]
     return [life["asset"], str(life["first_row"]), *ends]
 
 
-def _checkpoint(point: State) -> list[str]:
-    lives = [number(point[key]) or "beyond the horizon" for key in ("true_life", "p05", "p50", "p95")]
+def _checkpoint(point: Checkpoint) -> list[str]:
+    lives = [
+        number(life) or "beyond the horizon" for life in (point["true_life"], point["p05"], point["p50"], point["p95"])
+    ]
     return [point["asset"], str(point["row"]), *lives, point["unit"]]
 
 

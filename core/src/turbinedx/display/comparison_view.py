@@ -1,7 +1,6 @@
 """A comparison in words and tables."""
 
-from turbinedx.data.documents import Document
-from turbinedx.data.types import State
+from turbinedx.data.documents import ComparisonRow, Document
 from turbinedx.data.variant import HIGHER_IS_BETTER, badness, variant_label
 from turbinedx.data.wording import number, plural
 from turbinedx.display.view import Grid, View
@@ -21,15 +20,15 @@ def comparison_view(document: Document) -> View:
     return View(_findings(document, _ranked(rows, metric), len(failed)), grids)
 
 
-def _label(row: State) -> str:
+def _label(row: ComparisonRow) -> str:
     return variant_label(row["settings"])
 
 
-def _ranked(rows: list[State], metric: str) -> list[State]:
+def _ranked(rows: list[ComparisonRow], metric: str) -> list[ComparisonRow]:
     return sorted((row for row in rows if row["metric"] == metric), key=lambda row: badness(metric, row["mean"]))
 
 
-def _findings(document: Document, ranked: list[State], failures: int) -> list[str]:
+def _findings(document: Document, ranked: list[ComparisonRow], failures: int) -> list[str]:
     metric, lines = document["rank"], []
     if ranked:
         word = "Nearest to nominal" if metric == "coverage" else "Highest" if metric in HIGHER_IS_BETTER else "Lowest"
@@ -49,8 +48,8 @@ def _findings(document: Document, ranked: list[State], failures: int) -> list[st
     return lines + ([f"{plural(failures, 'variant')} failed."] if failures else [])
 
 
-def _span(row: State, low: str, high: str) -> str:
-    return "" if row[low] is None else f"{number(row[low], 4)} to {number(row[high], 4)}"
+def _span(low: float | None, high: float | None) -> str:
+    return "" if low is None else f"{number(low, 4)} to {number(high, 4)}"
 
 
 def _one_metric(document: Document, metric: str, leading: bool) -> Grid:
@@ -65,15 +64,15 @@ def _one_metric(document: Document, metric: str, leading: bool) -> Grid:
             label, verdict = f"many particles {variant_label(row['settings'], '')}", "reference"
         elif row["settings"] == first["settings"]:
             verdict = verdict or "first variant"
-        difference = number(row["difference"]), _span(row, "difference_low", "difference_high")
+        difference = number(row["difference"]), _span(row["difference_low"], row["difference_high"])
         mean = number(row["mean"], 4) or "not finite"
-        cells.append([label, mean, _span(row, "low", "high"), str(row["repeats"]), *difference, verdict])
+        cells.append([label, mean, _span(row["low"], row["high"]), str(row["repeats"]), *difference, verdict])
     caption = "Differences are from the first variant, paired by repeat. One in twenty equal pairs differs by chance."
     header = ["variant", "mean", "95% interval", "repeats", "difference", "95% interval", ""]
     return Grid(metric, header, cells, caption if leading else "", in_terminal=leading)
 
 
-def _overview(rows: list[State], names: list[str]) -> Grid:
+def _overview(rows: list[ComparisonRow], names: list[str]) -> Grid:
     cells: dict[str, dict[str, str]] = {}
     for row in rows:
         half = f" ± {number(row['high'] - row['mean'], 2)}" if row["high"] is not None else ""

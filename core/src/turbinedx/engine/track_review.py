@@ -37,7 +37,7 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
         else:
             result.assets[asset]["undecided"] += tracker.undecided()
             rng = context.rng_for("review")
-            made = [{**entry, "time": entry["time_s"]} for entry in result.forecasts if "lives" in entry]
+            made = [entry | {"time": entry["time_s"]} for entry in result.forecasts if "lives" in entry]
             sample = tracker.filter.belief(life.filter).sample(SAMPLE, rng)
             row = life.row._replace(memory=life.memory)
             review = TrackReview(model, estimates, life.filter, row, sample, made, rng)

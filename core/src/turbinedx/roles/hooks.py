@@ -1,5 +1,5 @@
 # mypy: disable-error-code="empty-body"
-"""The hook specs. A hook only registers classes, so none is called inside a numerical loop."""
+"""The hook specs. A hook only registers classes or commands, so none is called inside a numerical loop."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from turbinedx.data.documents import Forecast
 from turbinedx.data.figure import Figure
 from turbinedx.data.table import Table
 from turbinedx.data.types import Floats, State
@@ -47,7 +48,8 @@ class TrackReview:
                (after it), and each named state with its `_sd`. They are NaN in the opening rows.
     state      the filter's state after the last row, which is `row`
     sample     equally weighted states from it
-    forecasts  each has `row`, `time`, and the arrays `offsets`, `mean` and `fan` of its `Outlook`
+    forecasts  each as in the JSON, with its `time` in seconds, which is also `time_s`, and
+               the arrays `offsets`, `mean` and `fan` of its `Outlook`
     """
 
     model: "StateModel"
@@ -55,7 +57,7 @@ class TrackReview:
     state: Any
     row: Row
     sample: Floats
-    forecasts: list[State]
+    forecasts: list[Forecast]
     rng: Generator
 
 

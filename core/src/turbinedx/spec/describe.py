@@ -14,7 +14,7 @@ from pydantic_core import to_jsonable_python
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.catalog.discovery import Plugin
 from turbinedx.data.settings import aliases, extra
-from turbinedx.data.types import State
+from turbinedx.data.types import Plain
 from turbinedx.roles.component import Component
 from turbinedx.roles.hooks import ROLES
 from turbinedx.spec.schema import Spec
@@ -39,7 +39,7 @@ def flow(value: Any) -> str:
     ]
 
 
-def entries(catalog: Catalog) -> Iterator[State]:
+def entries(catalog: Catalog) -> Iterator[Plain]:
     """Each component and preset, by role and name."""
     for role in (*ROLES, "track"):
         found = [
@@ -59,17 +59,17 @@ def entries(catalog: Catalog) -> Iterator[State]:
         yield from sorted(found, key=lambda entry: ("preset" in entry, entry["name"]))
 
 
-def _entry(role: str, name: str, plugin: Plugin | None, catalog: Catalog) -> State:
+def _entry(role: str, name: str, plugin: Plugin | None, catalog: Catalog) -> Plain:
     package, version, paper = (
         (plugin.package, plugin.version, catalog.registry.papers.get(plugin.name)) if plugin else ("registry", "", None)
     )
     return {"role": role, "name": name, "package": package, "version": version, "paper": paper}
 
 
-def _component(cls: type[Component], plugin: Plugin, catalog: Catalog) -> State:
+def _component(cls: type[Component], plugin: Plugin, catalog: Catalog) -> Plain:
     first, _, rest = inspect.cleandoc(cls.__doc__ or "").partition("\n")
     settings = list(settings_of(cls, catalog))
-    values: State = {"use": cls.name}
+    values: Plain = {"use": cls.name}
     for name, info in cls.model_fields.items():
         if name not in aliases(cls) and (default := _default(info, catalog)) is not None:
             values[name] = "<required>" if default is ... else default
@@ -77,7 +77,7 @@ def _component(cls: type[Component], plugin: Plugin, catalog: Catalog) -> State:
     return _entry(cls.role, cls.name, plugin, catalog) | about
 
 
-def settings_of(cls: type[BaseModel], catalog: Catalog, prefix: str = "") -> Iterator[State]:
+def settings_of(cls: type[BaseModel], catalog: Catalog, prefix: str = "") -> Iterator[Plain]:
     """A row for each setting, and for each within a group."""
     for name, info in cls.model_fields.items():
         slot, default = Slot.of(info), _default(info, catalog)
@@ -114,7 +114,7 @@ def _words(slot: Slot) -> str:
     return " or ".join(dict.fromkeys(words))
 
 
-def _fragment(role: str, values: State) -> str:
+def _fragment(role: str, values: Plain) -> str:
     keys = NESTING.get(role, [role])
     lines = [f"{'  ' * depth}{key}:" for depth, key in enumerate(keys)]
     listed = role in ("feature", "detector")
@@ -124,9 +124,9 @@ def _fragment(role: str, values: State) -> str:
     return "\n".join(lines)
 
 
-def json_schema(catalog: Catalog) -> State:
+def json_schema(catalog: Catalog) -> Plain:
     """A schema of specs, for completion in an editor. `check` is stricter."""
-    definitions: State = {}
+    definitions: Plain = {}
     for role in ROLES:
         names = catalog.names(role) + catalog.preset_names(role)
         cases = [
@@ -142,8 +142,8 @@ def json_schema(catalog: Catalog) -> State:
     return head | _group_schema(Spec, catalog) | {"definitions": definitions}
 
 
-def _group_schema(cls: type[BaseModel], catalog: Catalog) -> State:
-    properties: State = {"use": {"type": "string"}, "id": {"type": "string"}} if issubclass(cls, Component) else {}
+def _group_schema(cls: type[BaseModel], catalog: Catalog) -> Plain:
+    properties: Plain = {"use": {"type": "string"}, "id": {"type": "string"}} if issubclass(cls, Component) else {}
     for name, info in cls.model_fields.items():
         unit, default = extra(info, "unit"), _default(info, catalog)
         properties[name] = _slot_schema(Slot.of(info), catalog)
@@ -153,8 +153,8 @@ def _group_schema(cls: type[BaseModel], catalog: Catalog) -> State:
     return {"type": "object", "description": about, "properties": properties, "additionalProperties": False}
 
 
-def _slot_schema(slot: Slot, catalog: Catalog) -> State:
-    choices: list[State] = []
+def _slot_schema(slot: Slot, catalog: Catalog) -> Plain:
+    choices: list[Plain] = []
     for option in slot.options:
         one = Slot([option])
         if one.classes(Component):

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from turbinedx.data.chart import chart
+from turbinedx.data.documents import Checkpoint, LifeSpan
 from turbinedx.data.table import Table
-from turbinedx.data.types import State
 from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.result import Mode, Result
 from turbinedx.engine.workers import Workers
@@ -23,7 +23,7 @@ class Backtest:
     plan: Plan
     tables: Mapping[str, Table]
     lives: dict[str, list[Life]] = field(default_factory=dict)
-    points: list[State] = field(default_factory=list)
+    points: list[Checkpoint] = field(default_factory=list)
     scores: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def results(self, mode: Mode, workers: Workers) -> Iterator[Result]:
@@ -66,7 +66,7 @@ class Backtest:
             result.charts = [chart(calibration(scored))]
         return result
 
-    def described_lives(self) -> list[State]:
+    def described_lives(self) -> list[LifeSpan]:
         return [
             {
                 "asset": asset,

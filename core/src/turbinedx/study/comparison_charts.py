@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from turbinedx.data.chart import chart
+from turbinedx.data.documents import Chart, ComparisonRow
 from turbinedx.data.figure import Figure, Layer, Line, Points, Rule
-from turbinedx.data.types import State
 from turbinedx.data.variant import variant_label
 from turbinedx.engine.failures import placing_errors
 from turbinedx.roles.component import Variant
@@ -18,14 +18,14 @@ MOST_LINES = 8
 DRAWN_IN_FULL = 4  # with more variants, each kind of figure is shown for the first that has it
 
 
-def comparison_charts(entries: Sequence[Entry], rows: Sequence[State], metric: str) -> list[State]:
+def comparison_charts(entries: Sequence[Entry], rows: Sequence[ComparisonRow], metric: str) -> list[Chart]:
     sound = [entry for entry in entries if not (entry.error or entry.reference)]
     drawn = [entry for entry in sound if entry.picture]
     figures = [*_from_components(sound, rows), *_summaries(rows, metric)]
     return [*map(chart, figures), *_overlays(drawn), *_tracks(drawn), *_own(drawn)]
 
 
-def _from_components(entries: Sequence[Entry], rows: Sequence[State]) -> Iterator[Figure]:
+def _from_components(entries: Sequence[Entry], rows: Sequence[ComparisonRow]) -> Iterator[Figure]:
     means: dict[int, dict[str, float]] = defaultdict(dict)
     for row in rows:
         means[id(row["settings"])][row.get("metric", "")] = row.get("mean", np.nan)
@@ -47,7 +47,7 @@ def _from_components(entries: Sequence[Entry], rows: Sequence[State]) -> Iterato
             titles |= {figure.title for figure in figures}
 
 
-def _summaries(rows: Sequence[State], metric: str) -> Iterator[Figure]:
+def _summaries(rows: Sequence[ComparisonRow], metric: str) -> Iterator[Figure]:
     """The leading metric against each key that is a number, and against time."""
     chosen = [row for row in rows if row.get("metric") == metric and not row["reference"]]
     floors = [
@@ -77,19 +77,19 @@ def _spans_decades(values: Sequence[float]) -> bool:
     return 0 < 30 * min(values) < max(values)
 
 
-def _curves(rows: Sequence[State], x: Sequence[float], along: str | None) -> Iterator[Layer]:
+def _curves(rows: Sequence[ComparisonRow], x: Sequence[float], along: str | None) -> Iterator[Layer]:
     """One line for each combination of the keys other than `along`."""
     lines: dict[str, list[tuple[float, ...]]] = defaultdict(list)
     for row, position in zip(rows, x, strict=True):
         label = variant_label({key: value for key, value in row["settings"].items() if key != along}, "")
-        lines[label].append((row["settings"].get(along, 0), position, row["mean"], row["high"] - row["mean"]))
+        lines[label].append((row["settings"].get(along or "", 0), position, row["mean"], row["high"] - row["mean"]))
     for label, points in lines.items():
         _, positions, means, errors = np.array(sorted(points)).T
         yield Line(positions, means, label, markers=True, error=errors)
 
 
-def _overlays(entries: Sequence[Entry]) -> Iterator[State]:
-    merged: dict[str, State] = {}
+def _overlays(entries: Sequence[Entry]) -> Iterator[Chart]:
+    merged: dict[str, Chart] = {}
     for entry in entries:
         for found in entry.picture["charts"]:
             line = next((layer for layer in found["layers"] if layer["type"] == "Line"), None)
@@ -99,7 +99,7 @@ def _overlays(entries: Sequence[Entry]) -> Iterator[State]:
     yield from merged.values()
 
 
-def _tracks(entries: Sequence[Entry]) -> Iterator[State]:
+def _tracks(entries: Sequence[Entry]) -> Iterator[Chart]:
     """The first repeat, for variants spread over the grid that saw the same data as the first."""
     tracked = [entry for entry in entries if "estimates" in entry.picture]
     if not tracked:
@@ -150,7 +150,7 @@ def _tracks(entries: Sequence[Entry]) -> Iterator[State]:
     yield from (chart(figure, clock=base.clock) for figure in figures)
 
 
-def _own(entries: Sequence[Entry]) -> Iterator[State]:
+def _own(entries: Sequence[Entry]) -> Iterator[Chart]:
     titles = set()
     for entry in entries:
         for found in entry.picture["charts"]:

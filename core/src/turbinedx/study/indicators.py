@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from turbinedx.data.table import Table
-from turbinedx.data.types import Floats, State
+from turbinedx.data.types import Floats, Plain
 
 COMMON_POINTS = 100
 
 
-def rank_indicators(lives: Sequence[Table]) -> list[State]:
+def rank_indicators(lives: Sequence[Table]) -> list[Plain]:
     """Each numeric column's scores from 0 to 1, best first. docs/studies.md defines them."""
     names = dict.fromkeys(name for life in lives for name in life.without_truth().frame.select_dtypes("number"))
     ranked = []

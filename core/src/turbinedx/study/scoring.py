@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from turbinedx.data.clock import SECONDS
-from turbinedx.data.documents import Forecast
+from turbinedx.data.documents import Checkpoint, Forecast
 from turbinedx.data.figure import Band, Figure, Layer, Line, labelled
 from turbinedx.data.table import Table
-from turbinedx.data.types import Floats, State
+from turbinedx.data.types import Floats
 from turbinedx.study.lives import Life
 
 ALPHA, BETA = 0.1, 0.5  # Wang et al., section 3.4
@@ -16,12 +16,12 @@ LEVELS = np.array([0.05, 0.5, 0.95])
 WORST_FACTOR = 100.0  # a quantile beyond the horizon, or of no life, counts as wrong by this factor
 
 
-def judge(life: Life, table: Table, forecasts: Sequence[Forecast]) -> list[State]:
+def judge(life: Life, table: Table, forecasts: Sequence[Forecast]) -> list[Checkpoint]:
     """Each checkpoint of a life that ended: its forecast, and the true life in the forecast's unit."""
     if life.end is None:
         return []
     by_row = {forecast["row"]: forecast for forecast in forecasts}
-    judged = []
+    judged: list[Checkpoint] = []
     for position in sorted({*life.scored, *life.healthy}):
         forecast = by_row[int(table.rows[position])]
         scale = SECONDS.get(forecast["unit"], 1.0)
@@ -29,16 +29,26 @@ def judge(life: Life, table: Table, forecasts: Sequence[Forecast]) -> list[State
         whole = float(table.times[life.end] - table.times[life.start])
         lives = forecast.get("lives", np.array([np.inf]))
         judged.append(
-            {key: forecast[key] for key in ("asset", "row", "time", "unit", "p05", "p50", "p95")}
-            | {"true_life": true / scale, "scored": position in life.scored, "healthy": position in life.healthy}
-            | {"within_alpha": float(np.mean(abs(lives - true) <= ALPHA * true))}
-            | {"within_band": float(np.mean(abs(lives - true) <= ALPHA * whole))}
-            | {"share_below": float(np.mean(lives <= true))}
+            {
+                "asset": forecast["asset"],
+                "row": forecast["row"],
+                "time": forecast["time"],
+                "unit": forecast["unit"],
+                "p05": forecast["p05"],
+                "p50": forecast["p50"],
+                "p95": forecast["p95"],
+                "true_life": true / scale,
+                "scored": position in life.scored,
+                "healthy": position in life.healthy,
+                "within_alpha": float(np.mean(abs(lives - true) <= ALPHA * true)),
+                "within_band": float(np.mean(abs(lives - true) <= ALPHA * whole)),
+                "share_below": float(np.mean(lives <= true)),
+            }
         )
     return judged
 
 
-def scores(lives: Sequence[Sequence[State]]) -> dict[str, float]:
+def scores(lives: Sequence[Sequence[Checkpoint]]) -> dict[str, float]:
     """An asset's metrics, from the checkpoints of each of its lives. docs/studies.md defines them."""
     scored = [[point for point in life if point["scored"]] for life in lives]
     points = [point for life in scored for point in life]
@@ -58,13 +68,13 @@ def scores(lives: Sequence[Sequence[State]]) -> dict[str, float]:
     return {name: float(value) for name, value in found.items()}
 
 
-def _ratios(points: Sequence[State]) -> Floats:
+def _ratios(points: Sequence[Checkpoint]) -> Floats:
     """Each checkpoint's three quantiles over its true life."""
-    quantiles = [[np.inf if point[key] is None else point[key] for key in ("p05", "p50", "p95")] for point in points]
-    return np.array(quantiles) / np.array([[point["true_life"]] for point in points])
+    quantiles = np.array([(point["p05"], point["p50"], point["p95"]) for point in points], float)
+    return np.where(np.isnan(quantiles), np.inf, quantiles) / np.array([[point["true_life"]] for point in points])
 
 
-def _prognostic_horizon(points: Sequence[State]) -> float:
+def _prognostic_horizon(points: Sequence[Checkpoint]) -> float:
     """The life left at the first checkpoint from which every forecast keeps to the band."""
     horizon = 0.0
     for point in reversed(points):
@@ -74,7 +84,7 @@ def _prognostic_horizon(points: Sequence[State]) -> float:
     return horizon
 
 
-def cone(points: Sequence[State]) -> Figure:
+def cone(points: Sequence[Checkpoint]) -> Figure:
     """The α-λ figure of one life."""
     true, unit = np.array([point["true_life"] for point in points]), points[0]["unit"]
     top = 3 * float(true.max())
@@ -91,7 +101,7 @@ def cone(points: Sequence[State]) -> Figure:
     return Figure("Forecasts against the true life", layers, *labels, caption, y_range=(0, top))
 
 
-def calibration(points: Sequence[State]) -> Figure:
+def calibration(points: Sequence[Checkpoint]) -> Figure:
     shares = np.linspace(0, 1, 21)
     below = np.array([point["share_below"] for point in points])
     observed = [100 * np.mean(below <= share) for share in shares[1:-1]]

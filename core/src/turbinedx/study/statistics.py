@@ -1,10 +1,11 @@
 """Means, intervals and paired differences."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from turbinedx.data.types import State
+from turbinedx.data.documents import ComparisonRow
 from turbinedx.data.variant import badness
 from turbinedx.study.variants import Entry
 
@@ -19,28 +20,28 @@ def metric_names(entries: Sequence[Entry]) -> list[str]:
     return sorted(names, key=lambda name: LEADING.index(name) if name in LEADING else len(LEADING) + (name in LAST))
 
 
-def rows_of(entries: Sequence[Entry]) -> list[State]:
+def rows_of(entries: Sequence[Entry]) -> list[ComparisonRow]:
     """A row for each variant and metric, and one for each variant that failed.
 
     A variant that failed in any repeat has no figures, since its other repeats would flatter it.
     """
     names = metric_names(entries)
     first = next(entry for entry in entries if not entry.error)
-    rows = []
+    rows: list[ComparisonRow] = []
     for entry in entries:
-        head = {"settings": entry.settings, "reference": entry.reference}
+        head: ComparisonRow = {"settings": entry.settings, "reference": entry.reference}
         if entry.error:
             rows.append({**head, "repeats": 0, "error": str(entry.error)})
             continue
         for name in names:
             if values := [repeat[name] for repeat in entry.repeats if name in repeat]:
-                row = {**head, "metric": name, "repeats": len(values)}
-                row |= dict(zip(("mean", "low", "high"), interval(values), strict=True))
-                rows.append(row | ({} if entry is first or entry.reference else _paired(entry, first, name)))
+                mean, low, high = interval(values)
+                row = head | {"metric": name, "repeats": len(values), "mean": mean, "low": low, "high": high}
+                rows.append(row if entry is first or entry.reference else row | _paired(entry, first, name))
     return rows
 
 
-def _paired(entry: Entry, first: Entry, name: str) -> State:
+def _paired(entry: Entry, first: Entry, name: str) -> ComparisonRow:
     pairs = zip(entry.repeats, first.repeats, strict=True)
     differences = [own[name] - other[name] for own, other in pairs if name in own and name in other]
     if not differences:
@@ -51,7 +52,7 @@ def _paired(entry: Entry, first: Entry, name: str) -> State:
     return {"difference": mean, "difference_low": low, "difference_high": high, "distinguishable": apart}
 
 
-def tied_with_best(entries: Sequence[Entry], name: str) -> list[State]:
+def tied_with_best(entries: Sequence[Entry], name: str) -> list[dict[str, Any]]:
     """The settings of the variants that cannot be told apart from the best on a metric."""
     found = [(entry, [repeat[name] for repeat in entry.repeats if name in repeat]) for entry in entries]
     means = [(entry, interval(values)[0]) for entry, values in found if values and not (entry.error or entry.reference)]

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from turbinedx.data.types import State
+from turbinedx.data.types import Plain
 from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.result import Mode, Result
 from turbinedx.engine.track_review import truths
@@ -19,7 +19,7 @@ from turbinedx.study.variants import Axis, Entry
 
 MOST_DRAWN = 24  # variants
 MOST_IN_JOB = 200
-Outcome = tuple[dict[str, float], State] | TurbinedxError
+Outcome = tuple[dict[str, float], Plain] | TurbinedxError
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def _trial(job: Job, plan: Plan, prepared: Prepared, drawn: bool) -> Outcome:
         metrics["events"] = sum(event["severity"] != "info" for result in results for event in result.events)
     if not drawn:
         return metrics, {}
-    picture: State = {
+    picture: Plain = {
         "charts": [
             chart for result in prepared.results + results for chart in result.charts if chart["asset"] in ("", asset)
         ],

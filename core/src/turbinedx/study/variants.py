@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.types import State
+from turbinedx.data.types import Plain
 from turbinedx.errors import InputError
 from turbinedx.notation.node import Node
 from turbinedx.spec.overrides import Editor, full_key
@@ -26,7 +26,7 @@ class Entry:
     error: Exception | None = None
     reference: bool = False
     repeats: list[dict[str, float]] = field(default_factory=list)
-    picture: State = field(default_factory=dict)
+    picture: Plain = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from turbinedx.plugin import (
     AssetDetector,
@@ -25,6 +25,12 @@ from turbinedx.plugin import (
     labelled,
     setting,
 )
+
+
+def _in_rows(text: str) -> str:
+    if not re.fullmatch(r"[1-9]\d{0,8} rows?", text, re.ASCII):
+        raise ValueError(f'must be a number of 0 or more, or rows as in "3 rows", not "{text}".')
+    return text
 
 
 class ThresholdState(RunningState):
@@ -46,18 +52,11 @@ class Threshold(AssetDetector):
     alarm: float | None = setting(None, "The level of an alarm, in the column's unit")
     direction: Literal["rising", "falling"] = setting("rising", "How the column reaches the levels")
     persistence: RowCount = setting(1, "Successive rows at or past a level that raise its event", ge=1, le=10**9)
-    hysteresis: Annotated[float, Field(ge=0)] | str = setting(
+    hysteresis: Annotated[float, Field(ge=0)] | Annotated[str, AfterValidator(_in_rows)] = setting(
         0.0,
         "What ends an event: so many successive rows back from its level, as in 3 rows. "
         "A plain number is instead a distance back from the level, in the column's unit",
     )
-
-    @field_validator("hysteresis")
-    @classmethod
-    def _rows_or_distance(cls, hysteresis: float | str) -> float | str:
-        if isinstance(hysteresis, str) and not re.fullmatch(r"[1-9]\d{0,8} rows?", hysteresis, re.ASCII):
-            raise ValueError(f'must be a number of 0 or more, or rows as in "3 rows", not "{hysteresis}".')
-        return hysteresis
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

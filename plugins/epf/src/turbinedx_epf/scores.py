@@ -10,10 +10,10 @@ from turbinedx.plugin import (
     Band,
     Figure,
     Floats,
+    Forecast,
     Layer,
     Line,
     Points,
-    State,
     TrackReview,
     end_of_life,
     labelled,
@@ -25,7 +25,7 @@ MOST_PATHS = 5
 class Case(NamedTuple):
     """A forecast, with the observed rows of its own life. The first `known` of them came before it."""
 
-    forecast: State
+    forecast: Forecast
     times: Floats
     observed: Floats
     predicted: Floats
@@ -33,7 +33,7 @@ class Case(NamedTuple):
 
     def path(self) -> tuple[Floats, Floats, Floats]:
         """Times, observations and the forecast's mean, at the later rows within the horizon."""
-        offsets = self.times - self.forecast["time"]
+        offsets = self.times - self.forecast["time_s"]
         later = slice(self.known, int(offsets.searchsorted(self.forecast["offsets"][-1] * (1 + 1e-9), "right")))
         mean = np.interp(offsets[later], self.forecast["offsets"], self.forecast["mean"])
         return self.times[later], self.observed[later], mean
@@ -44,7 +44,7 @@ class Case(NamedTuple):
         end = end_of_life(self.observed, threshold, rising=self.forecast["fan"][0, 1] < threshold)
         if end is None or end < self.known or self.forecast["p50"] == 0:
             return None
-        return float(self.times[end] - self.forecast["time"]) / SECONDS.get(self.forecast["unit"], 1.0)
+        return float(self.times[end] - self.forecast["time_s"]) / SECONDS.get(self.forecast["unit"], 1.0)
 
 
 def cases(review: TrackReview) -> Iterator[Case]:
@@ -53,7 +53,7 @@ def cases(review: TrackReview) -> Iterator[Case]:
     # Nothing is estimated in opening rows, so they separate the lives before and after maintenance.
     lives, usable = np.isnan(predicted).cumsum(), np.isfinite(observed + predicted)
     for forecast in review.forecasts:
-        row = forecast["from_row"]
+        row = forecast["from_row"] or 0
         own = usable & (lives == lives[table.rows.searchsorted(row)])
         yield Case(forecast, table.times[own], observed[own], predicted[own], int((table.rows[own] <= row).sum()))
 
@@ -71,7 +71,7 @@ def errors(review: TrackReview) -> dict[str, float]:
     return {"e1": float(misses[np.isfinite(misses)].mean())} if np.isfinite(misses).any() else {}
 
 
-def _ended(review: TrackReview) -> list[tuple[State, float]]:
+def _ended(review: TrackReview) -> list[tuple[Forecast, float]]:
     return [(case.forecast, life) for case in cases(review) if (life := case.actual_life()) is not None]
 
 
@@ -112,9 +112,9 @@ def _life_figure(review: TrackReview) -> Iterator[Figure]:
     if not (ended := _ended(review)):
         return
     made, actual = zip(*ended, strict=True)
-    times = [forecast["time"] for forecast in made]
-    low, high = ([entry["horizon"] if entry[key] is None else entry[key] for entry in made] for key in ("p05", "p95"))
-    median = [np.nan if forecast["p50"] is None else forecast["p50"] for forecast in made]
+    times = [forecast["time_s"] for forecast in made]
+    low, median, high, horizon = np.array([(f["p05"], f["p50"], f["p95"], f["horizon"]) for f in made], float).T
+    low, high = np.where(np.isnan([low, high]), horizon, [low, high])
     layers: list[Layer] = [
         Band(times, low, high, "90% interval"),
         Line(times, median, "predicted median", markers=True),
@@ -122,4 +122,4 @@ def _life_figure(review: TrackReview) -> Iterator[Figure]:
     ]
     caption = "Beyond the horizon, the band stops and the median is left out."
     y_label = labelled("remaining life", made[0]["unit"])
-    yield Figure("Predicted against actual life", layers, y_label=y_label, caption=caption, log_y=min(low) > 0)
+    yield Figure("Predicted against actual life", layers, y_label=y_label, caption=caption, log_y=bool(np.min(low) > 0))

@@ -107,9 +107,9 @@ def gather(values: Floats, groups: Indices, filler: float) -> Floats:
 
 def log_sum(logs: Floats) -> Floats:
     """The logarithm of each row's sum, from logarithms."""
-    top = np.maximum(logs.max(axis=1), -np.finfo(float).max)
-    with np.errstate(divide="ignore"):
-        return top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
+    from scipy.special import logsumexp
+
+    return logsumexp(logs, axis=1)
 
 
 def describe(names: Sequence[str], tags: Sequence[Tags]) -> str:

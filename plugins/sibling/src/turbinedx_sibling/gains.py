@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from turbinedx.plugin import Baseline, Clock, Floats, Period, RunningState, median, robust_spread
+from turbinedx.plugin import Baseline, Clock, Floats, Period, RunningState, nan_median, robust_spread
 from turbinedx_sibling.neighbours import Neighbours
 from turbinedx_sibling.scada import repeating
 from turbinedx_sibling.short_faults import BREEZE
@@ -46,7 +46,7 @@ def measure(wind: Floats, power: Floats | None, neighbours: Neighbours) -> Float
     own, others = wind[:, None], neighbours.values(wind)
     ratios = np.log(np.where(own + others >= 2 * BREEZE, own / others, np.nan))
     curves = np.full((len(wind), BINS), np.nan) if power is None else _curves(wind, power)
-    return np.dstack([median(ratios, 2, LEAST_SHARE * wind.shape[1]), curves[:, None] - neighbours.values(curves)])
+    return np.dstack([nan_median(ratios, 2, LEAST_SHARE * wind.shape[1]), curves[:, None] - neighbours.values(curves)])
 
 
 def _curves(wind: Floats, power: Floats) -> Floats:
@@ -88,10 +88,10 @@ def _learn(link: Link, ratios: Floats, time: float, clock: Clock) -> None:
     link.baseline.offer(None if np.isnan(ratios[0]) else ratios.copy(), time, clock, WEEK)
     if link.baseline.complete:
         seen = np.array(link.baseline.take())
-        link.centre = median(seen, 0, len(seen) / 3)
+        link.centre = nan_median(seen, 0, len(seen) / 3)
         link.scatter = robust_spread(_both(seen - link.centre), 1)
 
 
 def _both(shifts: Floats) -> Floats:
     """The two measures, along a new first axis. The median over bins ignores the one that curtailment fills."""
-    return np.array([shifts[..., 0], median(shifts[..., 1:], -1, LEAST_BINS)])
+    return np.array([shifts[..., 0], nan_median(shifts[..., 1:], -1, LEAST_BINS)])

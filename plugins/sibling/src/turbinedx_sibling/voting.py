@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Floats, Mask, median, middle_values
+from turbinedx.plugin import Floats, Mask, middle_values, nan_median
 from turbinedx_sibling.neighbours import Neighbours
 
 SIGMAS = 2.5  # of the baseline's weekly scatter, which a shift must pass two weeks running
@@ -59,7 +59,7 @@ def weigh(shifts: Floats, scatter: Floats, neighbours: Neighbours, drifting: Mas
 
     A turbine is not trusted while it has a drift event, or when most of at least two neighbours disagree with it.
     """
-    limits = np.fmax(SIGMAS * median(scatter, 2), limit)
+    limits = np.fmax(SIGMAS * nan_median(scatter, 2), limit)
     measured = ~np.isnan(shifts[0])
     votes = measured.sum(axis=1) + neighbours.crowd
 

@@ -1,0 +1,28 @@
+"""Run every benchmark, and write the table of speed and memory into the manual."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+from harness import ROOT
+from pages import publish
+
+if __name__ == "__main__":
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for script in sorted(ROOT.glob("benchmarks/bench_*.py")):
+            print(f"== {script.name}", flush=True)
+            log = Path(scratch, script.stem)
+            subprocess.run([sys.executable, script], check=True, env=os.environ | {"TURBINEDX_BENCH_LOG": str(log)})
+            figures = map(json.loads, log.read_text(encoding="utf-8").splitlines())
+            rows += [["" if index else f"`{script.stem}`", *figure] for index, figure in enumerate(figures)]
+    machine = (
+        f"Taken on {os.cpu_count()} cores ({platform.machine()}), with Python {platform.python_version()}, "
+        f"NumPy {version('numpy')} and pandas {version('pandas')}. A result in bold misses its target."
+    )
+    publish("speed", ["Script", "What", "Result", "Target"], rows, machine)
