@@ -62,7 +62,7 @@ def test_a_scan_equals_a_call_for_each_row(rows, persistence, hysteresis, cumula
     episode, context, signs = Episode("key", persistence, hysteresis, cumulative), Context(), np.array(list(rows), str)
     for first, batch in ((0, signs[:cut]), (cut, signs[cut:])):
         for at, change in episode.scan(batch == "x", batch == ".", batch != "?"):
-            if change == "holds":
+            if change in ("raises", "holds"):
                 context.hold("key", first + at, first + at, "kind", "alarm", f"at {first + at}")
             elif change == "ends":
                 context.release("key")
@@ -93,15 +93,21 @@ def test_a_baseline_takes_its_period_and_says_how_far_it_is(period, learnt, stat
     assert baseline.take() == learnt
 
 
-def test_a_duration_runs_on_for_usable_rows_and_dates_do_not():
-    by_duration, by_date = Baseline("4 h", least=3), Baseline({"until": 4}, least=3)
-    assert offer(by_duration, range(8), missing=[1, 2]) == [5, 6, 7]
-    assert offer(by_date, range(8), missing=[1, 2]) == []
-    assert by_date.status == "its baseline (until 4) has 2 usable rows, and needs 3. Set a longer one"
+@pytest.mark.parametrize(("period", "named"), [("4 h", "4 h"), ({"until": 4}, "until 4")])
+def test_a_period_with_too_few_usable_rows_never_learns_from_later_ones(period, named):
+    baseline = Baseline(period, least=3)
+    assert offer(baseline, range(8), missing=[1, 2]) == []
+    assert baseline.status == f"its baseline ({named}) has 2 usable rows, and needs 3. Set a longer one"
+    assert baseline.values == [0, 3]
 
 
-def test_a_period_that_holds_too_few_rows_never_learns_from_later_ones():
-    baseline = Baseline("4 h", least=3)
+def test_a_count_of_rows_and_an_extendable_duration_run_on():
+    for baseline in (Baseline(4, least=3, count_gaps=True), Baseline("4 h", least=3, extendable=True)):
+        assert offer(baseline, range(8), missing=[1, 2]) == [5, 6, 7]
+
+
+def test_a_period_that_holds_too_few_rows_does_not_run_on():
+    baseline = Baseline("4 h", least=3, extendable=True)
     assert offer(baseline, [0, *range(100, 110)]) == []
     assert (baseline.failed, baseline.values) == (True, [0])
 

@@ -119,6 +119,29 @@ def test_the_resolved_spec_keeps_the_name_that_was_written():
         turbinedx.check(drift(baseline_weeks=1))
 
 
+def test_an_assets_override_keeps_the_name_that_was_written():
+    spec = FARM | {"detect": [{"use": "weibull-circle", "train_weeks": 9}]}
+    for name in ("train_weeks", "baseline"):
+        resolved = turbinedx.check(spec | {"assets": {"X": {name: 5}}})
+        assert turbinedx.check(resolved) == resolved
+    assert turbinedx.check(spec | {"assets": {"X": {"train_weeks": 5}}})["assets"] == {"X": {"detect.0.train_weeks": 5}}
+
+
+def test_a_swap_does_not_carry_a_distance_over_as_rows():
+    spec = FARM | {"detect": [{"use": "threshold", "column": "wind", "alarm": 9, "persistence": 4, "hysteresis": 6}]}
+    levels = turbinedx.check(spec, set={"detect.0.use": "health-levels"})["detect"][0]
+    assert (levels["persistence"], levels["hysteresis"]) == (4, None)
+
+
+def test_a_filter_bank_does_not_learn_past_a_short_duration(tmp_path):
+    settings, data, _ = example("detector/filter-bank", tmp_path)
+    found = outcome("detector/filter-bank", data, {**settings, "baseline": "7 ms"})
+    assert (found["events"], found["undecided"]) == (
+        [],
+        "its baseline (7 ms) has 25 usable rows, and needs 30. Set a longer one",
+    )
+
+
 def test_a_written_setting_replaces_a_presets_alias():
     circle = turbinedx.check(FARM | {"detect": [{"use": "weibull-circle-paper", "baseline": "1 year"}]})["detect"][0]
     assert (circle["baseline"], "train_weeks" in circle) == ("1 years", False)

@@ -105,6 +105,12 @@ def test_typed_state_comes_back_with_its_classes():
     assert back["clock"] == Clock("utc")
 
 
+def test_a_named_tuple_of_a_module_that_is_not_loaded_comes_back_plain(monkeypatch):
+    stored = encode({"belief": Gaussian(1, 2)})
+    monkeypatch.delitem(sys.modules, Gaussian.__module__)
+    assert decode(stored) == {"belief": (1, 2)}
+
+
 def test_a_store_cannot_make_anything_but_state(monkeypatch):
     stored = encode(Episode("key"))
     monkeypatch.setitem(sys.modules, Episode.__module__, types.SimpleNamespace(Episode=Path))

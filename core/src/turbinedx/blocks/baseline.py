@@ -16,10 +16,11 @@ class Baseline(RunningState):
     """Offer it each row until it is `complete`, and then `take` the values to learn from.
 
     period        the setting `baseline`: rows, a duration from the first row, or {from: ..., until: ...}
-    least         the fewest usable rows. If the period has so many rows, but too few are usable, it runs on until
-                  there are enough. A period given by its dates never runs on, since later rows may not be healthy.
+    least         the fewest usable rows. With fewer, it has `failed`, since later rows may not be healthy.
     most          the most values to keep. Beyond that, they are thinned evenly, to every `stride`-th.
-    count_gaps    whether rows without a usable value count toward a period that is given in rows
+    count_gaps    whether rows without a usable value count toward a period that is given in rows. That then runs on
+                  until enough are usable.
+    extendable    whether a duration may run on too, if it had `least` rows
     noun          what a row is, for messages
     """
 
@@ -27,6 +28,7 @@ class Baseline(RunningState):
     least: int = 1
     most: int = 1_000_000
     count_gaps: bool = False
+    extendable: bool = False
     noun: str = "rows"
 
     values: list[Any] = field(default_factory=list)
@@ -51,8 +53,8 @@ class Baseline(RunningState):
     @property
     def failed(self) -> bool:
         """Whether the period has ended with too few rows, and may not run on."""
-        short = self.usable < self.needed if isinstance(self.period, dict) else False
-        return self.over and (short or self.rows < self.least)
+        may_run_on = isinstance(self.period, int) or (self.extendable and isinstance(self.period, str))
+        return self.over and (self.rows < self.least or (self.usable < self.needed and not may_run_on))
 
     @property
     def complete(self) -> bool:

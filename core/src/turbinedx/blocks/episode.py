@@ -55,8 +55,8 @@ class Episode(RunningState):
         A row that is `judged`, and neither `faulty` nor `sound`, keeps the event as it is: it is a fault while that
         is open, and sound while it is not. By default there is no such row.
 
-        Yields positions, with what happens there: "begins" at the first faulty row of a count, "holds" at an event's
-        first row and at its last in the batch, and "ends" at the row that ends it.
+        Yields positions, with what happens there: "begins" at the first faulty row of a count, "raises" at an event's
+        first row, "holds" at its last in the batch, and "ends" at the row that ends it.
         """
         positions = np.flatnonzero(faulty | sound if judged is None else judged)
         codes, last = (faulty.astype(np.int8) - sound)[positions], None
@@ -69,7 +69,7 @@ class Episode(RunningState):
                     yield int(run[0]), "begins"
                 self._count(faulty=True, rows=len(run))
                 if self.open and not was_open:
-                    yield int(run[wait - 1]), "holds"
+                    yield int(run[wait - 1]), "raises"
                 last = int(run[-1]) if self.open else None
             else:
                 wait = self.hysteresis - self.sound_rows

@@ -19,6 +19,7 @@ import pluggy
 
 from turbinedx.catalog import GROUP
 from turbinedx.catalog.registry import Registry, read_presets
+from turbinedx.data.codec import LOCAL_PLUGIN
 from turbinedx.errors import TurbinedxError, unknown
 from turbinedx.notation.node import Node
 from turbinedx.roles import hooks
@@ -74,7 +75,7 @@ def _candidates(registry: Registry) -> Iterator[tuple[Plugin, Callable[[], Modul
 
 
 def _load_file(path: Path, version: str) -> ModuleType:
-    name = f"turbinedx_local_{version}"
+    name = LOCAL_PLUGIN + version
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)

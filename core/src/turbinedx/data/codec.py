@@ -2,8 +2,9 @@
 
 The format is one zlib stream: an 8-byte little-endian length, that much JSON, then the raw bytes of each
 array. In the JSON, a dict is {"map": {...}}, an array is {"array": [dtype, shape, offset]}, a tuple is
-{"tuple": [...]}, a table is {"table": {...}} and a clock is {"clock": [kind, unit]}. A `RunningState` or a named
-tuple is {"typed": ["module:Class", {field: value}]}. Only such a class that is already loaded is rebuilt.
+{"tuple": [...]}, a table is {"table": {...}} and a clock is {"clock": [kind, unit]}. A `RunningState` is
+{"state": ["module:Class", {field: value}]}, and a named tuple is the same under "named". Decoding imports nothing, and
+rebuilds no other class.
 """
 
 import json
@@ -21,6 +22,8 @@ from turbinedx.data.clock import Clock
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import Column, Table
 from turbinedx.errors import TurbinedxError
+
+LOCAL_PLUGIN = "turbinedx_local_"  # and a hash of its file make the name of its module, so an edit changes every class
 
 
 class ChangedLayout(TurbinedxError):
@@ -54,7 +57,8 @@ def _flatten(value: Any, buffer: bytearray) -> Any:
     if (names := _field_names(type(value))) is not None:
         name = f"{type(value).__module__}:{type(value).__qualname__}"
         if _loaded_class(name):
-            return {"typed": [name, {key: _flatten(getattr(value, key), buffer) for key in names}]}
+            kind = "named" if isinstance(value, tuple) else "state"
+            return {kind: [name, {key: _flatten(getattr(value, key), buffer) for key in names}]}
     if isinstance(value, Clock):
         return {"clock": [value.kind, value.unit]}
     if isinstance(value, list | tuple):
@@ -94,11 +98,16 @@ def _loaded_class(name: str) -> Any:
     return found
 
 
-def _typed(name: str, values: dict[str, Any]) -> Any:
+def _typed(kind: str, name: str, values: dict[str, Any]) -> Any:
+    module, _, title = name.partition(":")
+    if module not in sys.modules and not module.startswith(LOCAL_PLUGIN):
+        if kind == "named":  # a library's, perhaps, which a plugin imports late
+            return tuple(values.values())
+        raise ChangedLayout(f"the class {title} is not loaded with its plugin")
     cls = _loaded_class(name)
     names = _field_names(cls)
     if names is None or set(names) != set(values):
-        raise ChangedLayout(f"the class {name.partition(':')[2]} has changed")
+        raise ChangedLayout(f"the class {title} has changed")
     if issubclass(cls, tuple):
         return cls._make(values[key] for key in names)
     state = object.__new__(cls)
@@ -126,8 +135,8 @@ def _rebuild(value: Any, buffer: memoryview) -> Any:
         return {key: _rebuild(item, buffer) for key, item in content.items()}
     if kind == "tuple":
         return tuple(_rebuild(content, buffer))
-    if kind == "typed":
-        return _typed(content[0], {key: _rebuild(item, buffer) for key, item in content[1].items()})
+    if kind in ("state", "named"):
+        return _typed(kind, content[0], {key: _rebuild(item, buffer) for key, item in content[1].items()})
     if kind == "clock":
         return Clock(*content)
     parts = _rebuild(content, buffer)

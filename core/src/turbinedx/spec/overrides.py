@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.settings import other_name
+from turbinedx.data.settings import extra, other_name
 from turbinedx.errors import InputError, unknown
 from turbinedx.notation.node import Node
 from turbinedx.notation.parse import MOST_DEPTH, parse_yaml
@@ -119,10 +119,20 @@ class Editor:
     def _swap(self, node: Node, slot: Slot, key: str, name: Node) -> Node:
         """Another component or preset, with the written settings that it has too and does not itself set."""
         cls, new = expand(name, slot, key, self.catalog)
+        other_units: set[str] = set()
+        with suppress(InputError):  # the component that is replaced need not be installed
+            other_units = _in_other_units(expand(node, slot, key, self.catalog)[0], cls)
         kept = {
             setting: item
             for setting, item in as_mapping(node, slot, self.catalog).mapping.items()
             if (setting in cls.model_fields or setting == "id")
             and not {setting, other_name(cls, setting)} & set(new.mapping)
+            and setting not in other_units
         }
         return name.holding({"use": name, **kept})
+
+
+def _in_other_units(old: type[BaseModel], new: type[BaseModel]) -> set[str]:
+    """The settings that both have under one name, but state different units for."""
+    shared = old.model_fields.keys() & new.model_fields.keys()
+    return {name for name in shared if len({extra(cls.model_fields[name], "unit") for cls in (old, new)} - {""}) > 1}

@@ -89,8 +89,9 @@ class Plan:
 
     def _written_out(self, present_names: bool) -> dict[str, Any]:
         whole = self._dump(self.spec, "", present_names)
+        common = self._common._written_out(present_names) if self._assets else {}
         whole["assets"] = {
-            asset: dict(changes(self._common.settings, plan.settings)) for asset, plan in self._assets.items()
+            asset: dict(changes(common, plan._written_out(present_names))) for asset, plan in self._assets.items()
         }
         return whole
 

@@ -101,7 +101,7 @@ class BearingFault(AssetDetector):
         20, "The period that shows the bearing's healthy lines, used from its fifth record; 0 judges each record alone"
     )
     persistence: RowCount = setting(2, "Records running with faint lines that name a part", ge=1)
-    hysteresis: RowCount = setting(10, "Records running without the lines that end the alarm", ge=1)
+    hysteresis: RowCount = setting(10, "Records running without the lines that end the alarm", unit="rows", ge=1)
 
     @classmethod
     def example(cls, folder: Path) -> Example:

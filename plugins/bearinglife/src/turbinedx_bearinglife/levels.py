@@ -56,7 +56,9 @@ class HealthLevels(AssetDetector):
     severe: float = setting(0.75, "Level of a severe defect", gt=0)
     act: float = setting(1.0, "Level at which action is due", gt=0)
     persistence: RowCount = setting(3, "Rows running that raise an event", ge=1)
-    hysteresis: RowCount | None = setting(None, "Rows running that end an event; by default as many as raise it", ge=1)
+    hysteresis: RowCount | None = setting(
+        None, "Rows running that end an event; by default as many as raise it", unit="rows", ge=1
+    )
 
     @model_validator(mode="after")
     def _rising(self) -> Self:

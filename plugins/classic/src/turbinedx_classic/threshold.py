@@ -55,7 +55,8 @@ class Threshold(AssetDetector):
     hysteresis: Annotated[float, Field(ge=0)] | Annotated[str, AfterValidator(_in_rows)] = setting(
         0.0,
         "What ends an event: so many successive rows back from its level, as in 3 rows. "
-        "A plain number is instead a distance back from the level, in the column's unit",
+        "A plain number is instead a distance back from the level",
+        unit="the column's",
     )
 
     @model_validator(mode="after")
@@ -108,11 +109,12 @@ class Threshold(AssetDetector):
         # In row order, so that the order of events does not depend on the batches.
         for index, change, name, severity in sorted(changes, key=lambda change: change[0]):
             key = state.episodes[name][severity].key
-            if change == "holds":
-                message = self._message(name, columns[name][index], severity, table.about(name).unit)
-                context.hold(key, table.rows[index], table.times[index], kind, severity, message)
-            else:
+            if change == "ends":
                 context.release(key)
+                continue
+            message = self._message(name, columns[name][index], severity, table.about(name).unit)
+            message += f" for {self.persistence} rows" if change == "raises" and self.persistence > 1 else ""
+            context.hold(key, table.rows[index], table.times[index], kind, severity, message)
         state.missing = [name for name, values in columns.items() if np.isnan(values[-1])]
         return state, table.keep().add(columns, {name: table.about(name) for name in columns})
 
@@ -121,8 +123,7 @@ class Threshold(AssetDetector):
         reading, limit = f"{name} {value:.4g}{unit}", f"the {severity} level of {level:g}{unit}"
         if self._sign * (value - level) < 0:
             return f"{reading}, back from {limit} by less than the hysteresis"
-        lasting = f" for {self.persistence} rows" if self.persistence > 1 else ""
-        return f"{reading}, at or {'above' if self.direction == 'rising' else 'below'} {limit}{lasting}"
+        return f"{reading}, at or {'above' if self.direction == 'rising' else 'below'} {limit}"
 
     def undecided(self, state: ThresholdState) -> str | None:
         if state.missing:

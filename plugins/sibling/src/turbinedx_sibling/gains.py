@@ -76,7 +76,7 @@ def against_baselines(
     for row, name in enumerate(neighbours.names):
         own = links.setdefault(name, {})
         for column, other in enumerate(neighbours.of[name]):
-            link = own[other] = own.get(other) or Link(LinkBaseline(period, LEAST_WEEKS))
+            link = own[other] = own.get(other) or Link(LinkBaseline(period, LEAST_WEEKS, extendable=True))
             if link.centre is None:
                 _learn(link, ratios[row, column], time, clock)
             else:

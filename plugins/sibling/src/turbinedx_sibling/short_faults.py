@@ -108,7 +108,7 @@ def follow(
                 if change == "begins":
                     fault.since = float(times[at])
                 else:
-                    changes.append((at, turbine, key, fault.since if change == "holds" else None))
+                    changes.append((at, turbine, key, None if change == "ends" else fault.since))
             if fault.faulty_rows:
                 under_way[name] = fault
     for at, turbine, key, since in sorted(changes, key=lambda change: change[:3]):
