@@ -36,7 +36,12 @@ def main() -> None:
         many_s, many_mb = cost([*run, "record_*.npz"], folder)
     for count, seconds in ((FEW, few_s), (MANY, many_s)):
         detail = f"{count} files of {SECONDS} s at 10 kHz in {seconds:.1f} s; one core, start-up included"
-        report("current diagnosis, times real time", count * SECONDS / seconds, at_least=200, detail=detail)
+        report(
+            f"current diagnosis of {count} files, with start-up, times real time",
+            count * SECONDS / seconds,
+            at_least=200,
+            detail=detail,
+        )
     detail = f"{few_mb:.0f} MB, then {many_mb:.0f} MB"
     report("current diagnosis, peak memory with ten times the records", many_mb / few_mb, at_most=1.2, detail=detail)
 
