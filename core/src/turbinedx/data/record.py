@@ -21,6 +21,15 @@ class Shaft:
 
 
 @dataclass(frozen=True)
+class Features:
+    """One record's row: numbers, their metadata, and arrays that have the same shape for every record."""
+
+    values: Mapping[str, float]
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Record:
     """An unbroken stretch of waveform.
 
@@ -30,6 +39,7 @@ class Record:
     shaft, rpm   the tachometer's angle, and the speed that the file states, where there are any
     unfinished   true if the file may still be growing, as when its last line has no line end
     truth        what only a simulation knows; the rows that this record completes get it as truth columns
+    conditions   how the machine was running, such as its power; those rows get these columns too
     """
 
     samples: Floats
@@ -42,6 +52,7 @@ class Record:
     rpm: float | None = None
     unfinished: bool = False
     truth: Mapping[str, float] = field(default_factory=dict)
+    conditions: Features = Features({})
 
     @property
     def signal(self) -> Floats:
@@ -67,12 +78,3 @@ class RecordRef:
     key: str
     stamp: str = ""
     detail: Any = None
-
-
-@dataclass(frozen=True)
-class Features:
-    """One record's row: numbers, their metadata, and arrays that have the same shape for every record."""
-
-    values: Mapping[str, float]
-    columns: Mapping[str, Column] = field(default_factory=dict)
-    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)

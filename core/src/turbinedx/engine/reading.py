@@ -77,8 +77,9 @@ def _extract(batch: Batch, record: Record, reading: Reading) -> None:
         reading.problem = "it is empty, or has samples that are not finite numbers"
         return
     reading.level = float(np.sqrt(record.samples.var(axis=0).mean()))
-    if record.truth:
-        reading.features["source"] = Features(record.truth, dict.fromkeys(record.truth, Column(group=TRUTH)))
+    if values := {**record.conditions.values, **record.truth}:
+        columns = {**record.conditions.columns, **dict.fromkeys(record.truth, Column(group=TRUTH))}
+        reading.features["source"] = Features(values, columns)
     if plan.uses("features", FrameExtractor):
         reading.record = record
     for use in plan.uses("features", RecordExtractor):
@@ -99,6 +100,8 @@ def _digest(record: Record) -> str:
     digest.update(repr((float(record.sample_rate), float(record.time), record.rpm and float(record.rpm))).encode())
     if record.shaft:
         digest.update(record.shaft.times.tobytes() + record.shaft.revolutions.tobytes())
+    if record.conditions.values:
+        digest.update(repr(dict(record.conditions.values)).encode())
     return digest.hexdigest()[:16]
 
 

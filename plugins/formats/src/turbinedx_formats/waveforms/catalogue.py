@@ -15,6 +15,7 @@ from turbinedx_formats.waveforms.fleet import File
 from turbinedx_formats.waveforms.layout import Layout
 from turbinedx_formats.waveforms.limits import MOST_RECORDS, MOST_VALUES
 from turbinedx_formats.waveforms.readers import IN_PIECES, form_of, open_file
+from turbinedx_formats.waveforms.scada import Conditions
 from turbinedx_formats.waveforms.settings import WaveformSettings
 from turbinedx_formats.waveforms.times import YEAR_LAST, Calendar, NamedTime
 
@@ -45,6 +46,7 @@ class Place:
     """Where a record is, as a ref's detail.
 
     time     that of the row or the file, of which the record may be a `piece`: its first sample, and its end
+    offset   the seconds from that time to the piece, where `conditions` are looked up by it
     last     false if the file has more records to come
     peers    some of the asset's files, to tell an odd file from a wrong setting
     """
@@ -54,10 +56,12 @@ class Place:
     piece: tuple[int, int] | None = None
     time: float = math.nan
     clock: Clock = Clock()  # noqa: RUF009 - it is frozen
+    offset: float = 0.0
     last: bool = True
     problem: Problem | None = None
     peers: tuple[Path, ...] = ()
     schedule: tuple[object, ...] = ()
+    conditions: Conditions | None = None
 
     @property
     def key(self) -> str:
@@ -188,7 +192,9 @@ class Catalogue:
         self.context.count("samples at the end of a file do not fill a record, and are left out", length - end)
         if not seconds:
             self.context.note(f"a long file is read as records of {size:,} samples. `record_length` sets their length.")
-        yield from (replace(place, piece=(start, min(start + size, end))) for start in range(0, end, size))
+        step = 1 / layout.rate(place.row)[0] if self.settings.scada else 0.0
+        for start in range(0, end, size):
+            yield replace(place, piece=(start, min(start + size, end)), offset=start * step)
         if layout.content.cut:
             yield replace(place, piece=(end, length), problem=Problem.of(layout.content.cut))
 

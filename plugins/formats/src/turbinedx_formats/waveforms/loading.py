@@ -57,6 +57,8 @@ class Loader:
             layout = _held.open(place, self.settings)
             record = make_record(layout, place.row, place.piece, self.context)
             self._check_unit(layout, place)
+            if place.conditions:
+                record = place.conditions.given_to(record, self.context)
             offset = 0.0 if place.clock.kind == "steps" else record.time
             return replace(record, time=place.time + offset, clock=place.clock)
         except Unusable as reason:

@@ -5,11 +5,31 @@ from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from turbinedx.plugin import InputError, RecordSource, Settings, TimeUnit, setting, unknown
+from turbinedx.plugin import (
+    Duration,
+    InputError,
+    RecordSource,
+    Settings,
+    TableSource,
+    TimeUnit,
+    seconds_of,
+    setting,
+    unknown,
+)
 from turbinedx_formats.file_settings import Delimiter, Encoding, Zone
 
 TIME_SOURCES = ("name", "number", "file")
-SCHEDULE = ("times", "interval", "time_unit", "date_format", "timezone", "stacked", "record_length", "asset_from")
+SCHEDULE = (
+    "times",
+    "interval",
+    "time_unit",
+    "date_format",
+    "timezone",
+    "stacked",
+    "record_length",
+    "asset_from",
+    "scada",
+)
 
 
 class Tach(Settings):
@@ -21,6 +41,23 @@ class Tach(Settings):
     sample_rate: float | None = setting(None, "Its sample rate, if not that of the record", unit="Hz", gt=0)
 
 
+class Scada(Settings):
+    table: TableSource = setting(..., "The rows, with the settings of the source `table`", use="table")
+    rpm: str | None = setting(None, "Its column of the shaft's speed, in rpm unless its unit is Hz or rad/s")
+    columns: list[str] = setting([], "Other columns that each record gets, such as power: names or patterns")
+    period: Duration = setting("10 min", "The time that one row covers")
+    stamps: Literal["start", "end"] = setting("start", "Whether a row's time is the start or the end of that period")
+    asset: str | None = setting(None, "The turbine to take, if the table has several and the records are of one")
+
+    @model_validator(mode="after")
+    def _takes_something(self) -> Self:
+        if not (self.rpm or self.columns):
+            raise ValueError("takes no column. Give rpm, columns, or both.")
+        if not seconds_of(self.period):
+            raise InputError("is empty. Give a duration above 0.", setting="period")
+        return self
+
+
 class WaveformSettings(RecordSource):
     path: Path = setting(..., "A file, a folder, or a pattern such as records/*.mat")
     channel: int | str | list[int | str] | None = setting(
@@ -30,6 +67,7 @@ class WaveformSettings(RecordSource):
     scale: float = setting(1.0, "Multiplies every sample")
     unit: str | None = setting(None, "The unit after scaling. Default: the file's, if scale is 1")
     tach: Tach | None = setting(None, "A tachometer in the same file")
+    scada: Scada | None = setting(None, "A table from which each record takes its speed and other columns, by time")
     times: str | None = setting(
         None,
         "Where a record's time is: name (a date in the file's name), file (the start that it states), number (the "

@@ -22,8 +22,10 @@ class Waveforms(WaveformSettings):
     def index(self, context: Context) -> Mapping[str, Sequence[RecordRef]]:
         from turbinedx_formats.waveforms.catalogue import Catalogue
         from turbinedx_formats.waveforms.fleet import files_by_asset
+        from turbinedx_formats.waveforms.scada import with_conditions
 
-        return {asset: Catalogue(self, files, context).refs() for asset, files in files_by_asset(self, context).items()}
+        refs = {asset: Catalogue(self, files, context).refs() for asset, files in files_by_asset(self, context).items()}
+        return with_conditions(refs, self.scada, context) if self.scada else refs
 
     def load(self, refs: Sequence[RecordRef], context: Context) -> Iterator[Record | Unusable]:
         from turbinedx_formats.waveforms.loading import Loader
