@@ -2,6 +2,7 @@
 
 from turbinedx.plugin import Detector, FeatureExtractor, Filter, Resampler, Source, StateModel, hookimpl
 from turbinedx_classic.auxiliary import Auxiliary, LiuWest
+from turbinedx_classic.band_levels import BandLevels
 from turbinedx_classic.bootstrap import Bootstrap
 from turbinedx_classic.degradation import Degradation
 from turbinedx_classic.exponential import Exponential
@@ -24,7 +25,7 @@ def turbinedx_sources() -> list[type[Source]]:
 
 @hookimpl
 def turbinedx_features() -> list[type[FeatureExtractor]]:
-    return [TimeDomain]
+    return [BandLevels, TimeDomain]
 
 
 @hookimpl
