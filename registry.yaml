@@ -37,15 +37,15 @@ papers:
 # Where each built-in name comes from, so that the core alone can say which plugin a spec lacks.
 provides:
   bearinglife: [
-    detector/bearing-fault, detector/health-levels, feature/envelope-orders, feature/health-index, model/arma,
-    model/paris, model/paris-paper, source/simulate-bearing, track/wang-paper]
+    detector/bearing-fault, detector/health-levels, feature/envelope-orders, feature/health-index,
+    feature/orders-paper, model/arma, model/paris, model/paris-paper, source/simulate-bearing, track/wang-paper]
   bsas: [
     detector/filter-bank, filter/bat, filter/bat-paper, filter/bootstrap-paper, filter/bsas, filter/bsas-paper,
     filter/genetic-paper, model/dfig, model/dfig-2mw, model/dfig-paper, optimiser/bsas, resampler/genetic,
     source/simulate-dfig]
   classic: [
-    detector/threshold, feature/time-domain, filter/auxiliary, filter/bootstrap, filter/kalman, filter/liu-west,
-    model/degradation, model/exponential, model/growth, model/linear-gaussian, resampler/multinomial,
+    detector/threshold, feature/band-levels, feature/time-domain, filter/auxiliary, filter/bootstrap, filter/kalman,
+    filter/liu-west, model/degradation, model/exponential, model/growth, model/linear-gaussian, resampler/multinomial,
     resampler/regularised, resampler/residual, resampler/ssp, resampler/stratified, resampler/systematic,
     source/simulate]
   epf: [

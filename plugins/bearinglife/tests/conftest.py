@@ -8,28 +8,34 @@ import pytest
 from scipy import signal
 
 import turbinedx
-from turbinedx.plugin import Context, Record, Table
+from turbinedx.plugin import BEARING_PARTS, Context, Record, Table
 from turbinedx_bearinglife.fault import BearingFault
 from turbinedx_bearinglife.orders import EnvelopeOrders
 
 PAPER = {"inner": 9.46, "outer": 6.72, "roller": 2.87, "cage": 0.42}
 
 
-def _vibration(*faults, seed=0, seconds=2.0, hz=30.0, rate=16_000, tones=1.0):
+def _angle(time, hz=30.0, swing=0.0):
+    """In revolutions, at a speed that swings by this share to each side, once in two seconds."""
+    return hz * (time + swing * (1 - np.cos(np.pi * time)) / np.pi)
+
+
+def _vibration(*faults, seed=0, seconds=2.0, hz=30.0, rate=16_000, tones=1.0, swing=0.0):
     """Noise, shaft harmonics and modulated gear mesh, plus the impacts of each fault.
 
-    A fault has `order`, and may have `height`, `modulation` (an order), `sharpness` and `resonance` (in Hz).
+    A fault has `order`, and may have `height`, `modulation` (an order), `sharpness`, `jitter` and `resonance` (Hz).
     """
     rng, time = np.random.default_rng(seed), np.arange(int(seconds * rate)) / rate
-    turn = 2 * np.pi * hz * time
+    angle = _angle(time, hz, swing)
+    turn = 2 * np.pi * angle
     samples = rng.standard_normal(len(time)) + tones * 3 * np.sin(41 * turn) * (1 + 0.4 * np.cos(turn))
     samples += tones * sum(np.sin(k * turn + rng.uniform(0, 7)) / k**0.5 for k in range(1, 30))
     for fault in faults:
-        counts = np.arange(1, int(seconds * hz * fault["order"]))
-        angles = (counts + 0.005 * rng.standard_normal(len(counts))) / fault["order"]
+        counts = np.arange(1, int(angle[-1] * fault["order"]))
+        angles = (counts + fault.get("jitter", 0.005) * rng.standard_normal(len(counts))) / fault["order"]
         load = ((1 + np.cos(2 * np.pi * fault.get("modulation", 0) * angles)) / 2) ** fault.get("sharpness", 1)
         impacts = np.zeros(len(time))
-        impacts[(angles / hz * rate).astype(int)] = fault.get("height", 12) * load
+        impacts[np.searchsorted(angle, angles) - 1] = fault.get("height", 12) * load
         ring = np.exp(-1500 * time[:100]) * np.sin(2 * np.pi * fault.get("resonance", 4000) * time[:100])
         samples += signal.fftconvolve(impacts, ring)[: len(time)]
     return Record(samples[:, None], rate, rpm=60 * hz)
@@ -44,10 +50,17 @@ def _diagnose(*records, bearing=PAPER, **settings):
     state, _ = detector.step(detector.start(context), Table.of(values, columns=rows[0].columns, arrays=arrays), context)
     return SimpleNamespace(
         kinds=[event["kind"] for event in context.events],
+        parts=[event["kind"] for event in context.events if event["kind"] in BEARING_PARTS],
         events=context.events,
+        rpm=values["shaft_rpm"][-1],
         undecided=detector.undecided(state),
         warnings=" ".join(context.warnings),
     )
+
+
+@pytest.fixture(scope="session")
+def angle():
+    return _angle
 
 
 @pytest.fixture(scope="session")

@@ -19,11 +19,20 @@ needs_examples = pytest.mark.skipif(not EXAMPLES.is_dir(), reason="needs the exa
 def test_the_example_names_the_fault_and_its_interval_holds_the_life_that_follows(tmp_path):
     results = turbinedx.run(EXAMPLES / "bearing.yaml", set={"records": 240, "forecast": {"threshold": 1, "at": [194]}})
     assert results.events.query("detector == 'bearing-fault'").kind.tolist() == ["inner-race"]
-    assert 60 < results.events.row.min() < 194
+    assert 60 < results.events.query("detector == 'bearing-fault'").row.item() < 170
     end = results.table("features").health_index.rolling(5).median().ge(1).idxmax()
     assert 0 < results.forecasts.p05[0] < (end - 194) / 4 < results.forecasts.p95[0]
     page = turbinedx.report(results.run, tmp_path / "report.html").read_text()
-    for title in ("Order spectrogram", "Health index", "Remaining life at row", "Posterior of c", "Posterior of m"):
+    for title in (
+        "Envelope spectrum",
+        "over the life",
+        "Shaft speed",
+        "Order spectrogram",
+        "Health index",
+        "Remaining life at row",
+        "Posterior of c",
+        "Posterior of m",
+    ):
         assert title in page
 
 

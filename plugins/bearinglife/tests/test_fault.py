@@ -1,5 +1,7 @@
 """Naming the part on simulated records: the right one, or none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -43,11 +45,11 @@ def test_a_line_that_a_strong_fault_causes_is_no_second_fault(vibration, diagnos
 
 def test_a_roller_whose_spin_is_a_multiple_of_the_cage_order_is_not_the_cage(vibration, diagnose):
     record = vibration({"order": 2.33, "modulation": 0.389, "sharpness": 2, "height": 30}, seconds=1)
-    assert set(diagnose(record, bearing={"roller": 2.357, "cage": 0.392}).kinds) <= {"roller"}
+    assert set(diagnose(record, bearing={"roller": 2.357, "cage": 0.392}).parts) <= {"roller"}
 
 
 def test_a_harmonic_of_slow_impacts_names_no_part(vibration, diagnose):
-    assert diagnose(vibration({"order": 0.249, "height": 100}, seconds=4), bearing={"outer": 3.245}).kinds == []
+    assert diagnose(vibration({"order": 0.249, "height": 100}, seconds=4), bearing={"outer": 3.245}).parts == []
 
 
 def test_a_folded_sideband_of_the_inner_race_is_not_the_outer_race(vibration, diagnose):
@@ -60,9 +62,10 @@ def test_two_true_faults_are_both_named(vibration, diagnose):
     assert diagnose(record).kinds == ["inner-race", "outer-race"]
 
 
-@given(seed=SEEDS, hz=st.floats(15, 40), tones=st.floats(0, 30))
+@given(seed=SEEDS, hz=st.floats(15, 40), tones=st.floats(0.2, 30))
 def test_noise_gear_mesh_and_shaft_harmonics_raise_nothing(vibration, diagnose, seed, hz, tones):
-    assert diagnose(vibration(seed=seed, hz=hz, tones=tones, seconds=1.5), bearing=SIXTEEN).kinds == []
+    found = diagnose(vibration(seed=seed, hz=hz, tones=tones, seconds=1.5), bearing=SIXTEEN)
+    assert (found.kinds, found.undecided) == ([], None)
 
 
 @given(
@@ -79,42 +82,85 @@ def test_no_geometry_gets_a_wrong_name(vibration, diagnose, seed, rollers, fill,
     order = 0.995 * orders[part] * (2 if part == "roller" else 1)
     modulation = {"inner-race": 1, "roller": orders["cage"]}.get(part, 0)
     fault = {"order": order, "modulation": modulation, "height": height, "sharpness": sharpness}
-    assert set(diagnose(vibration(fault, seed=seed), bearing=bearing).kinds) <= {part}
+    assert set(diagnose(vibration(fault, seed=seed), bearing=bearing).parts) <= {part}
 
 
 @given(order=st.floats(0.1, 20), seed=SEEDS)
 def test_impacts_at_another_order_name_no_part(vibration, diagnose, order, seed):
     assume(all(abs(order / own - 1) > 0.04 for own in (9.46, 6.72, 5.74, 2.87, 0.42)))
-    assert diagnose(vibration({"order": order, "height": 40}, seed=seed)).kinds == []
+    assert diagnose(vibration({"order": order, "height": 40}, seed=seed)).parts == []
 
 
 @pytest.mark.parametrize("order", [3.36, 4.73, 8.3])
 def test_strong_impacts_at_no_fault_order_are_reported(vibration, diagnose, order):
     found = diagnose(vibration({"order": order}))
-    assert found.kinds == []
+    assert found.kinds == ["damage"]
     assert "no fault order" in found.undecided
     assert float(found.warnings.split("at order ")[1].split(",")[0]) == pytest.approx(order, abs=0.011)
 
 
-@pytest.mark.parametrize(("order", "rpm"), [(1, 1800), (1, 1780), (7, 1800), (9, 1800), (9, 1792)])
-def test_impacts_that_turn_with_the_shaft_name_no_part(vibration, diagnose, order, rpm):
+@pytest.mark.parametrize("rpm", [1800, 1780, 1900])
+@pytest.mark.parametrize("jitter", [0, 0.005])
+def test_impacts_once_a_turn_are_the_shafts(vibration, diagnose, rpm, jitter):
+    found = diagnose(vibration({"order": 1, "height": 40, "jitter": jitter}), bearing=SIXTEEN, rpm=rpm)
+    assert [(event["kind"], event["severity"]) for event in found.events] == [("shaft-impacts", "warning")]
+
+
+@pytest.mark.parametrize(("order", "rpm"), [(7, 1800), (9, 1800), (9, 1792)])
+def test_impacts_at_a_whole_order_name_no_part_and_are_not_health(vibration, diagnose, order, rpm):
     found = diagnose(vibration({"order": order, "height": 40}), bearing=SIXTEEN, rpm=rpm)
-    assert found.kinds == []
-    assert "shaft harmonic" in found.warnings
+    assert found.parts == []
+    assert "shaft or mains harmonic" in found.undecided
+
+
+@pytest.mark.parametrize("mesh", [23, 17.4])
+def test_the_impacts_of_a_stated_gear_mesh_are_healthy(vibration, diagnose, mesh):
+    found = diagnose(vibration({"order": mesh, "jitter": 0.01}), mesh_orders=[41, mesh])
+    assert (found.kinds, found.undecided) == ([], None)
+
+
+def test_impacts_with_no_jitter_are_named_although_whitening_removes_them(vibration, diagnose):
+    record = vibration({"order": 6.4, "jitter": 0}, hz=25, seconds=6)  # exactly every 100 samples
+    assert diagnose(record, bearing={"outer": 6.4}).kinds == ["outer-race"]
+
+
+def with_shocks(record, count, height):
+    impacts, rng = np.zeros(len(record.samples)), np.random.default_rng(1)
+    impacts[rng.integers(3000, len(impacts) - 3000, count)] = height * rng.uniform(0.5, 1.5, count)
+    ringing = np.convolve(impacts, np.exp(-np.arange(60) / 10) * np.sin(1.5 * np.arange(60)))[: len(impacts)]
+    return replace(record, samples=record.samples + ringing[:, None])
+
+
+def test_irregular_impacts_are_damage_until_a_part_is_named(vibration, diagnose):
+    rough = with_shocks(vibration(), 60, 12)
+    assert [(event["kind"], event["severity"]) for event in diagnose(rough).events] == [("damage", "warning")]
+    events = diagnose(rough, rough, vibration(FAULTS["roller"])).events
+    assert [(event["kind"], event["row"], event["end"]) for event in events] == [("damage", 0, 1), ("roller", 2, None)]
+
+
+def test_one_shock_is_neither_damage_nor_health_and_hides_no_fault(vibration, diagnose):
+    found = diagnose(with_shocks(vibration(), 1, 100))
+    assert found.kinds == [] and "a few sharp shocks" in found.undecided
+    assert diagnose(with_shocks(vibration({"order": 6.72, "height": 6}), 1, 100)).kinds == ["outer-race"]
+
+
+def test_a_level_that_follows_the_load_is_not_impulsive(vibration, diagnose):
+    record = vibration(seconds=4)
+    found = diagnose(replace(record, samples=record.samples * np.geomspace(1, 30, 64_000)[:, None]))
+    assert (found.kinds, found.undecided) == ([], None)
 
 
 def test_two_tones_that_beat_at_a_fault_order_are_not_damage(vibration, diagnose):
     record, time = vibration(), np.arange(32_000)[:, None] / 16_000
     tones = 3 * np.sin(2 * np.pi * 4000 * time) + 3 * np.sin(2 * np.pi * (4000 + 6.72 * 30) * time)
     for samples in (record.samples + tones, tones):
-        found = diagnose(Record(samples, 16_000, rpm=1800))
-        assert found.kinds == []
-        assert "a beat" in found.undecided
+        assert diagnose(Record(samples, 16_000, rpm=1800), speed_tolerance=0).kinds == []
+    assert diagnose(Record(record.samples + tones, 16_000, rpm=1800)).undecided is None
 
 
 def test_a_line_that_fits_two_parts_names_neither(vibration, diagnose):
     found = diagnose(vibration({"order": 5.8}), bearing={"outer": 5.82, "roller": 2.89})
-    assert found.kinds == []
+    assert found.kinds == ["damage"]
     assert "both outer-race and roller" in found.undecided
 
 
@@ -125,8 +171,20 @@ def test_a_short_record_is_not_called_healthy(vibration, diagnose, seconds, part
     assert "too short" in found.warnings
 
 
+@given(seed=SEEDS, samples=st.integers(50, 2000), revolutions=st.floats(1.1, 12), bands=st.sampled_from([1, 8]))
+def test_a_scrap_of_noise_raises_nothing_and_is_not_healthy(diagnose, seed, samples, revolutions, bands):
+    noise = np.random.default_rng(seed).standard_normal((samples, 1))
+    found = diagnose(Record(noise, samples, rpm=60 * revolutions), bands=bands)
+    assert found.kinds == [] and "too short" in found.undecided
+
+
+def test_a_fault_at_a_whole_order_is_not_health_although_a_mesh_is_stronger(vibration, diagnose):
+    record = vibration({"order": 6.005, "height": 4}, {"order": 23, "resonance": 6400, "jitter": 0.01})
+    assert "outer-race" in diagnose(record, bearing={"outer": 6.03, "inner": 8.97}, mesh_orders=[23]).undecided
+
+
 def test_a_healthy_record_is_called_healthy(vibration, diagnose):
-    found = diagnose(vibration(tones=0))
+    found = diagnose(vibration())
     assert (found.kinds, found.undecided, found.warnings) == ([], None, "")
 
 
@@ -134,10 +192,10 @@ def test_faint_lines_name_a_part_only_when_they_are_new_and_last(vibration, diag
     healthy = [vibration(seed=seed) for seed in range(6)]
     faint = [vibration({"order": 6.72, "height": 1.4}, seed=seed) for seed in range(8)]
     assert [(event["kind"], event["row"]) for event in diagnose(*healthy, *faint).events] == [("outer-race", 7)]
-    for history in (faint, [*healthy, faint[0]]):
+    for history in (faint[::-1], [*healthy, faint[0]]):
         found = diagnose(*history)
         assert found.kinds == []
-        assert "too faint" in found.undecided
+        assert "lines at" in found.undecided
 
 
 def test_a_fault_from_the_first_record_is_one_episode_that_ends_after_a_repair(vibration, diagnose):

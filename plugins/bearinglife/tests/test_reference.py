@@ -1,7 +1,9 @@
 """The reference specs, unedited, on labelled measurements and on independently simulated signals."""
 
+import csv
 import runpy
 import shutil
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -32,7 +34,7 @@ def test_a_whole_life(specs):
     results = turbinedx.run(specs / "bearing-life.yaml")
     (event,) = named(results)
     assert (event["kind"], event["end"]) == ("outer-race", None)
-    assert 500 <= event["row"] <= 560
+    assert 500 <= event["row"] <= 540
     assert results.events.row.min() > 500 and len(results.events) <= 5
     assert 530 <= results.events.query("kind == 'action-due'").row.item() <= 560
     assert ["record 982" in results.warnings[0], "record 983" in results.warnings[1]] == [True, True]
@@ -98,6 +100,34 @@ def test_simulated_signals_at_a_wandering_speed(specs, tmp_path, order, kinds):
     assert turbinedx.run(specs / "variable-speed.yaml", input=tmp_path / "signal.mat").events.kind.tolist() == kinds
 
 
+@pytest.mark.parametrize(
+    ("order", "strength", "kinds"),
+    [(9.46, 2, ["inner-race"]), (6.72, 2, ["outer-race"]), (1, 12, ["shaft-impacts"]), (0, 0, [])],
+)
+def test_simulated_signals_with_no_tachometer(specs, tmp_path, order, strength, kinds):
+    make = runpy.run_path(str(specs.parent / "tools/make_signals.py"))["vibration"]
+    make(tmp_path / "signal.mat", order, seed=3, strength=strength)
+    results = turbinedx.run(specs / "field/no-tach.yaml", input=tmp_path / "signal.mat")
+    assert results.events.kind.tolist() == kinds
+    assert results.json["assets"][0]["undecided"] == []
+
+
+def test_the_labelled_cases(specs, data):
+    outcome = runpy.run_path(str(specs.parent / "tools/score_bearings.py"))["outcome"]
+    cases = csv.DictReader((data / "bearings/cases.csv").read_text().splitlines())
+    counts = Counter((case["group"], outcome(data / "bearings", case)) for case in cases)
+    assert counts["steady", "right"] >= 44 and counts["steady", "silent"] <= 4
+    assert counts["speed", "right"] >= 38 and counts["speed", "silent"] == 0
+    assert counts["healthy", "silent"] >= 9 and counts["healthy", "flagged"] == 0
+    assert [group for group, said in counts if said == "wrong" and group != "neighbour"] == []
+
+
+@pytest.mark.parametrize("bearing", range(3))
+def test_a_survivor_gets_no_name_before_its_neighbour_is_damaged(data, diagnose, bearing):
+    records = np.load(data / "more/ims/test2_bearings234_every8th.npz")["milli_g"][: 533 // 8 + 1, bearing]
+    assert diagnose(*(Record(each[:, None] / 1000, 20480, rpm=2000) for each in records), bearing=IMS).parts == []
+
+
 @pytest.mark.parametrize("model", ["paris", "paris-paper", "arma"])
 def test_a_real_turbines_trend_that_starts_near_zero(specs, model):
     forecasts = turbinedx.run(specs / "trend-life.yaml", set={"track.model": model}).forecasts
@@ -111,5 +141,5 @@ def test_a_real_turbines_trend_that_starts_near_zero(specs, model):
 def test_a_wrong_rate_or_geometry_gives_neither_health_nor_another_part(data, specs, slip):
     """With that geometry, the inner-race order is the second harmonic of this record's outer-race line."""
     results = turbinedx.run(specs / "bearing-diagnosis.yaml", input=data / "cwru/130.mat", set=slip)
-    assert results.events.empty
+    assert set(results.events.kind) <= {"damage"}
     assert "Check the speed and the geometry" in results.json["assets"][0]["undecided"][0]

@@ -43,4 +43,5 @@ def turbinedx_presets() -> dict[str, dict[str, dict[str, Any]]]:
         "model": {"use": "paris-paper", "c": [0.0006, 0.003]},
         "filter": {"use": "bootstrap", "resampler": "multinomial", "resample_below": 1.0},
     }
-    return {"model": {"paris-paper": model}, "track": {"wang-paper": track}}
+    orders = {"use": "envelope-orders", "speed_tolerance": 0.0}  # the paper measures its speed
+    return {"feature": {"orders-paper": orders}, "model": {"paris-paper": model}, "track": {"wang-paper": track}}

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from turbinedx.plugin import Floats
+from turbinedx_bearinglife.spectrum import Complexes
 
 # The classical Morlet wavelet: its centre frequency is six times the standard deviation of its Gaussian band.
 QUALITY = 6.0
@@ -23,17 +24,28 @@ def envelopes(signal: Floats, centres: Floats, modulation: float | None = None) 
     """
     from scipy import fft
 
-    spectrum = fft.rfft(np.asarray(signal, np.float32), norm="forward")
+    bins = fft.rfft(np.asarray(signal, np.float32), norm="forward")
     for centre in centres:
-        first, gain = _band(len(signal), float(centre))
-        top = len(gain) if modulation is None else math.ceil(modulation * len(signal))
-        size = fft.next_fast_len(max(len(gain), top) + top + 1)
-        coefficients = fft.ifft(spectrum[first : first + len(gain)] * gain, size, norm="forward")
-        yield coefficients.real**2 + coefficients.imag**2
+        band = morlet_band(bins, len(signal), float(centre))
+        yield squared_envelope(band, len(band) if modulation is None else math.ceil(modulation * len(signal)))
+
+
+def morlet_band(bins: Complexes, samples: int, centre: float) -> Complexes:
+    """What a wavelet passes of the transform of so many samples."""
+    first, gain = _gain(samples, centre)
+    return bins[first : first + len(gain)] * gain
+
+
+def squared_envelope(band: Complexes, top: int) -> Floats:
+    """Of the signal in these neighbouring bins. It is free of aliases up to `top` cycles in its length."""
+    from scipy import fft
+
+    analytic = fft.ifft(band, fft.next_fast_len(max(len(band), top) + top + 1, real=True), norm="forward")
+    return analytic.real**2 + analytic.imag**2
 
 
 @lru_cache(maxsize=32)
-def _band(samples: int, centre: float) -> tuple[int, Floats]:
+def _gain(samples: int, centre: float) -> tuple[int, Floats]:
     """The first frequency bin of a wavelet, and its gain from there on."""
     middle, width = centre * samples, centre * samples / QUALITY
     bins = np.arange(math.ceil(middle - REACH * width), min(int(middle + REACH * width), samples // 2) + 1)

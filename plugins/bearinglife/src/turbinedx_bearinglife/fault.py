@@ -1,7 +1,9 @@
 """The `bearing-fault` detector."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import field
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +20,6 @@ from turbinedx.plugin import (
     Episode,
     Example,
     Figure,
-    Floats,
     InputError,
     Layer,
     Line,
@@ -30,51 +31,34 @@ from turbinedx.plugin import (
     Table,
     setting,
 )
-from turbinedx_bearinglife import inconclusive
 from turbinedx_bearinglife.findings import Findings
-from turbinedx_bearinglife.lines import LINE
+from turbinedx_bearinglife.inconclusive import why_not_healthy
+from turbinedx_bearinglife.mean_speed import Basis
 from turbinedx_bearinglife.orders import EnvelopeOrders
+from turbinedx_bearinglife.reading import HealthyLines, Reading
+from turbinedx_bearinglife.spectrogram import LINE
 
-# Prominence grows with the root of a record's length, so a long one shows the faint lines that every bearing has.
-LONG_REVOLUTIONS = 150
-FEWEST_BASELINE = 5
-GROWTH = 2.0
-
-
-class HealthyLines(RunningState):
-    """The most that a bearing's lines showed in the records of its baseline."""
-
-    frequencies: Floats  # of the bands
-    highest: Floats  # prominence, shaped (parts, bands)
-    records: int = 0
-    revolutions: float = math.inf  # of the shortest record
-
-    def suits(self, found: Findings) -> bool:
-        return np.allclose(found.frequencies, self.frequencies, rtol=0.01)
-
-    def add(self, found: Findings) -> None:
-        self.records += 1
-        self.highest = np.fmax(self.highest, found.prominence)
-        self.revolutions = min(self.revolutions, found.revolutions)
-
-    def expected(self, found: Findings) -> Floats:
-        """The highest healthy prominence for a record of this length; infinite where it is not known."""
-        if self.records < FEWEST_BASELINE or not self.suits(found):
-            return np.full_like(found.prominence, math.inf)
-        longer = math.sqrt(max(1.0, found.revolutions / self.revolutions))
-        return np.where(self.highest > 0, self.highest * longer, math.inf)
+DAMAGE, SHAFT_IMPACTS = "damage", "shaft-impacts"
+UNCONFIRMED = (
+    "; nothing but this line gives that speed, so check the sample rate and rpm, or give mesh_orders or a tachometer"
+)
 
 
 class BearingState(RunningState):
     baseline: Baseline
     healthy: HealthyLines
-    episodes: dict[str, Episode]  # by part
+    alarms: dict[str, Episode]  # by part
+    warnings: dict[str, Episode]  # by kind; a part is one while the speed rests on its line alone
     undecided: str = ""
     warned: list[str] = field(default_factory=list)  # the kinds of strong line that a warning has described
 
     @property
-    def in_alarm(self) -> bool:
-        return any(episode.open for episode in self.episodes.values())
+    def part_named(self) -> bool:
+        return any(episodes[part].open for episodes in (self.alarms, self.warnings) for part in BEARING_PARTS)
+
+    @property
+    def any_event(self) -> bool:
+        return any(episode.open for episode in (*self.alarms.values(), *self.warnings.values()))
 
 
 class FaultState(RunningState):
@@ -84,24 +68,30 @@ class FaultState(RunningState):
 class BearingFault(AssetDetector):
     """Names the damaged part of a bearing: inner-race, outer-race, roller or cage.
 
-    It reads what `envelope-orders` found: each part's line and its harmonics, unless they are better explained as
-    shaft harmonics, sidebands or multiples of another order. A part is named when they reach `prominence` in one
-    record, or half of that in `persistence` records running and twice the most that their band showed in the
-    baseline. The alarm ends after `hysteresis` records without them.
+    It reads what `envelope-orders` found: each part's line with its harmonics and sidebands, unless they are better
+    explained as shaft harmonics, sidebands or multiples of another order. A part is named when they reach
+    `prominence` after whitening. Somewhat fainter lines name it once they have doubled since the baseline, in
+    `persistence` records running. That is an alarm, or a warning if nothing but the line itself gives the speed.
 
-    A record that is too short, or has faint lines, or strong ones that name no single part, is not called healthy.
+    Where no part is named, impacts once a turn raise the warning `shaft-impacts`, as from a broken tooth or
+    looseness. Other impacts raise the warning `damage`. An event ends after `hysteresis` records without its signs.
+
+    A record is not called healthy if it is too short, its speed cannot be followed, or it has lines that name no
+    single part.
     """
 
     name = "bearing-fault"
+    state_version = 2
 
     prominence: float = setting(
-        12.0, "Height of a line and its harmonics over the noise floor that names a part by itself", ge=2 * LINE
+        12.0, "Height of a line and its harmonics together, over the noise floor, that names a part", ge=2 * LINE
     )
+    kurtosis: float = setting(8.0, "Kurtosis after whitening that means damage; that of noise is 3", ge=4)
     baseline: Annotated[RowCount, Field(ge=0)] | Period = setting(
         20, "The period that shows the bearing's healthy lines, used from its fifth record; 0 judges each record alone"
     )
     persistence: RowCount = setting(2, "Records running with faint lines that name a part", ge=1)
-    hysteresis: RowCount = setting(10, "Records running without the lines that end the alarm", unit="rows", ge=1)
+    hysteresis: RowCount = setting(10, "Records running without its signs that end an event", unit="rows", ge=1)
 
     @classmethod
     def example(cls, folder: Path) -> Example:
@@ -121,13 +111,11 @@ class BearingFault(AssetDetector):
         if not prefixes:
             raise InputError('needs the lines that "envelope-orders" finds. Add that to features.')
         statistics: dict[str, list[float]] = {}
-        for index in range(len(table)):
-            for prefix in prefixes:
-                found = Findings.of(table, prefix, index)
-                if prefix not in state.bearings:
-                    state.bearings[prefix] = self._new_bearing(found)
-                for name, value in self._judge(state.bearings[prefix], found, table.clock, context).items():
-                    statistics.setdefault(prefix + name, []).append(value)
+        for found in chain.from_iterable(zip(*(Findings.of(table, prefix) for prefix in prefixes), strict=True)):
+            if found.prefix not in state.bearings:
+                state.bearings[found.prefix] = self._new_bearing(found)
+            for name, value in self._judge(state.bearings[found.prefix], found, table.clock, context).items():
+                statistics.setdefault(found.prefix + name, []).append(value)
         return state, table.keep().add(statistics)
 
     def undecided(self, state: FaultState) -> str | None:
@@ -137,35 +125,32 @@ class BearingFault(AssetDetector):
         return Bearing.event_title(kind)
 
     def _new_bearing(self, found: Findings) -> BearingState:
+        def episodes(kinds: Sequence[str], suffix: str) -> dict[str, Episode]:
+            return {kind: Episode(found.prefix + kind + suffix, self.persistence, self.hysteresis) for kind in kinds}
+
         return BearingState(
             Baseline(self.baseline, least=0),  # a record can be judged without one
-            HealthyLines(found.frequencies.copy(), np.zeros_like(found.prominence)),
-            {part: Episode(found.prefix + part, self.persistence, self.hysteresis) for part in BEARING_PARTS},
+            HealthyLines(found.frequencies.copy(), np.zeros_like(found.families.prominence)),
+            episodes(BEARING_PARTS, ""),
+            episodes([*BEARING_PARTS, SHAFT_IMPACTS, DAMAGE], " warning"),
         )
 
     def _judge(self, bearing: BearingState, found: Findings, clock: Clock, context: Context) -> dict[str, float]:
         """Raise and end the events of one record, and return its statistics."""
-        threshold = self.prominence * math.sqrt(max(1.0, found.revolutions / LONG_REVOLUTIONS))
-        healthy = bearing.healthy.expected(found)
-        clear = found.prominence >= threshold
-        seen = clear | (found.prominence >= np.maximum(threshold / 2, GROWTH * healthy))
-        learning = _learn(bearing, found, clock, quiet=not (seen.any() or bearing.in_alarm))
-        seen &= ~found.shared
-        if (found.prominence[:-1] >= threshold / 2).any():
-            seen[-1] = False  # damage to any other part is modulated at the cage order
-        for index, (part, episode) in enumerate(bearing.episodes.items()):
-            if seen[index].any():
-                band = int(np.where(seen[index], found.prominence[index], 0).argmax())
-                sure = bool(clear[index, band])
-                evidence = found.evidence(index, band, math.inf if sure else healthy[index, band])
-                episode.fault(context, found.row, found.time, part, "alarm", evidence, sure)
-            elif part not in found.unresolved:
-                episode.clear(context)
-        bearing.undecided = _undecided(bearing, found, threshold, context)
-        best = {
-            f"{part}_prominence": float(found.prominence[BEARING_PARTS.index(part)].max()) for part in found.nominal
+        reading = Reading(found, bearing.healthy.expected(found), self.prominence, self.kurtosis)
+        _name_parts(bearing, reading, context)
+        _warn_of_impacts(bearing, reading, context)
+        learning = _learn(bearing, found, clock, quiet=not (bearing.any_event or (reading.clear | reading.grown).any()))
+        if found.unresolved:
+            context.count(f"records are too short, or sampled too slowly, to show every part{found.where}")
+        bearing.undecided = "" if bearing.part_named else why_not_healthy(reading, bearing.warned, context)
+        highest = (found.families.prominence * (reading.threshold / reading.thresholds))[:, found.whitened].max(axis=1)
+        best = {f"{part}_prominence": float(highest[BEARING_PARTS.index(part)]) for part in found.nominal}
+        return best | {
+            "threshold": reading.threshold,
+            "training": float(learning),
+            "kurtosis": found.impulsiveness.lasting,
         }
-        return best | {"threshold": threshold, "training": float(learning)}
 
     def figures(self, review: Review) -> list[Figure]:
         table = review.statistics
@@ -174,26 +159,62 @@ class BearingFault(AssetDetector):
         names = [name for name in table.names if name.endswith("_prominence")]
         layers: list[Layer] = [Line(table.times, table[name], name.removesuffix("_prominence")) for name in names]
         layers.append(Rule(float(table["threshold"][-1]), "named from one record", "alarm"))
-        caption = "Lines half as high name a part too, once they have doubled since the opening records."
+        caption = "After whitening. Fainter lines name a part too, once they have doubled since the opening records."
         return [
             Figure("Fault lines and their harmonics", layers, y_label="prominence (× noise floor)", caption=caption)
         ]
 
 
+def _name_parts(bearing: BearingState, reading: Reading, context: Context) -> None:
+    found = reading.found
+    for index, part in enumerate(BEARING_PARTS):
+        alarm, warning, views = bearing.alarms[part], bearing.warnings[part], reading.naming[index]
+        if not views.any():
+            if part not in found.unresolved and found.basis != Basis.LOST:
+                alarm.clear(context)
+                warning.clear(context)
+            continue
+        sure = bool((views & reading.clear[index]).any())
+        view = int(np.where(reading.clear[index] if sure else views, found.families.prominence[index], 0).argmax())
+        evidence = found.evidence(index, view, math.inf if sure else reading.healthy[index, view])
+        if found.basis == Basis.FAULT_LINE and not alarm.open:
+            warning.fault(context, found.row, found.time, part, "warning", evidence + UNCONFIRMED, sure)
+        else:
+            alarm.fault(context, found.row, found.time, part, "alarm", evidence, sure)
+        if alarm.open:
+            warning.end(context)
+
+
+def _warn_of_impacts(bearing: BearingState, reading: Reading, context: Context) -> None:
+    """A named part explains the impacts. An inner race's even come once a turn, as it passes through the load."""
+    found, evidence = reading.found, {}
+    if reading.shaft_impacts:
+        evidence[SHAFT_IMPACTS] = (
+            f"impacts once a turn{found.where} at {found.rpm:,.0f} rpm, {found.signs.shaft_impacts:.0f} times the "
+            "noise floor; look for a damaged tooth or looseness"
+        )
+    elif reading.damage:
+        frequency = found.impulsiveness.frequency
+        band = f"near {frequency:,.0f} Hz" if math.isfinite(frequency) else "in all bands"
+        evidence[DAMAGE] = (
+            f"impacts {band}, with a kurtosis of {found.impulsiveness.lasting:.0f} where noise has 3, and no line that "
+            f"names a part{found.where}"
+        )
+    for kind in (SHAFT_IMPACTS, DAMAGE):
+        if bearing.part_named:
+            bearing.warnings[kind].end(context)
+        elif kind in evidence:
+            bearing.warnings[kind].fault(context, found.row, found.time, kind, "warning", evidence[kind], sure=True)
+        elif kind == DAMAGE or found.basis != Basis.LOST:
+            bearing.warnings[kind].clear(context)
+
+
 def _learn(bearing: BearingState, found: Findings, clock: Clock, quiet: bool) -> bool:
     """Learn from a `quiet` record of the baseline, and say whether this is one."""
-    usable = quiet and bearing.healthy.suits(found) and len(found.unresolved) < len(found.nominal)
-    within = bearing.baseline.offer(found if usable else None, found.time, clock)
+    legible = found.basis != Basis.LOST and len(found.unresolved) < len(found.nominal)
+    within = bearing.baseline.offer(
+        found if quiet and legible and bearing.healthy.suits(found) else None, found.time, clock
+    )
     for healthy in bearing.baseline.take():
         bearing.healthy.add(healthy)
     return within and quiet
-
-
-def _undecided(bearing: BearingState, found: Findings, threshold: float, context: Context) -> str:
-    """Why this record does not show health. Whatever is odd in it also goes into the warnings."""
-    if found.unresolved:
-        context.count(f"records are too short, or sampled too slowly, to show every part{found.where}")
-    if bearing.in_alarm:
-        return ""
-    strong = inconclusive.strong_lines(found, threshold, bearing.warned, context)
-    return inconclusive.too_short(found) or inconclusive.faint_lines(found, threshold) or strong

@@ -25,6 +25,7 @@ from turbinedx.plugin import (
     setting,
 )
 from turbinedx_bearinglife.health import COLUMN
+from turbinedx_bearinglife.orders import FOLLOWED
 
 # Each level's setting, with the kind and severity of its event.
 LEVELS: dict[str, tuple[str, Severity]] = {
@@ -38,7 +39,7 @@ CLEARING_SHARE = 0.8
 class LevelsState(RunningState):
     episodes: dict[str, Episode]  # by level
     baseline: Baseline | None = None  # follows that of the index, to say how far it has come
-    no_index: str = ""  # why the latest row has none
+    no_index: str = ""  # why the latest row has none that can be trusted
 
 
 class HealthLevels(AssetDetector):
@@ -77,6 +78,7 @@ class HealthLevels(AssetDetector):
         name = table.find(self.column)
         values, period = table[name], table.about(name).tags.get("baseline")
         training = table[f"{name}_training"] if period else np.zeros(len(table))
+        followed = table[FOLLOWED] if FOLLOWED in table.names else np.ones(len(table))
         grades = np.full(len(table), np.nan)
         for index, (row, time, value) in enumerate(zip(table.rows, table.times.tolist(), values.tolist(), strict=True)):
             if period and training[index]:
@@ -90,18 +92,20 @@ class HealthLevels(AssetDetector):
             elif math.isnan(value):
                 state.no_index = f"row {row} has no {name}"
             else:
-                state.no_index = ""
+                state.no_index = (
+                    "" if followed[index] else f"the speed of row {row} is not known, so {name} may be too low"
+                )
                 for episode in state.episodes.values():
-                    self._grade(episode, row, time, value, context)
+                    self._grade(episode, row, time, value, bool(followed[index]), context)
                 grades[index] = sum(episode.open for episode in state.episodes.values())
         return state, table.keep([name]).add({"grade": grades})
 
-    def _grade(self, episode: Episode, row: int, time: float, value: float, context: Context) -> None:
+    def _grade(self, episode: Episode, row: int, time: float, value: float, may_clear: bool, context: Context) -> None:
         level, (kind, severity) = getattr(self, episode.key), LEVELS[episode.key]
         if value >= level * (CLEARING_SHARE if episode.open else 1):
             against = f"over {level:g}" if value >= level else f"not yet under {CLEARING_SHARE * level:g}"
             episode.fault(context, row, time, kind, severity, f"{self.column} {value:.2f}, {against}")
-        else:
+        elif may_clear:
             episode.clear(context)
 
     def undecided(self, state: LevelsState) -> str | None:

@@ -1,28 +1,19 @@
-"""Finding each part's family of lines in a spectrogram, and ruling out lines that have another cause."""
+"""Finding each part's family of lines in a spectrogram, and the lines that are no part's."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from turbinedx.plugin import Floats
-from turbinedx_bearinglife.spectrogram import Spectrogram
+from turbinedx_bearinglife.causes import LOWEST_ORDER, SPEED_ERROR, Causes
+from turbinedx_bearinglife.machine import HARMONICS, Machine
+from turbinedx_bearinglife.spectrogram import LINE, Spectrogram, is_peak
 
-# Impacts have harmonics, and two tones that beat have none. Damage to any part may modulate the others at the
-# cage order, smoothly, so a cage fault must show more of them.
-HARMONICS = {"inner-race": 3, "outer-race": 3, "roller": 3, "cage": 6}
-WEAKEST_FACTOR = 2.5  # a family's prominence is at most this many times its weakest harmonic's
-LINE = 4.0  # Rayleigh noise passes this many times its median in one bin of 65,000
+WEAKEST_FACTOR = 2.5  # a family's typical height is at most this many times its weakest harmonic's
+TOGETHER = math.sqrt(3)  # the root sum of squares of three like lines, over the height of one
 FEWEST_CYCLES = 8  # of the shaft, and of the part, to tell a line from its sidebands
-SPEED_ERROR = 0.003  # a line this close to a whole order is taken to turn with the shaft
-LOWEST_ORDER = 0.3  # no cage turns more slowly
-SUBHARMONIC_SHARE = 0.4  # lines this high between a family's own make it part of a denser one
-CARRIER_FACTOR = 1.25  # a margin for noise, where all bands are summed
-FUNDAMENTAL_SHARE = 0.25  # of its highest harmonic; with less, that harmonic is the true fundamental
-FAMILY_SHARE = 0.25  # of a band's line power; with less, the family is one among clutter
-SIDEBANDS = np.arange(-3, 4)
+SHAFT_HARMONICS = np.arange(1, 13)  # an eccentric gear has the first two or three, and an impact has them all
 
 
 class Stray(NamedTuple):
@@ -33,25 +24,38 @@ class Stray(NamedTuple):
     family: float
 
 
-def top_order(orders: Mapping[str, float], slip: float) -> float:
+class Families(NamedTuple):
+    """A part's line and its harmonics in each band. The prominences are NaN where the record cannot show the part.
+
+    prominence  over the noise floor, of the lines together, unless they are sidebands or multiples of other lines
+    disputed    the same, whatever other lines there are
+    depth       the lowest line over the envelope's mean. It is 2 where a band holds nothing but impacts.
+    """
+
+    order: Floats
+    prominence: Floats
+    disputed: Floats
+    depth: Floats
+
+
+def top_order(machine: Machine) -> float:
     """The highest order that the search reads."""
-    return max(HARMONICS[part] * (order * (1 + slip) + 2) for part, order in orders.items()) + 1
+    highest = max(HARMONICS[part] * (order * (1 + machine.slip) + 2) for part, order in machine.orders.items())
+    return max(highest, SHAFT_HARMONICS[-1]) + 1
 
 
-def synchronous(orders: Floats, margin: float) -> NDArray[np.bool_]:
-    """Which orders lie within `margin`, plus the error of a stated speed, of a shaft harmonic."""
-    whole = np.rint(orders)
-    return (whole > 0) & (np.abs(orders - whole) <= margin + SPEED_ERROR * orders)
+def typical_height(spectra: Spectrogram, trials: Floats, count: int) -> Floats:
+    """Of the families with these fundamentals, (bands, trials): a geometric mean, held down by the weakest line."""
+    lines = spectra.prominence.take(spectra.index(np.arange(1, count + 1)[:, None] * trials), axis=1)
+    return np.minimum(lines.prod(axis=1) ** (1 / count), WEAKEST_FACTOR * lines.min(axis=1))
 
 
 class Search:
-    """The lines of one record. `orders` are the fault orders, and `slip` is how far a line may lie from its own."""
+    """The lines of one record."""
 
-    def __init__(self, spectra: Spectrogram, orders: Mapping[str, float], slip: float) -> None:
-        self.spectra, self.orders, self.slip = spectra, orders, slip
-        self.bin = 1 / spectra.revolutions
-        # Two bins is the half-width of a line under the Hann window.
-        self.free = ~synchronous(spectra.orders, 2 * self.bin) & (spectra.orders >= LOWEST_ORDER)
+    def __init__(self, spectra: Spectrogram, machine: Machine) -> None:
+        self.spectra, self.machine, self.orders, self.slip = spectra, machine, machine.orders, machine.slip
+        self.causes, self.bin = Causes(spectra, machine), 1 / spectra.revolutions
 
     def resolved(self, part: str) -> bool:
         """Whether the record is long enough, and sampled fast enough, to show this part."""
@@ -68,110 +72,83 @@ class Search:
         # A line of amplitude 1 sums to 3: the window's noise bandwidth of 1.5 bins, at two points a bin.
         return math.sqrt(np.square(self.spectra.amplitude[:, near]).sum() / 3)
 
-    def families(self, part: str) -> Floats:
-        """For each band, the order and prominence of the part's best family that has no other cause: (bands, 2).
+    def families(self, part: str, whitened: bool) -> Families:
+        """For each band, the part's best family.
 
-        The prominence is zero where there is none, and NaN where the record cannot show one.
+        In `whitened` spectra, which hold no beats, its sidebands count, and other machinery only disputes a line.
         """
         spectra, nominal, count = self.spectra, self.orders[part], HARMONICS[part]
-        found = np.tile([nominal, 0.0 if self.resolved(part) else math.nan], (len(spectra.frequencies), 1))
         if not self.resolved(part):
-            return found
+            return Families(*np.tile([nominal, math.nan, math.nan, 0.0], (len(spectra.reach), 1)).T)
         steps = math.ceil(self.slip * nominal * count / spectra.spacing) + 1
         trials = nominal + np.arange(-steps, steps + 1) * spectra.spacing / count
-        scores = self._prominence(trials, count)
+        scores = typical_height(spectra, trials, count)
         if part == "roller":
             # A defect that strikes once a spin has twice as many lines, each half as high.
-            spin = self._prominence(trials / 2, 2 * count)
+            spin = typical_height(spectra, trials / 2, 2 * count)
             scores = np.where(spin >= LINE, np.maximum(scores, math.sqrt(2) * spin), scores)
-        # The flank of a line outside the window is no peak within it.
-        peaks = (scores[:, 1:-1] > scores[:, :-2]) & (scores[:, 1:-1] >= scores[:, 2:])
-        trials, scores = trials[1:-1], np.where(peaks, scores[:, 1:-1], 0.0)
-        for band, row in enumerate(scores):
-            for best in np.argsort(-row, kind="stable"):
-                if row[best] < LINE or not self._explained(part, float(trials[best]), band):
-                    found[band] = trials[best], row[best]
-                    break
-        return found
+        scores *= is_peak(scores)  # the flank of a line outside the window is no peak within it
+        every_peak = scores.max(axis=1)
+        nearer_its_own = np.abs(trials - nominal) <= np.abs(trials - np.rint(trials))  # than a whole order
+        scores *= nearer_its_own & ~self.causes.machinery(trials, self.bin / 2)
+        waiting, disputed = scores.copy(), every_peak if whitened else scores.max(axis=1)
+        while waiting.max() >= LINE:  # each line is judged once, in the band that shows it best
+            band, best = divmod(int(waiting.argmax()), len(trials))
+            same = np.abs(trials - trials[best]) <= self.bin / 2
+            waiting[:, same] = 0
+            if self.causes.explain(part, float(trials[best]), band):
+                scores[:, same] = 0
+            else:
+                waiting[scores[:, same].max(axis=1) >= scores.max(axis=1)] = 0
+        orders, heights = trials[scores.argmax(axis=1)], scores.max(axis=1)
+        bands, carriers = np.arange(len(orders))[:, None], orders[:, None] * np.arange(1, count + 1)
+        sizes = spectra.amplitude[bands, spectra.index(carriers)]
+        if whitened and heights.max() >= LINE:
+            heights = heights * np.where(heights >= LINE, self._sideband_gain(part, carriers), 1)
+        depth = sizes.min(axis=1) / (spectra.level[:, 0] + 1e-30)
+        return Families(orders, TOGETHER * heights, TOGETHER * np.maximum(heights, disputed), depth)
 
-    def stray(self, turning: bool) -> Stray:
-        """The most prominent line among the shaft's harmonics if `turning`, or else among the rest."""
+    def _sideband_gain(self, part: str, carriers: Floats) -> Floats:
+        """How much higher each band's family, at `carriers` (bands, harmonics), is with its sidebands' power."""
+        spectra, step = self.spectra, self.machine.sideband_spacing(part)
+        bands = np.arange(len(carriers))[:, None, None]
+        points = spectra.index(carriers[..., None] + step * np.array([0, -2, -1, 1, 2]))
+        lines = spectra.prominence[bands, points]
+        sides = (lines * (lines >= LINE) * self.causes.free[points])[..., 1:] * bool(step)
+        gains = 1 + np.square(sides).sum(axis=2) / np.square(np.maximum(lines[..., 0], LINE))
+        return gains.prod(axis=1) ** (0.5 / carriers.shape[1])
+
+    def stray(self, machinery: bool) -> Stray:
+        """The most prominent line among those that other `machinery` explains, or else among the rest."""
         spectra = self.spectra
-        among = synchronous(spectra.orders, self.bin / 2) if turning else self.free
-        prominence = np.where(among, spectra.prominence, 0.0)
-        band = int(prominence.max(axis=1).argmax())
-        # Of several like lines, the lowest is the fundamental.
-        first = int((prominence[band] >= 0.6 * prominence[band].max()).argmax())
-        point = first + int(prominence[band, first : first + 4].argmax())
-        trials = (point + np.arange(-1, 2) / 3) * spectra.spacing
-        family = self._prominence(trials, 3)[band].max()
-        return Stray(float(spectra.orders[point]), float(prominence[band, point]), float(family))
-
-    def _prominence(self, trials: Floats, count: int) -> Floats:
-        """Of the families with these fundamentals, (bands, trials): a geometric mean, held down by the weakest line."""
-        lines = self.spectra.prominence[:, self.spectra.index(trials[:, None] * np.arange(1, count + 1))]
-        return np.minimum(lines.prod(axis=-1) ** (1 / count), WEAKEST_FACTOR * lines.min(axis=-1))
-
-    def _explained(self, part: str, order: float, band: int) -> bool:
-        heights = self._heights(order * np.arange(1, 4), band)
-        return bool(
-            heights[0] < FUNDAMENTAL_SHARE * heights.max()
-            or abs(order - round(order)) < abs(order - self.orders[part])
-            or synchronous(np.array(order), self.bin / 2)
-            or self._is_sideband(part, order, band)
-            or self._is_harmonic(part, order, band)
-            or self._share(part, order, band) < FAMILY_SHARE
-        )
-
-    def _heights(self, orders: Floats, band: int) -> Floats:
-        return self.spectra.excess[band, self.spectra.index(orders)]
-
-    def _is_sideband(self, part: str, order: float, band: int) -> bool:
-        """Whether the lines modulate a higher family. A squared envelope is never negative, so no sideband in it
-        is higher than its carrier."""
-        spectra, harmonics = self.spectra, np.arange(1, HARMONICS[part] + 1)
-        own = spectra.index(order * harmonics)
-        if part == "cage":  # the sidebands of order zero, which fall away faster than the harmonics of impacts
-            lines = self.free & (spectra.prominence[band] >= LINE)
-            return bool(spectra.excess[band, lines].max(initial=0) > 2 * spectra.excess[band, own].min())
-        turns = np.arange(-math.floor(order), spectra.reach[band] + order)
-        carriers = order + np.r_[turns, self.orders.get("cage", 0.0) * np.array([-2, -1, 1, 2])]
-        direct = spectra.index(carriers[:, None] * harmonics)
-        # Sidebands below order zero fold back. The inner race's land on the outer race's order, and the reverse.
-        folded = spectra.index((turns - order)[:, None] * harmonics)
-        in_band, overall = spectra.excess[band], spectra.prominence.sum(axis=0)
-        return bool(
-            in_band[np.vstack([direct, folded])].sum(axis=1).max() > in_band[own].sum()
-            or overall[direct].sum(axis=1).max() > CARRIER_FACTOR * overall[own].sum()
-        )
-
-    def _is_harmonic(self, part: str, order: float, band: int) -> bool:
-        """Whether the lines belong to a denser family, such as the shaft's or the cage's, that fills their gaps."""
-        own = self._heights(order * np.arange(1, 3), band).mean()
-        # A roller defect may strike one race harder than the other, which adds the spin order.
-        for divisor in range(3 if part == "roller" else 2, max(int(order / LOWEST_ORDER), 3) + 1):
-            steps = np.arange(1, 2 * divisor)
-            between = np.sort(self._heights(order / divisor * steps[steps != divisor], band))
-            if between[divisor - 2] >= SUBHARMONIC_SHARE * own:
-                return True
-        # Families denser than any cage's are many, so only the nearest of their lines are read.
-        gaps = order / np.arange(int(order / LOWEST_ORDER) + 1, order / (4 * self.bin))
-        nearest = self._heights(order + gaps[:, None] * SIDEBANDS, band)
-        return bool((nearest.min(axis=1) >= SUBHARMONIC_SHARE * own).any())
-
-    def _share(self, part: str, order: float, band: int) -> float:
-        """The family's share, sidebands included, of the power in all the band's lines but the shaft's."""
-        spectra = self.spectra
-        # Only the height of a peak counts, so that a line weighs the same whether slip has widened it or not.
-        heights = np.where(self.free & (spectra.prominence[band] >= LINE), spectra.excess[band], 0.0)
-        peaks = np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])) + 1
+        among = (spectra.orders >= LOWEST_ORDER) & (self.causes.free != machinery)
+        for mesh in self.machine.meshes if machinery else ():  # a stated mesh and two sidebands each way are no news
+            among &= np.abs(spectra.orders - mesh * np.maximum(np.rint(spectra.orders / mesh), 1)) > 2.1
+        highest = spectra.prominence.max(axis=0)
+        peaks = np.flatnonzero(among & is_peak(highest))
         if not peaks.size:
-            return 1.0
-        base = order / 2 if part == "roller" else order
-        modulation = {"roller": self.orders.get("cage", 0.0), "cage": 0.0}.get(part, 1.0)
-        carriers = spectra.orders[peaks, None] + modulation * SIDEBANDS
-        nearest = np.rint(carriers / base) * base
-        margin = 2 * self.bin + nearest / order * spectra.spacing / HARMONICS[part]  # the order's error, multiplied
-        own = ((nearest > 0) & (np.abs(carriers - nearest) <= margin)).any(axis=1)
-        power = heights[peaks] ** 2
-        return float(power[own].sum() / power.sum())
+            return Stray(0.0, 0.0, 0.0)
+        # Of several like lines, the lowest is the fundamental.
+        strong = peaks[highest[peaks] >= 0.6 * highest[peaks].max()][:8]
+        trials = (strong[:, None] + np.arange(-1, 2) / 3) * spectra.spacing
+        families = typical_height(spectra, trials.ravel(), 3).max(axis=0).reshape(trials.shape).max(axis=1)
+        best = int((families >= 0.7 * families.max()).argmax()) if families.max() >= LINE else highest[strong].argmax()
+        return Stray(
+            float(spectra.orders[strong[best]]), float(highest[strong[best]]), TOGETHER * float(families[best])
+        )
+
+    def shaft_impacts(self, least_depth: float = 0.0) -> float:
+        """The height that three quarters of the shaft's first 12 harmonics reach, in the band where that is greatest.
+
+        Only bands count in which they also reach `least_depth` times the envelope's mean.
+        """
+        spectra = self.spectra
+        if spectra.revolutions < FEWEST_CYCLES:
+            return 0.0
+        steps = math.ceil(SPEED_ERROR * SHAFT_HARMONICS[-1] / spectra.spacing)
+        trials = 1 + np.arange(-steps, steps + 1) * spectra.spacing / SHAFT_HARMONICS[-1]
+        points, rank = spectra.index(trials[:, None] * SHAFT_HARMONICS), len(SHAFT_HARMONICS) // 4
+        heights = np.sort(spectra.prominence.take(points, axis=1))[..., rank]
+        if least_depth:
+            heights *= np.sort(spectra.amplitude.take(points, axis=1))[..., rank] >= least_depth * spectra.level
+        return TOGETHER * float(heights.max())

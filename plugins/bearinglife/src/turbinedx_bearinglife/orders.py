@@ -1,13 +1,12 @@
 """The `envelope-orders` feature extractor."""
 
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from turbinedx.plugin import (
-    BEARING_PARTS,
     Bearing,
     Column,
     Context,
@@ -15,42 +14,56 @@ from turbinedx.plugin import (
     Features,
     Figure,
     Floats,
-    HeatMap,
-    Layer,
-    Line,
     Record,
     RecordExtractor,
     Review,
-    Rule,
+    Shaft,
     Unusable,
-    labelled,
     setting,
 )
-from turbinedx_bearinglife.lines import Search, top_order
+from turbinedx_bearinglife.analysis import analyse
+from turbinedx_bearinglife.findings import search_record
+from turbinedx_bearinglife.lines import Search
+from turbinedx_bearinglife.machine import Machine
+from turbinedx_bearinglife.mean_speed import Basis
+from turbinedx_bearinglife.pictures import SOURCES, Pictures, picture_arrays
 from turbinedx_bearinglife.simulated import PAPER_BEARING, SimulatedBearing
-from turbinedx_bearinglife.spectrogram import Spectrogram, spectrogram
-from turbinedx_bearinglife.speed import shaft_angle
+from turbinedx_bearinglife.spectrogram import turns
+from turbinedx_bearinglife.spectrum import Spectrum
+from turbinedx_bearinglife.speed import given_shaft, until
 
 ENERGIES = "order energies"
+FOLLOWED = "speed_followed"
 DEFAULT_CENTRES = (0.025, 0.4)  # of the sample rate: four octaves, up to where anti-alias filters cut
-PICTURE_ORDERS = 110
 
 
 class EnvelopeOrders(RecordExtractor):
-    """Energies at a bearing's fault orders, from wavelet envelopes tracked against shaft angle.
+    """Energies and lines at a bearing's fault orders, from envelopes tracked against shaft angle.
+
+    Without a tachometer, the shaft's angle is found in the vibration: from its harmonics, a gear mesh, or a fault's
+    own line. `rpm` need only be rough, and the speed may wander by 20% within a record.
 
     Complex Morlet wavelets split each record into bands. Each band's squared envelope is resampled at equal
-    shaft angles and transformed, which gives the scale-by-order spectrogram (Wang et al., section 3.1).
+    shaft angles and transformed, which gives the scale-by-order spectrogram (Wang et al., section 3.1). The same is
+    done after whitening, which removes tones. `bearing-fault` reads the lines that are found in both.
 
     The columns `inner_energy`, `outer_energy`, `roller_energy` and `cage_energy` form the group "order energies".
-    `shaft_rpm` and `revolutions` say what was analysed. `bearing-fault` reads the lines that are found here.
+    `shaft_rpm` is the mean speed that was used, and `speed_swing` its range within the record. `speed_followed` is 0
+    where the speed could not be followed. `revolutions` is the record's length.
     """
 
     name = "envelope-orders"
+    state_version = 2
 
     bearing: Bearing = setting(..., "The bearing's geometry, or its orders")
     rpm: float | None = setting(
-        None, "A constant shaft speed; by default the source's tachometer or stated speed", unit="rpm", gt=0
+        None, "The shaft's rough speed, by default the source's. A tachometer wins over it", unit="rpm", gt=0
+    )
+    speed_tolerance: float = setting(
+        0.1, "How far the given speed may be off, as a share of it; 0 takes it as exact and steady", ge=0, le=0.2
+    )
+    mesh_orders: list[Annotated[float, Field(ge=1, le=2000)]] = setting(
+        [], "Gear meshes that the sensor picks up, in teeth for each turn of the bearing's shaft"
     )
     gear_ratio: float = setting(1.0, "Turns of the bearing's shaft for each turn of the one whose speed is given", gt=0)
     slip: float = setting(0.02, "How far a line may lie from its nominal order, as a share of it", gt=0, le=0.1)
@@ -72,76 +85,57 @@ class EnvelopeOrders(RecordExtractor):
         return Example({"bearing": PAPER_BEARING.model_dump(exclude_unset=True)}, records)
 
     def extract(self, record: Record, context: Context) -> Features:
-        orders = self.bearing.fault_orders()
-        spectra = self._spectrogram(record, top_order(orders, self.slip), context)
-        search = Search(spectra, orders, self.slip)
+        machine = self._machine()
+        shaft, measured = given_shaft(record, self.rpm, self.gear_ratio, self.speed_tolerance, context)
+        frequencies = self._centres(record, shaft)
+        spectrum = Spectrum.of(record.signal, record.sample_rate)
+        analysis = analyse(spectrum, until(shaft, spectrum.seconds), measured, frequencies, machine)
+        arrays = search_record(analysis, machine) | {"band_frequencies": frequencies}
+        arrays |= picture_arrays(analysis, machine.orders, arrays["whitened_lines"])
+
         unit = f"({record.unit})²" if len(record.unit) > 1 else f"{record.unit}²" if record.unit else ""
-        values, columns = {}, {}
-        lines = np.full((len(BEARING_PARTS), self.bands, 2), np.nan)
-        for part, order in orders.items():
+        search, values, columns = Search(analysis.plain, machine), {}, {}
+        for part, order in machine.orders.items():
             name = f"{part.removesuffix('-race')}_energy"
-            values[name], columns[name] = search.energy(part), Column(unit, ENERGIES, {"kind": part, "order": order})
-            lines[BEARING_PARTS.index(part)] = search.families(part)
-        values |= {"shaft_rpm": 60 * spectra.speed, "revolutions": spectra.revolutions}
-        columns["shaft_rpm"] = Column("rpm")
-        columns["revolutions"] = Column(tags={"orders": orders, "slip": self.slip})
-        arrays = {
-            "fault_lines": lines,
-            "stray_lines": np.array([search.stray(turning=False), search.stray(turning=True)]),
-            "band_frequencies": spectra.frequencies,
-            "order_spectrogram": self._picture(spectra),
-        }
+            values[name] = search.energy(part) * spectrum.spread**2
+            columns[name] = Column(unit, ENERGIES, {"kind": part, "order": order})
+        speed, rpm = analysis.speed, 60 * analysis.plain.speed
+        values |= {"shaft_rpm": rpm, "revolutions": turns(shaft)[0] * speed.factor}
+        values |= {"speed_swing": round(100 * float(np.ptp(arrays["speed_profile"][1])) / rpm, 2)}
+        values[FOLLOWED] = speed.basis != Basis.LOST
+        columns |= {"shaft_rpm": Column("rpm"), "speed_swing": Column("%")}
+        columns["revolutions"] = Column(tags={"orders": machine.orders, "slip": self.slip})
+        if speed.basis == Basis.LOST:
+            context.count("records show nothing that follows the shaft's speed, so their energies may be too low")
+        else:
+            context.note(f"the speed is {SOURCES[speed.basis]}, in one or more records")
         return Features(values, columns, arrays)
 
-    def _spectrogram(self, record: Record, top: float, context: Context) -> Spectrogram:
-        signal, rate = record.signal, record.sample_rate
-        shaft = shaft_angle(record, self.rpm, self.gear_ratio, context)
+    def _machine(self) -> Machine:
+        return Machine(self.bearing.fault_orders(), self.slip, self.mesh_orders, self.speed_tolerance)
+
+    def _centres(self, record: Record, shaft: Shaft) -> Floats:
+        """The bands' centres in Hz, for a record that can show orders."""
+        signal, rate, revolutions = record.signal, record.sample_rate, turns(shaft)[0]
         low, high = self.frequencies or (rate * DEFAULT_CENTRES[0], rate * DEFAULT_CENTRES[1])
         if high > rate / 2:
             raise Unusable(f"it holds nothing above {rate / 2:g} Hz, and frequencies go to {high:g} Hz. Lower them")
         if signal.min() == signal.max():
             raise Unusable("all its samples are the same, so the sensor is off")
-        revolutions = shaft.revolutions[-1] - shaft.revolutions[0]
         if not 1 <= revolutions <= len(signal) / 4:
             raise Unusable(
                 f"its {len(signal):,} samples span {revolutions:.3g} revolutions, which shows no order. "
                 "Check the speed and the sample rate"
             )
-        return spectrogram(signal, rate, shaft, np.geomspace(low, high, self.bands), top)
-
-    def _picture_edges(self) -> Floats:
-        return np.linspace(0, 2.2 * max(self.bearing.fault_orders().values()), PICTURE_ORDERS + 1)
-
-    def _picture(self, spectra: Spectrogram) -> Floats:
-        """The highest prominence in each cell of a coarse grid, for the report: (bands, PICTURE_ORDERS)."""
-        starts = np.rint(self._picture_edges() / spectra.spacing).astype(int)
-        return np.maximum.reduceat(spectra.prominence, starts, axis=1)[:, :-1].clip(max=6e4).astype(np.float16)
+        return np.geomspace(low, high, self.bands)
 
     def figures(self, review: Review) -> list[Figure]:
-        orders, features = self.bearing.fault_orders(), review.features
+        orders = self.bearing.fault_orders()
         # With a second bearing in the spec, the core puts its id in front of its names.
-        own = [name for name, column in features.columns.items() if column.tags.get("orders") == orders]
+        own = [name for name, column in review.features.columns.items() if column.tags.get("orders") == orders]
         prefix = own[0].removesuffix("revolutions") if own else ""
-        if f"{prefix}order_spectrogram" not in review.sample.arrays:
-            return []
-        edges, picture = self._picture_edges(), review.sample.arrays[f"{prefix}order_spectrogram"][-1].astype(float)
-        bands = [f"{frequency:,.0f}" for frequency in review.sample.arrays[f"{prefix}band_frequencies"][-1]]
-        heat = HeatMap((edges[1:] + edges[:-1]) / 2, bands, np.where(picture > 0, picture, np.nan), "× noise floor")
-        marks = [Rule(order, f"{part} {order:.2f}", "alarm", "x") for part, order in orders.items()]
-        figures = [
-            Figure(
-                f"Order spectrogram of record {review.sample.rows[-1]}",
-                [heat, *marks],
-                "order (per shaft revolution)",
-                "band centre (Hz)",
-                "A damaged part shows as a line at its order, and at multiples of it. The roller's order is twice "
-                "its spin. Grey marks orders too fast for a band.",
-                y_range=(-0.5, 1.4 * self.bands - 0.5),  # room for the labels
-            )
-        ]
-        if len(features) > 1:
-            names = {part: f"{prefix}{part.removesuffix('-race')}_energy" for part in orders}
-            lines: list[Layer] = [Line(features.times, features[name], part) for part, name in names.items()]
-            unit = features.about(next(iter(names.values()))).unit
-            figures.append(Figure("Energy at each fault order", lines, y_label=labelled("energy", unit), log_y=True))
-        return figures
+        return (
+            Pictures(review, self._machine(), prefix).all()
+            if f"{prefix}envelope_spectrum" in review.sample.arrays
+            else []
+        )

@@ -1,36 +1,65 @@
-"""The scale-by-order spectrogram: wavelet envelopes, resampled at equal shaft angles (section 3.1)."""
+"""The scale-by-order spectrogram: envelopes, resampled at equal shaft angles (section 3.1)."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from turbinedx.plugin import Floats, Indices, Shaft
-from turbinedx_bearinglife.envelopes import QUALITY, envelopes
+from turbinedx.plugin import Floats, Indices, Mask, Shaft
+from turbinedx_bearinglife.envelopes import QUALITY, morlet_band, squared_envelope
+from turbinedx_bearinglife.spectrum import Complexes, Spectrum, hann, interpolated, noise_floor
+from turbinedx_bearinglife.whitened import Whitened
 
 PADDING = 2  # points for each resolved bin, so that a line between two bins loses at most 4%
 FLOOR_BINS = 60
+LINE = 4.0  # Rayleigh noise passes this many times its median in one bin of 65,000
 # A band passes a modulation at four of its standard deviations with a gain of 2%. Beyond, it holds only beats.
 PASSED_DEVIATIONS = 4.0
+LEAST_DEPTH = 1e-3  # of an envelope's mean. A signal of pure tones has no noise, and its rounding errors are not lines.
+# Sound bearings modulate a whitened envelope by a few percent, which enough samples would lift out of any noise.
+SOUND_DEPTH = 0.011
+LONG_REVOLUTIONS = 150
 
 
 @dataclass(frozen=True)
 class Spectrogram:
-    """Amplitude spectra of the squared envelopes, shaped (bands, orders), in the signal's unit squared.
+    """Amplitude spectra against shaft order, shaped (bands, orders).
 
-    floor        the local median of each spectrum, which is its noise
-    speed        the shaft's mean speed, in Hz
-    frequencies  each band's centre, in Hz
-    reach        the highest order that each band passes
+    floor  the local median of each spectrum, which is its noise
+    level  each signal's mean, shaped (bands, 1)
+    speed  the shaft's mean speed, in Hz
+    reach  the highest order that each band passes
+    steady whether the speed changes so little that the mains frequency keeps one order
     """
 
     amplitude: Floats
     floor: Floats
+    level: Floats
     revolutions: float
     speed: float
-    frequencies: Floats
     reach: Floats
+    steady: bool
+
+    @classmethod
+    def of(cls, values: Floats, bins: int, shaft: Shaft, reach: Floats, depth: float = LEAST_DEPTH) -> "Spectrogram":
+        """The first `bins` of signals that are sampled at equal angles, under a Hann window.
+
+        The floor is at least `depth` times a signal's mean.
+        """
+        from scipy import fft
+
+        revolutions, speed = turns(shaft)
+        lag = np.ptp(shaft.times - shaft.revolutions / speed)  # in seconds, behind a steady shaft
+        window = hann(values.shape[1])
+        mean = (values * window).sum(axis=1, keepdims=True) / window.sum()
+        spectra = fft.rfft((values - mean) * window, PADDING * len(window))[:, : PADDING * bins]
+        amplitude = np.abs(spectra) * (2 / window.sum())
+        amplitude[:, 0] = 0.0
+        floor = noise_floor(amplitude, PADDING * max(math.ceil(revolutions), FLOOR_BINS))
+        least = np.maximum(depth * np.abs(mean), 1e-5 * amplitude.max(axis=1, keepdims=True)) + np.float32(1e-12)
+        return cls(amplitude, np.maximum(floor, least), mean, revolutions, speed, reach, bool(lag < 0.01))
 
     @property
     def spacing(self) -> float:
@@ -43,7 +72,7 @@ class Spectrogram:
     @cached_property
     def prominence(self) -> Floats:
         """Amplitude over the floor, and zero beyond a band's reach."""
-        return np.where(self.orders <= self.reach[:, None], self.amplitude / self.floor, 0.0)
+        return self.amplitude / self.floor * (self.orders <= self.reach[:, None])
 
     @cached_property
     def excess(self) -> Floats:
@@ -52,41 +81,101 @@ class Spectrogram:
 
     def index(self, orders: Floats) -> Indices:
         """The nearest points. An order beyond the spectrum gets the point at order 0, which is empty."""
-        points = np.rint(orders / self.spacing).astype(int)
-        return np.where((points > 0) & (points < self.amplitude.shape[1]), points, 0)
+        points = (orders / self.spacing + 0.5).astype(np.intp)
+        points[points.view(np.uintp) >= self.amplitude.shape[1]] = 0  # negative ones too
+        return points
+
+    def faster(self, factor: float) -> "Spectrogram":
+        """The same spectra, if the shaft really turned this many times as fast."""
+        if factor == 1:
+            return self
+        return replace(
+            self, revolutions=self.revolutions * factor, speed=self.speed * factor, reach=self.reach / factor
+        )
 
 
-def spectrogram(signal: Floats, sample_rate: float, shaft: Shaft, frequencies: Floats, top: float) -> Spectrogram:
-    """The spectrogram up to the order `top`, of the stretch that `shaft` covers. The signal must not be constant."""
-    from scipy import fft, ndimage
+def length_factor(revolutions: float) -> float:
+    """How much higher a line must be in a long record, since its prominence grows with the root of the length."""
+    return math.sqrt(max(1.0, revolutions / LONG_REVOLUTIONS))
 
+
+def mains_present(spectra: Spectrogram, frequencies: Sequence[float]) -> list[float]:
+    """Those of these frequencies, in Hz, for which the spectra have a line at one, two or three times it."""
+    lines = spectra.prominence[:, spectra.index(np.outer(frequencies, [1, 2, 3]) / spectra.speed)].max(axis=(0, 2))
+    return [hz for hz, height in zip(frequencies, lines, strict=True) if spectra.steady and height >= LINE]
+
+
+def on_mains(spectra: Spectrogram, orders: Floats, frequencies: Sequence[float]) -> Mask:
+    """Which orders lie at the first 20 harmonics of one of these mains frequencies, which are held to 0.2%."""
+    found, hertz = np.zeros(len(orders), bool), orders * spectra.speed
+    for hz in frequencies:
+        nearest = np.rint(hertz / hz).clip(1, 20) * hz
+        found |= np.abs(hertz - nearest) <= 0.002 * hertz + spectra.speed / spectra.revolutions
+    return found
+
+
+def is_peak(values: Floats) -> Mask:
+    """Which points, along the last axis, lie above both neighbours."""
+    peaks = np.zeros(values.shape, bool)
+    peaks[..., 1:-1] = (values[..., 1:-1] > values[..., :-2]) & (values[..., 1:-1] >= values[..., 2:])
+    return peaks
+
+
+def turns(shaft: Shaft) -> tuple[float, float]:
+    """How many revolutions the shaft makes, and its mean speed in Hz."""
     revolutions = float(shaft.revolutions[-1] - shaft.revolutions[0])
-    bins = math.ceil(top * revolutions) + FLOOR_BINS
-    angles = np.linspace(shaft.revolutions[0], shaft.revolutions[-1], fft.next_fast_len(4 * bins), endpoint=False)
-    times = np.interp(angles, shaft.revolutions, shaft.times)
-    # The fastest sixteenth of the turns sets how much of each envelope must be kept.
-    marks = np.interp(np.linspace(angles[0], shaft.revolutions[-1], 17), shaft.revolutions, shaft.times)
-    modulation = min(bins / 16 / np.diff(marks).min() / sample_rate, 0.5)
-    kept = math.ceil(modulation * len(signal))
-    # Single precision halves the cost, and is safe in any unit once the signal has unit variance.
-    spread = float(signal.std())
-    bands = envelopes((signal - signal.mean()) / spread, frequencies / sample_rate, modulation)
-    slow = np.array([fft.rfft(envelope, norm="forward")[:kept] for envelope in bands])
-    fine = fft.irfft(slow, fft.next_fast_len(12 * kept, real=True), norm="forward")
-    position = times * (sample_rate / len(signal) * fine.shape[1])
-    left = position.astype(int)
-    before, after = fine.take(left, axis=1, mode="wrap"), fine.take(left + 1, axis=1, mode="wrap")
-    tracked = before + (after - before) * (position - left).astype(np.float32)
+    return revolutions, revolutions / float(shaft.times[-1] - shaft.times[0])
 
-    window = np.hanning(len(angles)).astype(np.float32)
-    power = (tracked * window).sum(axis=1, keepdims=True) / window.sum()
-    spectra = fft.rfft((tracked - power) * window, PADDING * len(angles))[:, : PADDING * bins]
-    amplitude = np.abs(spectra).astype(float) * (2 / float(window.sum()))
-    amplitude[:, 0] = 0.0
-    width = PADDING * max(math.ceil(revolutions), FLOOR_BINS) + 1
-    floor = np.array([ndimage.median_filter(band, width, mode="mirror") for band in amplitude])
-    # A signal of pure tones has no noise, and its rounding errors are not lines.
-    floor = np.maximum(floor, 1e-3 * power + 1e-9)
-    speed = revolutions / float(shaft.times[-1] - shaft.times[0])
+
+def equal_angles(shaft: Shaft, count: int) -> Floats:
+    """The times at which the shaft passes so many evenly spaced angles."""
+    angles = np.linspace(shaft.revolutions[0], shaft.revolutions[-1], count, endpoint=False)
+    return np.interp(angles, shaft.revolutions, shaft.times)
+
+
+def bins_up_to(top: float, shaft: Shaft) -> int:
+    """How many bins hold the orders up to `top`, with room for their floor."""
+    return math.ceil(top * turns(shaft)[0]) + FLOOR_BINS
+
+
+def wavelet_spectrogram(spectrum: Spectrum, shaft: Shaft, frequencies: Floats, top: float) -> Spectrogram:
+    """Of the squared wavelet envelopes at these centres in Hz, up to the order `top`, in units of the variance."""
+    from scipy import fft
+
+    speed, bins = turns(shaft)[1], bins_up_to(top, shaft)
+    # The fastest sixteenth of the turns sets how much of each envelope must be kept.
+    briefest = np.diff(np.r_[equal_angles(shaft, 16), shaft.times[-1]]).min()
+    kept = math.ceil(min(bins / 16 / briefest * spectrum.seconds, spectrum.samples / 2))
+    centres = frequencies * spectrum.seconds / spectrum.samples
+    bands = (morlet_band(spectrum.bins, spectrum.samples, float(centre)) for centre in centres)
+    slow = np.array([fft.rfft(squared_envelope(band, kept), norm="forward")[:kept] for band in bands])
     reach = np.minimum(PASSED_DEVIATIONS * frequencies / QUALITY / speed, top)
-    return Spectrogram(amplitude * spread**2, floor * spread**2, revolutions, speed, frequencies, reach)
+    return Spectrogram.of(by_angle(slow, spectrum.seconds, shaft, bins), bins, shaft, reach)
+
+
+def whitened_spectrogram(whitened: Whitened, shaft: Shaft, top: float) -> Spectrogram:
+    """Of envelopes that are already at equal angles of this shaft."""
+    revolutions, bins = turns(shaft)[0], whitened.slow.shape[1]
+    reach = np.minimum(0.9 * whitened.widths / revolutions, top)  # a band holds no modulation beyond its width
+    depth = SOUND_DEPTH / length_factor(revolutions)
+    return Spectrogram.of(_waves(whitened.slow, bins), bins, shaft, reach, depth)
+
+
+def by_angle(slow: Complexes, seconds: float, shaft: Shaft, bins: int) -> Floats:
+    """The signals with these transforms, at enough equal angles for so many bins."""
+    from scipy import fft
+
+    if is_steady(shaft, seconds):
+        return _waves(slow, bins)
+    return interpolated(slow, equal_angles(shaft, fft.next_fast_len(3 * bins, real=True)) / seconds)
+
+
+def is_steady(shaft: Shaft, seconds: float) -> bool:
+    """Whether equal angles are equal times throughout, so that nothing needs resampling."""
+    return len(shaft.times) == 2 and shaft.times[0] == 0 and shaft.times[1] == seconds
+
+
+def _waves(slow: Complexes, bins: int) -> Floats:
+    from scipy import fft
+
+    return fft.irfft(slow, fft.next_fast_len(2 * max(bins, slow.shape[1]) + 8, real=True), norm="forward")

@@ -1,0 +1,45 @@
+"""The mean speed from a fault's own line, where nothing else gives it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from turbinedx_bearinglife.lines import typical_height
+from turbinedx_bearinglife.machine import HARMONICS, Machine
+from turbinedx_bearinglife.mean_speed import LIKELY, Basis, Speed
+from turbinedx_bearinglife.spectrogram import LINE, Spectrogram
+
+
+def from_fault_line(speed: Speed, spectra: Spectrogram, machine: Machine) -> Speed | None:
+    """The speed that puts the strongest family at a part's order. None if there is no family, or it fits two parts."""
+    (lowest, highest), slip = machine.speed_range, machine.slip
+    if spectra.prominence.max() < LINE:
+        return None
+    height, order, band = LINE, 0.0, 0
+    for part, own in machine.orders.items():
+        trials = np.arange(own * lowest * (1 - slip), own * highest * (1 + slip), spectra.spacing / HARMONICS[part])
+        scores = typical_height(spectra, trials, HARMONICS[part])
+        if scores.max() > height:
+            band, best = divmod(int(scores.argmax()), len(trials))
+            height, order = float(scores.max()), float(trials[best])
+    parts = machine.parts_that_fit(order)
+    modulated = [part for part in parts if _has_sidebands(spectra, band, order, part, machine)]
+    if len(modulated or parts) != 1:
+        return None
+    factor = order / machine.orders[(modulated or parts)[0]]
+    speed = replace(speed, odds=LIKELY * len(modulated))  # sidebands count against a rival speed
+    if abs(factor - 1) <= slip:
+        return speed
+    if abs(factor / speed.likely - 1) > slip:  # the shaft's faint harmonics say otherwise
+        return None
+    return replace(speed, factor=factor, basis=Basis.FAULT_LINE)
+
+
+def _has_sidebands(spectra: Spectrogram, band: int, order: float, part: str, machine: Machine) -> bool:
+    """Whether two of the line's sidebands lie where they must, at the speed that this part implies."""
+    step = machine.sideband_spacing(part) * order / machine.orders[part]
+    count = math.ceil(2 * machine.slip * step / spectra.spacing)
+    steps = step * (1 + machine.slip * np.linspace(-1, 1, 2 * count + 1))
+    lines = spectra.prominence[band, spectra.index(order + steps[:, None] * np.array([-3, -2, -1, 1, 2, 3]))]
+    return bool(step and ((lines >= LINE).sum(axis=1) >= 2).any())

@@ -1,0 +1,145 @@
+"""The pictures of `envelope-orders`, and the small arrays that each record keeps for them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from turbinedx.plugin import BEARING_PARTS, Figure, Floats, HeatMap, Layer, Line, Points, Review, Rule, labelled
+from turbinedx_bearinglife.analysis import Analysis
+from turbinedx_bearinglife.findings import SIGNIFICANT, Signs
+from turbinedx_bearinglife.machine import Machine
+from turbinedx_bearinglife.mean_speed import Basis
+from turbinedx_bearinglife.spectrogram import Spectrogram, equal_angles
+
+SPECTROGRAM_CELLS, SPECTRUM_CELLS, WATERFALL_CELLS, SPEED_CELLS = 110, 1000, 200, 48
+SPECTROGRAM_REACH, SPECTRUM_REACH = 2.2, 3.3  # times the highest fault order
+ORDER = "order (per shaft revolution)"
+SOURCES = {
+    Basis.LOST: "as given, since the vibration shows nothing that follows it",
+    Basis.STATED: "as given, apart from any changes that the vibration shows",
+    Basis.FAULT_LINE: "taken from a fault line alone",
+    Basis.EVEN_HARMONICS: "taken from the shaft's even harmonics",
+    Basis.HARMONICS: "taken from the shaft's harmonics",
+    Basis.MESH: "taken from a gear mesh",
+    Basis.EXACT: "as given, and taken as exact",
+    Basis.TACHOMETER: "taken from the tachometer",
+}
+
+
+def picture_arrays(analysis: Analysis, orders: Mapping[str, float], whitened_lines: Floats) -> dict[str, Floats]:
+    """The envelope spectrum is that of the whitened band with the plainest family, or else that of all bands."""
+    heights = np.nan_to_num(whitened_lines[..., 1]).max(axis=0)
+    band = int(heights.argmax()) if heights.max() >= SIGNIFICANT else -1
+    shaft, top = analysis.speed.shaft, max(orders.values())
+    marks = np.r_[equal_angles(shaft, SPEED_CELLS), shaft.times[-1]]
+    speeds = analysis.plain.revolutions / SPEED_CELLS / np.diff(marks)
+    return {
+        "order_spectrogram": _cells(analysis.plain, SPECTROGRAM_REACH * top, SPECTROGRAM_CELLS, slice(None)),
+        "envelope_spectrum": _cells(analysis.whitened, SPECTRUM_REACH * top, SPECTRUM_CELLS, band),
+        "speed_profile": np.array([(marks[1:] + marks[:-1]) / 2, 60 * speeds], np.float32),
+    }
+
+
+def _cells(spectra: Spectrogram, top: float, count: int, bands: int | slice) -> Floats:
+    """The highest prominence in each of `count` cells up to the order `top`."""
+    starts = np.rint(np.linspace(0, top, count + 1) / spectra.spacing).astype(int).clip(max=len(spectra.orders) - 1)
+    return np.maximum.reduceat(spectra.prominence[bands], starts, axis=-1)[..., :-1].clip(max=6e4).astype(np.float16)
+
+
+def _centres(top: float, count: int) -> Floats:
+    return (np.arange(count) + 0.5) * top / count
+
+
+class Pictures:
+    """Of the bearing whose columns and arrays have this prefix."""
+
+    def __init__(self, review: Review, machine: Machine, prefix: str) -> None:
+        self.features, self.sample, self.orders, self.prefix = review.features, review.sample, machine.orders, prefix
+        self.machine, self.top, self.last = machine, max(machine.orders.values()), f"record {review.sample.rows[-1]}"
+
+    def all(self) -> list[Figure]:
+        latest = [self.envelope_spectrum(), self.spectrogram(), self.speed_in_record()]
+        return latest + ([self.waterfall(), self.energies(), self.speeds()] if len(self.sample) > 1 else [])
+
+    def _array(self, name: str) -> Floats:
+        return self.sample.arrays[self.prefix + name].astype(float)
+
+    def envelope_spectrum(self) -> Figure:
+        heights, top = self._array("envelope_spectrum")[-1], SPECTRUM_REACH * self.top
+        tallest = max(heights.max(), 10.0)
+
+        def cursors(orders: Floats, low: float, high: float) -> Floats:
+            orders = orders[(orders > 0) & (orders <= top)]
+            return np.array([np.repeat(orders, 3), np.tile([low, high, np.nan], len(orders)) * tallest])
+
+        layers: list[Layer] = []
+        prominence = np.nan_to_num(self._array("whitened_lines")[-1, ..., 1]).max(axis=1)
+        for lane, (part, order) in enumerate(self.orders.items()):  # each has a lane above the spectrum
+            harmonics, low = order * np.arange(1, 9), 1.35 - 0.1 * lane
+            sidebands = (harmonics[:3, None] + self.machine.sideband_spacing(part) * np.array([-2, -1, 1, 2])).ravel()
+            x, y = np.hstack([cursors(harmonics, low, low + 0.08), cursors(sidebands, low, low + 0.03)])
+            layers.append(Line(x, y, f"{part} {order:.2f}"))
+            if prominence[BEARING_PARTS.index(part)] >= SIGNIFICANT:
+                x, y = cursors(harmonics, 0, low)
+                layers.insert(0, Line(x, y, tone="muted", dashed=True))
+        return Figure(
+            f"Envelope spectrum of {self.last}",
+            [*layers, Line(_centres(top, SPECTRUM_CELLS), heights)],  # last, so that each part has its usual colour
+            ORDER,
+            "prominence (× noise floor)",
+            "After whitening. At the top, long cursors mark each part's harmonics, and short ones its sidebands. They "
+            "go down to the spectrum for a part that shows there. The roller's order is twice its spin.",
+            y_range=(0, 1.46 * tallest),
+        )
+
+    def waterfall(self) -> Figure:
+        spectra = self._array("envelope_spectrum").reshape(len(self.sample), WATERFALL_CELLS, -1).max(axis=2)
+        orders, rows = _centres(SPECTRUM_REACH * self.top, WATERFALL_CELLS), self.sample.rows
+        layers: list[Layer] = [HeatMap(orders, rows, np.log10(spectra.clip(min=2)), "log₁₀ of prominence")]
+        above = rows[-1] + (rows[-1] - rows[-2]) / 2 + 0.04 * np.ptp(rows)
+        for part, order in self.orders.items():  # marks above the picture, since lines would hide those in it
+            layers.append(Points(order * np.arange(1, 4), np.full(3, above), f"{part} {order:.2f}"))
+        caption = "Each row is one record's envelope spectrum. A fault is lines that appear under a part's marks."
+        return Figure("Envelope spectra over the life", layers, ORDER, "record", caption)
+
+    def spectrogram(self) -> Figure:
+        picture = self._array("order_spectrogram")[-1]
+        bands = [f"{frequency:,.0f}" for frequency in self._array("band_frequencies")[-1]]
+        marks = [Rule(order, f"{part} {order:.2f}", "alarm", "x") for part, order in self.orders.items()]
+        orders = _centres(SPECTROGRAM_REACH * self.top, SPECTROGRAM_CELLS)
+        return Figure(
+            f"Order spectrogram of {self.last}",
+            [HeatMap(orders, bands, np.where(picture > 0, picture, np.nan), "× noise floor"), *marks],
+            ORDER,
+            "band centre (Hz)",
+            "Without whitening. A damaged part shows as a line at its order, and at multiples of it. Grey marks "
+            "orders too fast for a band.",
+            y_range=(-0.5, 1.4 * len(bands) - 0.5),  # room for the labels
+        )
+
+    def speed_in_record(self) -> Figure:
+        times, rpm = self._array("speed_profile")[-1]
+        source = SOURCES[Basis(int(Signs(*self._array("record_signs")[-1]).basis))]
+        span = (0.98 * rpm.min(), 1.02 * rpm.max())
+        caption = f"The speed that was used. It is {source}."
+        return Figure(
+            f"Shaft speed in {self.last}",
+            [Line(times, rpm)],
+            "time in the record (s)",
+            "speed (rpm)",
+            caption,
+            y_range=span,
+        )
+
+    def speeds(self) -> Figure:
+        rpm = self.features[f"{self.prefix}shaft_rpm"]
+        span = (0.98 * rpm.min(), 1.02 * rpm.max())
+        return Figure(
+            "Mean shaft speed of each record", [Line(self.features.times, rpm)], y_label="speed (rpm)", y_range=span
+        )
+
+    def energies(self) -> Figure:
+        names = {part: f"{self.prefix}{part.removesuffix('-race')}_energy" for part in self.orders}
+        lines = [Line(self.features.times, self.features[name], part) for part, name in names.items()]
+        unit = self.features.about(next(iter(names.values()))).unit
+        return Figure("Energy at each fault order", lines, y_label=labelled("energy", unit), log_y=True)
