@@ -57,9 +57,11 @@ def against_the_release(scratch: Path) -> None:
         files.extractall(scratch, filter="data")
     plugins = [ROOT / "plugins/bearinglife/src", scratch / "plugins/bearinglife/src"]
     for speed, swing, most in (("steady", 0.0, 1.5), ("wandering", 0.1, 4)):
-        for count, seconds, rate in ((200, 1, 20_480), (20, 6, 97_656)):
+        for count, seconds, rate, repeats in ((100, 1, 20_480, 7), (10, 6, 97_656, 3)):
             spec = write(scratch / f"{speed}-{seconds}", count, seconds, rate, swing)
-            turns = [[output([sys.executable, "-c", TIMED, each, spec], scratch) for each in plugins] for _ in range(3)]
+            turns = [
+                [output([sys.executable, "-c", TIMED, each, spec], scratch) for each in plugins] for _ in range(repeats)
+            ]
             now, then = np.array(turns, float).min(axis=0) / count
             what = f"A record of {seconds} s at {rate:,} Hz and a {speed} speed, cost over the first release's"
             report(what, now / then, at_most=most, detail=f"{1000 * now:.1f} ms against {1000 * then:.1f}")

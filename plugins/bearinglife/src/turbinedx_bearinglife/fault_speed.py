@@ -14,10 +14,13 @@ from turbinedx_bearinglife.spectrogram import LINE, Spectrogram
 def from_fault_line(speed: Speed, spectra: Spectrogram, machine: Machine) -> Speed | None:
     """The speed that puts the strongest family at a part's order. None if there is no family, or it fits two parts."""
     (lowest, highest), slip = machine.speed_range, machine.slip
-    if spectra.prominence.max() < LINE:
-        return None
-    height, order, band = LINE, 0.0, 0
+    height, order, band, tallest = LINE, 0.0, 0, spectra.prominence.max(axis=0)
     for part, own in machine.orders.items():
+        # A family is no higher than its highest line, and most windows hold none.
+        ends = np.outer([lowest * (1 - slip), highest * (1 + slip)], own * np.arange(1, HARMONICS[part] + 1))
+        first, last = (ends / spectra.spacing).astype(int).tolist()
+        if all(tallest[start : stop + 2].max(initial=0) <= LINE for start, stop in zip(first, last, strict=True)):
+            continue
         trials = np.arange(own * lowest * (1 - slip), own * highest * (1 + slip), spectra.spacing / HARMONICS[part])
         scores = typical_height(spectra, trials, HARMONICS[part])
         if scores.max() > height:

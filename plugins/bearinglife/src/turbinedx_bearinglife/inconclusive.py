@@ -84,7 +84,7 @@ def _tonal_lines(reading: Reading, context: Context) -> str:
     """A family that whitening mostly removes. Sound bearings show such lines too, but in one band, or steadily."""
     found, bands = reading.found, len(reading.found.frequencies)
     heights, healthy = found.families.disputed[:, :bands], reading.healthy[:, :bands]
-    for index in range(len(BEARING_PARTS)):
+    for index in np.flatnonzero((heights >= FAINT * reading.threshold).any(axis=1)).tolist():
         if not _like_impacts(reading, index, heights[index]):
             continue
         lines = f"lines at the {BEARING_PARTS[index]} order{found.where}"

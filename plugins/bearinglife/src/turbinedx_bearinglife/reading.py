@@ -63,7 +63,8 @@ class Reading:
     @cached_property
     def thresholds(self) -> Floats:
         """For each view."""
-        return self.threshold * np.r_[np.where(self.found.whitened[:-1], ONE_BAND, 1.0), 1.0]
+        bands = len(self.found.frequencies)
+        return self.threshold * np.array([1.0] * bands + [ONE_BAND] * bands + [1.0])
 
     @cached_property
     def faint(self) -> Mask:
@@ -94,7 +95,8 @@ class Reading:
         order, prominence = found.families.order, found.families.prominence
         # Where a plain band has given the order, nothing is searched, and a lower family is beyond chance.
         same = np.abs(order[:, :bands] - order[:, bands:-1]) <= 0.5 / found.revolutions
-        traced = np.pad(same & (prominence[:, bands:-1] >= TRACE), ((0, 0), (0, bands + 1)))
+        traced = np.zeros(order.shape, bool)
+        traced[:, :bands] = same & (prominence[:, bands:-1] >= TRACE)
         return self.faint & (self.backed[:, None] | traced) & (prominence >= GROWTH * self.healthy)
 
     @cached_property

@@ -61,7 +61,7 @@ class Spectrogram:
         least = np.maximum(depth * np.abs(mean), 1e-5 * amplitude.max(axis=1, keepdims=True)) + np.float32(1e-12)
         return cls(amplitude, np.maximum(floor, least), mean, revolutions, speed, reach, bool(lag < 0.01))
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         return 1 / (PADDING * self.revolutions)
 
@@ -129,7 +129,7 @@ def turns(shaft: Shaft) -> tuple[float, float]:
 
 def equal_angles(shaft: Shaft, count: int) -> Floats:
     """The times at which the shaft passes so many evenly spaced angles."""
-    angles = np.linspace(shaft.revolutions[0], shaft.revolutions[-1], count, endpoint=False)
+    angles = np.arange(count) * ((shaft.revolutions[-1] - shaft.revolutions[0]) / count) + shaft.revolutions[0]
     return np.interp(angles, shaft.revolutions, shaft.times)
 
 
@@ -144,7 +144,7 @@ def wavelet_spectrogram(spectrum: Spectrum, shaft: Shaft, frequencies: Floats, t
 
     speed, bins = turns(shaft)[1], bins_up_to(top, shaft)
     # The fastest sixteenth of the turns sets how much of each envelope must be kept.
-    briefest = np.diff(np.r_[equal_angles(shaft, 16), shaft.times[-1]]).min()
+    briefest = np.diff(equal_angles(shaft, 16), append=shaft.times[-1]).min()
     kept = math.ceil(min(bins / 16 / briefest * spectrum.seconds, spectrum.samples / 2))
     centres = frequencies * spectrum.seconds / spectrum.samples
     bands = (morlet_band(spectrum.bins, spectrum.samples, float(centre)) for centre in centres)

@@ -14,6 +14,7 @@ from turbinedx_bearinglife.spectrum import Complexes, noise_floor
 NEAR, AROUND = 2, 8  # bins to each side. A steady tone lies within the first, and a smeared one fills the second.
 SHARP_SHARE = 0.7
 HARMONICS = np.arange(1.0, 25.0)
+KEPT = HARMONICS % np.array([[np.inf], [2], [3], [5], [7]]) > 0  # all of them, and all but every 2nd, 3rd, 5th or 7th
 PRESENT = 0.4  # the chance that any one shaft harmonic shows
 CANDIDATES = 30
 FARTHEST = 4.6  # a rival speed is sought within this factor, which covers 12 kHz taken for 48 or 51.2
@@ -40,7 +41,7 @@ class Tones:
     @cached_property
     def sharp(self) -> Mask:
         """Which of the lines keep one order throughout the record."""
-        power = np.r_[0, np.cumsum(np.square(np.maximum(self.prominence - 1.5, 0)), dtype=float)]
+        power = np.concatenate([[0], np.cumsum(np.square(np.maximum(self.prominence - 1.5, 0)), dtype=float)])
 
         def within(bins: int) -> Floats:
             ends = (self.lines + PADDING * bins * np.array([[-1], [1]]) + [[0], [1]]).clip(0, len(power) - 1)
@@ -61,6 +62,8 @@ class Tones:
     def without_sharp_lines(self) -> Complexes:
         """The bins, with the sharp lines cut down to the noise."""
         centres = self.lines[self.sharp] // PADDING
+        if not centres.size:
+            return self.bins
         cut = (centres[:, None] + np.arange(-AROUND, AROUND + 1)).ravel().clip(0, len(self.bins) - 1)
         bins, size = self.bins.copy(), np.abs(self.bins) + np.float32(1e-20)
         bins[cut] *= np.minimum(1, noise_floor(size, 64)[cut] / size[cut])
@@ -146,9 +149,8 @@ class Combs(NamedTuple):
         orders = spacing[:, None] * HARMONICS
         odds = joint_evidence(carriers, orders)
         trials = np.log(0.24 * carriers[0].spectra.revolutions * orders * np.sqrt(HARMONICS))
-        kept = HARMONICS % np.array([[100], [2], [3], [5], [7]]) > 0
         # A shaft may show only its first few harmonics, so the series may end anywhere.
-        sums = (odds * kept[:, None]).cumsum(axis=2)
+        sums = (odds * KEPT[:, None]).cumsum(axis=2)
         return cls(spacing, (sums[0] - np.maximum(trials, 1)).max(axis=1), sums[1:].max(axis=2).min(axis=0))
 
     def with_prior(self, lowest: float, highest: float) -> "Combs":

@@ -51,14 +51,15 @@ class Whitened(NamedTuple):
         from scipy import fft
 
         white, centres = spectrum.whitened(), frequencies * spectrum.seconds
-        edges = np.c_[np.r_[centres, centres[0]] / HALF_WIDTH, np.r_[centres, centres[-1]] * HALF_WIDTH]
+        edges = np.array([*zip(centres, centres, strict=True), centres[[0, -1]]]) / [HALF_WIDTH, 1] * [1, HALF_WIDTH]
         edges = np.ceil(edges).astype(int).clip(1, len(white))
         slow, worst, roughest, highest = [], Impulsiveness(), None, NOISE_KURTOSIS
-        for (low, high), frequency in zip(edges, [*frequencies, math.nan], strict=True):
+        fewest = min(FEWEST_BINS, edges[-1, 1] - edges[-1, 0])
+        for (low, high), frequency in zip(edges.tolist(), [*frequencies, math.nan], strict=True):
             envelope = squared_envelope(white[low:high], kept)
             envelope /= envelope.mean() + np.float32(1e-30)
             slow.append(fft.rfft(np.minimum(envelope, CEILING), norm="forward")[:kept])
-            if high - low >= min(FEWEST_BINS, np.ptp(edges[-1])):
+            if high - low >= fewest:
                 found = _kurtosis(envelope, frequency)
                 highest = max(highest, found.highest)
                 if found.lasting > worst.lasting:
