@@ -146,6 +146,8 @@ class BearingFault(AssetDetector):
         bearing.undecided = "" if bearing.part_named else why_not_healthy(reading, bearing.warned, context)
         highest = (found.families.prominence * (reading.threshold / reading.thresholds))[:, found.whitened].max(axis=1)
         best = {f"{part}_prominence": float(highest[BEARING_PARTS.index(part)]) for part in found.nominal}
+        plain = found.families.prominence[:, ~found.whitened].max(axis=1)
+        best |= {f"{part}_unwhitened": float(plain[BEARING_PARTS.index(part)]) for part in found.nominal}
         return best | {
             "threshold": reading.threshold,
             "training": float(learning),
@@ -156,12 +158,19 @@ class BearingFault(AssetDetector):
         table = review.statistics
         if len(table) < 2:
             return []
-        names = [name for name in table.names if name.endswith("_prominence")]
-        layers: list[Layer] = [Line(table.times, table[name], name.removesuffix("_prominence")) for name in names]
-        layers.append(Rule(float(table["threshold"][-1]), "named from one record", "alarm"))
-        caption = "After whitening. Fainter lines name a part too, once they have doubled since the opening records."
+
+        def lines(ending: str) -> list[Layer]:
+            names = [name for name in table.names if name.endswith(ending)]
+            return [Line(table.times, table[name], name.removesuffix(ending)) for name in names]
+
+        rule, label = (
+            Rule(float(table["threshold"][-1]), "named from one record", "alarm"),
+            "prominence (× noise floor)",
+        )
+        caption = "These are higher, but sound bearings have them too. They name a part once they have doubled."
         return [
-            Figure("Fault lines and their harmonics", layers, y_label="prominence (× noise floor)", caption=caption)
+            Figure("Fault lines after whitening", [*lines("_prominence"), rule], y_label=label),
+            Figure("Fault lines without whitening", lines("_unwhitened"), y_label=label, caption=caption),
         ]
 
 

@@ -91,7 +91,7 @@ class EnvelopeOrders(RecordExtractor):
         spectrum = Spectrum.of(record.signal, record.sample_rate)
         analysis = analyse(spectrum, until(shaft, spectrum.seconds), measured, frequencies, machine)
         arrays = search_record(analysis, machine) | {"band_frequencies": frequencies}
-        arrays |= picture_arrays(analysis, machine.orders, arrays["whitened_lines"])
+        arrays |= picture_arrays(analysis, machine.orders, arrays)
 
         unit = f"({record.unit})²" if len(record.unit) > 1 else f"{record.unit}²" if record.unit else ""
         search, values, columns = Search(analysis.plain, machine), {}, {}

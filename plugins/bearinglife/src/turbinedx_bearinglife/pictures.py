@@ -13,6 +13,7 @@ from turbinedx_bearinglife.spectrogram import Spectrogram, equal_angles
 
 SPECTROGRAM_CELLS, SPECTRUM_CELLS, WATERFALL_CELLS, SPEED_CELLS = 110, 1000, 200, 48
 SPECTROGRAM_REACH, SPECTRUM_REACH = 2.2, 3.3  # times the highest fault order
+LINES = ("fault_lines", "whitened_lines")
 ORDER = "order (per shaft revolution)"
 SOURCES = {
     Basis.LOST: "as given, since the vibration shows nothing that follows it",
@@ -26,16 +27,19 @@ SOURCES = {
 }
 
 
-def picture_arrays(analysis: Analysis, orders: Mapping[str, float], whitened_lines: Floats) -> dict[str, Floats]:
-    """The envelope spectrum is that of the whitened band with the plainest family, or else that of all bands."""
-    heights = np.nan_to_num(whitened_lines[..., 1]).max(axis=0)
-    band = int(heights.argmax()) if heights.max() >= SIGNIFICANT else -1
+def picture_arrays(analysis: Analysis, orders: Mapping[str, float], found: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The envelope spectrum is that of the band with the plainest family in `found`, whitened if one shows there."""
+    spectra, band = analysis.whitened, -1
+    for name, each in zip(LINES, (analysis.plain, analysis.whitened), strict=True):
+        heights = np.nan_to_num(found[name][..., 1]).max(axis=0)
+        if heights.max() >= SIGNIFICANT:
+            spectra, band = each, int(heights.argmax())
     shaft, top = analysis.speed.shaft, max(orders.values())
     marks = np.r_[equal_angles(shaft, SPEED_CELLS), shaft.times[-1]]
     speeds = analysis.plain.revolutions / SPEED_CELLS / np.diff(marks)
     return {
         "order_spectrogram": _cells(analysis.plain, SPECTROGRAM_REACH * top, SPECTROGRAM_CELLS, slice(None)),
-        "envelope_spectrum": _cells(analysis.whitened, SPECTRUM_REACH * top, SPECTRUM_CELLS, band),
+        "envelope_spectrum": _cells(spectra, SPECTRUM_REACH * top, SPECTRUM_CELLS, band),
         "speed_profile": np.array([(marks[1:] + marks[:-1]) / 2, 60 * speeds], np.float32),
     }
 
@@ -73,7 +77,9 @@ class Pictures:
             return np.array([np.repeat(orders, 3), np.tile([low, high, np.nan], len(orders)) * tallest])
 
         layers: list[Layer] = []
-        prominence = np.nan_to_num(self._array("whitened_lines")[-1, ..., 1]).max(axis=1)
+        plain, whitened = (np.nan_to_num(self._array(name)[-1, ..., 1]).max(axis=1) for name in LINES)
+        is_plain = plain.max() >= SIGNIFICANT > whitened.max()
+        prominence = plain if is_plain else whitened
         for lane, (part, order) in enumerate(self.orders.items()):  # each has a lane above the spectrum
             harmonics, low = order * np.arange(1, 9), 1.35 - 0.1 * lane
             sidebands = (harmonics[:3, None] + self.machine.sideband_spacing(part) * np.array([-2, -1, 1, 2])).ravel()
@@ -87,8 +93,8 @@ class Pictures:
             [*layers, Line(_centres(top, SPECTRUM_CELLS), heights)],  # last, so that each part has its usual colour
             ORDER,
             "prominence (× noise floor)",
-            "After whitening. At the top, long cursors mark each part's harmonics, and short ones its sidebands. They "
-            "go down to the spectrum for a part that shows there. The roller's order is twice its spin.",
+            f"{'Without' if is_plain else 'After'} whitening. At the top, long cursors mark each part's harmonics, and "
+            "short ones its sidebands. The roller's order is twice its spin.",
             y_range=(0, 1.46 * tallest),
         )
 
