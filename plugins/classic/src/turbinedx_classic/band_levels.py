@@ -97,7 +97,7 @@ def _band_power(signal: Floats, rate: float, low: float, high: float) -> tuple[F
     from scipy import fft
 
     length = fft.prev_fast_len(min(len(signal), math.ceil(WINDOW_CYCLES * rate / low)), real=True)
-    # The squares of Hann windows that overlap by three quarters add up to a constant, so every sample weighs alike.
+    # The squares of Hann windows that overlap by three quarters add up to a constant, except at the record's ends.
     starts = np.linspace(0, len(signal) - length, math.ceil(4 * (len(signal) - length) / length) + 1).astype(int)
     windows, taper, power = sliding_window_view(signal, length), np.hanning(length + 1)[:-1], np.zeros(length // 2 + 1)
     for some in np.array_split(starts, min(len(starts), math.ceil(len(starts) * length / SAMPLES_AT_ONCE))):
