@@ -16,6 +16,7 @@ from turbinedx_bearinglife.mean_speed import Basis
 from turbinedx_bearinglife.spectrogram import LINE
 from turbinedx_bearinglife.whitened import Impulsiveness
 
+LINES = ("fault_lines", "whitened_lines")  # the arrays of families in the plain bands, and in the whitened ones
 SIGNIFICANT = TOGETHER * LINE  # the prominence of a family that noise does not make
 IMPACT_DEPTH = 0.5  # tones that beat have one or two harmonics this deep, and impacts have all
 
@@ -39,7 +40,7 @@ def search_record(analysis: Analysis, machine: Machine) -> dict[str, Floats]:
     """The arrays from which `Findings` are read. `fault_lines` is shaped (parts, bands, the fields of `Families`)."""
     speed, arrays = analysis.speed, {}
     plain, whitened = Search(analysis.plain, machine), Search(analysis.whitened, machine)
-    for name, search in (("fault_lines", plain), ("whitened_lines", whitened)):
+    for name, search in zip(LINES, (plain, whitened), strict=True):
         lines = arrays[name] = np.full((len(BEARING_PARTS), len(search.spectra.reach), len(Families._fields)), np.nan)
         for part in machine.orders:
             lines[BEARING_PARTS.index(part)] = np.transpose(search.families(part, whitened=search is whitened))
@@ -88,7 +89,7 @@ class Findings:
     def of(cls, table: Table, prefix: str) -> Iterator["Findings"]:
         """For each row."""
         arrays = {name.removeprefix(prefix): array for name, array in table.arrays.items() if name.startswith(prefix)}
-        lines = np.concatenate([arrays["fault_lines"], arrays["whitened_lines"]], axis=2)
+        lines = np.concatenate([arrays[name] for name in LINES], axis=2)
         revolutions, rpm = table[f"{prefix}revolutions"].tolist(), table[f"{prefix}shaft_rpm"].tolist()
         tags = table.columns[f"{prefix}revolutions"].tags
         for index in range(len(table)):

@@ -6,14 +6,13 @@ import numpy as np
 
 from turbinedx.plugin import BEARING_PARTS, Figure, Floats, HeatMap, Layer, Line, Points, Review, Rule, labelled
 from turbinedx_bearinglife.analysis import Analysis
-from turbinedx_bearinglife.findings import SIGNIFICANT, Signs
+from turbinedx_bearinglife.findings import LINES, SIGNIFICANT, Signs
 from turbinedx_bearinglife.machine import Machine
 from turbinedx_bearinglife.mean_speed import Basis
 from turbinedx_bearinglife.spectrogram import Spectrogram, equal_angles
 
 SPECTROGRAM_CELLS, SPECTRUM_CELLS, WATERFALL_CELLS, SPEED_CELLS = 110, 1000, 200, 48
 SPECTROGRAM_REACH, SPECTRUM_REACH = 2.2, 3.3  # times the highest fault order
-LINES = ("fault_lines", "whitened_lines")
 ORDER = "order (per shaft revolution)"
 SOURCES = {
     Basis.LOST: "as given, since the vibration shows nothing that follows it",

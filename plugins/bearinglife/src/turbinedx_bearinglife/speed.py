@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from turbinedx.plugin import Context, Floats, InputError, Record, Shaft, Unusable
+from turbinedx.plugin import Context, InputError, Record, Shaft, Unusable
+from turbinedx_bearinglife.spectrogram import turns
 
 LEAST_DISAGREEMENT = 0.005  # a third of the slip that a fault line is allowed
 
@@ -16,13 +17,12 @@ def given_shaft(
     """
     seconds = len(record.samples) / record.sample_rate
     if record.shaft is not None and (tolerance or rpm is None):
-        times, revolutions = _measured(record.shaft, seconds, context)
-        mean = 60 * (revolutions[-1] - revolutions[0]) / (times[-1] - times[0])
-        if rpm and abs(mean / rpm - 1) > 2 * tolerance:
+        measured = _measured(record.shaft, seconds, context)
+        if rpm and abs(60 * turns(measured)[1] / rpm - 1) > 2 * tolerance:
             context.count(
                 f"records have a tachometer speed far from rpm ({rpm:g}). The tachometer wins; check its pulses_per_rev"
             )
-        return Shaft(times, revolutions * gear_ratio), True
+        return Shaft(measured.times, measured.revolutions * gear_ratio), True
     if record.shaft is not None:
         context.warn("rpm is set and exact, so the tachometer is not used. Remove rpm to follow the measured speed.")
     if rpm and record.rpm is not None and abs(record.rpm - rpm) > max(tolerance, LEAST_DISAGREEMENT) * rpm:
@@ -42,14 +42,14 @@ def given_shaft(
     return Shaft(np.array([0.0, seconds]), np.array([0.0, seconds * speed / 60 * gear_ratio])), False
 
 
-def _measured(shaft: Shaft, seconds: float, context: Context) -> tuple[Floats, Floats]:
+def _measured(shaft: Shaft, seconds: float, context: Context) -> Shaft:
     inside = (shaft.times >= 0) & (shaft.times <= seconds)
     times, revolutions = shaft.times[inside], shaft.revolutions[inside]
     if len(times) < 2 or revolutions[-1] <= revolutions[0]:
         raise Unusable("the tachometer shows no turning within the record. Its times count from the first sample")
     if times[-1] - times[0] < 0.8 * seconds:
         context.count("records are analysed only in part, as the tachometer covers under 80% of them")
-    return times, revolutions
+    return Shaft(times, revolutions)
 
 
 def until(shaft: Shaft, seconds: float) -> Shaft:
