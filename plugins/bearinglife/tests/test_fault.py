@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from scipy import signal
 
 from turbinedx.plugin import Bearing, Record
 
@@ -203,3 +204,55 @@ def test_a_fault_from_the_first_record_is_one_episode_that_ends_after_a_repair(v
     history = [faulty] * 6 + [healthy] * 9 + [faulty]
     assert [(event["row"], event["end"]) for event in diagnose(*history).events] == [(0, None)]
     assert [(event["row"], event["end"]) for event in diagnose(*history, *[healthy] * 10).events] == [(0, 15)]
+
+
+def with_impacts(record, times, height=12):
+    impacts, ring = np.zeros(len(record.samples)), np.exp(-np.arange(100) / 10) * np.sin(np.arange(100) * np.pi / 2)
+    impacts[(times[times < len(impacts) / record.sample_rate] * record.sample_rate).astype(int)] = height
+    return replace(record, samples=record.samples + np.convolve(impacts, ring)[: len(impacts), None])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_impacts_with_an_uneven_spacing_are_not_taken_for_a_gears(vibration, diagnose, seed):
+    gaps = (1 + 0.05 * np.random.default_rng(seed).standard_normal(500)) / (30 * 3.6)
+    record = with_impacts(vibration(seed=seed, seconds=4), np.cumsum(gaps))
+    assert diagnose(record, bearing={"inner": 5.4, "outer": 3.6}).kinds in (["damage"], ["outer-race"])
+
+
+@pytest.mark.parametrize("swing", [0, 0.003, 0.01])
+@pytest.mark.parametrize("hertz", [100, 150, 180])
+def test_a_converters_spikes_at_a_fault_order_name_no_part(vibration, diagnose, hertz, swing):
+    record = with_impacts(vibration(hz=hertz / 6.72, swing=swing, seconds=4), np.arange(1000) / (hertz * 1.0005), 6)
+    assert diagnose(record).parts == []
+
+
+def test_a_fault_that_follows_the_shaft_is_named_although_its_mean_pace_is_the_mains(vibration, diagnose):
+    assert diagnose(vibration({"order": 6.72}, hz=150 / 6.72, swing=0.02, seconds=4)).kinds == ["outer-race"]
+
+
+def test_only_sidebands_tell_a_roller_from_an_outer_race_that_slips(vibration, diagnose):
+    close = {"inner": 9.18, "outer": 6.82, "roller": 3.32, "cage": 0.426}
+    assert diagnose(vibration({"order": 6.64}), bearing=close).parts == []
+    assert diagnose(vibration({"order": 6.64, "modulation": 0.426}), bearing=close).parts == ["roller"]
+
+
+def test_the_steps_of_a_coarse_converter_are_no_damage(vibration, diagnose):
+    record = vibration(tones=0.1)
+    found = diagnose(replace(record, samples=np.round(record.samples / 6.5)), speed_tolerance=0)
+    assert found.kinds == [] and "coarsely rounded" in found.undecided
+
+
+def test_clipped_tones_are_no_damage_and_clipped_impacts_still_are(vibration, diagnose):
+    loud = vibration(tones=60, swing=0.05)
+    limit = 2.5 * loud.samples.std()
+    found = diagnose(replace(loud, samples=loud.samples.clip(-limit, limit)), mesh_orders=[41])
+    assert found.kinds == [] and "clipped" in found.undecided
+    struck = with_impacts(vibration(tones=0.2), np.random.default_rng(0).uniform(0, 2, 60), 20)
+    assert diagnose(replace(struck, samples=struck.samples.clip(-12, 12))).kinds == ["damage"]
+
+
+def test_what_lies_beyond_a_filters_cut_off_is_no_damage(vibration, diagnose):
+    record = vibration(swing=0.03, rate=25_600)
+    filtered = signal.sosfilt(signal.butter(8, 1500, fs=25_600, output="sos"), record.samples, axis=0)
+    found = diagnose(replace(record, samples=filtered), mesh_orders=[41])
+    assert (found.kinds, found.undecided) == ([], None)

@@ -134,3 +134,32 @@ def test_a_wrong_sample_rate_gives_no_other_part_and_no_health(vibration, diagno
 def test_an_inner_race_near_a_whole_order_is_not_taken_for_the_shafts_harmonics(vibration, diagnose):
     record = vibration({"order": 9.91, "modulation": 1, "sharpness": 4, "height": 100}, seed=75)
     assert diagnose(record, bearing={"inner": 9.96, "outer": 8.04, "cage": 0.447}, rpm=1925).kinds == ["inner-race"]
+
+
+@pytest.mark.parametrize("meshes", [[], [41]])
+def test_a_dozen_tones_that_stand_still_do_not_make_the_shaft_seem_steady(vibration, diagnose, meshes):
+    record = plus(vibration(INNER, swing=0.1, seconds=4), *(61.3 * np.arange(9, 21)))
+    assert diagnose(record, mesh_orders=meshes).kinds == ["inner-race"]
+
+
+@pytest.mark.parametrize("swing", [0, 0.03])
+def test_a_fans_harmonics_give_no_other_part_and_no_health(vibration, angle, diagnose, swing):
+    record = vibration({"order": 4.9, "height": 5}, tones=0, swing=swing, seconds=4)
+    shaft = 0.3 * np.sin(2 * np.pi * angle(TIME[:, None], swing=swing))
+    record = plus(replace(record, samples=record.samples + shaft), *(30 * 4.9 / 5.36 * np.arange(1, 7)), height=0.5)
+    found = diagnose(record, bearing={"inner": 7.1, "outer": 4.9, "roller": 2.68, "cage": 0.408})
+    assert "roller" not in found.kinds and (found.kinds or "also shows a shaft at 1,800 rpm" in found.undecided)
+
+
+def test_a_stated_mesh_that_is_not_there_is_reported(vibration):
+    for meshes, missing in (([41], False), ([60], True)):
+        context = Context()
+        EnvelopeOrders(bearing=PAPER, mesh_orders=meshes).extract(vibration(), context)
+        assert any("no line at any of mesh_orders" in warning for warning in context.warnings) == missing
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_skirts_of_loud_steady_tones_are_not_followed(vibration, seed):
+    record = vibration(tones=30, seed=seed, seconds=3, hz=24.07)
+    found = EnvelopeOrders(bearing=PAPER, rpm=1500, mesh_orders=[41]).extract(record, Context())
+    assert found.values["speed_swing"] < 0.2

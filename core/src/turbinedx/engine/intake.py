@@ -99,7 +99,8 @@ class Intake:
         count = len(self.used) - 1 - self.state.last_kept + len(self.waiting)
         if count < UNUSABLE_RECORDS:
             return []
-        return [f"the last {count:,} records could not be used; the warnings say why"]
+        yet = " yet" if self.mode.growing and count == len(self.waiting) else ""
+        return [f"the last {count:,} records could not be used{yet}; the warnings say why"]
 
     def conclude(self, result: Result) -> IntakeState:
         used, kept = self.used, self.state.kept
@@ -126,7 +127,8 @@ class Intake:
             batch = Batch(self.plan, self.asset, rows[0], refs[rows[0] : rows[-1] + 1], False, extract=False)
             for reading in read(batch):
                 if reading.digest != used[reading.row][2]:
-                    raise InputError(f"{reading.key} changed after it was used. {START_ANEW}")
+                    also = ", or what a table says of its time," if reading.has_conditions else ""
+                    raise InputError(f"{reading.key}{also} changed after it was used. {START_ANEW}")
                 used[reading.row][1] = reading.stamp
 
     def _read(self, refs: Sequence[RecordRef], workers: Workers) -> Iterator[Reading]:

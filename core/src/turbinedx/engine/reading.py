@@ -28,6 +28,7 @@ class Reading:
     problem: str = ""
     cut: bool = False
     unfinished: bool = False
+    has_conditions: bool = False
     time: float = 0.0
     clock: Clock = field(default_factory=Clock)
     level: float | None = None
@@ -65,7 +66,7 @@ def read(batch: Batch) -> Iterator[Reading]:
             reading.problem, reading.cut = str(record), record.cut
         else:
             reading.time, reading.clock, reading.unfinished = record.time, record.clock, record.unfinished
-            reading.digest = _digest(record)
+            reading.digest, reading.has_conditions = _digest(record), bool(record.conditions.values)
             if batch.extract:
                 _extract(batch, record, reading)
         yield reading

@@ -28,14 +28,14 @@ TONE_ORDERS, SLOW_TONE_ORDERS, TONE_HZ = 48, 160, 700
 class Analysis:
     """`plain` is the paper's spectrogram, and `whitened` the one that names a part.
 
-    `settled` says that the orders are certain enough to tell one part's line from the next.
+    `fits_one_part` says that only a family of lines settles the speed, since it can be no other part's.
     """
 
     plain: Spectrogram
     whitened: Spectrogram
     impulsiveness: Impulsiveness
     speed: Speed
-    settled: bool
+    fits_one_part: bool
 
 
 def analyse(spectrum: Spectrum, given: Shaft, measured: bool, frequencies: Floats, machine: Machine) -> Analysis:
@@ -59,8 +59,7 @@ def analyse(spectrum: Spectrum, given: Shaft, measured: bool, frequencies: Float
         speed = find_speed(carriers, given, machine)
         envelopes = envelopes if speed.shaft is given else whiten(speed.shaft)
     whitened = whitened_spectrogram(envelopes, speed.shaft, top)
-    settled = speed.basis > Basis.STATED
-    if speed.basis == Basis.STATED and speed.carriers and (found := from_fault_line(speed, whitened, machine)):
-        speed, settled = found, True
-    plain = wavelet_spectrogram(spectrum, speed.shaft, frequencies, top)
-    return Analysis(plain.faster(speed.factor), whitened.faster(speed.factor), envelopes.impulsiveness, speed, settled)
+    found = from_fault_line(speed, whitened, machine) if speed.basis == Basis.STATED and speed.carriers else None
+    speed = found or speed
+    plain = wavelet_spectrogram(spectrum, speed.shaft, frequencies, top).faster(speed.factor)
+    return Analysis(plain, whitened.faster(speed.factor), envelopes.impulsiveness, speed, found is not None)

@@ -11,10 +11,13 @@ from turbinedx_bearinglife.spectrogram import LINE, Spectrogram, is_peak, mains_
 
 SPEED_ERROR = 0.003  # a line this close to a whole order is taken to turn with the shaft
 LOWEST_ORDER = 0.3  # no cage turns more slowly
+TOO_FAST = 1.5  # times the highest fault order
 SUBHARMONIC_SHARE = 0.4  # lines this high between a family's own make it part of a denser one
 CARRIER_FACTOR = 1.25  # a margin for noise, where all bands are summed
 FUNDAMENTAL_SHARE = 0.25  # of its highest harmonic; with less, that harmonic is the true fundamental
 FAMILY_SHARE = 0.25  # of a band's line power; with less, the family is one among clutter
+SPIKES_HZ = (50, 60, 100, 120, 150, 180, 300, 360)  # rectifiers switch 1, 2, 3 or 6 times in a cycle of the mains
+MAINS_ERROR = 0.001
 SIDEBANDS = np.arange(-3, 4)
 
 
@@ -25,7 +28,7 @@ def synchronous(orders: Floats, margin: float) -> Mask:
 
 
 class Causes:
-    """In one record: the shaft, the meshes and twice the mains frequency, and stronger families of lines."""
+    """In one record: the shaft, the meshes and the mains, and stronger families of lines."""
 
     def __init__(self, spectra: Spectrogram, machine: Machine) -> None:
         self.spectra, self.machine, self.orders = spectra, machine, machine.orders
@@ -48,6 +51,10 @@ class Causes:
                 found |= synchronous(orders / mesh, margin / mesh)
         return found
 
+    def may_be_a_gear(self, order: float) -> bool:
+        """Whether a modulation at this order is that of other machinery, or too fast for a fault."""
+        return order > TOO_FAST * max(self.orders.values()) or bool(self.machinery(np.array([order]), self.bin)[0])
+
     def explain(self, part: str, order: float, band: int) -> bool:
         """Whether other lines in this band account for the family at this order."""
         heights = self._heights(order * np.arange(1, 4), band)
@@ -56,7 +63,41 @@ class Causes:
             or self._is_sideband(part, order, band)
             or self._is_harmonic(part, order, band)
             or self._share(part, order, band) < FAMILY_SHARE
+            or self._has_slipped(part, order, band)
+            or self._keeps_mains_time(order, band)
         )
+
+    def has_sidebands(self, part: str, order: float, band: int) -> bool:
+        """Whether two of the line's sidebands lie where they must, at the speed that this part implies."""
+        spectra, slip = self.spectra, self.machine.slip
+        step = self.machine.sideband_spacing(part) * order / self.orders[part]
+        count = math.ceil(2 * slip * step / spectra.spacing)
+        steps = step * (1 + slip * np.linspace(-1, 1, 2 * count + 1))
+        lines = spectra.prominence[band, spectra.index(order + steps[:, None] * SIDEBANDS[SIDEBANDS != 0])]
+        return bool(step and ((lines >= LINE).sum(axis=1) >= 2).any())
+
+    def _has_slipped(self, part: str, order: float, band: int) -> bool:
+        """Whether the line may be that of a part with a nearby order, which slips more than it should.
+
+        Only sidebands tell the two apart: an outer race has none of its own.
+        """
+        near = [other for other, own in self.orders.items() if abs(order / own - 1) <= 2 * self.machine.slip]
+        if len(near) < 2:
+            return False
+        return ([other for other in near if self.has_sidebands(other, order, band)] or ["outer-race"]) != [part]
+
+    def _keeps_mains_time(self, order: float, band: int) -> bool:
+        """Whether the lines are as plain at a multiple of the mains frequency, as a converter's spikes are."""
+        spectra, hertz = self.spectra, order * self.spectra.speed
+        for pace in SPIKES_HZ:
+            if abs(pace - hertz) <= 2 * MAINS_ERROR * pace + 2 * self.bin * spectra.speed + spectra.swing * hertz / 2:
+                timed = spectra.against_time(band)
+                count = math.ceil(3 * MAINS_ERROR * pace / timed.speed / timed.spacing)
+                trials = pace / timed.speed * (1 + MAINS_ERROR * np.linspace(-1, 1, 2 * count + 1))
+                own = spectra.typical_height(np.array([order]), 3)[band, 0]
+                if timed.typical_height(trials, 3).max() >= 0.9 * own:
+                    return True
+        return False
 
     def _heights(self, orders: Floats, band: int) -> Floats:
         return self.spectra.excess[band, self.spectra.index(orders)]

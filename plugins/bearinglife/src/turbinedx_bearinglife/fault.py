@@ -31,7 +31,7 @@ from turbinedx.plugin import (
     Table,
     setting,
 )
-from turbinedx_bearinglife.findings import Findings
+from turbinedx_bearinglife.findings import LEAST_KURTOSIS, Findings
 from turbinedx_bearinglife.inconclusive import why_not_healthy
 from turbinedx_bearinglife.mean_speed import Basis
 from turbinedx_bearinglife.orders import EnvelopeOrders
@@ -86,7 +86,7 @@ class BearingFault(AssetDetector):
     prominence: float = setting(
         12.0, "Height of a line and its harmonics together, over the noise floor, that names a part", ge=2 * LINE
     )
-    kurtosis: float = setting(8.0, "Kurtosis after whitening that means damage; that of noise is 3", ge=4)
+    kurtosis: float = setting(8.0, "Kurtosis after whitening that means damage; that of noise is 3", ge=LEAST_KURTOSIS)
     baseline: Annotated[RowCount, Field(ge=0)] | Period = setting(
         20, "The period that shows the bearing's healthy lines, used from its fifth record; 0 judges each record alone"
     )
@@ -197,6 +197,8 @@ def _name_parts(bearing: BearingState, reading: Reading, context: Context) -> No
 def _warn_of_impacts(bearing: BearingState, reading: Reading, context: Context) -> None:
     """A named part explains the impacts. An inner race's even come once a turn, as it passes through the load."""
     found, evidence = reading.found, {}
+    if found.signs.distorted:
+        return
     if reading.shaft_impacts:
         evidence[SHAFT_IMPACTS] = (
             f"impacts once a turn{found.where} at {found.rpm:,.0f} rpm, {found.signs.shaft_impacts:.0f} times the "

@@ -1,11 +1,10 @@
 """The mean speed from a fault's own line, where nothing else gives it."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from turbinedx_bearinglife.lines import typical_height
+from turbinedx_bearinglife.causes import Causes
 from turbinedx_bearinglife.machine import HARMONICS, Machine
 from turbinedx_bearinglife.mean_speed import LIKELY, Basis, Speed
 from turbinedx_bearinglife.spectrogram import LINE, Spectrogram
@@ -22,12 +21,12 @@ def from_fault_line(speed: Speed, spectra: Spectrogram, machine: Machine) -> Spe
         if all(tallest[start : stop + 2].max(initial=0) <= LINE for start, stop in zip(first, last, strict=True)):
             continue
         trials = np.arange(own * lowest * (1 - slip), own * highest * (1 + slip), spectra.spacing / HARMONICS[part])
-        scores = typical_height(spectra, trials, HARMONICS[part])
+        scores = spectra.typical_height(trials, HARMONICS[part])
         if scores.max() > height:
             band, best = divmod(int(scores.argmax()), len(trials))
             height, order = float(scores.max()), float(trials[best])
     parts = machine.parts_that_fit(order)
-    modulated = [part for part in parts if _has_sidebands(spectra, band, order, part, machine)]
+    modulated = [part for part in parts if Causes(spectra, machine).has_sidebands(part, order, band)]
     if len(modulated or parts) != 1:
         return None
     factor = order / machine.orders[(modulated or parts)[0]]
@@ -37,12 +36,3 @@ def from_fault_line(speed: Speed, spectra: Spectrogram, machine: Machine) -> Spe
     if abs(factor / speed.likely - 1) > slip:  # the shaft's faint harmonics say otherwise
         return None
     return replace(speed, factor=factor, basis=Basis.FAULT_LINE)
-
-
-def _has_sidebands(spectra: Spectrogram, band: int, order: float, part: str, machine: Machine) -> bool:
-    """Whether two of the line's sidebands lie where they must, at the speed that this part implies."""
-    step = machine.sideband_spacing(part) * order / machine.orders[part]
-    count = math.ceil(2 * machine.slip * step / spectra.spacing)
-    steps = step * (1 + machine.slip * np.linspace(-1, 1, 2 * count + 1))
-    lines = spectra.prominence[band, spectra.index(order + steps[:, None] * np.array([-3, -2, -1, 1, 2, 3]))]
-    return bool(step and ((lines >= LINE).sum(axis=1) >= 2).any())

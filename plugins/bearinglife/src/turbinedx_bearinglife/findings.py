@@ -10,6 +10,7 @@ import numpy as np
 
 from turbinedx.plugin import BEARING_PARTS, Floats, Mask, Table
 from turbinedx_bearinglife.analysis import Analysis
+from turbinedx_bearinglife.distortion import is_distorted
 from turbinedx_bearinglife.lines import TOGETHER, Families, Search, Stray
 from turbinedx_bearinglife.machine import HARMONICS, Machine
 from turbinedx_bearinglife.mean_speed import Basis
@@ -18,6 +19,7 @@ from turbinedx_bearinglife.whitened import Impulsiveness
 
 LINES = ("fault_lines", "whitened_lines")  # the arrays of families in the plain bands, and in the whitened ones
 SIGNIFICANT = TOGETHER * LINE  # the prominence of a family that noise does not make
+LEAST_KURTOSIS = 4.0  # that a detector may take for damage
 IMPACT_DEPTH = 0.5  # tones that beat have one or two harmonics this deep, and impacts have all
 
 
@@ -27,16 +29,18 @@ class Signs(NamedTuple):
     shaft_impacts  the prominence of impacts once a turn
     basis          where the speed comes from, as a `Basis`
     tolerance      the share by which the speed may still be off
-    rival_rpm      a far other speed that the record shows more plainly, or NaN
+    rival_rpm      another speed that the record shows, and that puts a name in doubt, or NaN
+    distorted      1 if there are signs of impacts, and the record is clipped or coarsely rounded
     """
 
     shaft_impacts: float
     basis: float
     tolerance: float
     rival_rpm: float
+    distorted: float
 
 
-def search_record(analysis: Analysis, machine: Machine) -> dict[str, Floats]:
+def search_record(analysis: Analysis, machine: Machine, signal: Floats) -> dict[str, Floats]:
     """The arrays from which `Findings` are read. `fault_lines` is shaped (parts, bands, the fields of `Families`)."""
     speed, arrays = analysis.speed, {}
     plain, whitened = Search(analysis.plain, machine), Search(analysis.whitened, machine)
@@ -47,16 +51,22 @@ def search_record(analysis: Analysis, machine: Machine) -> dict[str, Floats]:
     order, prominence = np.nan_to_num(np.hstack(list(arrays.values()))).reshape(-1, len(Families._fields)).T[:2]
     rival = speed.rival(order[prominence.argmax()], machine) if prominence.max() >= SIGNIFICANT else math.nan
     # A line that gave the speed and then proved to be no fault's has settled nothing.
-    settled = analysis.settled and (speed.basis != Basis.FAULT_LINE or prominence.max() >= SIGNIFICANT)
+    settled = speed.basis > Basis.FAULT_LINE or (analysis.fits_one_part and prominence.max() >= SIGNIFICANT)
+    impacts = max(whitened.shaft_impacts(), plain.shaft_impacts(2 * IMPACT_DEPTH))
+    suspect = impacts >= SIGNIFICANT or analysis.impulsiveness.lasting >= LEAST_KURTOSIS
     signs = Signs(
-        max(whitened.shaft_impacts(), plain.shaft_impacts(2 * IMPACT_DEPTH)),
+        impacts,
         speed.basis,
         0.0 if settled else machine.tolerance,
         60 * analysis.plain.speed * rival,
+        suspect and is_distorted(signal),
     )
+    impulsiveness = analysis.impulsiveness
+    if impulsiveness.regular > 1 and not whitened.causes.may_be_a_gear(impulsiveness.cycles * whitened.bin):
+        impulsiveness = impulsiveness._replace(regular=1.0)
     return arrays | {
         "stray_lines": np.array([whitened.stray(machinery=False), whitened.stray(machinery=True)]),
-        "impulsiveness": np.array(analysis.impulsiveness),
+        "impulsiveness": np.array(impulsiveness),
         "record_signs": np.array(signs),
     }
 

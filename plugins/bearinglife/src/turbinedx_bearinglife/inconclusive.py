@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from turbinedx.plugin import BEARING_PARTS, Context, Floats
+from turbinedx_bearinglife.causes import TOO_FAST
 from turbinedx_bearinglife.findings import Findings
 from turbinedx_bearinglife.lines import FEWEST_CYCLES, Stray
 from turbinedx_bearinglife.mean_speed import Basis
@@ -19,9 +20,9 @@ def why_not_healthy(reading: Reading, warned: list[str], context: Context) -> st
     """The first reason, if there is one. `warned` lists the kinds of line that a warning has described, and grows."""
     strong = "" if reading.shaft_impacts else _strong_lines(reading, warned, context)
     reason = _too_short(reading.found) or _speed(reading) or _faint_lines(reading) or strong
-    if reason or reading.damage or reading.shaft_impacts:
-        return reason
-    return _disputed_lines(reading) or _tonal_lines(reading, context) or _shocks(reading)
+    if reading.damage or reading.shaft_impacts:
+        return _distorted(reading.found) or reason
+    return reason or _disputed_lines(reading) or _tonal_lines(reading, context) or _shocks(reading)
 
 
 def _too_short(found: Findings) -> str:
@@ -31,6 +32,15 @@ def _too_short(found: Findings) -> str:
         f"record {found.row} is too short or too slowly sampled to show {', '.join(found.unresolved)} faults"
         f"{found.where}. It spans {found.revolutions:.3g} revolutions. A race or roller needs {FEWEST_CYCLES}, the "
         f"cage {FEWEST_CYCLES} turns of its own, and the highest band must lie above 5 times the fault frequency"
+    )
+
+
+def _distorted(found: Findings) -> str:
+    if not found.signs.distorted:
+        return ""
+    return (
+        f"record {found.row} seems to have impacts, but it is clipped or coarsely rounded, which makes them too. Set "
+        "the recorder's range to suit the signal"
     )
 
 
@@ -44,9 +54,9 @@ def _speed(reading: Reading) -> str:
         )
     if math.isfinite(found.signs.rival_rpm) and reading.faint.any():
         return (
-            f"record {found.row} has lines near a fault order{found.where}, but it shows a shaft at "
-            f"{found.signs.rival_rpm:,.0f} rpm more plainly than one at {found.rpm:,.0f}. Check the sample rate, rpm "
-            "and gear_ratio. If they are right, give mesh_orders, or set speed_tolerance to 0"
+            f"record {found.row} has lines near a fault order{found.where} at {found.rpm:,.0f} rpm, but it also shows "
+            f"a shaft at {found.signs.rival_rpm:,.0f} rpm. Check the sample rate, rpm and gear_ratio. If they are "
+            "right, give mesh_orders, or lower speed_tolerance"
         )
     return ""
 
@@ -75,8 +85,8 @@ def _disputed_lines(reading: Reading) -> str:
         return ""
     return (
         f"record {found.row} has impacts at the {BEARING_PARTS[heights.max(axis=1).argmax()]} order{found.where}, "
-        f"{heights.max():.0f} times the noise floor, that cannot be told from those of the shaft, a gear or another "
-        "part. Inspect the bearing"
+        f"{heights.max():.0f} times the noise floor, that cannot be told from those of the shaft, a gear, the mains or "
+        "another part. Inspect the bearing"
     )
 
 
@@ -162,7 +172,7 @@ def _describe(stray: Stray, machinery: bool, reading: Reading) -> tuple[str, boo
     if machinery and not (found.signs.tolerance or slow or sharp):
         source = "a shaft harmonic or the mains, as from a gear, coupling or converter"
         return f"{text}. That is {source}, and no fault order{found.where}", False
-    if stray.order > 1.5 * max(found.nominal.values()) and found.impulsiveness.lasting < reading.kurtosis / 2:
+    if stray.order > TOO_FAST * max(found.nominal.values()) and found.impulsiveness.lasting < reading.kurtosis / 2:
         return f"{text}. It is too fast for a fault{found.where}, and has no impacts, so it is taken as a gear's", False
     mend = "Check the speed and the geometry, and the sample rate. If it is a gear's, add it to mesh_orders"
     return f"{text}. That is no fault order{found.where}. {mend}", True

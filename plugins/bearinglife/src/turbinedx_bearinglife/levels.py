@@ -78,7 +78,7 @@ class HealthLevels(AssetDetector):
         name = table.find(self.column)
         values, period = table[name], table.about(name).tags.get("baseline")
         training = table[f"{name}_training"] if period else np.zeros(len(table))
-        followed = table[FOLLOWED] if FOLLOWED in table.names else np.ones(len(table))
+        followed = np.min([np.ones(len(table)), *(table[each] for each in table.names if each.endswith(FOLLOWED))], 0)
         grades = np.full(len(table), np.nan)
         for index, (row, time, value) in enumerate(zip(table.rows, table.times.tolist(), values.tolist(), strict=True)):
             if period and training[index]:

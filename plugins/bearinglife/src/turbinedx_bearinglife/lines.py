@@ -10,7 +10,6 @@ from turbinedx_bearinglife.causes import LOWEST_ORDER, SPEED_ERROR, Causes
 from turbinedx_bearinglife.machine import HARMONICS, Machine
 from turbinedx_bearinglife.spectrogram import LINE, Spectrogram, is_peak
 
-WEAKEST_FACTOR = 2.5  # a family's typical height is at most this many times its weakest harmonic's
 TOGETHER = math.sqrt(3)  # the root sum of squares of three like lines, over the height of one
 FEWEST_CYCLES = 8  # of the shaft, and of the part, to tell a line from its sidebands
 SHAFT_HARMONICS = np.arange(1, 13)  # an eccentric gear has the first two or three, and an impact has them all
@@ -42,12 +41,6 @@ def top_order(machine: Machine) -> float:
     """The highest order that the search reads."""
     highest = max(HARMONICS[part] * (order * (1 + machine.slip) + 2) for part, order in machine.orders.items())
     return max(highest, SHAFT_HARMONICS[-1]) + 1
-
-
-def typical_height(spectra: Spectrogram, trials: Floats, count: int) -> Floats:
-    """Of the families with these fundamentals, (bands, trials): a geometric mean, held down by the weakest line."""
-    lines = spectra.prominence.take(spectra.index(np.arange(1, count + 1)[:, None] * trials), axis=1)
-    return np.minimum(lines.prod(axis=1) ** (1 / count), WEAKEST_FACTOR * lines.min(axis=1))
 
 
 class Search:
@@ -82,10 +75,10 @@ class Search:
             return Families(*np.tile([nominal, math.nan, math.nan, 0.0], (len(spectra.reach), 1)).T)
         steps = math.ceil(self.slip * nominal * count / spectra.spacing) + 1
         trials = nominal + np.arange(-steps, steps + 1) * spectra.spacing / count
-        scores = typical_height(spectra, trials, count)
+        scores = spectra.typical_height(trials, count)
         if part == "roller":
             # A defect that strikes once a spin has twice as many lines, each half as high.
-            spin = typical_height(spectra, trials / 2, 2 * count)
+            spin = spectra.typical_height(trials / 2, 2 * count)
             scores = np.where(spin >= LINE, np.maximum(scores, math.sqrt(2) * spin), scores)
         scores *= is_peak(scores)  # the flank of a line outside the window is no peak within it
         every_peak = scores.max(axis=1)
@@ -131,7 +124,7 @@ class Search:
         # Of several like lines, the lowest is the fundamental.
         strong = peaks[highest[peaks] >= 0.6 * highest[peaks].max()][:8]
         trials = (strong[:, None] + np.arange(-1, 2) / 3) * spectra.spacing
-        families = typical_height(spectra, trials.ravel(), 3).max(axis=0).reshape(trials.shape).max(axis=1)
+        families = spectra.typical_height(trials.ravel(), 3).max(axis=0).reshape(trials.shape).max(axis=1)
         best = int((families >= 0.7 * families.max()).argmax()) if families.max() >= LINE else highest[strong].argmax()
         return Stray(
             float(spectra.orders[strong[best]]), float(highest[strong[best]]), TOGETHER * float(families[best])

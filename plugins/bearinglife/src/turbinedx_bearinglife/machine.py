@@ -1,7 +1,7 @@
 """What is known of a bearing and its shaft before any record is read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # Impacts have harmonics, and two tones that beat have none. Damage to any part may modulate the others at the
 # cage order, smoothly, so a cage fault must show more of them.
@@ -27,6 +27,11 @@ class Machine:
     def speed_range(self) -> tuple[float, float]:
         """The least and greatest factor on the given speed. It may be off by a share of itself, or of the true one."""
         return (0.995 * (1 - self.tolerance), 1.005 / (1 - self.tolerance)) if self.tolerance else (1.0, 1.0)
+
+    @property
+    def exact(self) -> "Machine":
+        """The same, once its speed is known."""
+        return replace(self, tolerance=0.0)
 
     def parts_that_fit(self, order: float, margin: float = 0.0) -> list[str]:
         """The parts whose line could lie within `margin` of this order."""

@@ -35,6 +35,7 @@ class Speed:
 
     odds    of the shaft's harmonics, or of whatever else confirms the factor
     likely  the factor that faint harmonics suggest, where none is convincing
+    others  further factors within the tolerance that have lines of their own, as another machine's speed does
     """
 
     shaft: Shaft
@@ -43,12 +44,27 @@ class Speed:
     odds: float = 0.0
     carriers: Sequence[Tones] = ()
     likely: float = np.nan
+    others: Sequence[float] = ()
+
+    def lacks_mesh(self, machine: Machine) -> bool:
+        """Whether gear meshes are stated, and the signal shows none of them at this speed."""
+        if not (machine.meshes and self.carriers) or self.basis == Basis.MESH:
+            return False
+        error = SAME_SPEED if self.basis > Basis.STATED else machine.tolerance
+        return not self.carriers[0].shows(self.factor * np.array(machine.meshes), error)
 
     def rival(self, fault: float, machine: Machine) -> float:
-        """A far other speed that the record shows much more plainly, as a factor on this one, or else NaN.
+        """Another speed that puts the name of a line at the order `fault` in doubt, as a factor on this one, or NaN."""
+        parts = machine.exact.parts_that_fit(fault)
+        for other in self.others:
+            if set(machine.exact.parts_that_fit(fault * self.factor / other)) - set(parts):
+                return other / self.factor
+        return self._far_rival(fault, machine)
 
-        It is what a wrong sample rate, gear ratio or unit looks like. The lines of the order `fault` are no sign of
-        one, nor are those of the cage, where it shows.
+    def _far_rival(self, fault: float, machine: Machine) -> float:
+        """A speed that the record shows much more plainly, as with a wrong sample rate, gear ratio or unit.
+
+        The fault's lines are no sign of one, nor are those of the cage, where it shows.
         """
         if not self.carriers or self.basis > Basis.HARMONICS:
             return np.nan
@@ -84,30 +100,39 @@ def mean_speed(tones: Sequence[Tones], shaft: Shaft, machine: Machine) -> Speed:
     lowest, highest = machine.speed_range
     combs = Combs.of(tones, lowest**BEYOND, highest**BEYOND).with_prior(lowest, highest)
     harmonics = _shaft_harmonics(combs, tones, machine)
-    mesh = _from_meshes(tones, machine)
+    mesh, meshes = _from_meshes(tones, machine)
     # A coupling that is out of line, and an electrical machine's field, may show no odd harmonic.
     even = Combs.of(tones[:1], 2 * lowest, 2 * highest).best(max(1.5 * CONVINCING, 2 * harmonics.odds))
     if mesh and (harmonics.odds < 2 * CONVINCING or abs(mesh / harmonics.spacing - 1) < 4 * SAME_SPEED):
-        return Speed(shaft, Basis.MESH, mesh, harmonics.odds, tones)
-    if even.odds:
-        return Speed(shaft, Basis.EVEN_HARMONICS, even.spacing / 2, even.odds, tones)
-    if harmonics.odds:
-        return Speed(shaft, Basis.HARMONICS, _off_sidebands(harmonics.spacing, tones[-1]), harmonics.odds, tones)
-    return Speed(shaft, Basis.STATED, carriers=tones, likely=combs.best(LIKELY).spacing)
+        basis, factor, odds = Basis.MESH, mesh, harmonics.odds
+    elif even.odds:
+        basis, factor, odds = Basis.EVEN_HARMONICS, even.spacing / 2, even.odds
+    elif harmonics.odds:
+        basis, factor, odds = Basis.HARMONICS, _off_sidebands(harmonics.spacing, tones[-1]), harmonics.odds
+    else:
+        return Speed(shaft, Basis.STATED, carriers=tones, likely=combs.best(LIKELY).spacing)
+    others = np.concatenate([meshes, combs.spacing[combs.odds >= LIKELY], tones[0].near(1, lowest, highest)[0]])
+    nearer = (np.abs(others - 1) < abs(factor - 1)) & (np.abs(others / factor - 1) > machine.slip)
+    return Speed(shaft, basis, factor, odds, tones, others=others[nearer].tolist())
 
 
-def _from_meshes(tones: Sequence[Tones], machine: Machine) -> float | None:
-    """The factor on the speed, if one line is plainly a mesh's, and not its sideband or another gear's harmonic."""
+def _from_meshes(tones: Sequence[Tones], machine: Machine) -> tuple[float | None, Floats]:
+    """The factor on the speed, if one line is plainly a mesh's, and not its sideband or another gear's harmonic.
+
+    Also the factors of all lines that would pass for a mesh's about as well, if they were as high.
+    """
     found = [tones[0].near(mesh, *machine.speed_range) for mesh in machine.meshes]
     if not any(len(factors) for factors, _ in found):
-        return None
+        return None, np.zeros(0)
     factors, shares = np.hstack(found)
     # With the right factor there are also lines at the other meshes, at sidebands, and at the shaft's first harmonics.
     expected = np.r_[1, 2, 3, np.add.outer(machine.meshes, [-1, 0, 1]).ravel(), 2 * np.array(machine.meshes)]
-    odds = joint_evidence(tones, factors[:, None] * expected).sum(axis=1) + 2 * np.log(shares)
+    pattern = joint_evidence(tones, factors[:, None] * expected).sum(axis=1)
+    odds = pattern + 2 * np.log(shares)
     best = odds.argmax()
     others = odds[np.abs(factors / factors[best] - 1) > SAME_SPEED]
-    return float(factors[best]) if odds[best] - others.max(initial=-np.inf) >= LIKELY / 2 else None
+    plain = odds[best] - others.max(initial=-np.inf) >= LIKELY / 2
+    return float(factors[best]) if plain else None, factors[pattern >= pattern[best] - LIKELY]
 
 
 def _off_sidebands(spacing: float, envelope: Tones) -> float:

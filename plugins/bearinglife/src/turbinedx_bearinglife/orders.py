@@ -90,7 +90,7 @@ class EnvelopeOrders(RecordExtractor):
         frequencies = self._centres(record, shaft)
         spectrum = Spectrum.of(record.signal, record.sample_rate)
         analysis = analyse(spectrum, until(shaft, spectrum.seconds), measured, frequencies, machine)
-        arrays = search_record(analysis, machine) | {"band_frequencies": frequencies}
+        arrays = search_record(analysis, machine, record.signal) | {"band_frequencies": frequencies}
         arrays |= picture_arrays(analysis, machine.orders, arrays)
 
         unit = f"({record.unit})²" if len(record.unit) > 1 else f"{record.unit}²" if record.unit else ""
@@ -109,6 +109,8 @@ class EnvelopeOrders(RecordExtractor):
             context.count("records show nothing that follows the shaft's speed, so their energies may be too low")
         else:
             context.note(f"the speed is {SOURCES[speed.basis]}, in one or more records")
+        if speed.lacks_mesh(machine):
+            context.count("records have no line at any of mesh_orders. Check those, the speed and the sample rate")
         return Features(values, columns, arrays)
 
     def _machine(self) -> Machine:

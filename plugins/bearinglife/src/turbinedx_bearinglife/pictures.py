@@ -28,11 +28,9 @@ SOURCES = {
 
 def picture_arrays(analysis: Analysis, orders: Mapping[str, float], found: Mapping[str, Floats]) -> dict[str, Floats]:
     """The envelope spectrum is that of the band with the plainest family in `found`, whitened if one shows there."""
-    spectra, band = analysis.whitened, -1
-    for name, each in zip(LINES, (analysis.plain, analysis.whitened), strict=True):
-        heights = np.nan_to_num(found[name][..., 1]).max(axis=0)
-        if heights.max() >= SIGNIFICANT:
-            spectra, band = each, int(heights.argmax())
+    is_plain, heights = _plainest(*(found[name] for name in LINES))
+    spectra = analysis.plain if is_plain else analysis.whitened
+    band = int(heights.max(axis=0).argmax()) if heights.max() >= SIGNIFICANT else -1
     shaft, top = analysis.speed.shaft, max(orders.values())
     marks = np.r_[equal_angles(shaft, SPEED_CELLS), shaft.times[-1]]
     speeds = analysis.plain.revolutions / SPEED_CELLS / np.diff(marks)
@@ -41,6 +39,13 @@ def picture_arrays(analysis: Analysis, orders: Mapping[str, float], found: Mappi
         "envelope_spectrum": _cells(spectra, SPECTRUM_REACH * top, SPECTRUM_CELLS, band),
         "speed_profile": np.array([(marks[1:] + marks[:-1]) / 2, 60 * speeds], np.float32),
     }
+
+
+def _plainest(plain: Floats, whitened: Floats) -> tuple[bool, Floats]:
+    """Whether only the plain bands show a part, and the prominences to draw, shaped (parts, bands)."""
+    plain, whitened = np.nan_to_num(plain[..., 1]), np.nan_to_num(whitened[..., 1])
+    is_plain = bool(plain.max() >= SIGNIFICANT > whitened.max())
+    return is_plain, plain if is_plain else whitened
 
 
 def _cells(spectra: Spectrogram, top: float, count: int, bands: int | slice) -> Floats:
@@ -76,15 +81,13 @@ class Pictures:
             return np.array([np.repeat(orders, 3), np.tile([low, high, np.nan], len(orders)) * tallest])
 
         layers: list[Layer] = []
-        plain, whitened = (np.nan_to_num(self._array(name)[-1, ..., 1]).max(axis=1) for name in LINES)
-        is_plain = plain.max() >= SIGNIFICANT > whitened.max()
-        prominence = plain if is_plain else whitened
+        is_plain, prominence = _plainest(*(self._array(name)[-1] for name in LINES))
         for lane, (part, order) in enumerate(self.orders.items()):  # each has a lane above the spectrum
             harmonics, low = order * np.arange(1, 9), 1.35 - 0.1 * lane
             sidebands = (harmonics[:3, None] + self.machine.sideband_spacing(part) * np.array([-2, -1, 1, 2])).ravel()
             x, y = np.hstack([cursors(harmonics, low, low + 0.08), cursors(sidebands, low, low + 0.03)])
             layers.append(Line(x, y, f"{part} {order:.2f}"))
-            if prominence[BEARING_PARTS.index(part)] >= SIGNIFICANT:
+            if prominence[BEARING_PARTS.index(part)].max() >= SIGNIFICANT:
                 x, y = cursors(harmonics, 0, low)
                 layers.insert(0, Line(x, y, tone="muted", dashed=True))
         return Figure(

@@ -21,17 +21,18 @@ LEAST_DEPTH = 1e-3  # of an envelope's mean. A signal of pure tones has no noise
 # Sound bearings modulate a whitened envelope by a few percent, which enough samples would lift out of any noise.
 SOUND_DEPTH = 0.011
 LONG_REVOLUTIONS = 150
+WEAKEST_FACTOR = 2.5  # a family's typical height is at most this many times its weakest harmonic's
 
 
 @dataclass(frozen=True)
 class Spectrogram:
     """Amplitude spectra against shaft order, shaped (bands, orders).
 
-    floor  the local median of each spectrum, which is its noise
-    level  each signal's mean, shaped (bands, 1)
-    speed  the shaft's mean speed, in Hz
-    reach  the highest order that each band passes
-    steady whether the speed changes so little that the mains frequency keeps one order
+    floor    the local median of each spectrum, which is its noise
+    level    each signal's mean, shaped (bands, 1)
+    speed    the shaft's mean speed, in Hz
+    reach    the highest order that each band passes
+    signals  what was transformed, at equal angles of `shaft`
     """
 
     amplitude: Floats
@@ -40,7 +41,8 @@ class Spectrogram:
     revolutions: float
     speed: float
     reach: Floats
-    steady: bool
+    signals: Floats
+    shaft: Shaft
 
     @classmethod
     def of(cls, values: Floats, bins: int, shaft: Shaft, reach: Floats, depth: float = LEAST_DEPTH) -> "Spectrogram":
@@ -51,7 +53,6 @@ class Spectrogram:
         from scipy import fft
 
         revolutions, speed = turns(shaft)
-        lag = np.ptp(shaft.times - shaft.revolutions / speed)  # in seconds, behind a steady shaft
         window = hann(values.shape[1])
         mean = (values * window).sum(axis=1, keepdims=True) / window.sum()
         spectra = fft.rfft((values - mean) * window, PADDING * len(window))[:, : PADDING * bins]
@@ -59,7 +60,21 @@ class Spectrogram:
         amplitude[:, 0] = 0.0
         floor = noise_floor(amplitude, PADDING * max(math.ceil(revolutions), FLOOR_BINS))
         least = np.maximum(depth * np.abs(mean), 1e-5 * amplitude.max(axis=1, keepdims=True)) + np.float32(1e-12)
-        return cls(amplitude, np.maximum(floor, least), mean, revolutions, speed, reach, bool(lag < 0.01))
+        return cls(amplitude, np.maximum(floor, least), mean, revolutions, speed, reach, values, shaft)
+
+    @cached_property
+    def steady(self) -> bool:
+        """Whether the speed changes so little that the mains frequency keeps one order."""
+        lag = self.shaft.times - self.shaft.revolutions / turns(self.shaft)[1]  # in seconds, behind a steady shaft
+        return bool(lag.max() - lag.min() < 0.01)
+
+    @cached_property
+    def swing(self) -> float:
+        """The range of the speed, as a share of its mean."""
+        if len(self.shaft.times) == 2:
+            return 0.0
+        spans = np.diff(equal_angles(self.shaft, 16), append=self.shaft.times[-1])
+        return float(np.ptp(spans.mean() / spans))
 
     @cached_property
     def spacing(self) -> float:
@@ -84,6 +99,23 @@ class Spectrogram:
         points = (orders / self.spacing + 0.5).astype(np.intp)
         points[points.view(np.uintp) >= self.amplitude.shape[1]] = 0  # negative ones too
         return points
+
+    def typical_height(self, trials: Floats, count: int) -> Floats:
+        """Of the families at these orders, (bands, trials): a geometric mean, held down by the weakest line."""
+        lines = self.prominence.take(self.index(np.arange(1, count + 1)[:, None] * trials), axis=1)
+        return np.minimum(lines.prod(axis=1) ** (1 / count), WEAKEST_FACTOR * lines.min(axis=1))
+
+    def against_time(self, band: int) -> "Spectrogram":
+        """One band's spectrum if the shaft were steady. What follows the clock, and not the shaft, is sharp there."""
+        from scipy import fft
+
+        times, angles, own = self.shaft.times, self.shaft.revolutions, slice(band, band + 1)
+        moments = np.linspace(times[0], times[-1], self.signals.shape[1], endpoint=False)
+        shares = np.interp(moments, times, (angles - angles[0]) / (angles[-1] - angles[0]))
+        values = interpolated(fft.rfft(self.signals[own], norm="forward"), shares)
+        steady = Shaft(times[[0, -1]], np.array([0, self.revolutions]))
+        timed = Spectrogram.of(values, self.amplitude.shape[1] // PADDING, steady, self.reach[own])
+        return replace(timed, floor=self.floor[own])
 
     def faster(self, factor: float) -> "Spectrogram":
         """The same spectra, if the shaft really turned this many times as fast."""

@@ -28,6 +28,7 @@ class Spectrum(NamedTuple):
     samples: int
     seconds: float
     spread: float
+    resampled: bool = False
 
     @classmethod
     def of(cls, signal: Floats, sample_rate: float) -> "Spectrum":
@@ -50,8 +51,11 @@ class Spectrum(NamedTuple):
         """
         size = np.abs(self.bins) + np.float32(1e-20)
         floor = noise_floor(size, FLOOR_BINS)
-        floor = np.maximum(floor, floor.mean() / GREATEST_GAIN + np.float32(1e-12))
-        return self.bins * (np.minimum(1, TONE * floor / size) / np.maximum(size, WHITE_CEILING * floor))
+        least = floor.mean() / GREATEST_GAIN + np.float32(1e-12)
+        # Beyond a filter's cut-off, a resampled signal holds only the errors of resampling, which follow the gears.
+        bins = self.bins * (floor >= least) if self.resampled else self.bins
+        floor = np.maximum(floor, least)
+        return bins * (np.minimum(1, TONE * floor / size) / np.maximum(size, WHITE_CEILING * floor))
 
     def at_times(self, times: Floats) -> "Spectrum":
         """The spectrum of the signal's values at these times, taken as evenly spaced.
@@ -60,7 +64,8 @@ class Spectrum(NamedTuple):
         """
         size = np.abs(self.bins) + np.float32(1e-20)
         quiet = self.bins * np.minimum(1, TONE * noise_floor(size, FLOOR_BINS) / size)
-        return Spectrum.of(interpolated(quiet, times / self.seconds), len(times) / (times[-1] - times[0]))
+        values = interpolated(quiet, times / self.seconds)
+        return Spectrum.of(values, len(times) / (times[-1] - times[0]))._replace(resampled=True)
 
 
 @lru_cache(maxsize=16)

@@ -159,9 +159,13 @@ class Combs(NamedTuple):
         beyond = 6.0 * ((self.spacing < lowest) | (self.spacing > highest))
         return Combs(self.spacing, self.total + prior - beyond, self.own - beyond)
 
+    @property
+    def odds(self) -> Floats:
+        return np.minimum(self.total, self.own)
+
     def best(self, least: float, among: Mask | bool = True) -> Comb:
         """The best series, if both its odds reach `least`."""
-        odds = np.where(among, np.minimum(self.total, self.own), -np.inf)
+        odds = np.where(among, self.odds, -np.inf)
         if odds.max(initial=-np.inf) < least:
             return Comb()
         # Spacings that differ by a rounding tie on their own lines.

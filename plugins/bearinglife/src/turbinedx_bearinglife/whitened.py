@@ -28,12 +28,14 @@ class Impulsiveness(NamedTuple):
     lasting    what a quarter of them reach, so that one or two shocks do not count
     regular    the factor by which strictly periodic modulation, such as a gear mesh's, raises both
     frequency  the band's centre, in Hz
+    cycles     of the strongest such modulation, in the record
     """
 
     highest: float = NOISE_KURTOSIS
     lasting: float = NOISE_KURTOSIS
     regular: float = 1.0
     frequency: float = math.nan
+    cycles: float = 0.0
 
 
 class Whitened(NamedTuple):
@@ -66,7 +68,8 @@ class Whitened(NamedTuple):
                     worst, roughest = found, envelope
         worst = worst._replace(highest=highest)
         if roughest is not None and worst.lasting > 1.5 * NOISE_KURTOSIS:
-            worst = worst._replace(regular=_periodic_factor(roughest))
+            regular, cycles = _periodic_part(roughest)
+            worst = worst._replace(regular=regular, cycles=cycles)
         return cls(np.array(slow), np.ptp(edges, axis=1).astype(float), worst)
 
     def most_modulated(self, first: int) -> Complexes:
@@ -86,11 +89,12 @@ def _kurtosis(envelope: Floats, frequency: float) -> Impulsiveness:
     return Impulsiveness(float(each[-1]), float(each[-STRETCHES // 4]), 1.0, frequency)
 
 
-def _periodic_factor(envelope: Floats) -> float:
+def _periodic_part(envelope: Floats) -> tuple[float, float]:
     """Noise whose power follows g(t), of mean 1, has mean(g²) times the kurtosis. Its lines give the periodic g."""
     from scipy import fft
 
     sizes = np.abs(fft.rfft(envelope, norm="forward"))[STRETCHES:]
     if not sizes.size:
-        return 1.0
-    return 1 + 2 * float(np.square(sizes[sizes > PERIODIC_LINE * noise_floor(sizes, 256)]).sum())
+        return 1.0, 0.0
+    sizes *= sizes > PERIODIC_LINE * noise_floor(sizes, 256)
+    return 1 + 2 * float(np.square(sizes).sum()), float(STRETCHES + sizes.argmax())

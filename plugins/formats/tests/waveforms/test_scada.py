@@ -100,7 +100,7 @@ def test_a_record_waits_for_its_row_and_resuming_equals_a_whole_run():
 def test_a_value_that_was_used_and_then_changed_is_refused():
     turbinedx.run(spec(), resume=True)
     write_table([row.replace(",1000,0", ",1000,7").replace(",2001,1", ",2001,7") for row in ROWS])
-    with pytest.raises(InputError, match="changed after it was used"):
+    with pytest.raises(InputError, match="or what a table says of its time, changed after it was used"):
         turbinedx.run(spec(), resume=True)
 
 
