@@ -48,7 +48,7 @@ def search_record(analysis: Analysis, machine: Machine, signal: Floats) -> dict[
         lines = arrays[name] = np.full((len(BEARING_PARTS), len(search.spectra.reach), len(Families._fields)), np.nan)
         for part in machine.orders:
             lines[BEARING_PARTS.index(part)] = np.transpose(search.families(part, whitened=search is whitened))
-    order, prominence = np.nan_to_num(np.hstack(list(arrays.values()))).reshape(-1, len(Families._fields)).T[:2]
+    order, prominence = np.fmax(np.hstack(list(arrays.values())), 0).reshape(-1, len(Families._fields)).T[:2]
     rival = speed.rival(order[prominence.argmax()], machine) if prominence.max() >= SIGNIFICANT else math.nan
     # A line that gave the speed and then proved to be no fault's has settled nothing.
     settled = speed.basis > Basis.FAULT_LINE or (analysis.fits_one_part and prominence.max() >= SIGNIFICANT)

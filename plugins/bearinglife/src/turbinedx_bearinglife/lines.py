@@ -60,10 +60,13 @@ class Search:
 
     def energy(self, part: str) -> float:
         """The root sum of squares of all bands, within the slip of the part's order and its harmonics."""
-        centres = self.orders[part] * np.arange(1, HARMONICS[part] + 1)[:, None]
-        near = (np.abs(self.spectra.orders - centres) <= self.slip * centres + self.bin).any(axis=0)
+        spectra, near = self.spectra, np.zeros(len(self.spectra.orders), bool)
+        for harmonic in range(1, HARMONICS[part] + 1):
+            centre = harmonic * self.orders[part]
+            low, high = ((centre + side * (self.slip * centre + self.bin)) / spectra.spacing for side in (-1, 1))
+            near[max(math.ceil(low), 0) : math.floor(high) + 1] = True
         # A line of amplitude 1 sums to 3: the window's noise bandwidth of 1.5 bins, at two points a bin.
-        return math.sqrt(np.square(self.spectra.amplitude[:, near]).sum() / 3)
+        return math.sqrt(np.square(spectra.amplitude.compress(near, axis=1)).sum() / 3)
 
     def families(self, part: str, whitened: bool) -> Families:
         """For each band, the part's best family.

@@ -129,7 +129,7 @@ class EnvelopeOrders(RecordExtractor):
                 f"its {len(signal):,} samples span {revolutions:.3g} revolutions, which shows no order. "
                 "Check the speed and the sample rate"
             )
-        return np.geomspace(low, high, self.bands)
+        return low * (high / low) ** (np.arange(self.bands) / max(self.bands - 1, 1))
 
     def figures(self, review: Review) -> list[Figure]:
         orders = self.bearing.fault_orders()

@@ -43,15 +43,16 @@ def picture_arrays(analysis: Analysis, orders: Mapping[str, float], found: Mappi
 
 def _plainest(plain: Floats, whitened: Floats) -> tuple[bool, Floats]:
     """Whether only the plain bands show a part, and the prominences to draw, shaped (parts, bands)."""
-    plain, whitened = np.nan_to_num(plain[..., 1]), np.nan_to_num(whitened[..., 1])
+    plain, whitened = np.fmax(plain[..., 1], 0), np.fmax(whitened[..., 1], 0)
     is_plain = bool(plain.max() >= SIGNIFICANT > whitened.max())
     return is_plain, plain if is_plain else whitened
 
 
 def _cells(spectra: Spectrogram, top: float, count: int, bands: int | slice) -> Floats:
     """The highest prominence in each of `count` cells up to the order `top`."""
-    starts = np.rint(np.linspace(0, top, count + 1) / spectra.spacing).astype(int).clip(max=len(spectra.orders) - 1)
-    return np.maximum.reduceat(spectra.prominence[bands], starts, axis=-1)[..., :-1].clip(max=6e4).astype(np.float16)
+    cell, last = top / count / spectra.spacing, len(spectra.orders) - 1
+    starts = np.minimum(np.arange(count + 1) * cell + 0.5, last).astype(int)
+    return np.minimum(np.maximum.reduceat(spectra.prominence[bands], starts, axis=-1)[..., :-1], 6e4).astype(np.float16)
 
 
 def _centres(top: float, count: int) -> Floats:

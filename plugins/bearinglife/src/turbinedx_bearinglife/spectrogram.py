@@ -54,9 +54,11 @@ class Spectrogram:
 
         revolutions, speed = turns(shaft)
         window = hann(values.shape[1])
-        mean = (values * window).sum(axis=1, keepdims=True) / window.sum()
-        spectra = fft.rfft((values - mean) * window, PADDING * len(window))[:, : PADDING * bins]
-        amplitude = np.abs(spectra) * (2 / window.sum())
+        area = (len(window) - 1) / 2
+        mean = np.einsum("ij,j", values, window)[:, None] / area
+        padded = np.zeros((len(values), PADDING * len(window)), np.float32)
+        np.multiply(values - mean, window, out=padded[:, : len(window)])
+        amplitude = np.abs(fft.rfft(padded)[:, : PADDING * bins]) * (2 / area)
         amplitude[:, 0] = 0.0
         floor = noise_floor(amplitude, PADDING * max(math.ceil(revolutions), FLOOR_BINS))
         least = np.maximum(depth * np.abs(mean), 1e-5 * amplitude.max(axis=1, keepdims=True)) + np.float32(1e-12)
@@ -87,7 +89,10 @@ class Spectrogram:
     @cached_property
     def prominence(self) -> Floats:
         """Amplitude over the floor, and zero beyond a band's reach."""
-        return self.amplitude / self.floor * (self.orders <= self.reach[:, None])
+        heights = self.amplitude / self.floor
+        for band, end in zip(heights, self.orders.searchsorted(self.reach, "right").tolist(), strict=True):
+            band[end:] = 0
+        return heights
 
     @cached_property
     def excess(self) -> Floats:
@@ -103,7 +108,7 @@ class Spectrogram:
     def typical_height(self, trials: Floats, count: int) -> Floats:
         """Of the families at these orders, (bands, trials): a geometric mean, held down by the weakest line."""
         lines = self.prominence.take(self.index(np.arange(1, count + 1)[:, None] * trials), axis=1)
-        return np.minimum(lines.prod(axis=1) ** (1 / count), WEAKEST_FACTOR * lines.min(axis=1))
+        return np.minimum(lines.prod(axis=1) ** np.float32(1 / count), WEAKEST_FACTOR * lines.min(axis=1))
 
     def against_time(self, band: int) -> "Spectrogram":
         """One band's spectrum if the shaft were steady. What follows the clock, and not the shaft, is sharp there."""
@@ -133,8 +138,11 @@ def length_factor(revolutions: float) -> float:
 
 def mains_present(spectra: Spectrogram, frequencies: Sequence[float]) -> list[float]:
     """Those of these frequencies, in Hz, for which the spectra have a line at one, two or three times it."""
-    lines = spectra.prominence[:, spectra.index(np.outer(frequencies, [1, 2, 3]) / spectra.speed)].max(axis=(0, 2))
-    return [hz for hz, height in zip(frequencies, lines, strict=True) if spectra.steady and height >= LINE]
+    if not spectra.steady:
+        return []
+    points = spectra.index(np.array([[hz, 2 * hz, 3 * hz] for hz in frequencies]) / spectra.speed)
+    lines = spectra.prominence.take(points, axis=1).max(axis=(0, 2))
+    return [hz for hz, height in zip(frequencies, lines.tolist(), strict=True) if height >= LINE]
 
 
 def on_mains(spectra: Spectrogram, orders: Floats, frequencies: Sequence[float]) -> Mask:

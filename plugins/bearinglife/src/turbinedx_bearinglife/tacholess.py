@@ -16,6 +16,8 @@ SHARPER = 1.3  # the gain in sharp lines for which a changing speed is believed
 NEW_LINES = 2.0  # the sharpness of one line at 30 times the floor, or of three at 8
 LEFT_OVER = 0.1  # of the sharpness of steady lines may remain in their skirts once they are cut down
 WANDERING = 0.006  # the speed's relative deviation, beyond which lines that move are not merely slipping
+TESTING_ORDER = 5  # lower lines stay sharp under a change of speed that smears a fault's harmonics
+TESTED_LINES = 6
 
 
 def find_speed(carriers: Sequence[Complexes], steady: Shaft, machine: Machine) -> Speed:
@@ -23,6 +25,8 @@ def find_speed(carriers: Sequence[Complexes], steady: Shaft, machine: Machine) -
     seconds = float(steady.times[-1])
     tones = [Tones(bins, seconds, steady) for bins in carriers]
     still = mean_speed(tones, steady, machine)
+    if still.basis > Basis.STATED and _plainly_steady(tones[-1]):
+        return still
     # Sharp lines may be the mains or another machine, under which the shaft's own lines move.
     moving = [each.without_sharp_lines() for each in tones]
     seems_steady = still.basis > Basis.STATED or sum(len(each.steady_lines) for each in tones) >= 2
@@ -60,3 +64,13 @@ def _frame(revolutions: float, meshes: Sequence[float]) -> float:
     """Revolutions in a frame: enough to part the lines, and few enough for the speed to change little."""
     shortest = min(4, revolutions / 5, *(max(1, 128 / mesh) for mesh in meshes))
     return float(np.clip(revolutions / 20, shortest, 8))
+
+
+def _plainly_steady(envelope: Tones) -> bool:
+    """Whether the highest lines are sharp, at orders where a change of speed would show.
+
+    The signal's own lines cannot say so, since any number of them may be another machine's.
+    """
+    lines = envelope.lines
+    tested = envelope.sharp[~envelope.hum[lines] & (lines * envelope.spectra.spacing >= TESTING_ORDER)][:TESTED_LINES]
+    return len(tested) == TESTED_LINES and tested.mean() >= 0.8

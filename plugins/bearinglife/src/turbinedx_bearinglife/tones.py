@@ -15,6 +15,7 @@ NEAR, AROUND = 2, 8  # bins to each side. A steady tone lies within the first, a
 SHARP_SHARE = 0.7
 HARMONICS = np.arange(1.0, 25.0)
 KEPT = HARMONICS % np.array([[np.inf], [2], [3], [5], [7]]) > 0  # all of them, and all but every 2nd, 3rd, 5th or 7th
+KEPT_UP_TO = KEPT[:, None] * np.tri(len(HARMONICS))  # the same, for a series that ends at each harmonic
 PRESENT = 0.4  # the chance that any one shaft harmonic shows
 CANDIDATES = 30
 FARTHEST = 4.6  # a rival speed is sought within this factor, which covers 12 kHz taken for 48 or 51.2
@@ -118,7 +119,7 @@ class Tones:
 def joint_evidence(carriers: Sequence[Tones], orders: Floats) -> Floats:
     """The log odds for lines at these orders. A line counts in each carrier that has it, and its absence once."""
     each = np.array([tones.evidence[tones.spectra.index(orders)] for tones in carriers])
-    return each.clip(min=0).sum(axis=0) + each.max(axis=0).clip(max=0)
+    return np.maximum(each, 0).sum(axis=0) + np.minimum(each.max(axis=0), 0)
 
 
 class Comb(NamedTuple):
@@ -150,8 +151,8 @@ class Combs(NamedTuple):
         odds = joint_evidence(carriers, orders)
         trials = np.log(0.24 * carriers[0].spectra.revolutions * orders * np.sqrt(HARMONICS))
         # A shaft may show only its first few harmonics, so the series may end anywhere.
-        sums = (odds * KEPT[:, None]).cumsum(axis=2)
-        return cls(spacing, (sums[0] - np.maximum(trials, 1)).max(axis=1), sums[1:].max(axis=2).min(axis=0))
+        sums = KEPT_UP_TO @ odds.T
+        return cls(spacing, (sums[0] - np.maximum(trials.T, 1)).max(axis=0), sums[1:].max(axis=1).min(axis=0))
 
     def with_prior(self, lowest: float, highest: float) -> "Combs":
         """With the odds for a given speed that is right to 1.5% in half of all cases, and seldom beyond this range."""

@@ -32,13 +32,14 @@ def follow(carriers: Sequence[Complexes], steady: Shaft, frame: float, seems_ste
     about `frame` revolutions. If other lines make it seem steady, a short record is given up unless one plainly moves.
     """
     count = round(2 * turns(steady)[0] / frame) - 1  # they overlap by half
-    waves = [(oversampled(bins, 6), len(bins)) for bins in carriers if len(bins) > LOWEST_POINT * count]
-    if count < FEWEST_FRAMES or not waves:
+    carriers = [bins for bins in carriers if len(bins) > LOWEST_POINT * count]
+    if count < FEWEST_FRAMES or not carriers:
         return None
-    shaft, middles = steady, np.arange(1, count + 1) / (count + 1)
-    frames = [_frames(*wave, shaft, count) for wave in waves]
+    frames = [_steady_frames(bins, count) for bins in carriers]
     if seems_steady and count <= FEW_FRAMES and not any(map(_has_moving_line, frames)):
         return None
+    waves = [(oversampled(bins, 6), len(bins)) for bins in carriers]
+    shaft, middles = steady, np.arange(1, count + 1) / (count + 1)
     shifts = _aligned(frames, WIDEST, with_all=False)
     # A line that moves quickly is smeared within a frame. In the next pass, at equal angles, it is less so.
     steep = np.abs(np.diff(shifts)).max() > STEEPEST / 4
@@ -75,14 +76,31 @@ def _needed(frames: int) -> float:
     return 4 + 60 / frames
 
 
-def _frames(wave: Floats, bins: int, shaft: Shaft, count: int) -> Complexes:
-    """Short spectra at equal angles, (frames, points). There are two points a bin, and noise has a power of 1."""
+def _steady_frames(bins: Complexes, count: int) -> Complexes:
     from scipy import fft
 
-    hop = fft.next_fast_len(math.ceil(2.4 * bins / (count + 1)), real=True)
-    values = _between(wave, equal_angles(shaft, hop * (count + 1)) * (len(wave) / shaft.times[-1]))
-    windows = sliding_window_view(values, 2 * hop)[::hop] * hann(2 * hop)
-    spectra = fft.rfft(windows, 4 * hop)[:, : int(3.6 * bins) // (count + 1)]
+    return _spectra(fft.irfft(bins, _hop(len(bins), count) * (count + 1), norm="forward"), len(bins), count)
+
+
+def _frames(wave: Floats, bins: int, shaft: Shaft, count: int) -> Complexes:
+    """At equal angles of this shaft."""
+    positions = equal_angles(shaft, _hop(bins, count) * (count + 1)) * (len(wave) / shaft.times[-1])
+    return _spectra(_between(wave, positions), bins, count)
+
+
+def _hop(bins: int, count: int) -> int:
+    from scipy import fft
+
+    return int(fft.next_fast_len(math.ceil(2.4 * bins / (count + 1)), real=True))
+
+
+def _spectra(values: Floats, bins: int, count: int) -> Complexes:
+    """Of `count` short frames, (frames, points). There are two points a bin, and noise has a power of 1."""
+    from scipy import fft
+
+    halves = values.reshape(count + 1, -1)
+    windows = np.concatenate([halves[:-1], halves[1:]], axis=1) * hann(2 * halves.shape[1])
+    spectra = fft.rfft(windows, 2 * windows.shape[1])[:, : int(3.6 * bins) // (count + 1)]
     some = np.sort(np.abs(spectra[:: max(count // 15, 1)]), axis=0)
     spectra *= 1 / (noise_floor(some[len(some) // 2], 64) + np.float32(1e-20))
     # A shock raises a whole frame, which must not pass for lines.

@@ -59,7 +59,7 @@ class Whitened(NamedTuple):
         fewest = min(FEWEST_BINS, edges[-1, 1] - edges[-1, 0])
         for (low, high), frequency in zip(edges.tolist(), [*frequencies, math.nan], strict=True):
             envelope = squared_envelope(white[low:high], kept)
-            envelope /= envelope.mean() + np.float32(1e-30)
+            envelope *= len(envelope) / (np.einsum("i->", envelope) + np.float32(1e-30))
             slow.append(fft.rfft(np.minimum(envelope, CEILING), norm="forward")[:kept])
             if high - low >= fewest:
                 found = _kurtosis(envelope, frequency)
@@ -84,8 +84,9 @@ def _kurtosis(envelope: Floats, frequency: float) -> Impulsiveness:
     if not length:
         return Impulsiveness()
     stretches = envelope[edge : edge + STRETCHES * length].reshape(STRETCHES, length)
+    sums = np.einsum("ij->i", stretches)
     # A band's own kurtosis is 1.5 times the mean square of its squared envelope, over the square of its mean.
-    each = np.sort(1.5 * length * np.einsum("ij,ij->i", stretches, stretches) / (stretches.sum(axis=1) ** 2 + 1e-30))
+    each = np.sort(1.5 * length * np.einsum("ij,ij->i", stretches, stretches) / (sums**2 + 1e-30))
     return Impulsiveness(float(each[-1]), float(each[-STRETCHES // 4]), 1.0, frequency)
 
 
