@@ -39,6 +39,8 @@ provides:
   bearinglife: [
     detector/bearing-fault, detector/health-levels, feature/envelope-orders, feature/health-index,
     feature/orders-paper, model/arma, model/paris, model/paris-paper, source/simulate-bearing, track/wang-paper]
+  behaviour: [
+    detector/power-loss, detector/running-hot, feature/normal-behaviour, source/simulate-temperatures]
   bsas: [
     detector/filter-bank, filter/bat, filter/bat-paper, filter/bootstrap-paper, filter/bsas, filter/bsas-paper,
     filter/genetic-paper, model/dfig, model/dfig-2mw, model/dfig-paper, optimiser/bsas, resampler/genetic,

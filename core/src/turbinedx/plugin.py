@@ -31,18 +31,19 @@ from turbinedx.roles.detector import AssetDetector, Detector, FarmDetector
 from turbinedx.roles.feature import FarmExtractor, FeatureExtractor, FrameExtractor, RecordExtractor, TableExtractor
 from turbinedx.roles.filter import Filter, ParticleFilter, Step
 from turbinedx.roles.hooks import hookimpl
-from turbinedx.roles.model import LinearForm, LinearModel, Row, StateModel, TrackReview, normal_log_density
+from turbinedx.roles.model import LinearForm, LinearModel, Remark, Row, StateModel, TrackReview, normal_log_density
 from turbinedx.roles.opening import Opening, noise_of_changes
 from turbinedx.roles.optimiser import Optimiser, Optimum, Problem
 from turbinedx.roles.outlook import Horizon, Outlook
 from turbinedx.roles.resampler import Evidence, IndexResampler, Resampler
 from turbinedx.roles.source import RecordSource, Source, TableSource, simulated_assets
-from turbinedx.roles.stage import FarmReview, Review
+from turbinedx.roles.stage import WHOLE_FARM, FarmReview, Review
 
 __all__ = [
     "BEARING_PARTS",
     "SECONDS",
     "TRUTH",
+    "WHOLE_FARM",
     "AssetDetector",
     "Band",
     "Bars",
@@ -93,6 +94,7 @@ __all__ = [
     "RecordExtractor",
     "RecordRef",
     "RecordSource",
+    "Remark",
     "Resampler",
     "Review",
     "Row",

@@ -85,13 +85,13 @@ def _findings(about: Asset, events: list[Event], forecast: Forecast | None, lag:
 
 
 def _open_events(events: list[Event], unit: str | None) -> list[Finding]:
-    """The gravest open event of each kind, with its latest evidence."""
+    """The gravest open events of each kind, with their latest evidence."""
     found: list[Finding] = []
-    shown: set[tuple[str, str]] = set()
+    shown: dict[tuple[str, str], str] = {}
     for event in sorted(events, key=lambda event: (SEVERITIES.index(event["severity"]), event["start_s"])):
         outranked = event["severity"] == "info" and any(detector == event["detector"] for detector, _ in shown)
-        if event["end"] is None and (event["detector"], event["kind"]) not in shown and not outranked:
-            shown.add((event["detector"], event["kind"]))
+        kind = event["detector"], event["kind"]
+        if event["end"] is None and not outranked and shown.setdefault(kind, event["severity"]) == event["severity"]:
             evidence = event["message"] if event["latest"] in (None, event["message"]) else f"latest: {event['latest']}"
             since = moment(event["time"], event["row"], unit)
             found.append((event["severity"].upper(), f"{event['title']} since {since} ({evidence})"))
@@ -110,6 +110,8 @@ def _life(forecast: Forecast, about: Asset) -> list[Finding]:
     old = forecast["time"] != about["last"]
     when = f", as forecast at {moment(forecast['time'], forecast['row'], about['time_unit'])}" if old else ""
     low, middle, high = (number(life, 2) for life in (forecast["p05"], forecast["p50"], forecast["p95"]))
+    if condition == "withheld":
+        return [] if about["undecided"] and not old else [("NOT JUDGED", f"the model gives no life{when}")]
     if condition == "learning" or (not forecast["horizon"] and condition != "at-threshold"):
         return [("NOT JUDGED", f"too few rows for a forecast{when}")]
     if condition == "at-threshold":
@@ -128,7 +130,7 @@ def _life(forecast: Forecast, about: Asset) -> list[Finding]:
         when = when or f" up to {moment(forecast['time'], forecast['row'], about['time_unit'])}"
         seen = f"no degradation seen in {forecast['column']}{when}"
         return [("NOT JUDGED", f"{seen}; forecast.at leaves out the later rows") if old else ("OK", seen)]
-    lines = [line]
+    lines = [about["remark"], line] if "remark" in about and not old else [line]
     if chances := [
         f"{percent(c['chance'])} within {c['within']:g} {unit}" for c in forecast["chances"] if c["chance"] is not None
     ]:

@@ -71,6 +71,7 @@ class Asset(TypedDict, total=False):
     last: ShownTime | None
     time_unit: str | None
     undecided: list[str]
+    remark: str  # the model's, only where it describes the level's course
     error: str | None
     verdict: str | None
     reasons: list[str]

@@ -36,7 +36,7 @@ def _events(document: Document) -> Grid:
 def _forecasts(document: Document) -> Grid:
     rows = []
     for f in sorted(document["forecasts"], key=lambda forecast: -forecast["row"]):
-        absent = "" if f["condition"] == "learning" else "beyond the horizon"
+        absent = "" if f["condition"] in ("learning", "withheld") else "beyond the horizon"
         lives = [absent if life is None else f"{number(life)} {f['unit']}" for life in (f["p05"], f["p50"], f["p95"])]
         if f["condition"] == "no-degradation":  # these quantiles rest on age alone
             lives = ["", "", ""]

@@ -162,6 +162,8 @@ class Forecaster:
         outlook = track.filter.forecast(track.model, life.filter, horizon, rng)
         lives = np.sort(outlook.lives)
         low, middle, high, safe = quantiles(lives, [0.05, 0.5, 0.95, settings.risk])
+        if life.withheld and middle > 0:
+            return forecast | {"condition": "withheld"}
         degrading = track.model.degrading(track.filter.belief(life.filter).sample(settings.samples, rng), horizon.row)
         periods = settings.within if settings.within is not None else PERIODS_D if state.unit == "d" else ()
         beyond = float(np.isinf(lives).mean())
@@ -174,7 +176,7 @@ class Forecaster:
             "maintain_by": _moment(clock, row.time + safe),
             "condition": "unobserved"
             if life.unseen >= UNOBSERVED_ROWS
-            else _condition(middle, row.time - life.start, degrading),
+            else _condition(middle, row.time - life.start, None if life.remark else degrading),
             "chances": [
                 # Past the horizon the chance is unknown, unless every sample has already failed.
                 {

@@ -6,7 +6,7 @@ from typing import Any
 
 from turbinedx.data.state import RunningState
 from turbinedx.data.types import State
-from turbinedx.roles.model import Row
+from turbinedx.roles.model import Remark, Row
 
 STUCK_ROWS = 10
 OUTLYING_JUMP = 100.0  # times the usual change from one observation to the next
@@ -48,9 +48,14 @@ class LifeState(RunningState):
     seen: int = 0  # observations among them
     filter: Any = None  # the filter's state, once the opening rows are over
     memory: State = field(default_factory=dict)  # the model's
+    remark: Remark | None = None  # the model's, after the latest row
     rising: bool = True
     start: float = 0.0
     row: Row | None = None  # the latest
     steps: list[float] = field(default_factory=list)  # the latest times between rows
     unseen: int = 0  # rows since the last observation
     changes: Changes = field(default_factory=Changes)
+
+    @property
+    def withheld(self) -> bool:
+        return self.remark is not None and self.remark.effect != "describe"

@@ -36,6 +36,8 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
             warnings.append(f"{reason}.")
         else:
             result.assets[asset]["undecided"] += tracker.undecided()
+            if life.remark and not life.withheld:
+                result.assets[asset]["remark"] = life.remark.text
             rng = context.rng_for("review")
             made = [entry | {"time": entry["time_s"]} for entry in result.forecasts if "lives" in entry]
             sample = tracker.filter.belief(life.filter).sample(SAMPLE, rng)
@@ -92,7 +94,7 @@ def _figures(
         Band(times, level - spread, level + spread),
         Line(times, level, "tracked level"),
     ]
-    made = [entry for entry in forecasts if entry["condition"] not in ("learning", "no-degradation")]
+    made = [entry for entry in forecasts if entry["condition"] not in ("learning", "withheld", "no-degradation")]
     if made and made[-1] is forecasts[-1]:
         yield from _life_figures(estimates, track, made, y_label)
     else:

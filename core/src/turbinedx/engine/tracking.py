@@ -44,6 +44,7 @@ class Tracker:
         self.names = self.model.state_names
         self.columns = [*COLUMNS, *self.names, *(f"{name}_sd" for name in self.names)]
         self.columns += ["distinct_particles"] if mode.detail else []
+        self.about: dict[str, Column] = {}
         self.cloud: Floats | None = None
         self.untimed_s = 0.0  # spent on measuring, which a comparison does not charge to the filter
 
@@ -60,6 +61,7 @@ class Tracker:
             column = column or (table.names[0] if len(table.names) == 1 else None)
             unit = table.about(column).unit if column else ""
         self.forecaster.describe(table.clock, column or "level", unit)
+        self.about = {name: table.columns.get(name, Column()) for name in table.names}
         present = np.asarray(np.isfinite(observations).all(axis=1))
         out = np.full((len(table), len(self.columns)), np.nan)
         out[:, 0] = observations[:, 0]
@@ -71,7 +73,12 @@ class Tracker:
                 previous = self.life.row
                 if renewals and previous and any(previous.time < moment <= now for moment in renewals):
                     self.life = LifeState()
+                if self.life.remark and self.life.remark.effect == "restart":
+                    context.warn(f"row {number}: {self.life.remark.text}.")
+                    self.life = LifeState()
                 self._row(number, now, observations[index] if seen else None, inputs[index], out[index])
+                if self.life.filter is not None:
+                    self.life.remark = self.model.remark(self.life.memory, table.clock)
                 self.forecaster.after(number, self.life)
         context.row = None
         spreads = [3, *range(len(COLUMNS) + len(self.names), len(COLUMNS) + 2 * len(self.names))]
@@ -83,6 +90,8 @@ class Tracker:
         """Why the track, as it stands, does not show health."""
         changes, column = self.life.changes, self.forecaster.state.column
         reasons = [self.model.undecided(self.life.memory), self.forecaster.undecided(changes.latest)]
+        if self.life.withheld and self.life.remark:
+            reasons.append(self.life.remark.text)
         if changes.stuck:
             reasons.append(f"{column} has been stuck at {changes.latest:g} for {changes.zeros_running + 1:,} rows")
         return [reason for reason in reasons if reason]
@@ -116,8 +125,8 @@ class Tracker:
         observations = np.array([row.observation for row in seen])
         life.rising = self.forecaster.rising(float(np.median(observations[:, 0])))
         threshold = forecast.threshold if forecast else None
-        times = np.array([row.time for row in seen])
-        life.memory = self.model.begin(Opening(times, observations, threshold, life.rising))
+        times, column = np.array([row.time for row in seen]), self.forecaster.state.column
+        life.memory = self.model.begin(Opening(times, observations, threshold, life.rising, column, self.about))
         rows[0] = rows[0]._replace(dt=0.0, memory=life.memory)
         life.opening, life.filter = [], self.filter.start(self.model, rows[0], self.context.rng)
         for row in rows[:-1]:

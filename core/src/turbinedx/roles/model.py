@@ -4,11 +4,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from turbinedx.data.clock import Clock
 from turbinedx.data.documents import Forecast
 from turbinedx.data.figure import Figure
 from turbinedx.data.table import Table
@@ -38,6 +39,18 @@ class Row(NamedTuple):
     memory: State
     inputs: Floats = NO_INPUTS
     previous_inputs: Floats = NO_INPUTS
+
+
+class Remark(NamedTuple):
+    """What a model has to say of a level's course. The verdict shows the text.
+
+    describe  the life is given beside it, as a plain forecast
+    withhold  no life is given, and the asset is not judged
+    restart   the same, and the life starts again at the next row, as after maintenance
+    """
+
+    text: str
+    effect: Literal["describe", "withhold", "restart"]
 
 
 @dataclass(frozen=True)
@@ -131,6 +144,10 @@ class StateModel(Component):
 
     def undecided(self, memory: State) -> str | None:
         """Why the latest rows say nothing of health, as when they show a stopped machine."""
+        return None
+
+    def remark(self, memory: State, clock: Clock) -> Remark | None:
+        """What is odd about the level's course so far, such as that it follows the load."""
         return None
 
     def fault_modes(self) -> Mapping[str, "StateModel"]:

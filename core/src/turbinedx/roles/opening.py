@@ -1,11 +1,12 @@
 """The opening rows of a life, and what a model can learn from them."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from turbinedx.data.table import Column
 from turbinedx.data.types import Floats
 
 
@@ -23,13 +24,16 @@ class Opening:
     """A life's opening rows that have an observation, shaped (rows,) and (rows, observed).
 
     They are empty when the model is to be simulated. `threshold` is the forecast's, if there is one, and
-    `rising` says whether the level fails by rising to it. The properties are of the first observed column.
+    `rising` says whether the level fails by rising to it. `column` is the tracked one's name, and
+    `columns` has all of the table's, in order. The properties are of the first observed column.
     """
 
     times: Floats = field(default_factory=lambda: np.empty(0))
     observations: Floats = field(default_factory=lambda: np.empty((0, 1)))
     threshold: float | None = None
     rising: bool = True
+    column: str = ""
+    columns: Mapping[str, Column] = field(default_factory=dict)
 
     @property
     def sign(self) -> float:

@@ -9,6 +9,8 @@ from turbinedx.data.table import Table
 from turbinedx.roles.component import Component
 from turbinedx.roles.context import Context, RaisedEvent
 
+WHOLE_FARM = "whole farm"  # the asset of a farm-wide stage's event that most turbines show at once
+
 
 @dataclass(frozen=True)
 class Review:

@@ -6,9 +6,23 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.plugin import Belief, Floats, Opening, Row, State, StateModel, student_log_density
+from turbinedx.plugin import (
+    Belief,
+    Clock,
+    Cloud,
+    Floats,
+    Opening,
+    Remark,
+    Row,
+    State,
+    StateModel,
+    Table,
+    student_log_density,
+)
+from turbinedx_classic.degradation_course import WINDOW, Step, Steps, Swings
 from turbinedx_classic.degradation_gauge import OPENING_ROWS, Gauge
 from turbinedx_classic.degradation_law import Damage, Law
+from turbinedx_classic.degradation_load import Followed
 
 HEAD_START = 20  # steps of healthy life that are assumed before the first row
 MARGIN = 0.5  # progress stays within this of the healthy level, the threshold and the last observations
@@ -17,14 +31,14 @@ MOST_LOG_DWELL = 30.0
 SPIKES, SPIKE_SIZE = 0.1, 0.3  # the share of observations that are spikes, and their Cauchy scale in progress
 LOST, RECALLED = 3.0, 0.3  # of particles this many noise scales from both the last observations, this share moves
 
-PAUSE = 3.3  # in usual steps; not a whole number, so that rounding never decides whether a gap is a pause
+PAUSE = 3.3  # in long steps; not a whole number, so that rounding never decides whether a gap is a pause
 STANDSTILL = 0.5  # the chance that the machine stood still in a pause
 FIRST_PIECE, PIECE_GROWTH, MOST_PIECES = 0.05, 1.1, 100  # a pause is crossed in pieces; the first is in paces
 
-RAISED_SHARE, RAISED_NOISES = 0.5, 8.0  # a level this far above the opening, by both measures, is clearly raised
+RAISED, RAISED_NOISES = 0.2, 8.0  # a level this far above the opening, by both measures, is clearly raised
 EARLIEST_ONSET = 0.08  # the least progress that is reported, however clear of the noise
-NEAR_SHARE, NEAR_NOISES = 0.15, 3.0  # a level this close to the threshold, by either measure, is near it
-STOPPED_SHARE = 0.25  # of the healthy level; two rows under it are not judged
+ONSET_NOISES = 2.0  # less progress is within the error of a noisy level
+NEAR_NOISES = 3.0  # a level this close to the threshold is near it
 
 
 class Degradation(StateModel):
@@ -33,9 +47,13 @@ class Degradation(StateModel):
     The level drifts, wanders and jumps toward the threshold, at a pace set by how quickly it came to where it is.
     The healthy level and the noise are learnt from the data, which should begin while the asset is healthy. The
     state `progress` is 0 at the healthy level and 1 at the threshold. A simulated life starts at 1 and fails at 5.
+
+    It gives no life, and says why, when the level swings by itself, follows a column such as power or speed, or has
+    suddenly fallen after damage.
     """
 
     name = "degradation"
+    state_version = 2
     continuous = True
     law: ClassVar[Law] = Law()
 
@@ -47,13 +65,27 @@ class Degradation(StateModel):
     def opening_rows(self) -> int:
         return OPENING_ROWS
 
+    def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
+        """The inputs are all the columns, which the level may follow. Text is NaN."""
+        numbers = table.frame.select_dtypes("number").reindex(columns=table.names)
+        return super().read(table, column)[0], numbers.to_numpy(dtype=float, na_value=np.nan)
+
     def begin(self, opening: Opening) -> State:
-        return {"gauge": Gauge.of(opening)}
+        return {"gauge": Gauge.of(opening), "swings": Swings(), "steps": Steps(), "followed": Followed.of(opening)}
 
     def learn(self, row: Row, posterior: Belief) -> State:
         if row.observation is None:
             return row.memory
-        return {"gauge": _gauge(row).after(row.time, float(row.observation[0]))}
+        memory, gauge = row.memory, _gauge(row).after(row.time, float(row.observation[0]))
+        if gauge.simulated or not isinstance(posterior, Cloud):
+            return memory | {"gauge": gauge}
+        progress, settled = (posterior.weights @ posterior.states[:, :2]).tolist()
+        return {
+            "gauge": gauge,
+            "swings": memory["swings"].after(progress, gauge),
+            "steps": memory["steps"].after(progress, settled, gauge),
+            "followed": memory["followed"].after(gauge.progress(gauge.recent[-1]), row.inputs),
+        }
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
         """Columns: progress, settled progress, and the log of dwell over age. None has a unit."""
@@ -65,7 +97,7 @@ class Degradation(StateModel):
         if row.dt <= 0:
             return states
         gauge, law = _gauge(row), self.law
-        step = gauge.step or row.dt
+        step, long_step = gauge.steps or (row.dt, row.dt)
         age = row.time - row.dt - gauge.start + HEAD_START * step
         low, high = sorted(map(gauge.progress, gauge.recent))
         bounds = min(low, 0.0) - MARGIN, max(high, 1.0) + MARGIN
@@ -73,7 +105,7 @@ class Degradation(StateModel):
         dwell = age * np.exp(states[:, 2].clip(-MOST_LOG_DWELL, MOST_LOG_DWELL))
         before = damage = Damage(states[:, 0].clip(*bounds), states[:, 1].clip(0.0, bounds[1]), dwell)
         # A forecast lengthens its steps slowly, and those are no pause.
-        paused = row.dt > max(PAUSE * step, (PIECE_GROWTH - 1) * (row.time - gauge.last))
+        paused = row.dt > max(PAUSE * long_step, (PIECE_GROWTH - 1) * (row.time - gauge.last))
         just_observed = not (paused or gauge.simulated) and row.time - gauge.last < 1.5 * row.dt
         # At its first row a jump looks like a spike, so it is left for `_recall` to find.
         jumping = not just_observed or row.observation is None
@@ -119,19 +151,51 @@ class Degradation(StateModel):
         """False only if the level is, and has lately been, about healthy, and is well short of the threshold."""
         gauge = _gauge(row)
         progress, settled = np.median(states[:, :2], axis=0).tolist()
-        level, noise = float(gauge.levels(np.array(progress))), gauge.measured_noise * gauge.stretch(progress)
-        raised = min(gauge.recent) - gauge.first > max(RAISED_SHARE * abs(gauge.first), RAISED_NOISES * noise)
-        near = gauge.limit - level < max(NEAR_SHARE * abs(gauge.limit), NEAR_NOISES * noise)
+        lowest = gauge.progress(min(gauge.recent)) - gauge.progress(gauge.first)
+        raised = lowest > max(RAISED, RAISED_NOISES * gauge.noise) or gauge.is_plainly_raised
+        near = 1 - progress < NEAR_NOISES * gauge.measured_noise
         onset = min(max(RAISED_NOISES * gauge.noise, EARLIEST_ONSET), self.law.onset)
+        onset = max(onset, min(ONSET_NOISES * gauge.noise, 2 * self.law.onset))
         return raised or near or max(progress, settled) > onset
 
     def undecided(self, memory: State) -> str | None:
-        gauge: Gauge = memory["gauge"]
-        if not gauge.proportional or max(gauge.recent) > STOPPED_SHARE * gauge.healthy:
+        gauge: Gauge | None = memory.get("gauge")
+        if not gauge or not gauge.is_stopped(max(gauge.recent)) or memory["steps"].fall:
             return None
         return (
             "the level is far under the healthy one, as with a stopped machine or a dead sensor, and hides any damage"
         )
+
+    def remark(self, memory: State, clock: Clock) -> Remark | None:
+        gauge: Gauge = memory["gauge"]
+        steps: Steps = memory["steps"]
+        followed: Followed = memory["followed"]
+        column = followed.column or "the level"
+
+        def told(step: Step) -> str:
+            time = clock.show(step.time)
+            when = time[:10] if isinstance(time, str) else f"{time:g} {clock.unit}".strip()
+            return f"from {gauge.sign * step.before:.3g} to {gauge.sign * step.after:.3g} near {when}"
+
+        if steps.started:
+            return Remark(f"{column} opened as at a standstill, so the healthy level is learnt from here on", "restart")
+        if other := followed.follows:
+            return Remark(f"{column} follows {other}, so it gives no life. {followed.advice}", "withhold")
+        if memory["swings"].explain(gauge):
+            return Remark(f"{column} swings by itself, so it gives no life. {followed.advice}", "withhold")
+        if steps.fall and gauge.seen - steps.fall.seen >= WINDOW:
+            return Remark(
+                f"{column} showed damage, and then went suddenly {told(steps.fall)}. Was that a repair, or the sensor? "
+                "If the machine runs, add a repair's date to track.maintenance, or check the sensor",
+                "withhold",
+            )
+        if step := steps.steady(gauge):
+            return Remark(
+                f"{column} stepped {told(step)}, and has been steady since. If a part or the sensor was changed, add "
+                "that date to track.maintenance",
+                "describe",
+            )
+        return None
 
 
 def _gauge(row: Row) -> Gauge:

@@ -9,7 +9,7 @@ import numpy as np
 from turbinedx.plugin import Floats, Opening
 
 OPENING_ROWS = 8
-USUAL_RATIO, MOST_RATIO = 5.0, 20.0  # of the threshold to the healthy level
+RATIO = 5.0  # of the threshold to the healthy level, on the scale
 CLEAR = 5.0  # a level this many scatters from zero has a meaningful ratio to others
 FARTHEST = 1e12  # in distances to the threshold; a wilder value is read as this one, so that nothing overflows
 
@@ -21,8 +21,10 @@ FIRST_DIFFERENCE, SECOND_DIFFERENCE = 1.2, 2.5
 
 KEPT_ROWS = 128  # the history is thinned to stay under this
 MOST_CREEP = 0.1  # share of the way to the threshold that may become the new healthy level
+STOPPED_SHARE = 0.25  # of the healthy level
+PLAIN_RISE, PLAIN_NOISES = 1e-4, 25.0  # progress and noise scales, of a rise that a far threshold makes look small
 CREEP_PER_ROW = 0.01  # the scale moves under the particles, so it moves slowly
-RECENT_GAPS = 9
+RECENT_GAPS = 15
 
 
 class Gauge(NamedTuple):
@@ -41,7 +43,7 @@ class Gauge(NamedTuple):
     sign: float = 1.0
     first: float = 1.0
     healthy: float = 1.0
-    limit: float = USUAL_RATIO
+    limit: float = RATIO
     proportional: bool = True
     measured_noise: float = SIMULATED_NOISE
     recent: tuple[float, ...] = (1.0, 1.0)
@@ -61,7 +63,7 @@ class Gauge(NamedTuple):
         # The median change alone: a level that mostly repeats itself is clear of any threshold that it has not met.
         sign, level, scatter = opening.sign, opening.sign * opening.level, float(np.median(opening.changes))
         if opening.threshold is None:
-            first, limit = level, level + (USUAL_RATIO - 1) * (max(abs(level), CLEAR * scatter) or 1.0)
+            first, limit = level, level + (RATIO - 1) * (max(abs(level), CLEAR * scatter) or 1.0)
         else:
             # An opening within the noise of the threshold, or past it, is not a healthy level.
             limit = sign * opening.threshold
@@ -74,38 +76,44 @@ class Gauge(NamedTuple):
         return gauge._replace(measured_noise=float(noise), recent=(level, level), simulated=False)
 
     @property
-    def ratio(self) -> float:
-        """The threshold over the healthy level, on a scale whose zero is moved to keep that within bounds."""
-        if not self.proportional:
-            return USUAL_RATIO
-        return max(self.limit / max(self.healthy, self.limit / MOST_RATIO), USUAL_RATIO)
-
-    @property
     def unit(self) -> float:
-        """The height of the healthy level over that zero."""
-        return (self.limit - self.healthy) / (self.ratio - 1)
+        """The height of the healthy level over the scale's own zero, so that the unit's zero plays no part."""
+        return (self.limit - self.healthy) / (RATIO - 1)
 
     @property
     def noise(self) -> float:
         return max(self.measured_noise, LEAST_NOISE)
 
     @property
-    def step(self) -> float:
-        """The usual time between observations, or 0 if none is known."""
-        return statistics.median(self.gaps) if self.gaps else 0.0
+    def steps(self) -> tuple[float, float] | None:
+        """A short and a long time between observations, if any is known. They differ only for uneven rows.
+
+        Rows that were merely not taken must not slow the model down, and nor are they a pause of the machine.
+        """
+        gaps = sorted(self.gaps)
+        return (gaps[len(gaps) // 4], gaps[(3 * len(gaps) - 1) // 4]) if gaps else None
+
+    @property
+    def is_plainly_raised(self) -> bool:
+        rise = self.progress(min(self.recent)) - self.progress(max(self.first, self.healthy))
+        return self.measured_noise > 0 and rise > max(PLAIN_RISE, PLAIN_NOISES * self.measured_noise)
+
+    def is_stopped(self, level: float) -> bool:
+        """Whether a level is nearly nothing, as a stopped machine or a dead sensor reads."""
+        return self.proportional and level <= STOPPED_SHARE * self.healthy
 
     def progress(self, level: float) -> float:
         """Below the healthy level the scale is mirrored, so it takes any number."""
         rise = (float(level) - self.healthy) / self.unit
-        return math.copysign(math.log1p(min(abs(rise), FARTHEST)), rise) / math.log(self.ratio)
+        return math.copysign(math.log1p(min(abs(rise), FARTHEST)), rise) / math.log(RATIO)
 
     def levels(self, progress: Floats) -> Floats:
-        rise = np.expm1(np.minimum(np.abs(progress) * math.log(self.ratio), math.log1p(FARTHEST)))
+        rise = np.expm1(np.minimum(np.abs(progress) * math.log(RATIO), math.log1p(FARTHEST)))
         return self.healthy + self.unit * np.copysign(rise, progress)
 
     def stretch(self, progress: float) -> float:
         """The change of level for a unit of progress, at this progress."""
-        return self.unit * math.log(self.ratio) * math.pow(self.ratio, abs(progress))
+        return self.unit * math.log(RATIO) * math.pow(RATIO, abs(progress))
 
     def after(self, time: float, value: float) -> "Gauge":
         """The gauge once it has seen one more observation."""

@@ -48,7 +48,7 @@ def test_la_haute_borne(read, data):
     frame["Date_time"] = pd.to_datetime(frame["Date_time"], utc=True)
     assert_same_numbers(reading.tables["R80721"], frame.drop_duplicates("Date_time").sort_values("Date_time"))
     assert reading.context.notes == ["read 420,480 rows from scada.csv.gz, and dropped 48"]
-    assert "clock change accounts for 8" in reading.warnings
+    assert "8 gaps with no rows, 8 h in all" in reading.warnings
 
 
 def test_days_and_times_of_day(data):

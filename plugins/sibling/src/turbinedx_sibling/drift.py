@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from turbinedx.plugin import (
+    WHOLE_FARM,
     Baseline,
     Column,
     Context,
@@ -47,6 +48,7 @@ class DriftState(FarmState):
     turbines: dict[str, Turbine] = field(default_factory=dict)
     links: dict[str, dict[str, gains.Link]] = field(default_factory=dict)  # by turbine and neighbour
     faults: dict[str, dict[str, short_faults.ShortFault]] = field(default_factory=dict)
+    idle_rows: bool = False
 
 
 class SiblingDrift(ScadaSettings, FarmDetector):
@@ -60,11 +62,13 @@ class SiblingDrift(ScadaSettings, FarmDetector):
     stopped           it makes no power while its neighbours do, in a wind that is enough
     no-data           its wind speed or power is missing
 
-    The last four need no baseline. A layout gives each turbine its five nearest neighbours. The statistic has a row
-    for each week, in percent: `wind_shift`, `curve_shift`, the better of the two as `drift`, and its `limit`.
+    The last four need no baseline. When most turbines show one of them at once, there is one event, for the whole
+    farm. A layout gives each turbine its five nearest neighbours. The statistic has a row for each week,
+    in percent: `wind_shift`, `curve_shift`, the better of the two as `drift`, and its `limit`.
     """
 
     name = "sibling-drift"
+    state_version = 2
 
     power: str | None = setting(
         None, "Column of active power, in any unit; without it, no stop is found and a drift is only a warning"
@@ -152,12 +156,12 @@ class SiblingDrift(ScadaSettings, FarmDetector):
     ) -> None:
         values = week.values[:, :, week.new]
         before = np.array([turbine.wind for turbine in turbines])
-        signs = short_faults.signs(values[0], values[1] if self.power else None, before, neighbours, _blamed(turbines))
+        power = values[1] if self.power else None
+        idle_rows = np.logical_or.accumulate(short_faults.idle(values[0], power)) | state.idle_rows
+        signs = short_faults.signs(values[0], power, before, neighbours, _blamed(turbines), idle_rows)
+        state.idle_rows = bool(idle_rows[-1])
         for turbine, speed in zip(turbines, carried(values[0], before)[:, -1], strict=True):
             turbine.wind = float(speed)
-        # Before its first row, a turbine is not silent.
-        born = np.array([calendar.born(name) for name in week.names])
-        signs["wind"].bad[week.times[week.new] < born[:, None]] = False
         short_faults.follow(state.faults, signs, week, calendar, self._seconds(self.persistence), context)
 
     def _judge(
@@ -196,6 +200,8 @@ class SiblingDrift(ScadaSettings, FarmDetector):
             return f"it is missing from the {layout.noun}"
         if name not in state.turbines or not state.turbines[name].weeks:
             return "no complete week yet"
+        if any(WHOLE_FARM in faults and faults[WHOLE_FARM].open for faults in state.faults.values()):
+            return "most of the farm shows one trouble at once; see the event of the whole farm"
         held, laggard = calendar.unsettled(name)
         if held >= self._seconds(self.persistence):
             return f"its last {held / 3600:.0f} h wait for the rows of {laggard}"

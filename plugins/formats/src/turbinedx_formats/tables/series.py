@@ -56,13 +56,17 @@ def report_gaps(groups: Mapping[str, Indices], times: Floats, clock: Clock, cont
             lost = steps[gaps] - usual
             count, total = count + gaps.size, total + float(lost.sum())
             longest = max(longest, (float(lost.max()), own[gaps[lost.argmax()]], asset), key=lambda gap: gap[0])
-            changes += int((at_clock_change(own[gaps]) & (lost == 3600)).sum()) if clock.dated else 0
+            changes += int((at_clock_change(own[gaps]) & (lost == 3600)).sum()) if clock.kind == "local" else 0
     if count:
         context.warn(
             f"{counted(count, 'gap')} with no rows, {_length(total)} in all. The longest is {_length(longest[0])}, "
             f"after {clock.show(longest[1])}"
             + (f" in {longest[2]}" if len(groups) > 1 else "")
-            + (f". A missing hour at a likely clock change accounts for {changes:,}" if changes else "")
+            + (
+                f". Of all the gaps, {changes:,} may be the hour of a clock change: if so, set timezone"
+                if changes
+                else ""
+            )
         )
 
 

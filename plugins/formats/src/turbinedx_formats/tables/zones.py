@@ -62,6 +62,7 @@ def second_pass(wall: Floats, repeated: Indices, groups: Sequence[Indices], dist
 
 
 def at_clock_change(times: Floats) -> np.ndarray:
-    """Whether each time is on a weekend of a month in which clocks are changed."""
+    """Whether each time is in the night to a Sunday, in a month in which clocks are changed."""
     stamps = pd.DatetimeIndex(times.astype(np.int64).view("datetime64[s]"))
-    return np.asarray((stamps.day_of_week >= 5) & stamps.month.isin([3, 4, 9, 10, 11]))
+    hours = 24 * stamps.day_of_week + stamps.hour  # from Monday. Both 22:00 on Saturday and 04:00 on Sunday are used.
+    return np.asarray((hours >= 5 * 24 + 21) & (hours <= 6 * 24 + 4) & stamps.month.isin([3, 4, 9, 10, 11]))

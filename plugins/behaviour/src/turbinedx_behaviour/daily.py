@@ -1,0 +1,293 @@
+"""What `running-hot` and `power-loss` share: a model of each turbine, whose daily residuals meet the farm's."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import field
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from turbinedx.plugin import (
+    WHOLE_FARM,
+    Baseline,
+    Context,
+    FarmDetector,
+    Floats,
+    Indices,
+    InputError,
+    Mask,
+    Period,
+    RowCount,
+    RunningState,
+    Table,
+    nan_median,
+    robust_spread,
+    setting,
+)
+from turbinedx_behaviour.days import DAY, Calendar, Rows
+from turbinedx_behaviour.excess import Excess
+from turbinedx_behaviour.farm import Daily, Farm
+from turbinedx_behaviour.operation import Operation
+
+LEAST_DAYS = 20
+SHORT_DAYS = 240  # a baseline with fewer usable days lacks a season
+STALE_DAYS = 14  # without a day that could be judged
+NEIGHBOURS = 2  # with so many, the farm's weather is known
+HELPED_DOUBT = 0.2  # of that is left where neighbours have the same weather
+FARM_WIDE = 1.5  # times the allowances of turbines that stand alone
+NOISY = 6.0  # times the floor, from which an allowance shows too little to call anything healthy
+
+
+class Turbine(RunningState):
+    """`errors` are its residuals in the baseline. `allowances` is shaped (alone or with neighbours, channels)."""
+
+    operation: Operation = field(default_factory=Operation)
+    baseline: Baseline | None = None
+    errors: Daily | None = None
+    allowances: Floats | None = None
+    days: int = 0  # that had rows
+    latest: int = 0  # of those
+    excesses: list[Excess] = field(default_factory=list)
+
+
+class DailyState(RunningState):
+    calendar: Calendar = field(default_factory=Calendar)
+    channels: list[str] = field(default_factory=list)
+    turbines: dict[str, Any] = field(default_factory=dict)
+    shared: list[Excess] = field(default_factory=list)  # what most of the farm shows, in each channel
+
+
+class Days(NamedTuple):
+    """One turbine's new days. Each has the time and number of its last row.
+
+    residuals  against the turbine's own model, shaped (days, channels); NaN while it is `training`
+    doubts     what is added to each day's allowances, since its weather lies beyond the baseline's
+    facts      whatever else the detector needs of each day
+    """
+
+    numbers: Indices
+    times: Floats
+    rows: Indices
+    training: Mask
+    residuals: Floats
+    doubts: Floats
+    facts: Floats
+
+
+class Judged(NamedTuple):
+    """Each is shaped (days, channels). `excess` is the residual less the farm's, and NaN where there is none."""
+
+    excess: Floats
+    allowance: Floats
+
+
+class DailyDetector(FarmDetector):
+    """A subclass reads its columns, sums up each day, learns from the baseline's days, and words its events."""
+
+    deviations: ClassVar[float]  # of the baseline's daily errors, which make the allowance if they exceed the floor
+
+    power: str = setting(..., "Column of active power")
+    baseline: Annotated[RowCount, Field(ge=LEAST_DAYS)] | Period = setting(
+        "52 weeks", "The healthy period, in whole days. A year holds every season"
+    )
+
+    @abstractmethod
+    def new_turbine(self) -> Turbine: ...
+
+    @abstractmethod
+    def channels(self, table: Table) -> list[str]:
+        """The names of what has residuals."""
+
+    @abstractmethod
+    def floors(self, channels: list[str]) -> Floats:
+        """The least allowance of each channel."""
+
+    @abstractmethod
+    def read(self, turbine: Any, table: Table, channels: list[str], context: Context) -> list[Floats]:
+        """The columns that it needs, starting with the power."""
+
+    @abstractmethod
+    def summarise(self, turbine: Any, rows: Rows, free: Mask, context: Context) -> tuple[list[Any], Floats]:
+        """For each day, what a model needs of it, or None if that is too little. Also the days' facts."""
+
+    @abstractmethod
+    def learn(self, turbine: Any, days: list[Any], context: Context) -> Floats:
+        """Give the turbine its model, and return the residuals of these days."""
+
+    @abstractmethod
+    def residuals(self, turbine: Any, days: list[Any], facts: Floats, context: Context) -> Floats:
+        """Shaped (days, channels). It may complete the `facts` in place."""
+
+    @abstractmethod
+    def judge(
+        self, state: DailyState, days: dict[str, Days], judged: dict[str, Judged], context: Context
+    ) -> dict[str, Table]:
+        """Raise and end each turbine's events, and return its statistics."""
+
+    @abstractmethod
+    def describe(self, channel: str, excess: float) -> str:
+        """An excess in words, such as "Gb1t is 5.2 K hotter than expected"."""
+
+    def doubts(self, turbine: Any, days: list[Any]) -> Floats:
+        return np.zeros(len(days))
+
+    def start(self, context: Context) -> DailyState:
+        return DailyState()
+
+    def step(
+        self, state: DailyState, tables: Mapping[str, Table], context: Context
+    ) -> tuple[DailyState, dict[str, Table]]:
+        settled = state.calendar.settle(tables)
+        if not state.channels:
+            state.channels = self.channels(next(iter(tables.values())))
+            state.shared = [Excess() for _ in state.channels]
+        days = {}
+        for name, feed in sorted(state.calendar.feeds.items()):
+            if name not in state.turbines:
+                state.turbines[name] = self.new_turbine()
+                state.turbines[name].excesses = [Excess() for _ in state.channels]
+            turbine, table = state.turbines[name], tables.get(name)
+            new = (
+                [table.times, table.rows.astype(float), *self.read(turbine, table, state.channels, context)]
+                if table
+                else []
+            )
+            if rows := feed.whole_days(new, settled):
+                days[name] = self._days(state, turbine, rows, context)
+            if turbine.baseline and not turbine.errors:  # it may have ended while the turbine was silent
+                turbine.baseline.ends_before(settled * DAY, state.calendar.clock, DAY)
+                self._learn_if_complete(turbine, context)
+        if not days:
+            return state, {}
+        farm = Farm({name: Daily(own.numbers, own.residuals) for name, own in days.items()})
+        self._set_allowances(state, [name for name, own in days.items() if not own.training.all()])
+        judged = {
+            name: Judged(
+                days[name].residuals - usual, _allowances(state.turbines[name], days[name], others >= NEIGHBOURS)
+            )
+            for name, (usual, others) in farm.others(0.0).items()
+        }
+        self._judge_farm(state, farm, days, context)
+        return state, self.judge(state, days, judged, context)
+
+    def _days(self, state: DailyState, turbine: Turbine, rows: Rows, context: Context) -> Days:
+        samples, facts = self.summarise(turbine, rows, turbine.operation.free(rows, context), context)
+        turbine.days, turbine.latest, first = turbine.days + len(samples), int(rows.days[-1]), 0
+        if not turbine.errors:
+            period = (
+                f"{self.baseline * rows.steps[0] / DAY:.15g} d" if isinstance(self.baseline, int) else self.baseline
+            )
+            baseline = turbine.baseline = turbine.baseline or Baseline(period, LEAST_DAYS, noun="days")
+            for day, sample in zip(rows.days.tolist(), samples, strict=True):
+                if not baseline.offer(None if sample is None else (day, sample), day * DAY, state.calendar.clock, DAY):
+                    break
+                first += 1
+            self._learn_if_complete(turbine, context)
+        residuals = np.full((len(samples), len(state.channels)), np.nan)
+        doubts = np.zeros(len(samples))
+        if usable := [index for index in range(first, len(samples)) if samples[index] is not None]:
+            chosen, own = [samples[index] for index in usable], facts[usable]
+            residuals[usable], doubts[usable] = (
+                self.residuals(turbine, chosen, own, context),
+                self.doubts(turbine, chosen),
+            )
+            facts[usable] = own
+        training = np.arange(len(samples)) < first
+        return Days(rows.days, rows.last_times, rows.last_rows.astype(int), training, residuals, doubts, facts)
+
+    def _learn_if_complete(self, turbine: Turbine, context: Context) -> None:
+        assert turbine.baseline is not None
+        if not turbine.baseline.complete:
+            return
+        numbers, samples = zip(*turbine.baseline.take(), strict=True)
+        turbine.errors = Daily(np.array(numbers), self.learn(turbine, list(samples), context))
+        if len(numbers) < SHORT_DAYS:
+            context.count(
+                f"of the turbines' baselines are much shorter than a year (under {SHORT_DAYS} usable days), so another "
+                "season may pass for a fault"
+            )
+
+    def _set_allowances(self, state: DailyState, names: list[str]) -> None:
+        """A turbine's errors are compared with those of the turbines whose baselines ended no later."""
+        ends = {name: own.baseline.bounds[1] for name, own in state.turbines.items() if own.errors}
+        waiting, floors = (
+            [name for name in names if state.turbines[name].allowances is None],
+            self.floors(state.channels),
+        )
+        for end in sorted({ends[name] for name in waiting}):
+            farm = Farm({name: state.turbines[name].errors for name in sorted(ends) if ends[name] <= end})
+            for name, (reference, others) in farm.others(0.0).items():
+                if name in waiting and ends[name] == end:
+                    errors = farm.turbines[name].values
+                    alone, helped = robust_spread(errors), np.where(others >= NEIGHBOURS, errors - reference, np.nan)
+                    enough = np.isfinite(helped).sum(axis=0) >= np.maximum(LEAST_DAYS, len(errors) / 2)
+                    spreads = np.array([alone, np.where(enough, robust_spread(helped), alone)])
+                    state.turbines[name].allowances = np.maximum(self.deviations * spreads, floors)
+
+    def _judge_farm(self, state: DailyState, farm: Farm, days: dict[str, Days], context: Context) -> None:
+        """What most turbines show at once is one event. Nothing takes out the weather here, so it needs more."""
+        limits = {name: Daily(own.numbers, _allowances(state.turbines[name], own, False)) for name, own in days.items()}
+        shared, allowances = farm.shared, FARM_WIDE * nan_median(Farm(limits).values)
+        for index, (channel, excess) in enumerate(zip(state.channels, state.shared, strict=True)):
+            for day, value, allowance in zip(
+                *(each.tolist() for each in (farm.days, shared[:, index], allowances[:, index])), strict=True
+            ):
+                if math.isnan(value):
+                    continue
+                excess.add(day, value, allowance)
+                if not excess.open:
+                    context.release(channel, WHOLE_FARM)
+                elif value > allowance / 2:
+                    message = (
+                        f"on most turbines, {self.describe(channel, excess.mean)} since "
+                        f"{state.calendar.show(excess.since)}; look for a common cause, such as weather that the "
+                        "baseline lacks"
+                    )
+                    context.hold(channel, 0, day * DAY, self.name, "warning", message, WHOLE_FARM)
+
+    def undecided(self, state: DailyState) -> dict[str, str]:
+        reasons = {name: self.why_not_judged(state, turbine) for name, turbine in state.turbines.items()}
+        return {name: reason for name, reason in reasons.items() if reason}
+
+    def why_not_judged(self, state: DailyState, turbine: Any) -> str:
+        if not turbine.errors:
+            return turbine.baseline.status if turbine.baseline else "no complete day yet"
+        if unlearnt := [state.channels[index] for index in np.flatnonzero(np.isnan(turbine.errors.values).all(axis=0))]:
+            return f"its baseline has under {LEAST_DAYS} usable days of {', '.join(unlearnt)}. Set a longer one"
+        if turbine.allowances is None:
+            return "no complete day since its baseline"
+        floors, stale = self.floors(state.channels), []
+        for index, (channel, excess) in enumerate(zip(state.channels, turbine.excesses, strict=True)):
+            if excess.latest is None or turbine.latest - excess.latest >= STALE_DAYS:
+                stale.append(channel)
+            elif excess.suspect:
+                return f"{self.describe(channel, excess.mean)} over its last {excess.days} days, not yet confirmed"
+            elif state.shared[index].open and not excess.open:
+                return f"most of the farm shows {self.name} in {channel}, so it has no sound neighbours"
+            elif (allowance := turbine.allowances[:, index].min()) > NOISY * floors[index]:
+                return (
+                    f"its baseline is too noisy to show that {self.describe(channel, allowance)}. Choose a sounder one"
+                )
+        if stale:
+            return (
+                f"no recent day could be judged for {', '.join(stale)}: the turbine was stopped or held back, values "
+                "were missing or frozen, or the conditions were unlike the baseline's"
+            )
+        return ""
+
+
+def _allowances(turbine: Turbine, days: Days, helped: Mask | bool) -> Floats:
+    """For each day and channel that has a residual. Neighbours have the same weather, so they leave less doubt."""
+    alone, together = (math.nan, math.nan) if turbine.allowances is None else turbine.allowances
+    found = np.where(helped, together + HELPED_DOUBT * days.doubts[:, None], alone + days.doubts[:, None])
+    return np.where(np.isnan(days.residuals), np.nan, found)
+
+
+def column_of(table: Table, name: str, key: str) -> str:
+    """A column's exact name, or an error that is placed at the setting `key`."""
+    try:
+        return table.find(name)
+    except InputError as error:
+        raise InputError(str(error), key, name) from None

@@ -1,0 +1,247 @@
+"""The `power-loss` detector."""
+
+import math
+from dataclasses import field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from turbinedx.plugin import Column, Context, Example, FarmReview, Figure, Floats, Mask, RunningState, Table, setting
+from turbinedx_behaviour.curve import PowerCurve, at_standard_density
+from turbinedx_behaviour.daily import DailyDetector, DailyState, Days, Judged, Turbine, column_of
+from turbinedx_behaviour.days import DAY, Rows
+from turbinedx_behaviour.excess import Excess
+from turbinedx_behaviour.farm import Daily
+from turbinedx_behaviour.pictures import power_figures
+from turbinedx_behaviour.simulate import small_farm
+from turbinedx_behaviour.units import air_temperature, in_megawatts
+from turbinedx_behaviour.witness import Witness, wind_shifts
+
+MOST_WIND, BREEZE = 70.0, 3.5  # m/s
+LEAST_RUNNING = 3 * 3600.0  # s of a day at partial load
+WHOLE_DAY = 0.85 * DAY  # for a mean wind that compares with the neighbours'
+LEAST_BINS = 4
+LEAST_SHIFT = 0.025  # of the wind. Wakes move it so much for weeks, so a smaller drift cannot be told from a loss.
+COMPARED_DAYS = 7  # of wind, before a loss is raised; twice as many days are waited for them
+WILDEST_SHIFT = 0.15  # of one day counts, since an iced anemometer nearby gives far more
+GAIN = 2.0  # times the allowance, for power above the curve
+RECENT_DAYS = 14  # are drawn
+
+
+class Facts(NamedTuple):
+    """Of one day. The energies are in the power's unit times hours, over the rows in which it ran freely."""
+
+    wind: float  # the logarithm of its mean
+    hours: float  # of each row
+    made: float
+    expected: float
+
+
+class Spell(RunningState):
+    """Since the loss began: the energy lost, and the sum and count of the daily wind's shifts."""
+
+    energy: float = 0.0
+    shifts: float = 0.0
+    compared: int = 0
+
+    @property
+    def shift(self) -> float:
+        return self.shifts / self.compared if self.compared else math.nan
+
+    def is_long_enough(self, days: int) -> bool:
+        """Whether the wind has had its say, if there is a neighbour's to compare."""
+        return not self.compared or self.compared >= COMPARED_DAYS or days >= 2 * COMPARED_DAYS
+
+    def blames_the_wind(self, loss: float) -> bool:
+        """Whether the anemometer reads high by at least half of what would give this loss, in percent.
+
+        Power rises with the cube of the wind.
+        """
+        needed = -math.log1p(-min(loss, 99) / 100) / 3
+        return needed >= LEAST_SHIFT and self.shift > needed / 2
+
+
+class PowerTurbine(Turbine):
+    unit: str = ""
+    curve: PowerCurve | None = None
+    recent: list[Floats] = field(default_factory=list)  # the latest days' rows
+    witness: Witness = field(default_factory=Witness)
+    spell: Spell = field(default_factory=Spell)
+    gain: Excess = field(default_factory=Excess)
+
+
+class PowerLoss(DailyDetector):
+    """Finds turbines that make less than their own power curve and their neighbours promise.
+
+    Each turbine's curve is the median power in bins of wind, corrected for the air's density. Each day's power below
+    rated wind is compared with it. Stops, curtailment and frozen values are left out. The farm's median loss is
+    subtracted, and a CUSUM raises the warning `power-loss` once the rest has lasted for three days or more. Its
+    allowance is the larger of `limit` and the deviation of the baseline's daily losses.
+
+    An anemometer that reads high looks like a loss. So if the turbine's wind has risen against its neighbours', there
+    is no event, and it is not judged. If most turbines lose power at once, there is one event, for the whole farm.
+    The statistic has a row for each day, in percent: `loss`, its `limit`, and `wind_shift`.
+    """
+
+    name = "power-loss"
+    deviations = 1.0
+
+    wind: str = setting(..., "Column of wind speed, in m/s")
+    ambient: str | None = setting(None, "Column of outdoor temperature, which gives the air's density")
+    pitch: str | None = setting(None, "Column of blade pitch in degrees, which shows curtailment")
+    limit: float = setting(3.0, "Smallest loss to raise; a noisy baseline raises it", unit="%", gt=0, le=50)
+
+    @classmethod
+    def example(cls, folder: Path) -> Example:
+        return Example({"wind": "wind", "power": "power", "ambient": "ambient", "baseline": "4 weeks"}, small_farm())
+
+    def new_turbine(self) -> PowerTurbine:
+        return PowerTurbine()
+
+    def channels(self, table: Table) -> list[str]:
+        names = {key: getattr(self, key) for key in ("power", "wind", "ambient", "pitch")}
+        return [column_of(table, name, key) for key, name in names.items() if name][:1]
+
+    def floors(self, channels: list[str]) -> Floats:
+        return np.array([self.limit])
+
+    def read(self, turbine: PowerTurbine, table: Table, channels: list[str], context: Context) -> list[Floats]:
+        turbine.unit, wind, none = table.about(self.power).unit, table[self.wind], np.full(len(table), np.nan)
+        impossible = (wind < 0) | (wind > MOST_WIND)
+        context.count("wind speeds are impossible (a fill value?), and are left out", int(impossible.sum()))
+        if not self.ambient:
+            context.note("with no `ambient` column, warm air can pass for a small loss on a turbine without neighbours")
+        ambient = air_temperature(table, self.ambient, context) if self.ambient else none
+        return [
+            table[self.power],
+            np.where(impossible, np.nan, wind),
+            ambient,
+            table[self.pitch] if self.pitch else none,
+        ]
+
+    def summarise(self, turbine: PowerTurbine, rows: Rows, free: Mask, context: Context) -> tuple[list[Any], Floats]:
+        """A day is the wind, power and pitch of its usable rows, and the hours of a row."""
+        power, wind, ambient, pitch = rows.values
+        repeated = rows.changes[1] == 0
+        stuck = np.repeat(rows.count(repeated) > rows.counts / 2, rows.counts)
+        mean = rows.mean(np.where(stuck, np.nan, wind), WHOLE_DAY)
+        wind = at_standard_density(wind, ambient) if self.ambient else wind
+        context.count("rows lack a wind speed or a temperature, and are left out", int((free & np.isnan(wind)).sum()))
+        context.count("rows repeat the wind speed before them, and are left out", int((free & repeated).sum()))
+        usable, hours = free & np.isfinite(wind) & ~repeated, rows.steps / 3600
+        counts = rows.count(usable).astype(int)
+        days = np.split(np.array([wind, power, pitch], np.float32)[:, usable], counts.cumsum()[:-1], axis=1)
+        facts = np.c_[np.log(np.where(mean >= BREEZE, mean, np.nan)), hours, np.zeros((len(days), 2))]
+        enough = counts * rows.steps >= LEAST_RUNNING
+        return [
+            (day.copy(), step) if has else None for day, step, has in zip(days, hours.tolist(), enough, strict=True)
+        ], facts
+
+    def learn(self, turbine: PowerTurbine, days: list[Any], context: Context) -> Floats:
+        curve = PowerCurve.of(*np.hstack([rows for rows, _ in days]).astype(float))
+        turbine.curve = curve if len(curve.wind) >= LEAST_BINS else None
+        return _against_curve(turbine.curve, days, context)[:1].T.copy()
+
+    def residuals(self, turbine: PowerTurbine, days: list[Any], facts: Floats, context: Context) -> Floats:
+        turbine.recent = [*turbine.recent, *(rows for rows, _ in days)][-RECENT_DAYS:]
+        found = _against_curve(turbine.curve, days, context)
+        facts[:, -2:] = found[1:].T
+        return found[:1].T
+
+    def describe(self, channel: str, excess: float) -> str:
+        return f"{channel} is {excess:.1f}% lower than expected"
+
+    def judge(
+        self, state: DailyState, days: dict[str, Days], judged: dict[str, Judged], context: Context
+    ) -> dict[str, Table]:
+        shifts = wind_shifts(
+            {name: state.turbines[name].witness for name in days},
+            {name: Daily(own.numbers, own.facts[:, :1]) for name, own in days.items()},
+            {name: own.training for name, own in days.items()},
+        )
+        tables = {}
+        for name, own in days.items():
+            losses, allowances = (each[:, 0] for each in judged[name])
+            for at in np.flatnonzero(np.isfinite(losses)).tolist():
+                self._judge_day(state, name, own, at, losses[at], allowances[at], shifts[name][at], context)
+            values = {"loss": losses, "limit": allowances, "wind_shift": 100 * np.expm1(shifts[name])}
+            columns, first = dict.fromkeys(values, Column("%")), state.turbines[name].days - len(own.numbers)
+            tables[name] = Table.of(
+                values | {"training": own.training}, own.numbers * DAY, state.calendar.clock, columns, None, first
+            )
+        return tables
+
+    def _judge_day(
+        self,
+        state: DailyState,
+        name: str,
+        own: Days,
+        at: int,
+        loss: float,
+        allowance: float,
+        shift: float,
+        context: Context,
+    ) -> None:
+        turbine: PowerTurbine = state.turbines[name]
+        (excess,), day, facts = turbine.excesses, int(own.numbers[at]), Facts(*own.facts[at].tolist())
+        excess.add(day, float(loss), float(allowance))
+        turbine.gain.add(day, -float(loss), GAIN * float(allowance))
+        spell = turbine.spell = turbine.spell if excess.days > 1 else Spell()
+        spell.energy += facts.expected * (1 - float(own.residuals[at, 0] - loss) / 100) - facts.made
+        if not math.isnan(shift):
+            spell.shifts, spell.compared = (
+                spell.shifts + min(max(float(shift), -WILDEST_SHIFT), WILDEST_SHIFT),
+                spell.compared + 1,
+            )
+        if not excess.open or spell.blames_the_wind(excess.mean):
+            context.release("loss", name)
+        elif loss > allowance / 2 and spell.is_long_enough(excess.days):
+            assert turbine.curve is not None
+            energy = max(spell.energy, 0) * in_megawatts(turbine.unit, turbine.curve.rated)
+            unsure = (
+                "" if spell.compared else "; with no neighbour's wind to compare, its anemometer may read high instead"
+            )
+            message = (
+                f"{excess.mean:.1f}% under its power curve since {state.calendar.show(excess.since)}, which is "
+                f"{energy:,.{1 if energy >= 1 else 3}f} MWh so far{unsure}"
+            )
+            context.hold("loss", own.rows[at], own.times[at], self.name, "warning", message, name)
+
+    def why_not_judged(self, state: DailyState, turbine: PowerTurbine) -> str:
+        (excess,), mend = turbine.excesses, "Check the anemometer, or start a new baseline"
+        if excess.open and turbine.spell.blames_the_wind(excess.mean):
+            return (
+                f"its wind reads {100 * math.expm1(turbine.spell.shift):.0f}% high, so its power curve is off. {mend}"
+            )
+        if excess.open and not turbine.spell.is_long_enough(excess.days):
+            return f"it is {excess.mean:.0f}% under its power curve, and the anemometer is not yet ruled out"
+        if turbine.gain.open:
+            return f"it is {turbine.gain.mean:.0f}% above its power curve, which would hide a loss. {mend}"
+        return super().why_not_judged(state, turbine)
+
+    def event_title(self, kind: str) -> str:
+        return "lost power"
+
+    def figures(self, review: FarmReview) -> list[Figure]:
+        curves = {name: (own.curve, own.recent) for name, own in review.state.turbines.items() if own.curve}
+        units = {name: own.unit for name, own in review.state.turbines.items()}
+        return power_figures(review, self.limit, curves, units)
+
+
+def _against_curve(curve: PowerCurve | None, days: list[tuple[Floats, float]], context: Context) -> Floats:
+    """Each day's loss at partial load, in percent, and the energy that it made and should have made."""
+    if curve is None:
+        return np.full((3, len(days)), np.nan)
+    wind, power, pitch = np.hstack([rows for rows, _ in days]).astype(float)
+    hours, starts = np.array([step for _, step in days]), np.cumsum([0, *(rows.shape[1] for rows, _ in days[:-1])])
+    expected, pitched = curve.expected(wind), curve.held_back(wind, pitch)
+    context.count("rows have their blades pitched out, as under curtailment, and are left out", int(pitched.sum()))
+    free = np.isfinite(expected) & ~pitched & (power < 2 * curve.rated)
+    partial = free & curve.partial_load(expected)
+
+    def energy(values: Floats | float, among: Mask) -> Floats:
+        return np.add.reduceat(np.where(among, values, 0), starts) * hours
+
+    promised = np.where(3600 * energy(1.0, partial) >= LEAST_RUNNING, energy(expected, partial), np.nan)
+    return np.array([100 * (1 - energy(power, partial) / promised), energy(power, free), energy(expected, free)])
