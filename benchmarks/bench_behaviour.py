@@ -13,6 +13,11 @@ from pyarrow import csv
 from turbinedx.plugin import Context
 from turbinedx.testing import build
 
+READERS = {
+    "reading with the `table` source": "from turbinedx.plugin import Context; from turbinedx.testing import build;"
+    "list(build('source/table', path='farm-100.csv', time='time', asset='turbine').tables(Context()))",
+    "pandas.read_csv with dates": "import pandas; pandas.read_csv('farm-100.csv', parse_dates=['time'])",
+}
 COLUMNS, WEEKS = 10, 104
 
 
@@ -43,13 +48,9 @@ if __name__ == "__main__":
         (tenth, _), (whole, memory) = (
             cost([*TURBINEDX, "run", write(Path(folder, f"farm-{count}.csv"), count)], folder) for count in (10, 100)
         )
-        reading, _ = cost([sys.executable, "-c", "import pandas; pandas.read_csv('farm-100.csv')"], folder)
-    what = f"`running-hot`, 100 turbines, two years and {COLUMNS} temperatures"
-    report(
-        f"{what}: time over pandas.read_csv's",
-        whole / reading,
-        at_most=3,
-        detail=f"{whole:.0f} s against {reading:.0f}",
-    )
+        readings = {name: cost([sys.executable, "-c", code], folder)[0] for name, code in READERS.items()}
+    for name, reading in readings.items():
+        what = f"`running-hot`, 100 turbines, two years and {COLUMNS} temperatures: whole run over {name}"
+        report(what, whole / reading, at_most=3, detail=f"{whole:.0f} s against {reading:.0f}")
     report("The same: peak memory (GB)", memory / 1024, at_most=4)
     report("Ten times the turbines, time", whole / tenth, at_most=12)

@@ -63,11 +63,15 @@ def _check(table: Table, used: Ledger, last: float) -> None:
 def _checksums(values: list[str | None] | np.ndarray) -> np.ndarray:
     """They ignore a column's type, which later rows may change: whole numbers, or a column still empty."""
     sums = []
+    if isinstance(values, np.ndarray):
+        numbers = np.where(np.isnan(values), np.nan, values.astype(float, copy=False))
+        return np.array(
+            [zlib.crc32(numbers[start : start + BLOCK].data) for start in range(0, len(values), BLOCK)], np.uint32
+        )
     for start in range(0, len(values), BLOCK):
         block = values[start : start + BLOCK]
-        if isinstance(block, list) and any(item is not None for item in block):
+        if any(item is not None for item in block):
             sums.append(zlib.crc32(json.dumps(block).encode()))
         else:
-            numbers = np.array(block, dtype=float)
-            sums.append(zlib.crc32(np.where(np.isnan(numbers), np.nan, numbers).tobytes()))
+            sums.append(zlib.crc32(np.full(len(block), np.nan).tobytes()))
     return np.array(sums, dtype=np.uint32)

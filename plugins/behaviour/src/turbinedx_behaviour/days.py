@@ -44,9 +44,9 @@ class Rows:
     def count(self, marked: Mask) -> Floats:
         return np.add.reduceat(marked, self.starts, axis=-1, dtype=np.int32).astype(float)
 
-    def mean(self, values: Floats, least: Floats | float = 0.0) -> Floats:
-        """Each day's mean of the values that are there, or NaN if those cover under `least` seconds."""
-        present = np.isfinite(values)
+    def mean(self, values: Floats, among: Mask, least: float) -> Floats:
+        """Each day's mean of the values `among` these rows, or NaN if those cover under `least` seconds."""
+        present = np.isfinite(values) & among
         counts = self.count(present)
         totals = np.add.reduceat(np.where(present, values, 0), self.starts, axis=-1)
         return totals / np.where((counts > 0) & (counts * self.steps >= least), counts, np.nan)

@@ -21,6 +21,9 @@ class Excess(RunningState):
     total: float = 0.0
 
     def add(self, day: int, value: float, allowance: float) -> None:
+        if not self.evidence and value <= allowance:  # as on most days
+            self.latest = day
+            return
         lapsed = not self.open and self.latest is not None and day - self.latest > FORGOTTEN
         if lapsed or not self.evidence:
             self.evidence, self.since, self.days, self.total = 0.0, day, 0, 0.0

@@ -124,7 +124,7 @@ class RunningHot(DailyDetector):
         # A stop counts in the recent means, and a fill value must not.
         recent = turbine.trailing.means(rows.times, np.vstack([now[:-1].clip(min=0), now[-1]]))
         free = free & np.isfinite(now).all(axis=0)
-        means = np.vstack([rows.mean(np.where(free, part, np.nan), LEAST_RUNNING) for part in (now, recent, levels)])
+        means = np.vstack([rows.mean(part, free, LEAST_RUNNING) for part in (now, recent, levels)])
         changes, fine = rows.changes[given - 1 :], rows.steps <= 3600
         stuck = (rows.count(changes > 0) == 0) & (rows.count(changes == 0) > 0) & np.isfinite(means[0])
         stuck[0] &= fine  # a daily mean of the air may well repeat

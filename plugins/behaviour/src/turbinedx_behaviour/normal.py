@@ -208,8 +208,10 @@ class NormalBehaviour(TableExtractor):
         for name, behaviour in list(state.behaviours.items())[:DRAWN_COLUMNS]:
             levels, expected, unit = table[name], table[f"{name}_expected"], table.about(name).unit
             layers = [Line(table.times, levels, "observed"), Line(table.times, expected, "expected")]
-            figures.append(Figure(f"{name}, observed and expected", layers, y_label=labelled(name, unit)))
-            scaled = behaviour.multiplicative
+            scaled, title = behaviour.multiplicative, f"{name}, observed and expected"
+            figures.append(
+                Figure(title, layers, y_label=labelled(name, unit), log_y=scaled and not (levels <= 0).any())
+            )
             residual = Points(table.times, 100 * (levels / expected - 1) if scaled else levels - expected)
             label = labelled("above expected", "%" if scaled else unit)
             caption = "What the conditions do not explain. The baseline, and rows that are not judged, are left out."

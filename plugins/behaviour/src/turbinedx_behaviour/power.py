@@ -125,7 +125,7 @@ class PowerLoss(DailyDetector):
         power, wind, ambient, pitch = rows.values
         repeated = rows.changes[1] == 0
         stuck = np.repeat(rows.count(repeated) > rows.counts / 2, rows.counts)
-        mean = rows.mean(np.where(stuck, np.nan, wind), WHOLE_DAY)
+        mean = rows.mean(wind, ~stuck, WHOLE_DAY)
         wind = at_standard_density(wind, ambient) if self.ambient else wind
         context.count("rows lack a wind speed or a temperature, and are left out", int((free & np.isnan(wind)).sum()))
         context.count("rows repeat the wind speed before them, and are left out", int((free & repeated).sum()))
@@ -187,7 +187,7 @@ class PowerLoss(DailyDetector):
         (excess,), day, facts = turbine.excesses, int(own.numbers[at]), Facts(*own.facts[at].tolist())
         excess.add(day, float(loss), float(allowance))
         turbine.gain.add(day, -float(loss), GAIN * float(allowance))
-        spell = turbine.spell = turbine.spell if excess.days > 1 else Spell()
+        spell = turbine.spell = turbine.spell if excess.evidence and excess.days > 1 else Spell()
         spell.energy += facts.expected * (1 - float(own.residuals[at, 0] - loss) / 100) - facts.made
         if not math.isnan(shift):
             spell.shifts, spell.compared = (

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Floats, Mask, RunningState, robust_spread
+from turbinedx.plugin import Floats, Mask, RunningState
 
 FOLDS = 5  # stretches of time, each left out in turn
 KNOTS = 9  # of each curve, at quantiles of its input
 PENALTIES = (30.0, 3.0, 0.3)  # on a curve's bends, or on a group of further inputs; from stiff to supple
 OFF = 1e9
 GAIN = 0.02  # of the error, which a suppler choice must save. Lags must also save one over the root of the rows.
-OUTLYING = 3.0  # deviations, at which a row has half its weight
+OUTLYING = 4.5  # times the median error, which is 3 deviations, at which a row has half its weight
 MARGIN = 0.15  # of an input's usual range, by which a row may lie from the nearest that was learnt
 WILD = 5.0  # of that range beyond it, where a value in the baseline is a fill
 
@@ -82,8 +82,12 @@ class Regression(RunningState):
         """From inputs shaped (inputs, rows), in time order. Also each row's error when its stretch was left out."""
         centre, scale = inputs.mean(axis=1), inputs.std(axis=1)
         scale = np.where(scale > 1e-9 * np.abs(centre), scale, np.inf)
-        knots = [np.unique(np.quantile(each, np.linspace(0, 1, KNOTS))) for each in inputs[: layout.curved]]
-        hats = [np.interp(inputs[i], own, unit) for i, own in enumerate(knots) for unit in np.eye(len(own))]
+        ranks = np.linspace(0, len(levels) - 1, KNOTS).round().astype(int)
+        knots = [np.unique(each) for each in np.sort(inputs[: layout.curved])[:, ranks]]
+        places = [np.interp(each, own, np.arange(len(own))) for each, own in zip(inputs, knots, strict=False)]
+        hats = [
+            (1 - np.abs(at - np.arange(len(own))[:, None])).clip(min=0) for at, own in zip(places, knots, strict=True)
+        ]
         design = np.vstack([np.ones(len(levels)), (inputs - centre[:, None]) / scale[:, None], *hats]).T
         ridge = _Ridge(design, levels - np.median(levels), layout, [len(own) for own in knots])
         strengths = ridge.best_strengths()
@@ -120,15 +124,13 @@ class _Ridge:
         for first in range(lines, first_hat, layout.lags or 1):
             self.groups.append(np.diag(np.isin(np.arange(size), first + np.arange(layout.lags)).astype(float)))
         weights = np.ones(len(levels))
+        middling = self.penalty([PENALTIES[1]] * len(self.groups))
         for _ in range(4):  # so that a faulty sensor, or a hot week, bends nothing
-            self._weigh(weights)
-            errors = levels - design @ self.solve([PENALTIES[1]] * len(self.groups))
-            errors -= np.median(errors)
-            weights = 1 / (1 + np.minimum(np.abs(errors) / (OUTLYING * robust_spread(errors) + 1e-12), 1e6) ** 4)
-        self._weigh(weights)
-
-    def _weigh(self, weights: Floats) -> None:
-        self.weights, weighted = weights, self.design.T * weights
+            weighted = design.T * weights
+            errors = levels - design @ np.linalg.solve(weighted @ design + middling, weighted @ levels)
+            sizes = np.abs(errors - np.sort(errors)[len(errors) // 2])
+            weights = 1 / (1 + np.minimum(sizes / (OUTLYING * np.sort(sizes)[len(sizes) // 2] + 1e-12), 1e6) ** 4)
+        self.weights, weighted = weights, design.T * weights
         edges = self.fold.searchsorted(np.arange(FOLDS + 1))
         parts = [slice(edges[fold], edges[fold + 1]) for fold in range(FOLDS)]
         self.squares = np.array([weighted[:, part] @ self.design[part] for part in parts])
@@ -151,8 +153,12 @@ class _Ridge:
         least = self.weights @ np.abs(self.errors(best))
         for group in range(len(best)):
             gain = GAIN if group < self.curved else max(GAIN, len(self.levels) ** -0.5)
+            before = least
             for strength in PENALTIES:
                 trial = [*best[:group], strength, *best[group + 1 :]]
                 if (error := self.weights @ np.abs(self.errors(trial))) < (1 - gain) * least:
                     best, least = trial, error
+                elif error > before:
+                    break
+                before = error
         return best

@@ -121,8 +121,14 @@ def test_gaps_are_reported(read):
     reading = read(table(*(f"2023-03-26 {hour:02}:00" for hour in (0, 1, 3, 4, 5, 6, 7, 8, 9, 13))))
     assert reading.warnings == (
         "2 gaps with no rows, 4 h in all. The longest is 3 h, after 2023-03-26T09:00:00. "
-        "A missing hour at a likely clock change accounts for 1"
+        "Of all the gaps, 1 may be the hour of a clock change: if so, set timezone"
     )
+
+
+@pytest.mark.parametrize("stamp", ["2023-07-23 {:02}:00", "2023-03-25 {:02}:00", "2023-03-26T{:02}:00:00Z"])
+def test_no_clock_change_is_blamed_in_july_on_a_saturday_or_in_utc(read, stamp):
+    warnings = read(table(*map(stamp.format, (0, 1, 3, 4, 5, 6, 7, 8, 9)))).warnings
+    assert "1 gap with no rows" in warnings and "clock" not in warnings
 
 
 def test_rows_without_a_time_are_dropped_unless_they_are_most(read):

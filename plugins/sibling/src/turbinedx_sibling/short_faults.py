@@ -14,7 +14,7 @@ BREEZE = 4.0  # m/s; below it cups stall, and ratios of speeds mean little
 WORKING_WIND = 5.0  # m/s; far enough over cut-in that a turbine in a wake runs too
 LOW, RECOVERED = 0.65, 0.8  # of the neighbours' wind
 WAKED = 0.6  # of the neighbours' power; a wind that is truly LOW gives less, unless they are at full power
-CALM = 2.0  # m/s, in which no turbine runs
+CALM = 1.0  # m/s, in which no turbine runs
 IDLE = 0.01  # of the neighbours' power
 RECOVERY = 3600.0  # s of sound readings that end an episode
 
