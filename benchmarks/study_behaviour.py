@@ -1,12 +1,19 @@
-"""`running-hot` and `power-loss` on measured farms: what they raise by themselves, and how soon they find a fault that
-is put into the data. La Haute Borne is ENGIE's, and the daily means are EDP's."""
+"""`running-hot` and `power-loss` on measured farms, and the default life model under a changing load.
+
+It counts what the detectors raise by themselves, and how soon they find a fault that is put into the data. La Haute
+Borne is ENGIE's, and the daily means are EDP's.
+"""
 
 import copy
+import re
+import tempfile
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from pages import data, publish
+from running import run
 
 from turbinedx.plugin import Context
 from turbinedx.testing import build
@@ -45,8 +52,13 @@ def untouched(detector, farm):
     return context.events, sum(map(len, judged)) / 365, np.concatenate(judged).min()
 
 
+def subject(event):
+    """An event's turbine, and its column if it has one of its own."""
+    return event["asset"], event["message"].split()[0] if event["kind"] != "power-loss" else ""
+
+
 def trials(detector, farm, changes, every, days=WATCHED):
-    """For each date, turbine and change to a column: the date, the turbine, and the events that the change adds.
+    """For each date, turbine and change to a column: the date, the events that name it, and new ones elsewhere.
 
     A trial needs rows on half of the days watched, and no event that is already open on that turbine's column.
     """
@@ -56,25 +68,17 @@ def trials(detector, farm, changes, every, days=WATCHED):
         if before := between(farm, done, date):
             state, _ = detector.step(state, before, context)
         done, ahead = date, between(farm, date, date + days * DAY)
+        already = {subject(event) for event in context.events if event["end"] is None}
+        anyway = {subject(event) for event in known if abs(event["time"] - date) < 2 * days * DAY}
         for name, (column, change) in product(ahead, changes):
-            own = [e for e in context.events if e["asset"] == name and e["end"] is None]
-            is_open = any(e["kind"] == "power-loss" or column in e["message"] for e in own)
-            if len(np.unique(ahead[name].times // DAY)) >= days / 2 and not is_open:
+            target = name, column * (detector.name == "running-hot")
+            if len(np.unique(ahead[name].times // DAY)) >= days / 2 and target not in already:
                 trial = Context(saved=copy.deepcopy(context.save()))
                 changed = ahead | {name: ahead[name].add({column: change(ahead[name][column])})}
                 detector.step(copy.deepcopy(state), changed, trial)
                 new = trial.events[len(context.events) :]
-                seen = {
-                    (e["asset"], e["message"].split()[0] * (e["kind"] != "power-loss"))
-                    for e in known
-                    if abs(e["time"] - date) < 2 * days * DAY
-                }
-                others = [e for e in new if e["asset"] != name]
-                added = [
-                    e for e in others if (e["asset"], e["message"].split()[0] * (e["kind"] != "power-loss")) not in seen
-                ]
-                named = [e for e in new if e["asset"] == name and e["kind"] == detector.name]
-                yield date, [e for e in named if detector.name == "power-loss" or column in e["message"]], added
+                named = [event for event in new if subject(event) == target and event["kind"] == detector.name]
+                yield date, named, [event for event in new if event["asset"] != name and subject(event) not in anyway]
 
 
 def found(title, outcomes):
@@ -131,19 +135,12 @@ def heat():
         if tables is edp:
             log, explained = logged_failures(events, first)
         else:
-            explained = [
-                e
-                for e in events
-                if e["asset"] == "R80711"
-                and e["message"][0] == "G"
-                and shown(e["time"])[-8:-5] in ("Aug", "Sep", "Oct", "Nov")
-            ]
+            autumn = [e for e in events if re.search("(Aug|Sep|Oct|Nov) 2017", shown(e["time"]))]
+            explained = [e for e in autumn if e["asset"] == "R80711" and e["message"].startswith(("Gb", "Gost"))]
         if "13 weeks" in title:
             publish("hot-edp", ["Turbine", "Date", "Logged", "Seen"], log)
         others = [e for e in events if e not in explained]
         alarms.append([title, f"{years:.2f}", len(events) - len(others), len(others), f"{len(others) / years:.1f}"])
-        for e in events:
-            print("  ", e["asset"], e["kind"], shown(e["time"]), shown(e["last"]), e["message"][:70], e in explained)
     alone = [t for name in edp for t in trials(detector, {name: edp[name]}, changes, every)]
     steps.append(found("The same, each turbine alone", alone))
     publish(
@@ -175,10 +172,7 @@ def power():
     for title, farms, settings in cases:
         detector = build("detector/power-loss", **settings)
         plain = [untouched(detector, each) for each in farms]
-        events, years = (sum(each[0] for each in [(len(p[0]),) for p in plain]), sum(p[1] for p in plain))
-        for p in plain:
-            for e in p[0]:
-                print("  ", e["asset"], shown(e["time"]), shown(e["last"]), e["message"][:70])
+        events, years = sum(len(each[0]) for each in plain), sum(each[1] for each in plain)
         rows.append(
             [*found(title, (t for each in farms for t in trials(detector, each, loss, 11))), f"{events} in {years:.1f}"]
         )
@@ -196,6 +190,54 @@ def power():
     )
 
 
+def share(forecasts, condition):
+    conditions = [each["condition"] for each in forecasts if each["condition"] != "learning"]
+    return f"{conditions.count(condition) / len(conditions):.0%}"
+
+
+def lives():
+    """The default life model on levels that follow the load, with and without `normal-behaviour`."""
+    spec, cases = data().parent / "specs/field/load-corrected.yaml", {}
+    for path in sorted(data().glob("trends/windy-*.csv")):
+        forecast = {"threshold": float(5 * pd.read_csv(path)["level"].median()), "every": 1, "samples": 200}
+        corrected = {"source.path": str(path), "forecast": forecast}
+        cases[f"`{path.stem}`, corrected"] = run(spec, set=corrected)
+        cases[f"`{path.stem}`, raw"] = run(spec, set=corrected | {"features": [], "track.column": "level"})
+    path, names = data() / "edp-daily-2016/scada.parquet", {"time": "Timestamp", "asset": "Turbine_ID"}
+    with tempfile.TemporaryDirectory() as folder:
+        alone = Path(folder, "alone.parquet")
+        pd.read_parquet(path)[[*names.values(), "Gear_Bear_Temp_Avg"]].to_parquet(alone)
+        for title, each in (
+            ("EDP's gearbox bearings against 85 °C, raw", path),
+            ("The same, with no other column", alone),
+        ):
+            source, forecast = (
+                {"use": "table", "path": str(each), **names},
+                {"threshold": 85, "every": 2, "samples": 200},
+            )
+            cases[title] = run({"source": source, "track": {"column": "Gear_Bear_Temp_Avg"}, "forecast": forecast})
+    conditions = ["no-degradation", "withheld", "forecast", "degrading"]
+    rows = [[title, *(share(found["forecasts"], each) for each in conditions)] for title, found in cases.items()]
+    publish("life-under-load", ["Healthy level", *(f"`{each}`" for each in conditions)], rows)
+    rows = []
+    for case in pd.read_csv(data() / "fleets/paderborn/cases.csv").itertuples():
+        path = data() / "fleets/paderborn" / case.file
+        at = [round(case.onset_row + (case.end_row - case.onset_row) * k / 10) for k in range(1, 10)]
+        overrides = {"source.path": str(path), "forecast": {"threshold": case.threshold, "unit": "s", "at": at}}
+        low, high = (
+            pd.DataFrame(run(spec, set=overrides)["forecasts"])[["p05", "p95"]]
+            .astype(float)
+            .fillna(np.inf)
+            .to_numpy()
+            .T
+        )
+        times = pd.read_csv(path)["elapsed_s"].to_numpy()
+        truth = times[case.end_row] - times[at]
+        rows.append([path.stem, f"{((low <= truth) & (truth <= high)).sum()} of 9"])
+    publish("life-corrected", ["Paderborn bearing", "90% intervals that held the true life"], rows)
+
+
 if __name__ == "__main__":
     heat()
     power()
+    lives()

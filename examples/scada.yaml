@@ -4,6 +4,7 @@
 #   turbinedx run scada.yaml --report scada.html
 #
 # It finds stops, gaps in the data, and anemometers that read low in two cold spells, most likely from ice.
+# `power-loss` compares each turbine with its own curve of 2014.
 name: scada
 source:
   use: table
@@ -17,3 +18,7 @@ detect:
     siblings: la-haute-borne/layout.csv  # without it, every other turbine is a neighbour
     baseline: 26 weeks  # the anemometers are taken as right in these opening weeks
     persistence: 12 h  # passes over the stops of one working day
+  - use: power-loss
+    wind: Ws_avg
+    power: P_avg
+    baseline: 52 weeks  # a year holds every season. With outdoor temperature and pitch, give `ambient` and `pitch` too.

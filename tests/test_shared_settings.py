@@ -16,6 +16,9 @@ COMPONENTS = {f"{c.role}/{c.name}": c for plugin in Catalog().plugins for c in p
 # The rows of a baseline that suits each one's example.
 BASELINES = {
     "feature/health-index": 20,
+    "feature/normal-behaviour": 40,
+    "detector/power-loss": 28 * 144,
+    "detector/running-hot": 28 * 144,
     "detector/bearing-fault": 3,
     "detector/filter-bank": 100,
     "detector/power-cusum": 40,

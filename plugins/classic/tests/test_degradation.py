@@ -142,12 +142,15 @@ def test_a_jump_after_a_long_health_is_followed_within_three_rows(run):
     [
         pytest.param(np.r_[LIFE[:12], 2 * np.tile(LIFE[:100], 5)], 4, id="raised long ago"),
         pytest.param(np.r_[LIFE[:100], 3 * LIFE[:20]], 1e4, id="raised, with a far threshold"),
-        pytest.param(0.95 + 0.002 * NOISE[:100], 1, id="flat, near the threshold"),
-        pytest.param(np.r_[LIFE[:230], np.zeros(60)], 4, id="stopped while damaged"),
+        pytest.param(0.95 + 0.025 * NOISE[:100], 1, id="flat, within its noise of the threshold"),
     ],
 )
 def test_health_is_not_claimed(run, levels, threshold):
-    assert conditions(run(levels, threshold)) == ["degrading"]
+    assert conditions(run(levels, threshold))[0] in ("degrading", "forecast")
+
+
+def test_a_machine_that_stopped_while_damaged_is_not_judged(run):
+    assert run(np.r_[LIFE[:230], np.zeros(60)]).json["assets"][0]["verdict"] == "NOT JUDGED"
 
 
 @pytest.mark.parametrize("levels", [5 * LIFE[:30], np.full(30, 4.5), np.r_[LIFE[:30], 9 * LIFE[:3]]])

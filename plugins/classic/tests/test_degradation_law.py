@@ -22,8 +22,8 @@ def opening(levels=FLAT, threshold=5.0):
 
 
 def test_progress_is_the_share_of_the_log_distance():
-    gauge = Gauge.of(opening(np.full(8, 2.0), 20.0))
-    assert [gauge.progress(level) for level in (2, 2 * 10**0.3, 20)] == pytest.approx([0, 0.3, 1])
+    gauge = Gauge.of(opening(np.full(8, 2.0), 10.0))
+    assert [gauge.progress(level) for level in (2, 2 * 5**0.3, 10)] == pytest.approx([0, 0.3, 1])
 
 
 @given(st.floats(-1e6, 1e6), st.floats(-100, 100), st.floats(0.01, 1000))

@@ -122,3 +122,20 @@ def test_the_baseline_is_marked_and_not_called_healthy(simulate, drift):
     assert drift(simulate(weeks=4)).undecided["T01"] == "learning its baseline (4 of 6 weeks)"
     assert drift(simulate(weeks=8)).tables["T01"]["training"].tolist() == [1] * 6 + [0] * 2
     assert drift(simulate(1, 8)).undecided == {"T01": "it has no neighbour to be compared with"}
+
+
+@pytest.mark.parametrize(("value", "kind"), [(8.3, "anemometer-stuck"), (3.2, "anemometer-stuck"), (np.nan, "no-data")])
+def test_what_most_turbines_show_at_once_is_one_event(simulate, change, drift, cut, value, kind):
+    farm = simulate(turbines=7, weeks=8)
+    for name in list(farm)[1:]:
+        farm = change(farm, name, "wind", lambda wind: np.full_like(wind, value), 7, 7.4)
+    found = drift(farm)
+    assert [entry[:2] for entry in found.found] == [("whole farm", kind)]
+    assert "on 6 of 7 turbines" in found.events[0]["message"] and found.events[0]["end"] is not None
+    assert len(drift(cut(farm, 0, int(7.3 * 1008))).undecided) == 7
+
+
+def test_calms_are_no_gaps_in_an_export_of_running_rows_and_a_stop_is(simulate, drift):
+    farm = simulate(turbines=5, weeks=20, faults=[{"turbine": "T02", "fault": "stopped", "onset": 9, "days": 4}])
+    found = drift({name: table.take(table["power"] > 0) for name, table in farm.items()})
+    assert found.found == [("T02", "no-data", "warning")]

@@ -43,8 +43,8 @@ class PowerCurve(RunningState):
         return float(self.power[-1])
 
     def expected(self, wind: Floats) -> Floats:
-        """NaN in a wind that the baseline did not have."""
-        return np.interp(wind, self.wind, self.power, np.nan, np.nan)
+        """Beyond the baseline's wind it stays at the rated power."""
+        return np.interp(wind, self.wind, self.power, left=0.0)
 
     def partial_load(self, expected: Floats) -> Mask:
         return (expected >= PARTIAL_LOAD[0] * self.rated) & (expected <= PARTIAL_LOAD[1] * self.rated)

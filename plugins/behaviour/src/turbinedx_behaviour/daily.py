@@ -30,12 +30,16 @@ from turbinedx_behaviour.days import DAY, Calendar, Rows
 from turbinedx_behaviour.excess import Excess
 from turbinedx_behaviour.farm import Daily, Farm
 from turbinedx_behaviour.operation import Operation
+from turbinedx_behaviour.witness import Witness, shifts
 
 LEAST_DAYS = 20
 SHORT_DAYS = 240  # a baseline with fewer usable days lacks a season
 STALE_DAYS = 14  # without a day that could be judged
 NEIGHBOURS = 2  # with so many, the farm's weather is known
 HELPED_DOUBT = 0.2  # of that is left where neighbours have the same weather
+LENT = 0.75  # of a turbine's own allowance is the most that the farm can add to its residual
+HARMLESS = 2.5  # times the allowance
+AIR_OFF = 4.0  # K from the neighbours', at which a turbine's outdoor temperature is not believed
 FARM_WIDE = 1.5  # times the allowances of turbines that stand alone
 NOISY = 6.0  # times the floor, from which an allowance shows too little to call anything healthy
 
@@ -50,6 +54,14 @@ class Turbine(RunningState):
     days: int = 0  # that had rows
     latest: int = 0  # of those
     excesses: list[Excess] = field(default_factory=list)
+    deficits: list[Excess] = field(default_factory=list)  # on the harmless side, where a fault would be hidden
+    air: Witness = field(default_factory=Witness)
+    air_shift: float = 0.0  # on the last day that had one
+
+    def add(self, channel: int, day: int, excess: float, allowance: float) -> Excess:
+        self.deficits[channel].add(day, -excess, HARMLESS * allowance)
+        self.excesses[channel].add(day, excess, allowance)
+        return self.excesses[channel]
 
 
 class DailyState(RunningState):
@@ -64,7 +76,7 @@ class Days(NamedTuple):
 
     residuals  against the turbine's own model, shaped (days, channels); NaN while it is `training`
     doubts     what is added to each day's allowances, since its weather lies beyond the baseline's
-    facts      whatever else the detector needs of each day
+    facts      whatever else the detector needs of each day. The first is its outdoor temperature.
     """
 
     numbers: Indices
@@ -86,6 +98,7 @@ class Judged(NamedTuple):
 class DailyDetector(FarmDetector):
     """A subclass reads its columns, sums up each day, learns from the baseline's days, and words its events."""
 
+    mend: ClassVar[str]  # for a turbine that is far better than its model
     deviations: ClassVar[float]  # of the baseline's daily errors, which make the allowance if they exceed the floor
 
     power: str = setting(..., "Column of active power")
@@ -147,7 +160,8 @@ class DailyDetector(FarmDetector):
         for name, feed in sorted(state.calendar.feeds.items()):
             if name not in state.turbines:
                 state.turbines[name] = self.new_turbine()
-                state.turbines[name].excesses = [Excess() for _ in state.channels]
+                for each in (state.turbines[name].excesses, state.turbines[name].deficits):
+                    each += [Excess() for _ in state.channels]
             turbine, table = state.turbines[name], tables.get(name)
             new = (
                 [table.times, table.rows.astype(float), *self.read(turbine, table, state.channels, context)]
@@ -161,14 +175,10 @@ class DailyDetector(FarmDetector):
                 self._learn_if_complete(turbine, context)
         if not days:
             return state, {}
+        _check_the_air(state, days, context)
         farm = Farm({name: Daily(own.numbers, own.residuals) for name, own in days.items()})
         self._set_allowances(state, [name for name, own in days.items() if not own.training.all()])
-        judged = {
-            name: Judged(
-                days[name].residuals - usual, _allowances(state.turbines[name], days[name], others >= NEIGHBOURS)
-            )
-            for name, (usual, others) in farm.others(0.0).items()
-        }
+        judged = {name: _judged(state.turbines[name], days[name], *pair) for name, pair in farm.others(0.0).items()}
         self._judge_farm(state, farm, days, context)
         return state, self.judge(state, days, judged, context)
 
@@ -262,6 +272,8 @@ class DailyDetector(FarmDetector):
         for index, (channel, excess) in enumerate(zip(state.channels, turbine.excesses, strict=True)):
             if excess.latest is None or turbine.latest - excess.latest >= STALE_DAYS:
                 stale.append(channel)
+            elif (deficit := turbine.deficits[index]).open:
+                return f"{self.describe(channel, -deficit.mean)}, which would hide a fault. {self.mend}"
             elif excess.suspect:
                 return f"{self.describe(channel, excess.mean)} over its last {excess.days} days, not yet confirmed"
             elif state.shared[index].open and not excess.open:
@@ -270,12 +282,34 @@ class DailyDetector(FarmDetector):
                 return (
                     f"its baseline is too noisy to show that {self.describe(channel, allowance)}. Choose a sounder one"
                 )
+        if stale and abs(turbine.air_shift) >= AIR_OFF:
+            return f"its outdoor temperature is {turbine.air_shift:+.0f} K from its neighbours'. Check that sensor"
         if stale:
             return (
                 f"no recent day could be judged for {', '.join(stale)}: the turbine was stopped or held back, values "
                 "were missing or frozen, or the conditions were unlike the baseline's"
             )
         return ""
+
+
+def _check_the_air(state: DailyState, days: dict[str, Days], context: Context) -> None:
+    """Take out the residuals of days on which a turbine's outdoor temperature disagrees with its neighbours'."""
+    found = shifts(
+        {name: state.turbines[name].air for name in days},
+        {name: Daily(own.numbers, own.facts[:, :1]) for name, own in days.items()},
+        {name: own.training for name, own in days.items()},
+    )
+    for name, shift in found.items():
+        days[name].residuals[off := np.abs(shift) >= AIR_OFF] = np.nan
+        context.count(f"days of {name} are not judged, as its outdoor temperature is unlike the farm's", int(off.sum()))
+        state.turbines[name].air_shift = [state.turbines[name].air_shift, *shift[np.isfinite(shift)].tolist()][-1]
+
+
+def _judged(turbine: Turbine, days: Days, usual: Floats, others: Indices) -> Judged:
+    """Neighbours that read low, as after a service, cannot raise an event by themselves. One alone cannot hide one."""
+    most = LENT * _allowances(turbine, days, False)
+    usual = usual.clip(-most, np.where(others >= NEIGHBOURS, np.inf, most))
+    return Judged(days.residuals - usual, _allowances(turbine, days, others >= NEIGHBOURS))
 
 
 def _allowances(turbine: Turbine, days: Days, helped: Mask | bool) -> Floats:

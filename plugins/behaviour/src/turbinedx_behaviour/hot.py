@@ -35,17 +35,17 @@ LAGS = (3 * 3600.0, 2 * DAY)  # s
 LEAST_RUNNING = 4 * 3600.0  # s of a day
 AIR_MARGIN = 15.0  # K beyond the baseline's weather.
 AIR_DOUBT = 0.6  # K of allowance for each of those, since that line bends where a cooler reaches its limit
-FLOOR = 2.75  # K
+FLOOR = 3.0  # K
 # No mass of steel or oil changes by so many kelvin from row to row, or against its load from day to day.
-ROW_JUMP, DAY_JUMP = 20.0, 35.0
-MANY_JUMPS = 4  # in a day, as from a loose contact
+ROW_JUMP, DAY_JUMP = 30.0, 35.0
+MANY_JUMPS = 2  # in a day, as from a spike or a loose contact
 FAR_OFF = 12.0  # K from what is expected, after a jump
 
 Kelvin = Annotated[float, Field(gt=0)]
 
 
 class Sensor(Episode):
-    residual: float = 0.0  # of the last day that had one
+    residuals: tuple[float, float] = (0.0, 0.0)  # of the last two days that had one, since a jump may split a day
     jumped: bool = False  # on the day before
 
 
@@ -71,6 +71,7 @@ class RunningHot(DailyDetector):
 
     name = "running-hot"
     deviations = 2.0
+    mend = "Check the sensor, or start a new baseline after a service"
 
     columns: list[str] = setting(..., "The temperatures: names, groups or patterns", min_length=1)
     speed: str | None = setting(None, "Column of rotor or generator speed")
@@ -118,7 +119,7 @@ class RunningHot(DailyDetector):
         return [table[self.power], *speed, ambient, *(temperature(table, name) for name in channels)]
 
     def summarise(self, turbine: HotTurbine, rows: Rows, free: Mask, context: Context) -> tuple[list[Any], Floats]:
-        """A day is its mean conditions and then its mean temperatures. Its facts are each column's jumps."""
+        """A day is its mean conditions, then its temperatures. Its facts are the air, and each column's jumps."""
         given = self._layout.lags
         now, levels = rows.values[:given], rows.values[given:]
         # A stop counts in the recent means, and a fill value must not.
@@ -133,9 +134,9 @@ class RunningHot(DailyDetector):
         context.count(f"times a temperature jumped by {ROW_JUMP:g} K or more. Check the sensor", int(jumps.sum()))
         means[-len(levels) :][stuck[1:] | stuck[0] | (jumps >= MANY_JUMPS)] = np.nan
         usable = np.isfinite(means[: -len(levels)]).all(axis=0) & np.isfinite(means[-len(levels) :]).any(axis=0)
-        return [
-            day.copy() if has else None for day, has in zip(means.T, np.asarray(usable), strict=True)
-        ], jumps.T.copy()
+        return [day.copy() if has else None for day, has in zip(means.T, np.asarray(usable), strict=True)], np.vstack(
+            [means[given - 1], jumps]
+        ).T
 
     def _split(self, days: list[Floats]) -> tuple[Floats, Floats]:
         means, count = np.array(days).T, self._layout.lags * (1 + len(LAGS))
@@ -168,7 +169,7 @@ class RunningHot(DailyDetector):
         return AIR_DOUBT * np.maximum(np.maximum(air - seen[-2], seen[1] - air), 0)
 
     def describe(self, channel: str, excess: float) -> str:
-        return f"{channel} is {excess:.1f} K hotter than expected"
+        return f"{channel} is {abs(excess):.1f} K {'hotter' if excess >= 0 else 'colder'} than expected"
 
     def judge(
         self, state: DailyState, days: dict[str, Days], judged: dict[str, Judged], context: Context
@@ -176,7 +177,7 @@ class RunningHot(DailyDetector):
         tables = {}
         for name, own in days.items():
             turbine: HotTurbine = state.turbines[name]
-            turbine.sensors = turbine.sensors or [Sensor(f"{each} sensor", 2, 3, asset=name) for each in state.channels]
+            turbine.sensors = turbine.sensors or [Sensor(f"{each} sensor", 3, 3, asset=name) for each in state.channels]
             values = {}
             for index, channel in enumerate(state.channels):
                 self._judge_column(state, name, index, own, judged[name], context)
@@ -194,11 +195,18 @@ class RunningHot(DailyDetector):
     ) -> None:
         channel, turbine = state.channels[index], state.turbines[name]
         sensor, excess = turbine.sensors[index], turbine.excesses[index]
-        series = (own.rows, own.times, own.numbers, own.facts[:, index], *(each[:, index] for each in judged))
-        for row, time, day, jumps, value, allowance in zip(
+        series = (
+            own.rows,
+            own.times,
+            own.numbers,
+            own.facts[:, 1 + index],
+            own.residuals[:, index],
+            *(each[:, index] for each in judged),
+        )
+        for row, time, day, jumps, residual, value, allowance in zip(
             *(each[~own.training].tolist() for each in series), strict=True
         ):
-            if evidence := _sensor_fault(sensor, jumps, value):
+            if evidence := _sensor_fault(sensor, jumps, residual):
                 sensor.fault(
                     context, row, time, SENSOR, "warning", f"{channel} {evidence}; check the sensor", jumps < MANY_JUMPS
                 )
@@ -206,7 +214,7 @@ class RunningHot(DailyDetector):
                 if sensor.faulty_rows or sensor.open:
                     sensor.clear(context)
                 was_open = excess.open
-                excess.add(day, value, allowance)
+                turbine.add(index, day, value, allowance)
                 if excess.open and value > allowance / 2:
                     since = state.calendar.show(excess.since)
                     message = f"{self.describe(channel, excess.mean)} since {since}; its limit is {allowance:.1f} K"
@@ -223,8 +231,9 @@ class RunningHot(DailyDetector):
 
 def _sensor_fault(sensor: Sensor, jumps: float, residual: float) -> str:
     """What a day shows that no component can do, if anything."""
-    sudden = bool(jumps) or sensor.jumped or abs(residual - sensor.residual) >= DAY_JUMP
-    sensor.jumped, sensor.residual = bool(jumps), sensor.residual if math.isnan(residual) else residual
+    sudden = bool(jumps) or sensor.jumped or any(abs(residual - old) >= DAY_JUMP for old in sensor.residuals)
+    sensor.jumped = bool(jumps)
+    sensor.residuals = sensor.residuals if math.isnan(residual) else (sensor.residuals[1], residual)
     if jumps >= MANY_JUMPS:
         return f"jumps by {ROW_JUMP:g} K or more, {jumps:.0f} times in a day"
     if abs(residual) >= FAR_OFF and (sudden or (sensor.open and not sensor.sound_rows)):

@@ -31,11 +31,11 @@ from turbinedx_behaviour.regression import Conditions, Layout, Regression, ordin
 from turbinedx_behaviour.trailing import Trailing
 from turbinedx_behaviour.units import is_temperature
 
-LAGS = (4.0, 16.0, 64.0, 256.0)  # rows
+LAGS = (2.0, 5.0, 12.0, 30.0, 80.0, 200.0)  # rows
 LEAST_ROWS, MOST_ROWS = 20, 20_000
 PLAINLY_BETTER = 0.9  # of the errors, for the additive form where nothing says that the level is a temperature
 STANDSTILL = 0.2  # of the typical level. Where less vibration is expected, damage does not show.
-UNJUDGED_ROWS = 10  # so many at the end leave the asset not judged
+UNJUDGED_ROWS, RECENT_ROWS = 10, 50  # so many at the end, or most of the recent ones, leave the asset not judged
 DRAWN_COLUMNS = 6
 
 
@@ -69,14 +69,14 @@ class NormalState(RunningState):
     conditions: Conditions | None = None
     behaviours: dict[str, Behaviour] = field(default_factory=dict)
     unlearnt: list[str] = field(default_factory=list)  # the columns that had too few values
-    unjudged: int = 0  # rows running, up to the latest
+    judged: list[bool] = field(default_factory=list)  # of the recent rows
 
 
 class NormalBehaviour(TableExtractor):
     """Takes the effect of load and weather out of any columns, so that what is left is the asset's own.
 
     Over the baseline it learns each of `columns` from the `given` ones, by a robust ridge regression. Curves, and
-    means of the last 4 to 256 rows, are used where they help on rows that were left out.
+    means of the last 2 to 200 rows, are used where they help on rows that were left out.
 
     It adds `NAME_expected`, and `NAME_corrected`: the level as it would be under the baseline's typical conditions, in
     the same unit. Give that to a threshold or a forecast. Both are empty within the baseline, and in rows whose
@@ -128,7 +128,7 @@ class NormalBehaviour(TableExtractor):
             context.count("rows lack one of the given columns, and are not judged", int(missing.sum()))
             outside = "rows lie outside the conditions that were learnt, or at a standstill, and are not judged"
             context.count(outside, int((~judged & ~missing).sum()))
-            state.unjudged = int(judged[::-1].argmax()) if judged.any() else state.unjudged + len(judged)
+            state.judged = [*state.judged, *judged[-RECENT_ROWS:].tolist()][-RECENT_ROWS:]
         values, columns = {}, {}
         for group, levels in (("expected", expected), ("corrected", corrected)):
             for name, own in zip(names, levels, strict=True):
@@ -195,10 +195,11 @@ class NormalBehaviour(TableExtractor):
             return "no row has come since its baseline" if state.baseline.complete else state.baseline.status
         if state.unlearnt:
             return f"its baseline has under {LEAST_ROWS} values of {', '.join(state.unlearnt)}. Set a longer one"
-        if state.unjudged >= UNJUDGED_ROWS:
+        unjudged = state.judged.count(False)
+        if unjudged >= UNJUDGED_ROWS and (2 * unjudged > len(state.judged) or not any(state.judged[-UNJUDGED_ROWS:])):
             return (
-                f"the last {state.unjudged:,} rows lack their conditions, or lie outside those that were learnt. "
-                "If the turbine is running, set a baseline that holds them"
+                f"{unjudged} of the last {len(state.judged)} rows lack their conditions, or lie outside those that "
+                "were learnt. If the turbine is running, set a baseline that holds them"
             )
         return None
 

@@ -11,27 +11,28 @@ from turbinedx.plugin import Column, Context, Example, FarmReview, Figure, Float
 from turbinedx_behaviour.curve import PowerCurve, at_standard_density
 from turbinedx_behaviour.daily import DailyDetector, DailyState, Days, Judged, Turbine, column_of
 from turbinedx_behaviour.days import DAY, Rows
-from turbinedx_behaviour.excess import Excess
 from turbinedx_behaviour.farm import Daily
 from turbinedx_behaviour.pictures import power_figures
 from turbinedx_behaviour.simulate import small_farm
 from turbinedx_behaviour.units import air_temperature, in_megawatts
-from turbinedx_behaviour.witness import Witness, wind_shifts
+from turbinedx_behaviour.witness import Witness, shifts
 
 MOST_WIND, BREEZE = 70.0, 3.5  # m/s
 LEAST_RUNNING = 3 * 3600.0  # s of a day at partial load
 WHOLE_DAY = 0.85 * DAY  # for a mean wind that compares with the neighbours'
 LEAST_BINS = 4
+FOLDS, FOLD_DAYS = 4, 5  # the baseline's errors come from curves without each fold, which takes so many days at a time
 LEAST_SHIFT = 0.025  # of the wind. Wakes move it so much for weeks, so a smaller drift cannot be told from a loss.
 COMPARED_DAYS = 7  # of wind, before a loss is raised; twice as many days are waited for them
 WILDEST_SHIFT = 0.15  # of one day counts, since an iced anemometer nearby gives far more
-GAIN = 2.0  # times the allowance, for power above the curve
+HELD_SHARE = 0.2  # of its recent running time, for which a turbine is held back and still called healthy
 RECENT_DAYS = 14  # are drawn
 
 
 class Facts(NamedTuple):
     """Of one day. The energies are in the power's unit times hours, over the rows in which it ran freely."""
 
+    air: float
     wind: float  # the logarithm of its mean
     hours: float  # of each row
     made: float
@@ -48,6 +49,14 @@ class Spell(RunningState):
     @property
     def shift(self) -> float:
         return self.shifts / self.compared if self.compared else math.nan
+
+    @property
+    def caveat(self) -> str:
+        if not self.compared:
+            return "; with no neighbour's wind to compare, its anemometer may read high instead"
+        if self.shift < LEAST_SHIFT / 2:
+            return ""
+        return f"; its wind also reads {100 * math.expm1(self.shift):.1f}% high, so the anemometer may be the cause"
 
     def is_long_enough(self, days: int) -> bool:
         """Whether the wind has had its say, if there is a neighbour's to compare."""
@@ -68,7 +77,6 @@ class PowerTurbine(Turbine):
     recent: list[Floats] = field(default_factory=list)  # the latest days' rows
     witness: Witness = field(default_factory=Witness)
     spell: Spell = field(default_factory=Spell)
-    gain: Excess = field(default_factory=Excess)
 
 
 class PowerLoss(DailyDetector):
@@ -86,6 +94,7 @@ class PowerLoss(DailyDetector):
 
     name = "power-loss"
     deviations = 1.0
+    mend = "Check the anemometer, or start a new baseline"
 
     wind: str = setting(..., "Column of wind speed, in m/s")
     ambient: str | None = setting(None, "Column of outdoor temperature, which gives the air's density")
@@ -126,22 +135,29 @@ class PowerLoss(DailyDetector):
         repeated = rows.changes[1] == 0
         stuck = np.repeat(rows.count(repeated) > rows.counts / 2, rows.counts)
         mean = rows.mean(wind, ~stuck, WHOLE_DAY)
+        frozen = (rows.count(rows.changes[2] > 0) == 0) & (rows.count(rows.changes[2] == 0) > 1)
+        context.count("days have an outdoor temperature that stands still, and are left out", int(frozen.sum()))
+        ambient = np.where(np.repeat(frozen, rows.counts), np.nan, ambient)
+        air = rows.mean(ambient, free, LEAST_RUNNING)
         wind = at_standard_density(wind, ambient) if self.ambient else wind
         context.count("rows lack a wind speed or a temperature, and are left out", int((free & np.isnan(wind)).sum()))
         context.count("rows repeat the wind speed before them, and are left out", int((free & repeated).sum()))
         usable, hours = free & np.isfinite(wind) & ~repeated, rows.steps / 3600
         counts = rows.count(usable).astype(int)
         days = np.split(np.array([wind, power, pitch], np.float32)[:, usable], counts.cumsum()[:-1], axis=1)
-        facts = np.c_[np.log(np.where(mean >= BREEZE, mean, np.nan)), hours, np.zeros((len(days), 2))]
+        facts = np.c_[air, np.log(np.where(mean >= BREEZE, mean, np.nan)), hours, np.zeros((len(days), 2))]
         enough = counts * rows.steps >= LEAST_RUNNING
         return [
             (day.copy(), step) if has else None for day, step, has in zip(days, hours.tolist(), enough, strict=True)
         ], facts
 
     def learn(self, turbine: PowerTurbine, days: list[Any], context: Context) -> Floats:
-        curve = PowerCurve.of(*np.hstack([rows for rows, _ in days]).astype(float))
-        turbine.curve = curve if len(curve.wind) >= LEAST_BINS else None
-        return _against_curve(turbine.curve, days, context)[:1].T.copy()
+        turbine.curve, errors = _curve_of(days), np.full((len(days), 1), np.nan)
+        folds = np.arange(len(days)) // FOLD_DAYS % FOLDS
+        for own in (folds == fold for fold in range(FOLDS) if turbine.curve):
+            learnt, left_out = ([day for day, chosen in zip(days, each, strict=True) if chosen] for each in (~own, own))
+            errors[own, 0] = _against_curve(_curve_of(learnt) or turbine.curve, left_out, context)[0]
+        return errors
 
     def residuals(self, turbine: PowerTurbine, days: list[Any], facts: Floats, context: Context) -> Floats:
         turbine.recent = [*turbine.recent, *(rows for rows, _ in days)][-RECENT_DAYS:]
@@ -150,22 +166,22 @@ class PowerLoss(DailyDetector):
         return found[:1].T
 
     def describe(self, channel: str, excess: float) -> str:
-        return f"{channel} is {excess:.1f}% lower than expected"
+        return f"{channel} is {abs(excess):.1f}% {'lower' if excess >= 0 else 'higher'} than expected"
 
     def judge(
         self, state: DailyState, days: dict[str, Days], judged: dict[str, Judged], context: Context
     ) -> dict[str, Table]:
-        shifts = wind_shifts(
+        winds = shifts(
             {name: state.turbines[name].witness for name in days},
-            {name: Daily(own.numbers, own.facts[:, :1]) for name, own in days.items()},
+            {name: Daily(own.numbers, own.facts[:, 1:2]) for name, own in days.items()},
             {name: own.training for name, own in days.items()},
         )
         tables = {}
         for name, own in days.items():
             losses, allowances = (each[:, 0] for each in judged[name])
             for at in np.flatnonzero(np.isfinite(losses)).tolist():
-                self._judge_day(state, name, own, at, losses[at], allowances[at], shifts[name][at], context)
-            values = {"loss": losses, "limit": allowances, "wind_shift": 100 * np.expm1(shifts[name])}
+                self._judge_day(state, name, own, at, losses[at], allowances[at], winds[name][at], context)
+            values = {"loss": losses, "limit": allowances, "wind_shift": 100 * np.expm1(winds[name])}
             columns, first = dict.fromkeys(values, Column("%")), state.turbines[name].days - len(own.numbers)
             tables[name] = Table.of(
                 values | {"training": own.training}, own.numbers * DAY, state.calendar.clock, columns, None, first
@@ -185,8 +201,7 @@ class PowerLoss(DailyDetector):
     ) -> None:
         turbine: PowerTurbine = state.turbines[name]
         (excess,), day, facts = turbine.excesses, int(own.numbers[at]), Facts(*own.facts[at].tolist())
-        excess.add(day, float(loss), float(allowance))
-        turbine.gain.add(day, -float(loss), GAIN * float(allowance))
+        turbine.add(0, day, float(loss), float(allowance))
         spell = turbine.spell = turbine.spell if excess.evidence and excess.days > 1 else Spell()
         spell.energy += facts.expected * (1 - float(own.residuals[at, 0] - loss) / 100) - facts.made
         if not math.isnan(shift):
@@ -199,25 +214,22 @@ class PowerLoss(DailyDetector):
         elif loss > allowance / 2 and spell.is_long_enough(excess.days):
             assert turbine.curve is not None
             energy = max(spell.energy, 0) * in_megawatts(turbine.unit, turbine.curve.rated)
-            unsure = (
-                "" if spell.compared else "; with no neighbour's wind to compare, its anemometer may read high instead"
-            )
             message = (
                 f"{excess.mean:.1f}% under its power curve since {state.calendar.show(excess.since)}, which is "
-                f"{energy:,.{1 if energy >= 1 else 3}f} MWh so far{unsure}"
+                f"{energy:,.{1 if energy >= 1 else 3}f} MWh so far{spell.caveat}"
             )
             context.hold("loss", own.rows[at], own.times[at], self.name, "warning", message, name)
 
     def why_not_judged(self, state: DailyState, turbine: PowerTurbine) -> str:
-        (excess,), mend = turbine.excesses, "Check the anemometer, or start a new baseline"
+        (excess,), mend = turbine.excesses, self.mend
         if excess.open and turbine.spell.blames_the_wind(excess.mean):
             return (
                 f"its wind reads {100 * math.expm1(turbine.spell.shift):.0f}% high, so its power curve is off. {mend}"
             )
         if excess.open and not turbine.spell.is_long_enough(excess.days):
             return f"it is {excess.mean:.0f}% under its power curve, and the anemometer is not yet ruled out"
-        if turbine.gain.open:
-            return f"it is {turbine.gain.mean:.0f}% above its power curve, which would hide a loss. {mend}"
+        if (share := turbine.operation.held_share) > HELD_SHARE and not excess.open:
+            return f"it was held below its rating for {share:.0%} of two weeks. Check that this was ordered"
         return super().why_not_judged(state, turbine)
 
     def event_title(self, kind: str) -> str:
@@ -229,6 +241,11 @@ class PowerLoss(DailyDetector):
         return power_figures(review, self.limit, curves, units)
 
 
+def _curve_of(days: list[tuple[Floats, float]]) -> PowerCurve | None:
+    curve = PowerCurve.of(*np.hstack([rows for rows, _ in days]).astype(float))
+    return curve if len(curve.wind) >= LEAST_BINS else None
+
+
 def _against_curve(curve: PowerCurve | None, days: list[tuple[Floats, float]], context: Context) -> Floats:
     """Each day's loss at partial load, in percent, and the energy that it made and should have made."""
     if curve is None:
@@ -237,7 +254,7 @@ def _against_curve(curve: PowerCurve | None, days: list[tuple[Floats, float]], c
     hours, starts = np.array([step for _, step in days]), np.cumsum([0, *(rows.shape[1] for rows, _ in days[:-1])])
     expected, pitched = curve.expected(wind), curve.held_back(wind, pitch)
     context.count("rows have their blades pitched out, as under curtailment, and are left out", int(pitched.sum()))
-    free = np.isfinite(expected) & ~pitched & (power < 2 * curve.rated)
+    free = ~pitched & (power < 2 * curve.rated)
     partial = free & curve.partial_load(expected)
 
     def energy(values: Floats | float, among: Mask) -> Floats:

@@ -153,12 +153,12 @@ class _Ridge:
         least = self.weights @ np.abs(self.errors(best))
         for group in range(len(best)):
             gain = GAIN if group < self.curved else max(GAIN, len(self.levels) ** -0.5)
-            before = least
+            chosen, lowest = best, least
             for strength in PENALTIES:
                 trial = [*best[:group], strength, *best[group + 1 :]]
-                if (error := self.weights @ np.abs(self.errors(trial))) < (1 - gain) * least:
-                    best, least = trial, error
-                elif error > before:
+                if (error := self.weights @ np.abs(self.errors(trial))) >= lowest:
                     break
-                before = error
+                chosen, lowest = trial, error
+            if lowest < (1 - gain) * least:
+                best, least = chosen, lowest
         return best

@@ -1,4 +1,4 @@
-"""Whether a turbine's anemometer has changed against its neighbours', which would pass for a change of power."""
+"""Whether a turbine's anemometer or thermometer has changed against its neighbours', which would pass for a fault."""
 
 from collections.abc import Mapping
 from dataclasses import field
@@ -12,24 +12,24 @@ LEAST_DAYS = 10
 
 
 class Witness(RunningState):
-    """A turbine's usual daily wind over the farm's median, as a logarithm."""
+    """By how much a turbine's daily reading usually lies above the farm's median."""
 
     seen: list[float] = field(default_factory=list)  # in the baseline
     usual: float | None = None
 
-    def learn(self, ratios: Floats, training: Mask) -> None:
-        self.seen += ratios[training & np.isfinite(ratios)].tolist()
+    def learn(self, above: Floats, training: Mask) -> None:
+        self.seen += above[training & np.isfinite(above)].tolist()
         if self.usual is None and not training.all():
             self.usual, self.seen = float(np.median(self.seen)) if len(self.seen) >= LEAST_DAYS else np.nan, []
 
 
-def wind_shifts(
-    witnesses: Mapping[str, Witness], winds: Mapping[str, Daily], training: Mapping[str, Mask]
+def shifts(
+    witnesses: Mapping[str, Witness], readings: Mapping[str, Daily], training: Mapping[str, Mask]
 ) -> dict[str, Floats]:
-    """How much higher each turbine's daily wind reads than its neighbours' promise. All are logarithms."""
-    farm, judged = Farm(winds), {}
+    """How much higher each turbine's daily reading is than its neighbours' promise; NaN if there are none."""
+    farm, judged = Farm(readings), {}
     middle = nan_median(farm.values, least=2)
-    for name, (days, values) in winds.items():
+    for name, (days, values) in readings.items():
         witnesses[name].learn((values - middle[farm.days.searchsorted(days)])[:, 0], training[name])
         usual = np.where(training[name], np.nan, witnesses[name].usual or 0.0)
         judged[name] = Daily(days, values - usual[:, None])

@@ -38,6 +38,7 @@ FIRST_PIECE, PIECE_GROWTH, MOST_PIECES = 0.05, 1.1, 100  # a pause is crossed in
 RAISED, RAISED_NOISES = 0.2, 8.0  # a level this far above the opening, by both measures, is clearly raised
 EARLIEST_ONSET = 0.08  # the least progress that is reported, however clear of the noise
 ONSET_NOISES = 2.0  # less progress is within the error of a noisy level
+FAR_UNDER, FAR_NOISES = 0.5, 10.0  # a level so far under the healthy one, by both measures, is not judged
 NEAR_NOISES = 3.0  # a level this close to the threshold is near it
 
 
@@ -160,7 +161,10 @@ class Degradation(StateModel):
 
     def undecided(self, memory: State) -> str | None:
         gauge: Gauge | None = memory.get("gauge")
-        if not gauge or not gauge.is_stopped(max(gauge.recent)) or memory["steps"].fall:
+        if not gauge or memory["steps"].fall or memory["swings"].explain(gauge):
+            return None
+        level = max(gauge.recent)
+        if not (gauge.is_stopped(level) or gauge.progress(level) < -max(FAR_UNDER, FAR_NOISES * gauge.noise)):
             return None
         return (
             "the level is far under the healthy one, as with a stopped machine or a dead sensor, and hides any damage"
@@ -175,7 +179,7 @@ class Degradation(StateModel):
         def told(step: Step) -> str:
             time = clock.show(step.time)
             when = time[:10] if isinstance(time, str) else f"{time:g} {clock.unit}".strip()
-            return f"from {gauge.sign * step.before:.3g} to {gauge.sign * step.after:.3g} near {when}"
+            return f"from {gauge.sign * step.before:.3g} to {gauge.sign * step.after:.3g} at {when}"
 
         if steps.started:
             return Remark(f"{column} opened as at a standstill, so the healthy level is learnt from here on", "restart")

@@ -11,7 +11,8 @@ from turbinedx_classic.degradation_gauge import Gauge
 
 HEALTHY, RISE = 0.04, 0.1  # progress
 LEAST_SWINGS, SWINGING_SHARE = 2, 0.05  # and of all rows, that they fill
-LONGER, HIGHER = 3.0, 0.25  # a rise this many times as long as any swing, or so much higher, is more than a swing
+# A rise is more than a swing once it is this many times as long as any, or this share of the way on to the threshold.
+LONGER, HIGHER = 3.0, 1 / 3
 
 WINDOW = 3  # readings on each side of a step
 STEP, STEP_NOISES = 0.08, 4.0  # the least step, by both measures
@@ -19,7 +20,7 @@ DAMAGED, FALL_NOISES, SMALL_SHARE, DEEP_FALL, RETURNED = 0.2, 8.0, 1 / 3, 0.4, 0
 STEADY_ROWS, STEADY_SHARE, STEADY_BAND = 30, 0.25, 0.04  # the share is of the age, and the band in progress
 HIGHEST_STEADY = 0.7  # progress
 STANDSTILL_ROWS = 150  # an opening standstill lasts at most so long
-START_RATIO, STANDSTILL_RATIO = 8.0, 40.0  # of the running level, and of the threshold, to a standstill's
+START_RATIO, STANDSTILL_RATIO = 12.0, 60.0  # of the running level, and of the threshold, to a standstill's
 
 
 class Swings(NamedTuple):
@@ -44,7 +45,8 @@ class Swings(NamedTuple):
     def explain(self, gauge: Gauge) -> bool:
         """Whether they are usual, and the present level is no more than one of them."""
         usual = self.number >= LEAST_SWINGS and self.filled >= SWINGING_SHARE * gauge.seen
-        return usual and self.length <= LONGER * self.longest + STEADY_ROWS and self.peak <= self.top + HIGHER
+        low = self.peak <= self.top + HIGHER * max(1 - self.top, 0)
+        return usual and low and self.length <= LONGER * self.longest + STEADY_ROWS
 
 
 class Step(NamedTuple):
@@ -65,6 +67,7 @@ class Steps(NamedTuple):
     """
 
     levels: tuple[float, ...] = ()
+    time: float = 0.0  # of the last of them
     fall: Step | None = None
     plateau: Step | None = None
     started: bool = False
@@ -72,8 +75,9 @@ class Steps(NamedTuple):
     def after(self, progress: float, settled: float, gauge: Gauge) -> "Steps":
         levels = (*self.levels, gauge.recent[-1])[-2 * WINDOW :]
         if len(levels) < 2 * WINDOW:
-            return self._replace(levels=levels)
-        step = Step(statistics.median(levels[:WINDOW]), statistics.median(levels[WINDOW:]), gauge.last, gauge.seen)
+            return self._replace(levels=levels, time=gauge.last)
+        # A median of three moves at the second reading after a step.
+        step = Step(statistics.median(levels[:WINDOW]), statistics.median(levels[WINDOW:]), self.time, gauge.seen)
         old, new = gauge.progress(step.before), gauge.progress(step.after)
         fall, plateau = self.fall, self.plateau
         if fall and new >= RETURNED * gauge.progress(fall.before):
@@ -81,13 +85,14 @@ class Steps(NamedTuple):
         elif not fall and min(old, 2 * settled) >= DAMAGED and old - new >= FALL_NOISES * gauge.noise:
             fall = step if new <= HEALTHY or (new <= SMALL_SHARE * old and old - new >= DEEP_FALL) else None
         if abs(new - old) >= max(STEP, STEP_NOISES * gauge.noise):
-            plateau = step
-        elif plateau and abs(progress - gauge.progress(plateau.after)) <= max(STEADY_BAND, 2 * gauge.noise):
+            same = plateau and gauge.seen - plateau.seen < 2 * WINDOW
+            plateau = plateau._replace(after=step.after) if plateau and same else step
+        elif plateau and abs(progress - gauge.progress(plateau.after)) <= max(STEADY_BAND, gauge.noise):
             mean = plateau.after + (step.after - plateau.after) / (1 + gauge.seen - plateau.seen)
             plateau = plateau._replace(after=mean)
         else:
             plateau = None
-        return Steps(levels, fall, plateau, self.started or _starts(step, gauge))
+        return Steps(levels, gauge.last, fall, plateau, self.started or _starts(step, gauge))
 
     def steady(self, gauge: Gauge) -> Step | None:
         """The last step, if the level has long stayed there, above the healthy one and well short of the threshold."""

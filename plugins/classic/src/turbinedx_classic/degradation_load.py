@@ -16,7 +16,10 @@ KINDS = (
     re.compile(r"rpm|speed|spd|^[dr]s[_ ]"),
     re.compile(r"amb|outdoor|^ot[_ ]"),
 )
-NO_CONDITION = re.compile(r"_(expected|corrected|std|followed|swing)\b|react|(bear|shaft|gear|gen).*temp")
+NO_CONDITION = re.compile(
+    r"_(expected|corrected|std|followed|swing)\b|react|peak|rms|kurt|crest|band|energy|vib|accel|\[(g|mm/s)\]"
+    r"|(bear|brg|shaft|gear|gen|winding).*te?mp"
+)
 MEMORY = 20  # rows, of the means about which the columns vary
 FOLLOWS, SIGNIFICANT = 0.5, 3.5  # a correlation, and that times the root of the rows
 LOOSELY = 0.25  # a correlation that is worth a column's place in the advice

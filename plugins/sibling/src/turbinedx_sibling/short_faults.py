@@ -36,14 +36,15 @@ class Sign(NamedTuple):
 
     def with_farm(self, present: Mask) -> "Sign":
         """With a last row for the whole farm, which takes over the intervals in which most turbines show it."""
-        showing, count = ((self.bad | self.like) & present).sum(axis=0), present.sum(axis=0)
-        wide = self.bad.any(axis=0) & (2 * showing > count) & (count >= 2)
+        shows = (self.bad | self.like) & present
+        showing, count = shows.sum(axis=0), present.sum(axis=0)
+        wide = (2 * showing > count) & (count >= 2)
         sound = 2 * (self.good & present).sum(axis=0) >= count
 
         def describe(turbine: int, at: int) -> str:
             if turbine < len(self.bad):
                 return self.describe(turbine, at)
-            example = self.describe(int(self.bad[:, at].argmax()), at)
+            example = self.describe(int(shows[:, at].argmax()), at)
             return f"on {showing[at]} of {count[at]} turbines at once, so look for a common cause ({example})"
 
         bad, good = np.vstack([self.bad & ~wide, wide]), np.vstack([self.good, sound & ~wide])
@@ -85,7 +86,7 @@ def signs(
             ~repeats & ~missing,
             lambda turbine, at: f"reads a constant {wind[turbine, at]:.2f} m/s",
             recovery=0,
-            like=repeats & (wind > 0),
+            like=repeats & (wind >= CALM),
         ),
     }
     if power is not None:

@@ -9,9 +9,9 @@ from turbinedx.plugin import Floats, Mask, middle_values, nan_median
 from turbinedx_sibling.neighbours import Neighbours
 
 SIGMAS = 2.5  # of the baseline's weekly scatter, which a shift must pass two weeks running
-# With the power curve as the main witness, the wind need only lean the same way: by this share of the limit, and
-# by a share of what the power curve says. That share is greater where the curve reads high, as lost power makes it.
-LEAN, LEAN_SHARE, HIGH_SHARE = 0.75, 1 / 3, 2 / 3
+# With the power curve as the main witness, the wind need only lean the same way: by a share of the limit, and by a
+# share of what the power curve says. Both are greater where the curve reads high, as lost power makes it.
+LOW_LEAN, HIGH_LEAN = (0.75, 1 / 3), (0.9, 0.45)
 OVERRULE = 1.5  # times its limit, for the wind to raise a warning against the power curve
 
 
@@ -109,10 +109,12 @@ def finding(before: Evidence, now: Evidence, spell: Spell | None, limit: float) 
     placed = before.placed and now.placed
     if spell and spell.weeks >= 2:
         sign = 1 if spell.curve > 0 else -1
-        share = LEAN_SHARE if sign < 0 else HIGH_SHARE
-        if sign * spell.wind >= max(LEAN * limit * spell.weeks, share * abs(spell.curve)):
+        lean, share = LOW_LEAN if sign < 0 else HIGH_LEAN
+        if sign * spell.wind >= max(lean * limit * spell.weeks, share * abs(spell.curve)):
             # Lost power makes the curve read high, so on that side one week's wake must not be enough for an alarm.
-            borne_out = sign < 0 or min(before.wind, now.wind) >= LEAN * limit
+            borne_out = sign < 0 or (
+                min(before.wind, now.wind) >= LOW_LEAN[0] * limit and 2 * spell.wind >= spell.curve
+            )
             return Drift(sign, "curve", placed, sure=placed and borne_out)
     sign, gainsaid = 1 if now.wind > 0 else -1, before.has_curve or now.has_curve
     if min(sign * before.wind, sign * now.wind) >= now.wind_limit * (OVERRULE if gainsaid else 1):
