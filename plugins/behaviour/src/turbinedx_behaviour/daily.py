@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import field
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +15,6 @@ from turbinedx.plugin import (
     Context,
     FarmDetector,
     Floats,
-    Indices,
     InputError,
     Mask,
     Period,
@@ -23,45 +22,18 @@ from turbinedx.plugin import (
     RunningState,
     Table,
     nan_median,
-    robust_spread,
     setting,
 )
 from turbinedx_behaviour.days import DAY, Calendar, Rows
 from turbinedx_behaviour.excess import Excess
 from turbinedx_behaviour.farm import Daily, Farm
-from turbinedx_behaviour.operation import Operation
-from turbinedx_behaviour.witness import Witness, shifts
+from turbinedx_behaviour.neighbours import AIR_OFF, Judged, against_the_farm, check_the_air, set_allowances
+from turbinedx_behaviour.turbine import LEAST_DAYS, Days, Turbine
 
-LEAST_DAYS = 20
 SHORT_DAYS = 240  # a baseline with fewer usable days lacks a season
 STALE_DAYS = 14  # without a day that could be judged
-NEIGHBOURS = 2  # with so many, the farm's weather is known
-HELPED_DOUBT = 0.2  # of that is left where neighbours have the same weather
-LENT = 0.75  # of a turbine's own allowance is the most that the farm can add to its residual
-HARMLESS = 2.5  # times the allowance
-AIR_OFF = 4.0  # K from the neighbours', at which a turbine's outdoor temperature is not believed
 FARM_WIDE = 1.5  # times the allowances of turbines that stand alone
 NOISY = 6.0  # times the floor, from which an allowance shows too little to call anything healthy
-
-
-class Turbine(RunningState):
-    """`errors` are its residuals in the baseline. `allowances` is shaped (alone or with neighbours, channels)."""
-
-    operation: Operation = field(default_factory=Operation)
-    baseline: Baseline | None = None
-    errors: Daily | None = None
-    allowances: Floats | None = None
-    days: int = 0  # that had rows
-    latest: int = 0  # of those
-    excesses: list[Excess] = field(default_factory=list)
-    deficits: list[Excess] = field(default_factory=list)  # on the harmless side, where a fault would be hidden
-    air: Witness = field(default_factory=Witness)
-    air_shift: float = 0.0  # on the last day that had one
-
-    def add(self, channel: int, day: int, excess: float, allowance: float) -> Excess:
-        self.deficits[channel].add(day, -excess, HARMLESS * allowance)
-        self.excesses[channel].add(day, excess, allowance)
-        return self.excesses[channel]
 
 
 class DailyState(RunningState):
@@ -69,30 +41,6 @@ class DailyState(RunningState):
     channels: list[str] = field(default_factory=list)
     turbines: dict[str, Any] = field(default_factory=dict)
     shared: list[Excess] = field(default_factory=list)  # what most of the farm shows, in each channel
-
-
-class Days(NamedTuple):
-    """One turbine's new days. Each has the time and number of its last row.
-
-    residuals  against the turbine's own model, shaped (days, channels); NaN while it is `training`
-    doubts     what is added to each day's allowances, since its weather lies beyond the baseline's
-    facts      whatever else the detector needs of each day. The first is its outdoor temperature.
-    """
-
-    numbers: Indices
-    times: Floats
-    rows: Indices
-    training: Mask
-    residuals: Floats
-    doubts: Floats
-    facts: Floats
-
-
-class Judged(NamedTuple):
-    """Each is shaped (days, channels). `excess` is the residual less the farm's, and NaN where there is none."""
-
-    excess: Floats
-    allowance: Floats
 
 
 class DailyDetector(FarmDetector):
@@ -158,16 +106,9 @@ class DailyDetector(FarmDetector):
             state.shared = [Excess() for _ in state.channels]
         days = {}
         for name, feed in sorted(state.calendar.feeds.items()):
-            if name not in state.turbines:
-                state.turbines[name] = self.new_turbine()
-                for each in (state.turbines[name].excesses, state.turbines[name].deficits):
-                    each += [Excess() for _ in state.channels]
-            turbine, table = state.turbines[name], tables.get(name)
-            new = (
-                [table.times, table.rows.astype(float), *self.read(turbine, table, state.channels, context)]
-                if table
-                else []
-            )
+            turbine, new = self._turbine(state, name), []
+            if table := tables.get(name):
+                new = [table.times, table.rows.astype(float), *self.read(turbine, table, state.channels, context)]
             if rows := feed.whole_days(new, settled):
                 days[name] = self._days(state, turbine, rows, context)
             if turbine.baseline and not turbine.errors:  # it may have ended while the turbine was silent
@@ -175,12 +116,17 @@ class DailyDetector(FarmDetector):
                 self._learn_if_complete(turbine, context)
         if not days:
             return state, {}
-        _check_the_air(state, days, context)
+        check_the_air(state.turbines, days, context)
+        set_allowances(state.turbines, days, self.deviations, self.floors(state.channels))
         farm = Farm({name: Daily(own.numbers, own.residuals) for name, own in days.items()})
-        self._set_allowances(state, [name for name, own in days.items() if not own.training.all()])
-        judged = {name: _judged(state.turbines[name], days[name], *pair) for name, pair in farm.others(0.0).items()}
         self._judge_farm(state, farm, days, context)
-        return state, self.judge(state, days, judged, context)
+        return state, self.judge(state, days, against_the_farm(state.turbines, days, farm), context)
+
+    def _turbine(self, state: DailyState, name: str) -> Turbine:
+        if name not in state.turbines:
+            turbine = state.turbines[name] = self.new_turbine()
+            turbine.excesses, turbine.deficits = ([Excess() for _ in state.channels] for _ in range(2))
+        return state.turbines[name]
 
     def _days(self, state: DailyState, turbine: Turbine, rows: Rows, context: Context) -> Days:
         samples, facts = self.summarise(turbine, rows, turbine.operation.free(rows, context), context)
@@ -199,11 +145,8 @@ class DailyDetector(FarmDetector):
         doubts = np.zeros(len(samples))
         if usable := [index for index in range(first, len(samples)) if samples[index] is not None]:
             chosen, own = [samples[index] for index in usable], facts[usable]
-            residuals[usable], doubts[usable] = (
-                self.residuals(turbine, chosen, own, context),
-                self.doubts(turbine, chosen),
-            )
-            facts[usable] = own
+            residuals[usable] = self.residuals(turbine, chosen, own, context)
+            doubts[usable], facts[usable] = self.doubts(turbine, chosen), own
         training = np.arange(len(samples)) < first
         return Days(rows.days, rows.last_times, rows.last_rows.astype(int), training, residuals, doubts, facts)
 
@@ -219,31 +162,15 @@ class DailyDetector(FarmDetector):
                 "season may pass for a fault"
             )
 
-    def _set_allowances(self, state: DailyState, names: list[str]) -> None:
-        """A turbine's errors are compared with those of the turbines whose baselines ended no later."""
-        ends = {name: own.baseline.bounds[1] for name, own in state.turbines.items() if own.errors}
-        waiting, floors = (
-            [name for name in names if state.turbines[name].allowances is None],
-            self.floors(state.channels),
-        )
-        for end in sorted({ends[name] for name in waiting}):
-            farm = Farm({name: state.turbines[name].errors for name in sorted(ends) if ends[name] <= end})
-            for name, (reference, others) in farm.others(0.0).items():
-                if name in waiting and ends[name] == end:
-                    errors = farm.turbines[name].values
-                    alone, helped = robust_spread(errors), np.where(others >= NEIGHBOURS, errors - reference, np.nan)
-                    enough = np.isfinite(helped).sum(axis=0) >= np.maximum(LEAST_DAYS, len(errors) / 2)
-                    spreads = np.array([alone, np.where(enough, robust_spread(helped), alone)])
-                    state.turbines[name].allowances = np.maximum(self.deviations * spreads, floors)
-
     def _judge_farm(self, state: DailyState, farm: Farm, days: dict[str, Days], context: Context) -> None:
         """What most turbines show at once is one event. Nothing takes out the weather here, so it needs more."""
-        limits = {name: Daily(own.numbers, _allowances(state.turbines[name], own, False)) for name, own in days.items()}
+        limits = {
+            name: Daily(own.numbers, state.turbines[name].daily_allowances(own, False)) for name, own in days.items()
+        }
         shared, allowances = farm.shared, FARM_WIDE * nan_median(Farm(limits).values)
         for index, (channel, excess) in enumerate(zip(state.channels, state.shared, strict=True)):
-            for day, value, allowance in zip(
-                *(each.tolist() for each in (farm.days, shared[:, index], allowances[:, index])), strict=True
-            ):
+            daily = farm.days.tolist(), shared[:, index].tolist(), allowances[:, index].tolist()
+            for day, value, allowance in zip(*daily, strict=True):
                 if math.isnan(value):
                     continue
                 excess.add(day, value, allowance)
@@ -290,33 +217,6 @@ class DailyDetector(FarmDetector):
                 "were missing or frozen, or the conditions were unlike the baseline's"
             )
         return ""
-
-
-def _check_the_air(state: DailyState, days: dict[str, Days], context: Context) -> None:
-    """Take out the residuals of days on which a turbine's outdoor temperature disagrees with its neighbours'."""
-    found = shifts(
-        {name: state.turbines[name].air for name in days},
-        {name: Daily(own.numbers, own.facts[:, :1]) for name, own in days.items()},
-        {name: own.training for name, own in days.items()},
-    )
-    for name, shift in found.items():
-        days[name].residuals[off := np.abs(shift) >= AIR_OFF] = np.nan
-        context.count(f"days of {name} are not judged, as its outdoor temperature is unlike the farm's", int(off.sum()))
-        state.turbines[name].air_shift = [state.turbines[name].air_shift, *shift[np.isfinite(shift)].tolist()][-1]
-
-
-def _judged(turbine: Turbine, days: Days, usual: Floats, others: Indices) -> Judged:
-    """Neighbours that read low, as after a service, cannot raise an event by themselves. One alone cannot hide one."""
-    most = LENT * _allowances(turbine, days, False)
-    usual = usual.clip(-most, np.where(others >= NEIGHBOURS, np.inf, most))
-    return Judged(days.residuals - usual, _allowances(turbine, days, others >= NEIGHBOURS))
-
-
-def _allowances(turbine: Turbine, days: Days, helped: Mask | bool) -> Floats:
-    """For each day and channel that has a residual. Neighbours have the same weather, so they leave less doubt."""
-    alone, together = (math.nan, math.nan) if turbine.allowances is None else turbine.allowances
-    found = np.where(helped, together + HELPED_DOUBT * days.doubts[:, None], alone + days.doubts[:, None])
-    return np.where(np.isnan(days.residuals), np.nan, found)
 
 
 def column_of(table: Table, name: str, key: str) -> str:

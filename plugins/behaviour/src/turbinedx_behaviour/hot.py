@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 from turbinedx.plugin import (
-    Column,
     Context,
     Episode,
     Example,
@@ -22,12 +21,14 @@ from turbinedx.plugin import (
     match_column,
     setting,
 )
-from turbinedx_behaviour.daily import LEAST_DAYS, DailyDetector, DailyState, Days, Judged, Turbine, column_of
+from turbinedx_behaviour.daily import DailyDetector, DailyState, column_of
 from turbinedx_behaviour.days import DAY, Rows
+from turbinedx_behaviour.neighbours import Judged
 from turbinedx_behaviour.pictures import hot_figures
 from turbinedx_behaviour.regression import Conditions, Layout, Regression, ordinary
 from turbinedx_behaviour.simulate import small_farm
 from turbinedx_behaviour.trailing import Trailing
+from turbinedx_behaviour.turbine import LEAST_DAYS, Days, Turbine
 from turbinedx_behaviour.units import air_temperature, temperature
 
 SENSOR = "temperature-sensor"
@@ -183,11 +184,7 @@ class RunningHot(DailyDetector):
                 self._judge_column(state, name, index, own, judged[name], context)
                 values[f"{channel}_excess"] = judged[name].excess[:, index]
                 values[f"{channel}_limit"] = judged[name].allowance[:, index]
-            columns = dict.fromkeys(values, Column("K"))
-            times, first = own.numbers * DAY, turbine.days - len(own.numbers)
-            tables[name] = Table.of(
-                values | {"training": own.training}, times, state.calendar.clock, columns, None, first
-            )
+            tables[name] = turbine.statistics(own, values, "K", state.calendar.clock)
         return tables
 
     def _judge_column(

@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Column, Context, Example, FarmReview, Figure, Floats, Mask, RunningState, Table, setting
+from turbinedx.plugin import Context, Example, FarmReview, Figure, Floats, Mask, Table, setting
 from turbinedx_behaviour.curve import PowerCurve, at_standard_density
-from turbinedx_behaviour.daily import DailyDetector, DailyState, Days, Judged, Turbine, column_of
+from turbinedx_behaviour.daily import DailyDetector, DailyState, column_of
 from turbinedx_behaviour.days import DAY, Rows
 from turbinedx_behaviour.farm import Daily
+from turbinedx_behaviour.neighbours import Judged
 from turbinedx_behaviour.pictures import power_figures
 from turbinedx_behaviour.simulate import small_farm
+from turbinedx_behaviour.spell import Spell
+from turbinedx_behaviour.turbine import Days, Turbine
 from turbinedx_behaviour.units import air_temperature, in_megawatts
 from turbinedx_behaviour.witness import Witness, shifts
 
@@ -22,9 +25,6 @@ LEAST_RUNNING = 3 * 3600.0  # s of a day at partial load
 WHOLE_DAY = 0.85 * DAY  # for a mean wind that compares with the neighbours'
 LEAST_BINS = 4
 FOLDS, FOLD_DAYS = 4, 5  # the baseline's errors come from curves without each fold, which takes so many days at a time
-LEAST_SHIFT = 0.025  # of the wind. Wakes move it so much for weeks, so a smaller drift cannot be told from a loss.
-COMPARED_DAYS = 7  # of wind, before a loss is raised; twice as many days are waited for them
-WILDEST_SHIFT = 0.15  # of one day counts, since an iced anemometer nearby gives far more
 HELD_SHARE = 0.2  # of its recent running time, for which a turbine is held back and still called healthy
 RECENT_DAYS = 14  # are drawn
 
@@ -34,41 +34,8 @@ class Facts(NamedTuple):
 
     air: float
     wind: float  # the logarithm of its mean
-    hours: float  # of each row
     made: float
     expected: float
-
-
-class Spell(RunningState):
-    """Since the loss began: the energy lost, and the sum and count of the daily wind's shifts."""
-
-    energy: float = 0.0
-    shifts: float = 0.0
-    compared: int = 0
-
-    @property
-    def shift(self) -> float:
-        return self.shifts / self.compared if self.compared else math.nan
-
-    @property
-    def caveat(self) -> str:
-        if not self.compared:
-            return "; with no neighbour's wind to compare, its anemometer may read high instead"
-        if self.shift < LEAST_SHIFT / 2:
-            return ""
-        return f"; its wind also reads {100 * math.expm1(self.shift):.1f}% high, so the anemometer may be the cause"
-
-    def is_long_enough(self, days: int) -> bool:
-        """Whether the wind has had its say, if there is a neighbour's to compare."""
-        return not self.compared or self.compared >= COMPARED_DAYS or days >= 2 * COMPARED_DAYS
-
-    def blames_the_wind(self, loss: float) -> bool:
-        """Whether the anemometer reads high by at least half of what would give this loss, in percent.
-
-        Power rises with the cube of the wind.
-        """
-        needed = -math.log1p(-min(loss, 99) / 100) / 3
-        return needed >= LEAST_SHIFT and self.shift > needed / 2
 
 
 class PowerTurbine(Turbine):
@@ -145,11 +112,9 @@ class PowerLoss(DailyDetector):
         usable, hours = free & np.isfinite(wind) & ~repeated, rows.steps / 3600
         counts = rows.count(usable).astype(int)
         days = np.split(np.array([wind, power, pitch], np.float32)[:, usable], counts.cumsum()[:-1], axis=1)
-        facts = np.c_[air, np.log(np.where(mean >= BREEZE, mean, np.nan)), hours, np.zeros((len(days), 2))]
+        facts = np.c_[air, np.log(np.where(mean >= BREEZE, mean, np.nan)), np.zeros((len(days), 2))]
         enough = counts * rows.steps >= LEAST_RUNNING
-        return [
-            (day.copy(), step) if has else None for day, step, has in zip(days, hours.tolist(), enough, strict=True)
-        ], facts
+        return [(day.copy(), float(hours[at])) if enough[at] else None for at, day in enumerate(days)], facts
 
     def learn(self, turbine: PowerTurbine, days: list[Any], context: Context) -> Floats:
         turbine.curve, errors = _curve_of(days), np.full((len(days), 1), np.nan)
@@ -179,36 +144,20 @@ class PowerLoss(DailyDetector):
         tables = {}
         for name, own in days.items():
             losses, allowances = (each[:, 0] for each in judged[name])
+            daily = np.c_[losses, allowances, winds[name]].tolist()
             for at in np.flatnonzero(np.isfinite(losses)).tolist():
-                self._judge_day(state, name, own, at, losses[at], allowances[at], winds[name][at], context)
+                self._judge_day(state, name, own, at, daily[at], context)
             values = {"loss": losses, "limit": allowances, "wind_shift": 100 * np.expm1(winds[name])}
-            columns, first = dict.fromkeys(values, Column("%")), state.turbines[name].days - len(own.numbers)
-            tables[name] = Table.of(
-                values | {"training": own.training}, own.numbers * DAY, state.calendar.clock, columns, None, first
-            )
+            tables[name] = state.turbines[name].statistics(own, values, "%", state.calendar.clock)
         return tables
 
-    def _judge_day(
-        self,
-        state: DailyState,
-        name: str,
-        own: Days,
-        at: int,
-        loss: float,
-        allowance: float,
-        shift: float,
-        context: Context,
-    ) -> None:
+    def _judge_day(self, state: DailyState, name: str, own: Days, at: int, day: list[float], context: Context) -> None:
         turbine: PowerTurbine = state.turbines[name]
-        (excess,), day, facts = turbine.excesses, int(own.numbers[at]), Facts(*own.facts[at].tolist())
-        turbine.add(0, day, float(loss), float(allowance))
+        (excess,), (loss, allowance, shift), facts = turbine.excesses, day, Facts(*own.facts[at].tolist())
+        turbine.add(0, int(own.numbers[at]), loss, allowance)
         spell = turbine.spell = turbine.spell if excess.evidence and excess.days > 1 else Spell()
-        spell.energy += facts.expected * (1 - float(own.residuals[at, 0] - loss) / 100) - facts.made
-        if not math.isnan(shift):
-            spell.shifts, spell.compared = (
-                spell.shifts + min(max(float(shift), -WILDEST_SHIFT), WILDEST_SHIFT),
-                spell.compared + 1,
-            )
+        farms_loss = float(own.residuals[at, 0]) - loss
+        spell.add(facts.expected * (1 - farms_loss / 100) - facts.made, shift)
         if not excess.open or spell.blames_the_wind(excess.mean):
             context.release("loss", name)
         elif loss > allowance / 2 and spell.is_long_enough(excess.days):
