@@ -61,6 +61,13 @@ def test_stops_and_a_frozen_anemometer_are_no_loss(farm, changed, judge):
     assert found.found == [] and list(found.undecided) == ["T2"]
 
 
+@pytest.mark.parametrize("fill", [-9999, 99999, 3e38, np.inf])
+def test_fill_values_in_the_power_are_no_loss_and_no_rating(farm, changed, judge, fill):
+    filled = changed(farm(1), "T1", 50, 50.1, power=lambda _: fill)
+    found = judge("power-loss", changed(filled, "T1", 100, 100.1, power=lambda _: fill))
+    assert (found.found, found.undecided) == ([], {})
+
+
 def test_warm_air_is_no_loss(farm, changed, judge):
     table = farm(1)["T1"]
     thinner = ((273.15 + table["air"]) / (303.15 + table["air"])) ** (1 / 3)

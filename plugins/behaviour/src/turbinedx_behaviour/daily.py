@@ -28,6 +28,7 @@ from turbinedx_behaviour.days import DAY, Calendar, Rows
 from turbinedx_behaviour.excess import Excess
 from turbinedx_behaviour.farm import Daily, Farm
 from turbinedx_behaviour.neighbours import AIR_OFF, Judged, against_the_farm, check_the_air, set_allowances
+from turbinedx_behaviour.trailing import LARGEST
 from turbinedx_behaviour.turbine import LEAST_DAYS, Days, Turbine
 
 SHORT_DAYS = 240  # a baseline with fewer usable days lacks a season
@@ -108,7 +109,8 @@ class DailyDetector(FarmDetector):
         for name, feed in sorted(state.calendar.feeds.items()):
             turbine, new = self._turbine(state, name), []
             if table := tables.get(name):
-                new = [table.times, table.rows.astype(float), *self.read(turbine, table, state.channels, context)]
+                columns = [_finite(each, context) for each in self.read(turbine, table, state.channels, context)]
+                new = [table.times, table.rows.astype(float), *columns]
             if rows := feed.whole_days(new, settled):
                 days[name] = self._days(state, turbine, rows, context)
             if turbine.baseline and not turbine.errors:  # it may have ended while the turbine was silent
@@ -129,7 +131,8 @@ class DailyDetector(FarmDetector):
         return state.turbines[name]
 
     def _days(self, state: DailyState, turbine: Turbine, rows: Rows, context: Context) -> Days:
-        samples, facts = self.summarise(turbine, rows, turbine.operation.free(rows, context), context)
+        free, counts = turbine.operation.free(rows, context)
+        samples, facts = self.summarise(turbine, rows, free, context)
         turbine.days, turbine.latest, first = turbine.days + len(samples), int(rows.days[-1]), 0
         if not turbine.errors:
             period = (
@@ -148,6 +151,7 @@ class DailyDetector(FarmDetector):
             residuals[usable] = self.residuals(turbine, chosen, own, context)
             doubts[usable], facts[usable] = self.doubts(turbine, chosen), own
         training = np.arange(len(samples)) < first
+        turbine.operation.note(counts, training)
         return Days(rows.days, rows.last_times, rows.last_rows.astype(int), training, residuals, doubts, facts)
 
     def _learn_if_complete(self, turbine: Turbine, context: Context) -> None:
@@ -217,6 +221,12 @@ class DailyDetector(FarmDetector):
                 "were missing or frozen, or the conditions were unlike the baseline's"
             )
         return ""
+
+
+def _finite(values: Floats, context: Context) -> Floats:
+    huge = np.abs(values) >= LARGEST
+    context.count("values are infinite or absurdly large (a fill value?), and are left out", int(huge.sum()))
+    return np.where(huge, np.nan, values) if huge.any() else values
 
 
 def column_of(table: Table, name: str, key: str) -> str:

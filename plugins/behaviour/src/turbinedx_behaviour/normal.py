@@ -52,7 +52,9 @@ class Behaviour(RunningState):
         regression, errors = Regression.fit(inputs, np.log(levels) if multiplicative else levels, layout)
         behaviour = cls(regression, multiplicative, 0.0)
         behaviour.typical = float(np.median(behaviour.expected(inputs)))
-        return behaviour, float(np.median(np.abs(levels * np.expm1(-errors) if multiplicative else errors)))
+        return behaviour, float(
+            np.median(np.abs(levels * np.expm1(-errors.clip(min=-30)) if multiplicative else errors))
+        )
 
     def expected(self, inputs: Floats) -> Floats:
         levels = self.regression.expected(inputs)

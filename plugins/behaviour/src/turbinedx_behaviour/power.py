@@ -25,7 +25,6 @@ LEAST_RUNNING = 3 * 3600.0  # s of a day at partial load
 WHOLE_DAY = 0.85 * DAY  # for a mean wind that compares with the neighbours'
 LEAST_BINS = 4
 FOLDS, FOLD_DAYS = 4, 5  # the baseline's errors come from curves without each fold, which takes so many days at a time
-HELD_SHARE = 0.2  # of its recent running time, for which a turbine is held back and still called healthy
 RECENT_DAYS = 14  # are drawn
 
 
@@ -177,8 +176,8 @@ class PowerLoss(DailyDetector):
             )
         if excess.open and not turbine.spell.is_long_enough(excess.days):
             return f"it is {excess.mean:.0f}% under its power curve, and the anemometer is not yet ruled out"
-        if (share := turbine.operation.held_share) > HELD_SHARE and not excess.open:
-            return f"it was held below its rating for {share:.0%} of two weeks. Check that this was ordered"
+        if (share := turbine.operation.held_share) and not excess.open:
+            return f"it was held below its rating for {share:.0%} of four weeks. Check that this was ordered"
         return super().why_not_judged(state, turbine)
 
     def event_title(self, kind: str) -> str:
