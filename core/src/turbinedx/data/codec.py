@@ -4,7 +4,7 @@ The format is one zlib stream: an 8-byte little-endian length, that much JSON, t
 array. In the JSON, a dict is {"map": {...}}, an array is {"array": [dtype, shape, offset]}, a tuple is
 {"tuple": [...]}, a table is {"table": {...}} and a clock is {"clock": [kind, unit]}. A `RunningState` is
 {"state": ["module:Class", {field: value}]}, and a named tuple is the same under "named". Decoding imports nothing, and
-rebuilds no other class.
+rebuilds no other class. A long array of floats with few decimals is {"decimals": [whole numbers, scale]}.
 """
 
 import json
@@ -19,11 +19,13 @@ import numpy as np
 import pandas as pd
 
 from turbinedx.data.clock import Clock
+from turbinedx.data.decimals import packed, unpacked
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import Column, Table
 from turbinedx.errors import TurbinedxError
 
 LOCAL_PLUGIN = "turbinedx_local_"  # and a hash of its file make the name of its module, so an edit changes every class
+LONG, LARGE = 4096, 2**20  # values of an array, and bytes
 
 
 class ChangedLayout(TurbinedxError):
@@ -33,7 +35,15 @@ class ChangedLayout(TurbinedxError):
 def encode(value: Any) -> bytes:
     buffer = bytearray()
     header = json.dumps(_flatten(value, buffer)).encode()
-    return zlib.compress(len(header).to_bytes(8, "little") + header + buffer, 1)
+    return zlib.compress(len(header).to_bytes(8, "little") + header + buffer, int(_worth_compressing(buffer)))
+
+
+def _worth_compressing(buffer: bytearray) -> bool:
+    """A large table takes longer to compress than it took to read, so samples of it must shrink to half."""
+    if len(buffer) < LARGE:
+        return True
+    samples = b"".join(buffer[start : start + 1024] for start in range(0, len(buffer), len(buffer) // 64))
+    return 2 * len(zlib.compress(samples, 1)) < len(samples)
 
 
 def decode(data: bytes) -> Any:
@@ -51,6 +61,8 @@ def _flatten(value: Any, buffer: bytearray) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufcU":
+        if value.dtype == np.float64 and value.ndim == 1 and len(value) >= LONG and (found := packed(value)):
+            return {"decimals": [_flatten(found[0], buffer), found[1]]}
         place = [value.dtype.str, value.shape, len(buffer)]
         buffer += value.tobytes()
         return {"array": place}
@@ -131,6 +143,8 @@ def _rebuild(value: Any, buffer: memoryview) -> Any:
     if kind == "array":
         dtype, shape, offset = content
         return np.frombuffer(buffer, dtype, math.prod(shape), offset).reshape(shape).copy()
+    if kind == "decimals":
+        return unpacked(*_rebuild(content, buffer))
     if kind == "map":
         return {key: _rebuild(item, buffer) for key, item in content.items()}
     if kind == "tuple":

@@ -1,9 +1,7 @@
 """Writing runs. Only the coordinating process does it."""
 
 import math
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -13,7 +11,6 @@ from typing import Any
 import sqlalchemy as sa
 
 from turbinedx.data.codec import encode
-from turbinedx.data.table import Table
 from turbinedx.engine.result import Result, Series
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.spec.plan import Plan
@@ -23,7 +20,7 @@ from turbinedx.store.documents import write_verdicts
 from turbinedx.store.reader import Store
 from turbinedx.store.tables import parts, runs
 
-CHUNK_ROWS = 20_000
+CHUNK_ROWS = 100_000
 RUN_LOCK_WAIT_S = 1.0  # a reader may hold the lock for a moment, to see whether the run is alive
 
 
@@ -94,20 +91,11 @@ class Writer:
             if result.recomputed:
                 connection.execute(tables.series.delete().where(*self._rows(tables.series, result.key)))
             for (asset, name), series in result.series.items():
-                for data in _encoded(series):
+                for start in range(0, len(series), CHUNK_ROWS):
+                    data = encode(series.take(slice(start, start + CHUNK_ROWS)))
                     connection.execute(tables.series.insert().values(**owner, asset=asset, name=name, data=data))
         if not connection.execute(parts.update().where(*self._rows(parts, result.key)).values(values)).rowcount:
             connection.execute(parts.insert().values(**owner, **values))
-
-
-def _encoded(series: Table) -> Iterator[bytes]:
-    """In chunks. Compressing a long table takes longer than reading it did, so threads share that."""
-    chunks = [series.take(slice(start, start + CHUNK_ROWS)) for start in range(0, len(series), CHUNK_ROWS)]
-    if len(chunks) <= 1:
-        yield from map(encode, chunks)
-        return
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        yield from threads.map(encode, chunks)
 
 
 def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]], **owner: Any) -> None:
