@@ -37,7 +37,7 @@ from turbinedx.roles.optimiser import Optimiser, Optimum, Problem
 from turbinedx.roles.outlook import Horizon, Outlook
 from turbinedx.roles.resampler import Evidence, IndexResampler, Resampler
 from turbinedx.roles.source import RecordSource, Source, TableSource, simulated_assets
-from turbinedx.roles.stage import WHOLE_FARM, FarmReview, Review
+from turbinedx.roles.stage import WHOLE_FARM, FarmReview, Review, check_farm_clock
 
 __all__ = [
     "BEARING_PARTS",
@@ -116,6 +116,7 @@ __all__ = [
     "Unusable",
     "Variant",
     "alias",
+    "check_farm_clock",
     "cumulative",
     "cusum_step",
     "end_of_life",

@@ -75,7 +75,7 @@ class Spectrogram:
         """The range of the speed, as a share of its mean."""
         if len(self.shaft.times) == 2:
             return 0.0
-        spans = np.diff(equal_angles(self.shaft, 16), append=self.shaft.times[-1])
+        spans = _sixteenths(self.shaft)
         return float(np.ptp(spans.mean() / spans))
 
     @cached_property
@@ -173,6 +173,11 @@ def equal_angles(shaft: Shaft, count: int) -> Floats:
     return np.interp(angles, shaft.revolutions, shaft.times)
 
 
+def _sixteenths(shaft: Shaft) -> Floats:
+    """The seconds that each sixteenth of the shaft's turns takes."""
+    return np.diff(equal_angles(shaft, 16), append=shaft.times[-1])
+
+
 def bins_up_to(top: float, shaft: Shaft) -> int:
     """How many bins hold the orders up to `top`, with room for their floor."""
     return math.ceil(top * turns(shaft)[0]) + FLOOR_BINS
@@ -184,7 +189,7 @@ def wavelet_spectrogram(spectrum: Spectrum, shaft: Shaft, frequencies: Floats, t
 
     speed, bins = turns(shaft)[1], bins_up_to(top, shaft)
     # The fastest sixteenth of the turns sets how much of each envelope must be kept.
-    briefest = np.diff(equal_angles(shaft, 16), append=shaft.times[-1]).min()
+    briefest = _sixteenths(shaft).min()
     kept = math.ceil(min(bins / 16 / briefest * spectrum.seconds, spectrum.samples / 2))
     centres = frequencies * spectrum.seconds / spectrum.samples
     bands = (morlet_band(spectrum.bins, spectrum.samples, float(centre)) for centre in centres)

@@ -15,7 +15,6 @@ from turbinedx.plugin import (
     Context,
     FarmDetector,
     Floats,
-    InputError,
     Mask,
     Period,
     RowCount,
@@ -28,6 +27,7 @@ from turbinedx_behaviour.days import DAY, Calendar, Rows
 from turbinedx_behaviour.excess import Excess
 from turbinedx_behaviour.farm import Daily, Farm
 from turbinedx_behaviour.neighbours import AIR_OFF, Judged, against_the_farm, check_the_air, set_allowances
+from turbinedx_behaviour.placing import at_setting
 from turbinedx_behaviour.trailing import LARGEST
 from turbinedx_behaviour.turbine import LEAST_DAYS, Days, Turbine
 
@@ -231,7 +231,5 @@ def _finite(values: Floats, context: Context) -> Floats:
 
 def column_of(table: Table, name: str, key: str) -> str:
     """A column's exact name, or an error that is placed at the setting `key`."""
-    try:
+    with at_setting(key):
         return table.find(name)
-    except InputError as error:
-        raise InputError(str(error), key, name) from None

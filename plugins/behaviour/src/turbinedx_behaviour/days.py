@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from turbinedx.plugin import Clock, Floats, Indices, InputError, Mask, RunningState, Table
+from turbinedx.plugin import Clock, Floats, Indices, InputError, Mask, RunningState, Table, check_farm_clock
 
 DAY = 86400.0
 PATIENCE = 2  # days for which the farm waits for a turbine's rows
@@ -100,19 +100,14 @@ class Calendar(RunningState):
                 feed.gap = min(float(gaps[gaps > 0].min()), feed.gap or math.inf)
             feed.last = float(table.times[-1])
         reaches = [feed.reach for feed in self.feeds.values()]
-        awaited = min(reach for reach in reaches if reach > max(reaches) - SILENT)
-        self.settled = max(awaited, max(reaches) - PATIENCE, awaited if self.settled is None else self.settled)
+        furthest = max(reaches)
+        awaited = min(reach for reach in reaches if reach > furthest - SILENT)
+        self.settled = max(awaited, furthest - PATIENCE, awaited if self.settled is None else self.settled)
         return self.settled
 
     def _check(self, name: str, table: Table) -> None:
         self.clock = self.clock if self.feeds else table.clock
-        if table.clock.kind == "steps":
-            raise InputError("needs real times to form days. Give the source a column of dates, or a unit of time.")
-        if table.clock.kind != self.clock.kind:
-            raise InputError(
-                f'the times of {name} are of the kind "{table.clock.kind}", and others are "{self.clock.kind}". '
-                "Give every turbine's times with a zone, or none."
-            )
+        check_farm_clock(name, table.clock, self.clock, "days")
         if self.settled is not None and table.times[0] < self.settled * DAY:
             raise InputError(
                 f"rows of {name} from {self.show(table.times[0] / DAY)} arrived late: the farm is already reported up "

@@ -25,6 +25,7 @@ from turbinedx_behaviour.daily import DailyDetector, DailyState, column_of
 from turbinedx_behaviour.days import DAY, Rows
 from turbinedx_behaviour.neighbours import Judged
 from turbinedx_behaviour.pictures import hot_figures
+from turbinedx_behaviour.placing import at_setting
 from turbinedx_behaviour.regression import Conditions, Layout, Regression, ordinary
 from turbinedx_behaviour.simulate import small_farm
 from turbinedx_behaviour.trailing import Trailing
@@ -34,8 +35,8 @@ from turbinedx_behaviour.units import air_temperature, temperature
 SENSOR = "temperature-sensor"
 LAGS = (3 * 3600.0, 2 * DAY)  # s
 LEAST_RUNNING = 4 * 3600.0  # s of a day
-AIR_MARGIN = 15.0  # K beyond the baseline's weather.
-AIR_DOUBT = 0.6  # K of allowance for each of those, since that line bends where a cooler reaches its limit
+AIR_MARGIN = 15.0  # K beyond the baseline's weather, up to which a day is judged
+AIR_DOUBT = 0.6  # K of allowance for each of those, since a cooler may reach its limit there
 FLOOR = 3.0  # K
 # No mass of steel or oil changes by so many kelvin from row to row, or against its load from day to day.
 ROW_JUMP, DAY_JUMP = 30.0, 35.0
@@ -96,22 +97,18 @@ class RunningHot(DailyDetector):
 
     def channels(self, table: Table) -> list[str]:
         given = {column_of(table, name, key) for key in ("power", "speed", "ambient") if (name := getattr(self, key))}
-        try:
+        with at_setting("columns"):
             names = [name for name in table.choose(self.columns) if name not in given]
-        except InputError as error:
-            raise InputError(str(error), "columns", error.value) from None
         if not names:
             raise InputError("holds only the conditions. Name the temperatures of components.", "columns")
-        self.floors(names)
+        self.floors(names)  # refuses a limit on an unknown column before the first whole day
         return names
 
     def floors(self, channels: list[str]) -> Floats:
         if not isinstance(self.limit, dict):
             return np.full(len(channels), self.limit)
-        try:
+        with at_setting("limit"):
             own = {match_column(name, channels): limit for name, limit in self.limit.items()}
-        except InputError as error:
-            raise InputError(str(error), "limit") from None
         return np.array([own.get(name, FLOOR) for name in channels])
 
     def read(self, turbine: HotTurbine, table: Table, channels: list[str], context: Context) -> list[Floats]:
@@ -135,9 +132,8 @@ class RunningHot(DailyDetector):
         context.count(f"times a temperature jumped by {ROW_JUMP:g} K or more. Check the sensor", int(jumps.sum()))
         means[-len(levels) :][stuck[1:] | stuck[0] | (jumps >= MANY_JUMPS)] = np.nan
         usable = np.isfinite(means[: -len(levels)]).all(axis=0) & np.isfinite(means[-len(levels) :]).any(axis=0)
-        return [day.copy() if has else None for day, has in zip(means.T, np.asarray(usable), strict=True)], np.vstack(
-            [means[given - 1], jumps]
-        ).T
+        days = [day.copy() if has else None for day, has in zip(means.T, np.asarray(usable), strict=True)]
+        return days, np.vstack([means[given - 1], jumps]).T
 
     def _split(self, days: list[Floats]) -> tuple[Floats, Floats]:
         means, count = np.array(days).T, self._layout.lags * (1 + len(LAGS))

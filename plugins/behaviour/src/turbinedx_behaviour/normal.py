@@ -27,6 +27,7 @@ from turbinedx.plugin import (
     labelled,
     setting,
 )
+from turbinedx_behaviour.placing import at_setting
 from turbinedx_behaviour.regression import Conditions, Layout, Regression, ordinary
 from turbinedx_behaviour.trailing import Trailing
 from turbinedx_behaviour.units import is_temperature
@@ -138,13 +139,10 @@ class NormalBehaviour(TableExtractor):
         return state, table.add(values, columns)
 
     def _names(self, table: Table) -> tuple[list[str], list[str]]:
-        chosen = []
-        for key in ("columns", "given"):
-            try:
-                chosen.append(table.choose(getattr(self, key)))
-            except InputError as error:
-                raise InputError(str(error), key, error.value) from None
-        names, given = chosen
+        with at_setting("columns"):
+            names = table.choose(self.columns)
+        with at_setting("given"):
+            given = table.choose(self.given)
         if not (names := [name for name in names if name not in given]):
             raise InputError("holds every one of columns, and a column cannot explain itself. Take them out.", "given")
         return names, given

@@ -160,8 +160,8 @@ class Degradation(StateModel):
         return raised or near or max(progress, settled) > onset
 
     def undecided(self, memory: State) -> str | None:
-        gauge: Gauge | None = memory.get("gauge")
-        if not gauge or memory["steps"].fall or memory["swings"].explain(gauge):
+        gauge: Gauge = memory["gauge"]
+        if memory["steps"].fall or memory["swings"].explain(gauge):
             return None
         level = max(gauge.recent)
         if not (gauge.is_stopped(level) or gauge.progress(level) < -max(FAR_UNDER, FAR_NOISES * gauge.noise)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, RunningState, Table
+from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, RunningState, Table, check_farm_clock
 
 DAY = 86400.0
 WEEK = 7 * DAY
@@ -163,13 +163,7 @@ class Calendar:
         """Check a turbine's new rows, and note how far they reach."""
         state, times = self.state, table.times
         state.clock = state.clock if self.turbines else table.clock
-        if table.clock.kind == "steps":
-            raise InputError("needs real times to form weeks. Give the source a column of dates, or a unit of time.")
-        if table.clock.kind != self.clock.kind:
-            raise InputError(
-                f'the times of {name} are of the kind "{table.clock.kind}", and others are "{self.clock.kind}". '
-                "Give every turbine's times with a zone, or none."
-            )
+        check_farm_clock(name, table.clock, self.clock, "weeks")
         known = name in self.turbines
         turbine = self.turbines.setdefault(name, Feed(self._slot(times[0]), float(times[0])))
         if state.settled > state.first_week * self.length:
