@@ -1,6 +1,6 @@
 """Everything that a plugin may import. The rest of the package is private."""
 
-from turbinedx.blocks.baseline import Baseline
+from turbinedx.blocks.baseline import Baseline, period_after
 from turbinedx.blocks.episode import Episode
 from turbinedx.blocks.kernel import Kernel
 from turbinedx.blocks.linear import repeated_step
@@ -130,6 +130,7 @@ __all__ = [
     "nan_median",
     "noise_of_changes",
     "normal_log_density",
+    "period_after",
     "repeated_step",
     "robust_spread",
     "seconds_of",

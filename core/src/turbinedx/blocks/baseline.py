@@ -116,6 +116,20 @@ class Baseline(RunningState):
         return f"learning its baseline ({progress})"
 
 
+def period_after(period: Any, first: float, maintenance: float, clock: Clock) -> Any:
+    """The setting `baseline` after maintenance. Dates that have begun by then become a duration of the same length.
+
+    `first` is the time of the first row, at which a period with no "from" began.
+    """
+    if not isinstance(period, dict):
+        return period
+    start, end = _bounds(period, first, clock)
+    start = max(start, first)
+    if maintenance <= start or end <= start:
+        return period
+    return math.ceil(end - start) if clock.kind == "steps" else f"{(end - start) / UNIT_SECONDS['d']:.15g} d"
+
+
 def _bounds(period: str | dict[str, str | float], first: float, clock: Clock) -> tuple[float, float]:
     if isinstance(period, str):
         if clock.kind == "steps":

@@ -46,16 +46,26 @@ def _checked_dates(dates: dict[str, str | float]) -> dict[str, str | float]:
     if "until" not in dates or set(dates) - {"from", "until"}:
         raise ValueError('takes the key "until", and "from" if you wish, as in {from: 2016-01-01, until: 2017-01-01}.')
     for time in dates.values():
-        try:
-            if isinstance(time, str):
-                datetime.fromisoformat(time)
-        except ValueError:
-            raise ValueError(
-                f'"{time}" is no time. Give an ISO date such as 2017-01-01, or a number if the data has no dates.'
-            ) from None
+        if isinstance(time, str):
+            _checked_date(time)
     return dates
 
 
+def _checked_date(time: str) -> str:
+    try:
+        datetime.fromisoformat(time)
+    except ValueError:
+        raise ValueError(
+            f'"{time}" is no time. Give an ISO date such as 2017-01-01, or a number if the data has no dates.'
+        ) from None
+    return time
+
+
+def _checked_moment(time: str) -> str:
+    return time if re.fullmatch(r"-?\d+\.?\d*(e[-+]?\d+)?", time, re.ASCII) else _checked_date(time)
+
+
+Moment = Annotated[str, AfterValidator(_checked_moment)]  # a time, which `Clock.parse` reads
 Duration = Annotated[str, AfterValidator(_tidy_duration)]  # such as "90 d"; `seconds_of` reads it
 RowCount = Annotated[int, BeforeValidator(_without_word)]  # 3, or "3 rows"
 # A period by the clock: a duration from the first row, or {from: ..., until: ...}.

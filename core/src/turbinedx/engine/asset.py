@@ -3,7 +3,7 @@
 import os
 import time
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -57,6 +57,7 @@ class Sample(RunningState):
 
 class AssetState(RunningState):
     rows: int = 0  # so far, with those that were skipped
+    span: tuple[float, float] | None = None  # the times of the first and the latest
     sample: Sample = field(default_factory=Sample)
     stages: dict[str, StageState] = field(default_factory=dict)
     track: TrackState | None = None
@@ -120,7 +121,8 @@ class _Work:
         if self.intake and not isinstance(task.data, Table):
             tables = self.intake.tables(task.data, self.workers)
         for table in tables:
-            self._flow(table)
+            for life in self._lives(table):
+                self._flow(life)
         seconds = time.perf_counter() - started - (self.tracker.untimed_s if self.tracker else 0)
         result = self._conclude()
         if task.mode.detail:
@@ -128,9 +130,24 @@ class _Work:
         result.metrics = tell_apart(result.metrics)
         return result
 
+    def _lives(self, table: Table) -> Iterator[Table]:
+        """The table in pieces, between which the stages are started again for maintenance."""
+        for moment in self.task.plan.renewals(table.clock) if len(table) else []:
+            if moment > table.times[-1]:
+                break
+            if before := int(table.times.searchsorted(moment)):
+                yield table.take(slice(before))
+                table = table.take(slice(before, None))
+            if self.state.span and self.state.span[1] < moment:
+                for stage in self.stages:
+                    if isinstance(stage.use.component, TableExtractor | AssetDetector):
+                        stage.renew(self.state.span[0], moment, table.clock)
+        yield table
+
     def _flow(self, table: Table) -> None:
         if len(table):
             self.state.rows = int(table.rows[-1]) + 1
+            self.state.span = (self.state.span or table.times.tolist())[0], float(table.times[-1])
         for stage in self.stages:
             if isinstance(stage.use.component, TableExtractor) and len(table):
                 table = stage.step_rows(table)

@@ -20,6 +20,9 @@ def work_farm(
     clock = next(iter(tables.values())).clock
     started = time.perf_counter()
     stage = Running(plan, use, "", saved.state(), mode)
+    stage.context.maintenance = lambda asset: plan.for_asset(asset).renewals(clock)
+    if not use.component.renews and any(plan.for_asset(asset).maintenance for asset in ["", *plan.spec.assets]):
+        stage.context.warn("it takes no notice of maintenance, and keeps what it has learnt")
     detector = isinstance(use.component, FarmDetector)
     outputs: dict[str, Table] = stage.step({k: t.without_truth() for k, t in tables.items()} if detector else tables)
     result = Result(key, recomputed=saved.outdated, onward={} if detector else outputs)
@@ -29,10 +32,11 @@ def work_farm(
     whole: dict[str, list[Table]] = {}
     for (asset, _), table in [*past.items(), *result.series.items()]:
         whole.setdefault(asset, []).append(table)
+    result.state = pack(plan, stage.save()) if mode.resumable else None
+    stage.call("look_ahead", stage.state, stage.context)  # after `pack`, so that what it changes is not kept
     review = FarmReview(stage.state, {asset: Table.join(whole[asset]) for asset in sorted(whole)}, stage.context.events)
     stage.conclude(result, review, clock)
     reasons = stage.call("undecided", stage.state)
     result.assets = {asset: {"undecided": [f"{use.label}: {why}"]} for asset, why in reasons.items()}
-    result.state = pack(plan, stage.save()) if mode.resumable else None
     result.metrics = tell_apart(result.metrics)
     return result

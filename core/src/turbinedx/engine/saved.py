@@ -14,7 +14,7 @@ from turbinedx.data.state import RunningState
 from turbinedx.engine.ledger import Ledger
 from turbinedx.spec.plan import Plan
 
-ENGINE_STATE_VERSION = 1  # of the states in `engine`, `roles` and `blocks`
+ENGINE_STATE_VERSION = 2  # of the states in `engine`, `roles` and `blocks`
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,10 @@
 import copy
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+from turbinedx.blocks.baseline import period_after
 from turbinedx.data.chart import chart
 from turbinedx.data.clock import Clock
 from turbinedx.data.documents import Event, Metric
@@ -22,6 +24,7 @@ from turbinedx.spec.plan import Plan, Use
 class StageState(RunningState):
     component: Any
     log: Log
+    baseline: int | str | None = None  # in place of dates in that setting, after maintenance
 
 
 class Running:
@@ -29,6 +32,22 @@ class Running:
         self.plan, self.use, self.mode = plan, use, mode
         self.context = Context(asset, use.label, plan.spec.seed, saved.log if saved else None, mode.growing)
         self.state = saved.component if saved else self.call("start", self.context)
+        self._use_baseline(saved.baseline if saved else None)
+
+    def renew(self, first: float, maintenance: float, clock: Clock) -> None:
+        """End its events, and start it again. `first` is the time of the asset's first row."""
+        written = getattr(self.plan.builder.components[self.use.key], "baseline", None)
+        if isinstance(written, dict) and "until" in written:
+            with placing_errors(self.plan, self.use.key, self.context):
+                period = period_after(written, first, maintenance, clock)
+            self._use_baseline(None if period is written else period)
+        self.context.release_all()
+        self.state = self.call("start", self.context)
+
+    def _use_baseline(self, period: int | str | None) -> None:
+        self.baseline = period
+        if period is not None:
+            self.use = replace(self.use, component=self.use.component.model_copy(update={"baseline": period}))
 
     def call(self, method: str, *arguments: Any) -> Any:
         with placing_errors(self.plan, self.use.key, self.context):
@@ -64,7 +83,7 @@ class Running:
         return False
 
     def save(self) -> StageState:
-        return StageState(self.state, self.context.save())
+        return StageState(self.state, self.context.save(), self.baseline)
 
     def conclude(self, result: Result, review: Review | FarmReview, clock: Clock) -> None:
         """Add this stage's events, metrics, figures and messages to the result."""

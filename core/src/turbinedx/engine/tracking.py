@@ -56,10 +56,11 @@ class Tracker:
         context = self.context
         with placing_errors(self.plan, "track", context):
             observations, inputs = self.model.read(table, self.track.column)
-            renewals = sorted(table.clock.parse(moment) for moment in self.track.maintenance)
+            renewals = [table.clock.parse(moment) for moment in self.track.maintenance]
             column = table.find(self.track.column) if self.track.column else None
             column = column or (table.names[0] if len(table.names) == 1 else None)
             unit = table.about(column).unit if column else ""
+        renewals += self.plan.renewals(table.clock)
         self.forecaster.describe(table.clock, column or "level", unit)
         self.about = {name: table.columns.get(name, Column()) for name in table.names}
         present = np.asarray(np.isfinite(observations).all(axis=1))

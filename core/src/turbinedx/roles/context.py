@@ -1,6 +1,7 @@
 """What a stage can ask of the run, and tell it."""
 
 import hashlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, NotRequired, TypedDict
 
@@ -19,6 +20,7 @@ class RaisedEvent(TypedDict):
     """
 
     asset: str
+    key: str
     row: int
     time: float
     last: float
@@ -51,8 +53,10 @@ def generator(*parts: object) -> Generator:
 class Context:
     """One stage's link to the run, for one asset or for the farm. The core saves and restores it.
 
-    growing  true under `run --resume`, when an input may still be being written
-    row      the row in work, if the stage cares to set it. An exception then names it.
+    growing      true under `run --resume` and `monitor`, when an input may still be being written
+    row          the row in work, if the stage cares to set it. An exception then names it.
+    maintenance  for a farm-wide stage: gives an asset's times of maintenance, in order
+    memory       for a source under `monitor`: plain data that is kept from night to night. Otherwise None.
     """
 
     def __init__(
@@ -60,6 +64,8 @@ class Context:
     ) -> None:
         self.asset, self.stage, self.seed, self.growing = asset, stage, seed, growing
         self.row: int | None = None
+        self.maintenance: Callable[[str], list[float]] = lambda asset: []
+        self.memory: dict[str, Any] | None = None
         self.inputs: dict[str, str] = {}
         self._log: Log = saved or {"warnings": [], "notes": [], "counts": {}, "events": [], "open": {}}
         self._rng: Generator | None = None
@@ -120,6 +126,7 @@ class Context:
             events.append(
                 RaisedEvent(
                     asset=asset or self.asset,
+                    key=key,
                     row=int(row),
                     time=float(time),
                     last=float(time),
@@ -143,6 +150,12 @@ class Context:
         index = self._log["open"].pop(f"{asset}\0{key}", None)
         if index is not None:
             self._log["events"][index]["end"] = self._log["events"][index]["last"]
+
+    def release_all(self, asset: str = "") -> None:
+        """End all of an asset's open events, as maintenance does."""
+        for owner, _, key in [slot.partition("\0") for slot in self._log["open"]]:
+            if owner == asset:
+                self.release(key, asset)
 
     @property
     def events(self) -> list[RaisedEvent]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from turbinedx.data.clock import Clock
 from turbinedx.data.figure import Figure
@@ -56,6 +56,7 @@ class Stage(Component):
 
     Results must be exactly the same however the data is cut into batches, and what is reported for a row
     must use no later row. `step` may update `state` in place, and must leave its data unchanged.
+    At maintenance the core calls `start` again, unless the stage reads waveforms.
     The state is a `RunningState` or a dict, which is why these methods take `Any`. Annotate your own class.
     """
 
@@ -80,7 +81,11 @@ class FarmStage(Component):
 
     A batch holds each asset's new rows. An asset may be absent from it, or lag behind the others. If a row
     falls in a period that is already reported, raise `InputError` and say that it arrived late.
+
+    A stage that starts an asset again at the times of `context.maintenance` sets `renews`, or the user is warned.
     """
+
+    renews: ClassVar[bool] = False
 
     def start(self, context: Context) -> Any:
         """The state before any data."""
@@ -89,6 +94,12 @@ class FarmStage(Component):
     def undecided(self, state: Any) -> dict[str, str]:
         """By asset, why silence does not now mean health."""
         return {}
+
+    def look_ahead(self, state: Any, context: Context) -> None:
+        """Judge the rows that wait for a late asset, as far as that can be done without it.
+
+        It works on copies. Their events and `undecided` are reported, and the next batch goes on from the originals.
+        """
 
     def metrics(self, review: FarmReview) -> dict[str, float]:
         return {}

@@ -1,6 +1,6 @@
 """A checked spec, ready to run."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from turbinedx.catalog.catalog import Catalog
+from turbinedx.data.clock import Clock
 from turbinedx.data.settings import aliases
 from turbinedx.errors import InputError
 from turbinedx.notation.node import Node
@@ -20,7 +21,7 @@ from turbinedx.roles.feature import FarmExtractor, FrameExtractor, RecordExtract
 from turbinedx.roles.source import RecordSource, Source
 from turbinedx.spec.build import Builder, join
 from turbinedx.spec.overrides import Editor, full_key
-from turbinedx.spec.schema import Spec
+from turbinedx.spec.schema import NEWS_KEYS, Spec
 
 SpecLike = str | Path | Mapping[str, Any]
 
@@ -56,6 +57,7 @@ class Plan:
         self.source: Source = self.spec.source
         if self.spec.track:
             self.source = self.source.for_model(self.spec.track.model)
+        self.maintenance = list(self.spec.maintenance)  # an asset's plan has its own dates and the spec's
         self._assets = {asset: self._for_asset(asset) for asset in self.spec.assets}
 
     def edited(self, overrides: Iterable[tuple[str, Node]]) -> "Plan":
@@ -70,6 +72,13 @@ class Plan:
         keyed = ((f"{stage}.{index}", component) for index, component in enumerate(getattr(self.spec, stage)))
         return [Use(key, self.builder.ids.get(key, part.name), part) for key, part in keyed if isinstance(part, kind)]
 
+    def renewals(self, clock: Clock) -> list[float]:
+        """The times of maintenance, in order."""
+        try:
+            return sorted(map(clock.parse, self.maintenance))
+        except InputError as error:
+            raise self.error("maintenance", str(error)) from None
+
     @property
     def farm_wide(self) -> bool:
         return bool(self.uses("features", FarmExtractor) or self.uses("detect", FarmDetector))
@@ -80,18 +89,24 @@ class Plan:
 
         A setting has its released name unless the spec writes the present one, so that programs still find it.
         """
-        return self._written_out(present_names=False)
+        return self._written_out(False, _absolute)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
         """`resolved` with only the present names, for telling whether two specs mean the same."""
-        return self._written_out(present_names=True)
+        return self._written_out(True, _absolute)
 
-    def _written_out(self, present_names: bool) -> dict[str, Any]:
-        whole = self._dump(self.spec, "", present_names)
-        common = self._common._written_out(present_names) if self._assets else {}
+    def portable(self, path_as: Callable[[Path], Any] = lambda _: "") -> dict[str, Any]:
+        """The `settings` that results depend on, with a stand-in for each path, so that a site may move."""
+        whole = self._written_out(True, path_as)
+        assets = {name: _for_results(own) for name, own in whole["assets"].items()}
+        return _for_results(whole) | {"assets": {name: own for name, own in assets.items() if own}}
+
+    def _written_out(self, *form: Any) -> dict[str, Any]:
+        whole = self._dump(self.spec, "", *form)
+        common = self._common._written_out(*form) if self._assets else {}
         whole["assets"] = {
-            asset: dict(changes(common, plan._written_out(present_names))) for asset, plan in self._assets.items()
+            asset: dict(changes(common, plan._written_out(*form))) for asset, plan in self._assets.items()
         }
         return whole
 
@@ -108,6 +123,7 @@ class Plan:
     def _for_asset(self, asset: str) -> "Plan":
         node = self.root.mapping["assets"].mapping[asset]
         plan = self._common.edited(_dotted(node.mapping))
+        plan.maintenance = list(dict.fromkeys(self.maintenance + plan.maintenance))
         shared = ["name", "seed", "assets", "source.path", "source.use"]
         shared += [] if isinstance(self.source, RecordSource) else ["source"]
         for each in (self, plan):
@@ -149,7 +165,8 @@ class Plan:
     def error(self, key: str, message: str) -> InputError:
         return self.builder.place(InputError(message), key)
 
-    def _dump(self, value: Any, key: str, present_names: bool) -> Any:
+    def _dump(self, value: Any, key: str, present_names: bool, path_as: Callable[[Path], Any]) -> Any:
+        form = present_names, path_as
         if isinstance(value, BaseModel):
             head = {"use": value.name} if isinstance(value, Component) else {}
             head |= {"id": self.builder.ids[key]} if key in self.builder.ids else {}
@@ -158,12 +175,20 @@ class Plan:
                 for old, new in aliases(type(value)).items()
             }
             names = [name for name in type(value).model_fields if name not in unused]
-            return head | {name: self._dump(getattr(value, name), join(key, name), present_names) for name in names}
+            return head | {name: self._dump(getattr(value, name), join(key, name), *form) for name in names}
         if isinstance(value, list | tuple):
-            return [self._dump(item, join(key, index), present_names) for index, item in enumerate(value)]
+            return [self._dump(item, join(key, index), *form) for index, item in enumerate(value)]
         if isinstance(value, dict):
-            return {str(name): self._dump(item, join(key, name), present_names) for name, item in value.items()}
-        return str(value.resolve()) if isinstance(value, Path) else to_jsonable_python(value)
+            return {str(name): self._dump(item, join(key, name), *form) for name, item in value.items()}
+        return path_as(value) if isinstance(value, Path) else to_jsonable_python(value)
+
+
+def _absolute(path: Path) -> str:
+    return str(path.resolve())
+
+
+def _for_results(settings: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key not in NEWS_KEYS}
 
 
 def edit(root: Node, overrides: Iterable[tuple[str, Node]], catalog: Catalog) -> Node:

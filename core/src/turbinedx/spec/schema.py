@@ -5,12 +5,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from turbinedx.data.clock import TimeUnit
+from turbinedx.data.periods import Duration, Moment
 from turbinedx.data.settings import Settings, setting
 from turbinedx.roles.detector import Detector
 from turbinedx.roles.feature import FeatureExtractor
 from turbinedx.roles.filter import Filter
 from turbinedx.roles.model import StateModel
 from turbinedx.roles.source import Source
+
+NEWS_KEYS = ("expect_every", "notice")  # they change what `monitor` tells, and no result
 
 
 class Track(Settings):
@@ -65,4 +68,9 @@ class Spec(Settings):
     detect: list[Detector] = setting([], "Detectors")
     track: Track | None = setting(None, "Tracking of one column")
     forecast: Forecast | None = setting(None, "Remaining life")
+    maintenance: list[Moment] = setting([], "Times at which baselines and tracking start again, and events end")
+    expect_every: Duration | None = setting(
+        None, "For `monitor`: how old the latest data may be; by default three usual steps, and at least two days"
+    )
+    notice: Duration = setting("30 d", 'For `monitor`: how long before a "maintain by" date to tell of it')
     assets: dict[str, dict[str, Any]] = setting({}, "Overrides for single assets, keyed as for --set")

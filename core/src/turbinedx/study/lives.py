@@ -38,7 +38,8 @@ def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
     assert track is not None and forecast is not None
     with placing_errors(plan, "track", Context(asset)):
         values = track.model.read(table.without_truth(), track.column)[0][:, 0]
-        renewals = table.times.searchsorted([table.clock.parse(moment) for moment in track.maintenance])
+        moments = [table.clock.parse(moment) for moment in track.maintenance]
+    renewals = table.times.searchsorted(moments + plan.renewals(table.clock))
     opening = values[np.isfinite(values)][: max(1, track.model.opening_rows)]
     rising = bool(opening.size) and forecast.rises_from(float(np.median(opening)))
     lives = []

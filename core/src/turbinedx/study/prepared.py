@@ -46,4 +46,5 @@ def features_identity(plan: Plan) -> str:
     """Equal for plans whose features are the same."""
     spec = plan.resolved
     simulated_model = spec["track"]["model"] if plan.source is not plan.spec.source else None
-    return json.dumps([spec["name"], spec["seed"], spec["source"], spec["features"], spec["assets"], simulated_model])
+    keys = "name", "seed", "source", "features", "maintenance", "assets"
+    return json.dumps([*(spec[key] for key in keys), simulated_model])

@@ -21,6 +21,7 @@ from turbinedx.plugin import (
     RunningState,
     Table,
     nan_median,
+    period_after,
     setting,
 )
 from turbinedx_behaviour.days import DAY, Calendar, Rows
@@ -47,6 +48,7 @@ class DailyState(RunningState):
 class DailyDetector(FarmDetector):
     """A subclass reads its columns, sums up each day, learns from the baseline's days, and words its events."""
 
+    renews = True
     mend: ClassVar[str]  # for a turbine that is far better than its model
     deviations: ClassVar[float]  # of the baseline's daily errors, which make the allowance if they exceed the floor
 
@@ -101,10 +103,30 @@ class DailyDetector(FarmDetector):
     def step(
         self, state: DailyState, tables: Mapping[str, Table], context: Context
     ) -> tuple[DailyState, dict[str, Table]]:
-        settled = state.calendar.settle(tables)
+        calendar, before = state.calendar, state.calendar.settled
+        settled = calendar.settle(tables)
         if not state.channels:
             state.channels = self.channels(next(iter(tables.values())))
             state.shared = [Excess() for _ in state.channels]
+        # A turbine starts again with its first whole day after maintenance.
+        renewals: dict[int, list[str]] = {}
+        for name in calendar.feeds:
+            for day in {math.ceil(time / DAY) for time in context.maintenance(name)}:
+                if day <= settled and (before is None or before < day):
+                    renewals.setdefault(day, []).append(name)
+        found: dict[str, list[Table]] = {}
+        for day in sorted({*renewals, settled}):
+            for name, table in self._advance(state, tables, day, context).items():
+                found.setdefault(name, []).append(table)
+            for name in renewals.get(day, []):
+                self._renew(state, name, day, context)
+            tables = {}
+        return state, {name: Table.join(pieces) for name, pieces in found.items()}
+
+    def _advance(
+        self, state: DailyState, tables: Mapping[str, Table], settled: int, context: Context
+    ) -> dict[str, Table]:
+        """Take in new rows, and judge the days before `settled`."""
         days = {}
         for name, feed in sorted(state.calendar.feeds.items()):
             turbine, new = self._turbine(state, name), []
@@ -117,12 +139,19 @@ class DailyDetector(FarmDetector):
                 turbine.baseline.ends_before(settled * DAY, state.calendar.clock, DAY)
                 self._learn_if_complete(turbine, context)
         if not days:
-            return state, {}
+            return {}
         check_the_air(state.turbines, days, context)
         set_allowances(state.turbines, days, self.deviations, self.floors(state.channels))
         farm = Farm({name: Daily(own.numbers, own.residuals) for name, own in days.items()})
         self._judge_farm(state, farm, days, context)
-        return state, self.judge(state, days, against_the_farm(state.turbines, days, farm), context)
+        return self.judge(state, days, against_the_farm(state.turbines, days, farm), context)
+
+    def _renew(self, state: DailyState, name: str, day: int, context: Context) -> None:
+        if (old := state.turbines[name]).days:
+            del state.turbines[name]
+            new = self._turbine(state, name)
+            new.days, new.unit, new.renewed = old.days, old.unit, day
+            context.release_all(name)
 
     def _turbine(self, state: DailyState, name: str) -> Turbine:
         if name not in state.turbines:
@@ -138,6 +167,10 @@ class DailyDetector(FarmDetector):
             period = (
                 f"{self.baseline * rows.steps[0] / DAY:.15g} d" if isinstance(self.baseline, int) else self.baseline
             )
+            if turbine.renewed is not None:
+                period = period_after(
+                    period, state.calendar.first // DAY * DAY, turbine.renewed * DAY, state.calendar.clock
+                )
             baseline = turbine.baseline = turbine.baseline or Baseline(period, LEAST_DAYS, noun="days")
             for day, sample in zip(rows.days.tolist(), samples, strict=True):
                 if not baseline.offer(None if sample is None else (day, sample), day * DAY, state.calendar.clock, DAY):

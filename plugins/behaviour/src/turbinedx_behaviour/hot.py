@@ -73,7 +73,7 @@ class RunningHot(DailyDetector):
 
     name = "running-hot"
     deviations = 2.0
-    mend = "Check the sensor, or start a new baseline after a service"
+    mend = "Check the sensor, or add the date of a service to `maintenance`"
 
     columns: list[str] = setting(..., "The temperatures: names, groups or patterns", min_length=1)
     speed: str | None = setting(None, "Column of rotor or generator speed")

@@ -76,11 +76,14 @@ def power_figures(
         Figure("Lost power, by turbine and week", [layer], caption="Red makes too little. Grey could not be judged.")
     ]
     for name, table in tables.items():
-        (curve, recent), layers = curves[name], _against_limit(table, "loss", "limit")
+        layers = _against_limit(table, "loss", "limit")
         if np.isfinite(table["wind_shift"]).any():
             layers.append(Line(*_weekly(table, "wind_shift"), "wind over its neighbours'"))
         caption = "An anemometer that reads 1% high looks like a loss of 3%."
         figures.append(Figure("Loss against its curve and the farm", layers, y_label="%", caption=caption, asset=name))
+        curve, recent = curves.get(name, (None, []))
+        if not (curve and recent):  # it is learning again after maintenance
+            continue
         wind, power, _ = np.hstack(recent)
         figures.append(
             Figure(

@@ -38,7 +38,6 @@ class Facts(NamedTuple):
 
 
 class PowerTurbine(Turbine):
-    unit: str = ""
     curve: PowerCurve | None = None
     recent: list[Floats] = field(default_factory=list)  # the latest days' rows
     witness: Witness = field(default_factory=Witness)
@@ -60,7 +59,7 @@ class PowerLoss(DailyDetector):
 
     name = "power-loss"
     deviations = 1.0
-    mend = "Check the anemometer, or start a new baseline"
+    mend = "Check the anemometer, or add the date of its exchange to `maintenance`"
 
     wind: str = setting(..., "Column of wind speed, in m/s")
     ambient: str | None = setting(None, "Column of outdoor temperature, which gives the air's density")

@@ -38,6 +38,8 @@ class Days(NamedTuple):
 class Turbine(RunningState):
     """`errors` are its residuals in the baseline. `allowances` is shaped (alone or with neighbours, channels)."""
 
+    unit: str = ""  # of its power
+    renewed: int | None = None  # the first day after its latest maintenance
     operation: Operation = field(default_factory=Operation)
     baseline: Baseline | None = None
     errors: Daily | None = None

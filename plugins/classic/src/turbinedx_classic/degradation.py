@@ -190,13 +190,13 @@ class Degradation(StateModel):
         if steps.fall and gauge.seen - steps.fall.seen >= WINDOW:
             return Remark(
                 f"{column} showed damage, and then went suddenly {told(steps.fall)}. Was that a repair, or the sensor? "
-                "If the machine runs, add a repair's date to track.maintenance, or check the sensor",
+                "If the machine runs, add a repair's date to `maintenance`, or check the sensor",
                 "withhold",
             )
         if step := steps.steady(gauge):
             return Remark(
                 f"{column} stepped {told(step)}, and has been steady since. If a part or the sensor was changed, add "
-                "that date to track.maintenance",
+                "that date to `maintenance`",
                 "describe",
             )
         return None

@@ -27,6 +27,7 @@ from turbinedx.plugin import (
     RowCount,
     Table,
     alias,
+    period_after,
     seconds_of,
     setting,
 )
@@ -69,6 +70,7 @@ class SiblingDrift(ScadaSettings, FarmDetector):
 
     name = "sibling-drift"
     state_version = 2
+    renews = True
 
     power: str | None = setting(
         None, "Column of active power, in any unit; without it, no stop is found and a drift is only a warning"
@@ -123,6 +125,7 @@ class SiblingDrift(ScadaSettings, FarmDetector):
                 self._check_siblings(layout, calendar, context)
                 if len(week.names) == 2:
                     context.warn("with only two turbines, blame for a difference in wind speed cannot be placed")
+            self._renew(state, week, calendar, context)
             turbines = [self._turbine(state, name) for name in week.names]
             self._follow_short_faults(state, turbines, week, neighbours, calendar, context)
             if week.complete:
@@ -132,6 +135,21 @@ class SiblingDrift(ScadaSettings, FarmDetector):
         state.undecided = {name: reason for name, reason in reasons.items() if reason}
         return state, {name: _table(rows, state.turbines[name], calendar) for name, rows in found.items()}
 
+    def look_ahead(self, state: DriftState, context: Context) -> None:
+        """Follow the short faults of turbines that wait for a late one. Drift waits for the whole week."""
+        calendar = Calendar(state.calendar, 60.0 * self.interval, prompt=True)
+        late = {name for name in calendar.turbines if not self._held_up(name, calendar)}
+        if len(late) == len(calendar.turbines) or not any(turbine.weeks for turbine in state.turbines.values()):
+            return
+        layout = self._layout(state, {}, context)
+        for week in calendar.ahead():
+            neighbours, turbines = Neighbours(layout, week.names), [self._turbine(state, name) for name in week.names]
+            self._follow_short_faults(state, turbines, week, neighbours, calendar, context)
+        for name, others in neighbours.of.items():
+            if name not in late and set(others) - late:
+                state.undecided[name] = self._undecided(state, name, layout, None)
+        state.undecided = {name: reason for name, reason in state.undecided.items() if reason}
+
     def undecided(self, state: DriftState) -> dict[str, str]:
         return state.undecided
 
@@ -140,6 +158,22 @@ class SiblingDrift(ScadaSettings, FarmDetector):
             baseline = Baseline(self._period, gains.LEAST_WEEKS, noun="weeks")
             state.turbines[name] = Turbine(baseline, Episode("drift", hysteresis=CLEARING_WEEKS, asset=name))
         return state.turbines[name]
+
+    def _renew(self, state: DriftState, week: Week, calendar: Calendar, context: Context) -> None:
+        """Start the drift of each turbine that has had maintenance again, with its links to its neighbours."""
+        first, end = float(calendar.times(0)[0]), week.times[week.new][-1] + calendar.interval
+        for name in week.names:
+            old = self._turbine(state, name)
+            time = max(
+                (time for time in context.maintenance(name) if calendar.born(name) < time < end), default=-math.inf
+            )
+            if time > old.renewed:
+                period = period_after(self._period, first, time, calendar.clock)
+                old.episode.end(context)
+                baseline = Baseline(period, gains.LEAST_WEEKS, noun="weeks")
+                state.turbines[name] = Turbine(baseline, old.episode, old.wind, old.weeks, time)
+                state.turbines[name].undecided = baseline.status
+                gains.forget(state.links, name, period)
 
     def _read(self, table: Table, context: Context) -> Readings:
         power = [active_power(table, self.power, context)] if self.power else []
@@ -169,7 +203,8 @@ class SiblingDrift(ScadaSettings, FarmDetector):
     ) -> list[list[float]]:
         """Raise and end drift events. Return each turbine's time, whether it is in training, and its SHIFTS."""
         limit = math.log1p(self.drift / 100)
-        ratios = gains.measure(week.values[0], week.values[1] if self.power else None, neighbours)
+        wind = np.where(week.times >= np.array([each.renewed for each in turbines])[:, None], week.values[0], np.nan)
+        ratios = gains.measure(wind, week.values[1] if self.power else None, neighbours)
         time, clock = float(week.times[0]), state.calendar.clock
         shifts, scatter = gains.against_baselines(state.links, ratios, neighbours, self._period, time, clock)
         training, rows = np.isnan(scatter[0]).all(axis=1), []
@@ -195,17 +230,19 @@ class SiblingDrift(ScadaSettings, FarmDetector):
             rows.append([week.times[0], training[index], *(100 * math.expm1(value) for value in values)])
         return rows
 
-    def _undecided(self, state: DriftState, name: str, layout: Layout, calendar: Calendar) -> str:
+    def _undecided(self, state: DriftState, name: str, layout: Layout, calendar: Calendar | None) -> str:
         if not layout.holds(name):
             return f"it is missing from the {layout.noun}"
         if name not in state.turbines or not state.turbines[name].weeks:
             return "no complete week yet"
         if any(WHOLE_FARM in faults and faults[WHOLE_FARM].open for faults in state.faults.values()):
             return "most of the farm shows one trouble at once; see the event of the whole farm"
+        return (self._held_up(name, calendar) if calendar else "") or state.turbines[name].undecided
+
+    def _held_up(self, name: str, calendar: Calendar) -> str:
         held, laggard = calendar.unsettled(name)
-        if held >= self._seconds(self.persistence):
-            return f"its last {held / 3600:.0f} h wait for the rows of {laggard}"
-        return state.turbines[name].undecided
+        long = held >= self._seconds(self.persistence)
+        return f"its last {held / 3600:.0f} h wait for the rows of {laggard}" if long else ""
 
     def figures(self, review: FarmReview) -> list[Figure]:
         return drift_figures(review, self.drift)

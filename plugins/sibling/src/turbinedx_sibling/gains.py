@@ -84,6 +84,14 @@ def against_baselines(
     return _both(ratios - centres), scatter
 
 
+def forget(links: dict[str, dict[str, Link]], name: str, period: Period) -> None:
+    """Let the links from and to a turbine learn again."""
+    for owner, own in links.items():
+        for other in own:
+            if name in (owner, other):
+                own[other] = Link(LinkBaseline(period, LEAST_WEEKS, extendable=True))
+
+
 def _learn(link: Link, ratios: Floats, time: float, clock: Clock) -> None:
     link.baseline.offer(None if np.isnan(ratios[0]) else ratios.copy(), time, clock, WEEK)
     if link.baseline.complete:

@@ -128,8 +128,8 @@ def follow(
     """
     times, names = week.times[week.new], [*week.names, WHOLE_FARM]
     rows = np.vstack([week.rows, week.rows.max(axis=0)])[:, week.new]
-    # Before its first row, a turbine is not silent.
-    present = times >= np.array([calendar.born(name) for name in week.names])[:, None]
+    # Before its first row, and while its rows are awaited, a turbine is not silent.
+    present = (times >= np.array([calendar.born(name) for name in week.names])[:, None]) & ~week.awaited[:, week.new]
     found = {key: sign._replace(bad=sign.bad & present).with_farm(present) for key, sign in found.items()}
     changes: list[tuple[int, int, str, float | None]] = []
     for key, sign in found.items():

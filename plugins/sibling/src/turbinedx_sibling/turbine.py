@@ -13,6 +13,7 @@ class Turbine(RunningState):
     episode: Episode
     wind: float = math.nan  # its latest reading
     weeks: int = 0
+    renewed: float = -math.inf  # the time of its latest maintenance
     before: Evidence | None = None  # the latest week that was judged
     spell: Spell | None = None
     drift: Drift | None = None  # that of the open event

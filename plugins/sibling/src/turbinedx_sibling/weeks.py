@@ -1,12 +1,12 @@
 """A farm's rows, however they arrive, as weeks on one grid of equal intervals."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, RunningState, Table, check_farm_clock
+from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, Mask, RunningState, Table, check_farm_clock
 
 DAY = 86400.0
 WEEK = 7 * DAY
@@ -30,6 +30,7 @@ class Week:
     values   interval means, shaped (channels, turbines, intervals), with NaN where there is none
     rows     each turbine's latest row number at each interval
     new      the intervals that are settled, and were not given before
+    awaited  the intervals of each turbine whose rows may still come
     """
 
     number: int
@@ -38,6 +39,7 @@ class Week:
     values: Floats
     rows: Indices
     new: slice
+    awaited: Mask
 
     @property
     def complete(self) -> bool:
@@ -134,6 +136,17 @@ class Calendar:
                 state.settled = week * length + stop
                 yield self._week(week, slice(done, stop))
 
+    def ahead(self) -> Iterator[Week]:
+        """The rows that are held back, as if no turbine were waited for. The calendar cannot go on after it."""
+        start, length = self.state.settled, self.length
+        reach = {name: self._reach(name) for name in self._awaited(start // length)}
+        furthest = max(reach.values())
+        for week in range(start // length, (furthest - 1) // length + 1):
+            self.state.waiting.setdefault(str(week), {})
+            found = self._week(week, slice(max(start - week * length, 0), min(furthest - week * length, length)))
+            reached = np.array([reach.get(name, furthest) for name in found.names])
+            yield replace(found, awaited=week * length + np.arange(length) >= reached[:, None])
+
     def _slot(self, time: float) -> int:
         return int((time - self.origin) // self.interval)
 
@@ -216,4 +229,4 @@ class Calendar:
             for name, (_, _, latest) in self.state.waiting.pop(str(week)).items():
                 self.turbines[name].row = int(latest.max())
         number = week - self.state.first_week
-        return Week(number, names, self.times(number), values, rows, new)
+        return Week(number, names, self.times(number), values, rows, new, np.zeros(rows.shape, bool))
