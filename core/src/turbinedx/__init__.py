@@ -16,13 +16,17 @@ if TYPE_CHECKING:
     from turbinedx.api.examples import init
     from turbinedx.api.export import export
     from turbinedx.api.inspect import inspect
+    from turbinedx.api.monitor import monitor
     from turbinedx.api.new_plugin import new_plugin
     from turbinedx.api.results import Results, delete, report, runs, show
     from turbinedx.api.run import check, run
+    from turbinedx.api.site import Site, ack, status
 
 # Loaded on first use, so that `turbinedx --help` need not wait for pandas.
 _MODULES = {
     "Results": "results",
+    "Site": "site",
+    "ack": "site",
     "check": "run",
     "compare": "compare",
     "delete": "results",
@@ -30,18 +34,22 @@ _MODULES = {
     "export": "export",
     "init": "examples",
     "inspect": "inspect",
+    "monitor": "monitor",
     "new_plugin": "new_plugin",
     "plugins": "components",
     "report": "results",
     "run": "run",
     "runs": "results",
     "show": "results",
+    "status": "site",
 }
 
 __all__ = [
     "InputError",
     "Results",
+    "Site",
     "TurbinedxError",
+    "ack",
     "check",
     "compare",
     "delete",
@@ -49,12 +57,14 @@ __all__ = [
     "export",
     "init",
     "inspect",
+    "monitor",
     "new_plugin",
     "plugins",
     "report",
     "run",
     "runs",
     "show",
+    "status",
 ]
 
 

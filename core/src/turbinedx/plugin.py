@@ -23,20 +23,20 @@ from turbinedx.data.settings import Settings, alias, setting
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import TRUTH, Column, Table, fold, match_column
 from turbinedx.data.types import Floats, Indices, Mask, State
-from turbinedx.errors import InputError, Unusable, unknown
+from turbinedx.errors import InputError, TurbinedxError, Unusable, unknown
 from turbinedx.roles.belief import Belief, Cloud, Gaussian, cumulative, locate, total_weight
 from turbinedx.roles.component import Example, Variant
 from turbinedx.roles.context import Context, Severity
 from turbinedx.roles.detector import AssetDetector, Detector, FarmDetector
 from turbinedx.roles.feature import FarmExtractor, FeatureExtractor, FrameExtractor, RecordExtractor, TableExtractor
 from turbinedx.roles.filter import Filter, ParticleFilter, Step
-from turbinedx.roles.hooks import hookimpl
+from turbinedx.roles.hooks import Notifier, hookimpl
 from turbinedx.roles.model import LinearForm, LinearModel, Remark, Row, StateModel, TrackReview, normal_log_density
 from turbinedx.roles.opening import Opening, noise_of_changes
 from turbinedx.roles.optimiser import Optimiser, Optimum, Problem
 from turbinedx.roles.outlook import Horizon, Outlook
 from turbinedx.roles.resampler import Evidence, IndexResampler, Resampler
-from turbinedx.roles.source import RecordSource, Source, TableSource, simulated_assets
+from turbinedx.roles.source import Delivery, RecordSource, Source, TableSource, simulated_assets
 from turbinedx.roles.stage import WHOLE_FARM, FarmReview, Review, check_farm_clock
 
 __all__ = [
@@ -55,6 +55,7 @@ __all__ = [
     "Cloud",
     "Column",
     "Context",
+    "Delivery",
     "Detector",
     "Duration",
     "Episode",
@@ -82,6 +83,7 @@ __all__ = [
     "LinearForm",
     "LinearModel",
     "Mask",
+    "Notifier",
     "Opening",
     "Optimiser",
     "Optimum",
@@ -113,6 +115,7 @@ __all__ = [
     "TableSource",
     "TimeUnit",
     "TrackReview",
+    "TurbinedxError",
     "Unusable",
     "Variant",
     "alias",

@@ -2,9 +2,10 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
-from turbinedx.data.documents import Asset, Document, Event, Forecast
+from turbinedx.data.documents import Asset, Document, Event, Forecast, Standing
 from turbinedx.data.wording import moment, number, percent, plural, seconds
 
 # Most urgent first. OK is said only where something looked and found nothing.
@@ -15,16 +16,23 @@ STALE_STEPS, STALE_AFTER = 3, timedelta(days=2)
 Finding = tuple[str, str]  # a level, and the reason for it
 
 
-def with_verdicts(document: Document) -> list[Asset]:
-    """The assets of a run, each with its `verdict` and the `reasons` for it."""
+def with_verdicts(document: Document, more: Mapping[str, list[Finding]] | None = None) -> list[Asset]:
+    """The assets of a run, each with its `verdict` and the `reasons` for it.
+
+    `monitor` has `more` findings by asset. It holds the data against the clock, and not against the other assets'.
+    """
     events, forecasts = defaultdict(list), _latest_forecasts(document)
     for event in document["events"]:
         events[event["asset"]].append(event)
-    lagging, has_detector = _lagging(document["assets"]), bool(document["provenance"]["spec"]["detect"])
+    lagging = _lagging(document["assets"]) if more is None else {}
+    has_detector = bool(document["provenance"]["spec"]["detect"])
     judged = []
     for about in document["assets"]:
         name = about["asset"]
-        found = _findings(about, events[name], forecasts.get(name), lagging.get(name)) or [_silent(about, has_detector)]
+        found = _findings(about, events[name], forecasts.get(name), lagging.get(name))
+        if more and more.get(name):
+            found = sorted(found + more[name], key=lambda finding: LEVELS.index(finding[0]))
+        found = found or [_silent(about, has_detector)]
         level = min((level for level, _ in found), key=LEVELS.index)
         judged.append(about | {"verdict": level, "reasons": [reason for _, reason in found]})
     return judged
@@ -61,7 +69,7 @@ def _lagging(assets: list[Asset]) -> dict[str, str]:
     return reasons
 
 
-def tally(assets: list[Asset]) -> str:
+def tally(assets: Sequence[Asset | Standing]) -> str:
     levels = [about["verdict"] for about in assets]
     counts = ", ".join(f"{levels.count(level)} {level.lower()}" for level in LEVELS if level in levels)
     return f"{plural(len(assets), 'asset')}: {counts}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -40,3 +41,13 @@ def workers_for(jobs: int, scheduler: str | None, catalog: Catalog, progress: bo
     from turbinedx.engine.cluster import cluster_workers
 
     return cluster_workers(scheduler, catalog, progress)
+
+
+def parsed_time(time: str | datetime, flag: str) -> datetime:
+    try:
+        parsed = datetime.fromisoformat(time.strip()) if isinstance(time, str) else time
+        if 1900 <= parsed.year < 9000:
+            return parsed
+    except ValueError:
+        pass
+    raise InputError(f"{flag} {time}: is no time. Give an ISO date such as 2026-03-01, or 2026-03-01T06:00Z.")

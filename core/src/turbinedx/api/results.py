@@ -10,6 +10,7 @@ import pandas as pd
 from turbinedx.api.arguments import Location
 from turbinedx.api.export import export, result_frame
 from turbinedx.api.files import check_report, write_file
+from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.documents import Document, Event
 from turbinedx.display.text import summary
 from turbinedx.errors import InputError
@@ -81,29 +82,43 @@ def show(run: int, *, store: Location = None) -> Results:
         return Results(opened.document(run), store)
 
 
-def report(run: int, output: Location = None, *, assets: Sequence[str] = (), store: Location = None) -> Path:
+def report(
+    run: int, output: Location = None, *, assets: Sequence[str] = (), store: Location = None, registry: Location = None
+) -> Path:
     """Draw a stored run as one self-contained HTML file, and return its path.
 
-    It has figures for `assets`, or else for the most urgent ones.
+    It has figures for `assets`, or else for the most urgent ones. Those of a monitored run need the spec's plugins.
     """
     from turbinedx.display.report import render
+    from turbinedx.monitoring.figures import charts
 
     path = Path(output or f"report-{run}.html")
     check_report(path)
     with open_store(store) as opened:
-        page = render(opened.document(run), lambda drawn: opened.charts(run, drawn), assets)
+        document = opened.document(run)
+        if document["kind"] == "monitor":
+            page = render(document, lambda drawn: charts(opened, document, drawn, Catalog(registry)), assets)
+        else:
+            page = render(document, lambda drawn: opened.charts(run, drawn), assets)
     return write_file(path, page.encode(errors="replace"))
 
 
 def delete(numbers: Sequence[int] = (), *, older_than: float | None = None, store: Location = None) -> list[int]:
-    """Delete these runs, and those last worked on over `older_than` days ago. Returns their numbers."""
+    """Delete these runs, and those last worked on over `older_than` days ago. Returns their numbers.
+
+    A history of `monitor` may hold the only copy of its data, so it goes only by its number.
+    """
     if not numbers and older_than is None:
         raise InputError("say which runs to delete: give their numbers, or --older-than DAYS.")
     with open_store(store) as opened:
         chosen = set(numbers)
         for run in opened.runs() if older_than is not None else []:
             age = datetime.now(UTC) - datetime.fromisoformat(run["finished"] or run["started"])
-            if run["status"] != "running" and age.total_seconds() / 86400 > (older_than or 0):
+            if (
+                run["status"] != "running"
+                and run["kind"] != "monitor"
+                and age.total_seconds() / 86400 > (older_than or 0)
+            ):
                 chosen.add(run["run"])
         delete_runs(opened, sorted(chosen))
     return sorted(chosen)

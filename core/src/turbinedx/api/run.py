@@ -3,24 +3,24 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from turbinedx.api.arguments import Location, Overrides, edited_spec, workers_for
 from turbinedx.api.results import Results
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.documents import Document, Event, Run
-from turbinedx.data.wording import plural
+from turbinedx.data.wording import listed, plural
 from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.ledger import START_ANEW
 from turbinedx.engine.result import Mode, Result
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.notation.node import Node
+from turbinedx.roles.context import digest_of
 from turbinedx.spec.plan import Plan, SpecLike, changes
 from turbinedx.store import locks
 from turbinedx.store.reader import Store, open_store
 from turbinedx.store.writer import Writer, versions, writing
-
-MOST_NAMED = 5
 
 
 def check(spec: SpecLike, *, input: Location = None, set: Overrides = (), registry: Location = None) -> dict[str, Any]:
@@ -59,7 +59,9 @@ def run(
         saver = _Saver(writer, plan, before)
         saver.save(Pipeline(plan, Mode(growing=resume or restart, resumable=True), writer, workers).results())
         document = opened.document(writer.run)
-    known = {_event_key(event) for event in before["events"]} if before and before["status"] != "interrupted" else {}
+    # A call that did not finish told nobody of the events that it stored.
+    told = before["events"] if before and earlier and earlier["status"] in ("done", "partial") else []
+    known = {_event_key(event) for event in told}
     active = [event for event in document["events"] if event["end"] is None or _event_key(event) not in known]
     remarks = [message for message in saver.remarks if message not in document["warnings"]]
     return Results(document | {"warnings": document["warnings"] + remarks}, store, active, not writer.changed)
@@ -79,32 +81,38 @@ def _sole_resumer(store: Store, name: str) -> Iterator[None]:
 
 
 def _earlier(store: Store, plan: Plan) -> Run | None:
-    candidates = [(run, _changed(run["spec"], plan)) for run in store.resumable(plan.spec.name)]
-    used = [(run, changed) for run, changed in candidates if not changed or store.has_state(run["run"])]
+    candidates = [(run, _changed(store, run, plan)) for run in store.resumable(plan.spec.name)]
+    used = [(run, changed) for run, changed in candidates if store.has_state(run["run"])]
+    path = plan.resolved["source"].get("path")
+    in_place = [run for run, changed in candidates if not changed and run["spec"]["source"].get("path") == path]
     # The data may have moved, since what was used is checked by content.
-    for allowed in ([], ["source.path"]):
-        if found := next((run for run, changed in used if list(changed) == allowed), None):
-            return found
+    if same := in_place or [run for run, changed in used if not changed]:
+        return same[0]
     if not used:
         return None
     run, changed = used[0]
-    listed = "; ".join(f"{key} is now {value}" for key, value in changed.items())
+    keys = "; ".join(f"{key} is now {value}" for key, value in changed.items())
     raise InputError(
-        f"the spec changed since run {run['run']}: {listed}.\n  Histories are not mixed. Undo the change, or start "
+        f"the spec changed since run {run['run']}: {keys}.\n  Histories are not mixed. Undo the change, or start "
         "a new history with --restart."
     )
 
 
-def _changed(stored: dict[str, Any], plan: Plan) -> dict[str, Any]:
-    """How the spec differs from a stored one. A setting that an upgrade added is no change, at its default."""
-    if stored == plan.resolved:
+def _changed(store: Store, run: Run, plan: Plan) -> dict[str, Any]:
+    """How the spec differs from a run's. A setting that an upgrade added is no change, at its default."""
+    if run["spec"] == plan.resolved:
         return {}
     try:
-        return dict(
-            changes(Plan(Node.of(stored, "the stored spec", plan.root.base), plan.catalog).settings, plan.settings)
-        )
+        old = Plan(Node.of(run["spec"], "the stored spec", plan.root.base), plan.catalog)
     except InputError:
-        return dict(changes(stored, plan.resolved))
+        return dict(changes(run["spec"], plan.resolved))
+    if changed := dict(changes(old.portable, plan.portable)):
+        return changed
+    moved = [pair for pair in zip(old.side_files, plan.side_files, strict=True) if pair[0] != pair[1].resolve()]
+    inputs = store.document(run["run"])["provenance"]["inputs"] if moved else {}
+    used = {Path(name).resolve(): digest for name, digest in inputs.items()}
+    other = [(was, now) for was, now in moved if was in used and now.is_file() and used[was] != digest_of(now)]
+    return {was.name: f"{now}, which differs" for was, now in other}
 
 
 @dataclass
@@ -149,8 +157,7 @@ class _Saver:
             writer.finish(status, spec=self.plan.resolved, versions=self._versions())
         for reason in dict.fromkeys(self.recomputed.values()):
             names = [key.partition("/")[2] for key, why in self.recomputed.items() if why == reason]
-            listed = ", ".join(names[:MOST_NAMED]) + (", ..." if names[MOST_NAMED:] else "")
-            self.remarks.append(f"recomputed {plural(len(names), 'part')} from the source ({listed}): {reason}.")
+            self.remarks.append(f"recomputed {plural(len(names), 'part')} from the source ({listed(names)}): {reason}.")
 
     @staticmethod
     def _breaks(failed: list[Result], had_failed: dict[str, str]) -> bool:

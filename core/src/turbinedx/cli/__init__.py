@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from turbinedx.cli import extend, look, work
+from turbinedx.cli import extend, look, site, work
 from turbinedx.cli.group import Commands
 from turbinedx.cli.options import registry_option, store_option
 
@@ -26,7 +26,7 @@ def cli(store: str | None, registry: str | None) -> None:
     """
 
 
-for _module in (work, look, extend):
+for _module in (work, site, look, extend):
     for _command in _module.turbinedx_commands():
         cli.add_command(_command)
 
@@ -37,4 +37,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    cli(prog_name="turbinedx")
+    cli(prog_name="turbinedx", windows_expand_args=False)  # a pattern in --input or --set must arrive whole

@@ -52,7 +52,7 @@ class Commands(click.Group):
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except KeyboardInterrupt:
-            warn("Interrupted. What was finished is stored, and `run --resume` goes on from there.")
+            warn("Interrupted. What was finished is stored, and `monitor` or `run --resume` goes on from there.")
             ctx.exit(INTERRUPTED)
         except Exception as error:
             if os.environ.get("TURBINEDX_DEBUG"):

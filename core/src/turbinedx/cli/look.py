@@ -71,6 +71,7 @@ def show(run: int, as_json: bool, store: str | None) -> None:
 @click.option("--output", "--report", "-o", metavar="FILE", help="Default: report-RUN.html.")
 @click.option("--asset", "assets", metavar="NAME", multiple=True, help="Draw this asset. Default: the most urgent.")
 @store_option
+@registry_option
 def report(**arguments: Any) -> None:
     """Draw a stored run as one HTML file."""
     say(str(turbinedx.report(**arguments)))

@@ -45,11 +45,14 @@ spec_options = _all_of(
     set_option,
     registry_option,
 )
+jobs_options = _all_of(
+    click.option("--jobs", default=1, metavar="N", help="Number of processes. It does not change the results."),
+    click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster."),
+)
 work_options = _all_of(
     spec_options,
     click.option("--report", metavar="FILE", help="Also write an HTML report."),
     json_option,
-    click.option("--jobs", default=1, metavar="N", help="Number of processes. It does not change the results."),
-    click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster."),
+    jobs_options,
     store_option,
 )

@@ -22,6 +22,7 @@ from turbinedx.data.clock import Clock
 from turbinedx.data.decimals import packed, unpacked
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import Column, Table
+from turbinedx.data.types import Mask
 from turbinedx.errors import TurbinedxError
 
 LOCAL_PLUGIN = "turbinedx_local_"  # and a hash of its file make the name of its module, so an edit changes every class
@@ -132,6 +133,12 @@ def plain_values(column: pd.Series) -> Any:
     if not pd.api.types.is_numeric_dtype(column):
         return [None if absent else str(item) for item, absent in zip(column, column.isna(), strict=True)]
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
+
+
+def unequal(one: Any, other: Any) -> Mask:
+    """Where two columns of `plain_values` differ. A missing value equals a missing one."""
+    one, other = (np.asarray(each, None if isinstance(each, np.ndarray) else object) for each in (one, other))
+    return (one != other) & ~(pd.isna(one) & pd.isna(other))
 
 
 def _rebuild(value: Any, buffer: memoryview) -> Any:

@@ -5,6 +5,7 @@ from typing import Any, NotRequired, TypedDict
 from turbinedx.data.types import Floats
 
 ShownTime = str | float  # ISO 8601, or a number where the data has no dates
+JUDGING = ("run", "monitor")  # the kinds of run that give verdicts
 Chart = dict[str, Any]  # a figure as plain data; see `chart`
 
 
@@ -21,6 +22,7 @@ class Event(TypedDict):
     latest: str | None
     start_s: float
     last_s: float
+    subject: NotRequired[str]  # what it is about, such as a column. It is stored for `monitor`, and not shown.
 
 
 class Chance(TypedDict):
@@ -173,3 +175,78 @@ class Document(TypedDict):
     lives: NotRequired[list[LifeSpan]]
     checkpoints: NotRequired[list[Checkpoint]]
     indicators: NotRequired[list[dict[str, Any]]]
+    # From `monitor`: when it last `finished`, the time that it took as `now`, and the `spec` file.
+    monitor: NotRequired[dict[str, Any]]
+
+
+class News(TypedDict):
+    """`change` is raised, worse, cleared, withdrawn, failed, due or reminder. A failed spec has no `asset`."""
+
+    spec: str
+    asset: str
+    change: str
+    kind: str
+    subject: str
+    severity: str | None
+    time: ShownTime | None
+    end: ShownTime | None
+    message: str
+    acknowledged: bool
+
+
+class Ack(TypedDict):
+    """It covers events up to its `severity`. With no `subject`, it covers all of its kind."""
+
+    id: int
+    asset: str
+    kind: str
+    subject: str | None
+    severity: str
+    who: str
+    made: str
+    until: str | None
+    note: str
+    ended: str | None
+    ended_by: str | None
+
+
+class Standing(TypedDict):
+    """A turbine across all monitored specs."""
+
+    asset: str
+    verdict: str
+    reasons: list[str]
+    specs: list[str]
+
+
+class Monitored(TypedDict):
+    """A spec, and the `run` that holds its history, if it has one."""
+
+    name: str
+    run: int | None
+    status: str
+    error: str | None
+    finished: str | None
+    simulated: bool
+
+
+class Recomputed(TypedDict):
+    """`since` is None if it was from the first row."""
+
+    spec: str
+    assets: list[str]
+    since: ShownTime | None
+    reason: str
+
+
+class SiteDocument(TypedDict):
+    format: int
+    finished: str | None
+    assets: list[Standing]
+    runs: list[Monitored]
+    # From `monitor`.
+    news: NotRequired[list[News]]
+    recomputed: NotRequired[list[Recomputed]]
+    notes: NotRequired[list[str]]
+    warnings: NotRequired[list[str]]
+    errors: NotRequired[list[str]]

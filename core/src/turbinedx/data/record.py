@@ -73,8 +73,11 @@ class RecordRef:
             the folder that the source was given, so that the data can move.
     stamp   changes whenever its content may have, and is cheap to find (size and modification time)
     detail  whatever the source needs to load it
+    place   optional: its time, a name and a number, which sort as the records do and stay the same when other
+            files are archived. Without it, `monitor` puts a new record after all those that are gone.
     """
 
     key: str
     stamp: str = ""
     detail: Any = None
+    place: tuple[float, str, int] | None = None

@@ -1,6 +1,8 @@
 """One asset's rows: a pandas frame with row numbers, times and column metadata."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -16,6 +18,24 @@ from turbinedx.errors import InputError, unknown
 # Columns in this group hold what only a simulation knows. Detectors and filters never see them, and metrics
 # do. One named "true_" plus the name of a model's state gives `rmse`.
 TRUTH = "truth"
+
+EVERY_COLUMN = ""  # is noted as read when code takes a table's whole frame
+_read: ContextVar[set[str] | None] = ContextVar("read", default=None)
+
+
+@contextmanager
+def noting_reads(names: set[str]) -> Iterator[None]:
+    """Add to `names` each column whose values the block takes from any table, or replaces."""
+    token = _read.set(names)
+    try:
+        yield
+    finally:
+        _read.reset(token)
+
+
+def _note(*names: str) -> None:
+    if (noted := _read.get()) is not None:
+        noted.update(names)
 
 
 @dataclass(frozen=True)
@@ -79,12 +99,21 @@ class Table:
         stamps = np.asarray(rows if times is None else times, dtype=float)
         return cls(frame, rows, stamps, clock or Clock(), dict(columns or {}), dict(arrays or {}))
 
+    @property
+    def _frame(self) -> pd.DataFrame:
+        return vars(self)["frame"]
+
     def __len__(self) -> int:
         return len(self.rows)
 
     @property
     def names(self) -> list[str]:
-        return list(self.frame.columns)
+        return list(self._frame.columns)
+
+    @property
+    def numeric(self) -> list[str]:
+        """The names of the columns that hold numbers."""
+        return list(self._frame.select_dtypes("number"))
 
     def find(self, name: str) -> str:
         """The exact name of a column, or an error that lists the columns."""
@@ -95,7 +124,8 @@ class Table:
 
     def __getitem__(self, name: str) -> Floats:
         """A column as floats, with NaN where a value is missing."""
-        values = self.frame[self.find(name)]
+        _note(exact := self.find(name))
+        values = self._frame[exact]
         if not pd.api.types.is_numeric_dtype(values):
             numbers = pd.to_numeric(values, errors="coerce")
             text = np.flatnonzero(numbers.isna() & values.notna())
@@ -128,20 +158,21 @@ class Table:
 
     def add(self, values: Mapping[str, ArrayLike], columns: Mapping[str, Column] | None = None) -> "Table":
         """The table with more columns. One with the name of an existing column replaces it."""
-        merged = {**{name: self.frame[name] for name in self.names}, **values}
-        frame = pd.DataFrame(merged, index=self.frame.index)
+        _note(*values)
+        merged = {**{name: self._frame[name] for name in self.names}, **values}
+        frame = pd.DataFrame(merged, index=self._frame.index)
         return replace(self, frame=frame, columns={**self.columns, **(columns or {})})
 
     def keep(self, names: Sequence[str] = ()) -> "Table":
         """The same rows with only these columns, and no arrays. `keep().add(...)` starts a statistic."""
         about = {name: self.columns[name] for name in names if name in self.columns}
-        return replace(self, frame=self.frame[list(names)], columns=about, arrays={})
+        return replace(self, frame=self._frame[list(names)], columns=about, arrays={})
 
     def take(self, which: slice | NDArray[Any]) -> "Table":
         """The rows at these positions, or under this mask. They keep their numbers."""
         return replace(
             self,
-            frame=self.frame.iloc[which].reset_index(drop=True),
+            frame=self._frame.iloc[which].reset_index(drop=True),
             rows=self.rows[which],
             times=self.times[which],
             arrays={name: array[which] for name, array in self.arrays.items()},
@@ -151,7 +182,8 @@ class Table:
         hidden = self.group(TRUTH)
         if not hidden:
             return self
-        return replace(self.keep([name for name in self.names if name not in hidden]), arrays=self.arrays)
+        kept = self.keep([name for name in self.names if name not in hidden])
+        return replace(kept, frame=kept._frame, arrays=self.arrays)
 
     @staticmethod
     def join(tables: Sequence["Table"]) -> "Table":
@@ -160,10 +192,19 @@ class Table:
         if len(filled) == 1:
             return filled[0]
         return Table(
-            pd.concat([table.frame for table in filled], ignore_index=True),
+            pd.concat([table._frame for table in filled], ignore_index=True),
             np.concatenate([table.rows for table in filled]),
             np.concatenate([table.times for table in filled]),
             filled[0].clock,
             {name: column for table in filled for name, column in table.columns.items()},
             {name: np.concatenate([table.arrays[name] for table in filled]) for name in filled[0].arrays},
         )
+
+
+def _whole_frame(table: Table) -> pd.DataFrame:
+    _note(EVERY_COLUMN)
+    return table._frame
+
+
+# Set here, since in the class it would be taken for the field's default.
+Table.frame = property(_whole_frame, lambda table, frame: vars(table).update(frame=frame))

@@ -1,6 +1,7 @@
 """Numbers and times in an engineer's words."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 
 from turbinedx.data.clock import SECONDS
@@ -35,3 +36,7 @@ def seconds(duration: float | None, unit: str) -> float:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")

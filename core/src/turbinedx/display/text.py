@@ -1,19 +1,19 @@
 """Results as plain text."""
 
-from turbinedx.data.documents import Document
+from turbinedx.data.documents import JUDGING, Document
 from turbinedx.display.plain import aligned, printable
 from turbinedx.display.view import Grid
 from turbinedx.display.views import view_of
 from turbinedx.verdict import by_urgency, tally
 
 MOST_ASSETS = 25
-MOST_ROWS = {"run": 10, "evaluate": 60, "compare": 2000}
+MOST_ROWS = {"run": 10, "monitor": 10, "evaluate": 60, "compare": 2000}
 
 
 def summary(document: Document) -> str:
     """The answer first, then the details."""
     view = view_of(document)
-    blocks = [_verdicts(document) if document["kind"] == "run" else "\n".join(view.findings)]
+    blocks = [_verdicts(document) if document["kind"] in JUDGING else "\n".join(view.findings)]
     blocks += [_grid(grid, MOST_ROWS[document["kind"]]) for grid in view.grids if grid.in_terminal]
     simulated = " The data is simulated." if document["simulated"] else ""
     error = f"\n{document['error']}" if document["error"] else ""

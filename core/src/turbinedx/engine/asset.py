@@ -6,16 +6,17 @@ import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from turbinedx.data.chart import chart
+from turbinedx.data.codec import decode
 from turbinedx.data.documents import Asset
 from turbinedx.data.figure import Figure, Line, labelled
 from turbinedx.data.record import RecordRef
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import Table
 from turbinedx.engine.intake import Intake, IntakeState
+from turbinedx.engine.reading import Held
 from turbinedx.engine.result import Mode, Result, Series
+from turbinedx.engine.sample import Sample
 from turbinedx.engine.saved import SavedPart, pack
 from turbinedx.engine.stage import Running, StageState, metric, tell_apart
 from turbinedx.engine.track_review import conclude_track
@@ -23,36 +24,13 @@ from turbinedx.engine.tracking import Tracker, TrackState
 from turbinedx.engine.workers import Workers
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.roles.detector import AssetDetector
-from turbinedx.roles.feature import TableExtractor
+from turbinedx.roles.feature import FrameExtractor, TableExtractor
 from turbinedx.roles.stage import Review
 from turbinedx.spec.plan import Plan
 
-SAMPLE_ROWS = 100
 TREND_FIGURES = 6
 
-
-class Sample(RunningState):
-    """Every `stride`-th of the `count` rows so far, and the last, with their arrays."""
-
-    kept: Table | None = None
-    last: Table | None = None
-    count: int = 0
-    stride: int = 1
-
-    def add(self, table: Table) -> None:
-        """Take in a batch, and halve the kept rows whenever there are too many."""
-        chosen = table.take(slice(-self.count % self.stride, None, self.stride))
-        kept = Table.join([self.kept, chosen]) if self.kept else chosen
-        while len(kept) > SAMPLE_ROWS:
-            kept, self.stride = kept.take(slice(None, None, 2)), 2 * self.stride
-        # Positions copy the rows, where a slice would keep the whole batch alive.
-        self.kept, self.last = kept.take(np.arange(len(kept))), table.take(np.array([len(table) - 1]))
-        self.count += len(table)
-
-    def table(self) -> Table:
-        if not (self.kept and self.last):
-            return Table.join([])
-        return self.kept if self.kept.rows[-1] == self.last.rows[0] else Table.join([self.kept, self.last])
+Data = Table | Sequence[RecordRef] | Held
 
 
 class AssetState(RunningState):
@@ -71,7 +49,7 @@ class Task:
     key: str
     plan: Plan
     asset: str
-    data: Table | Sequence[RecordRef]
+    data: Data
     features: slice
     mode: Mode
     saved: SavedPart = field(default_factory=SavedPart)
@@ -107,6 +85,8 @@ class _Work:
         judging = task.final and not mode.features_only
         self.hands_on = mode.features_only or plan.farm_wide
         uses = plan.uses("features")[task.features] + (plan.uses("detect", AssetDetector) if judging else [])
+        if isinstance(task.data, Held) and task.data.framer:
+            state.stages[plan.uses("features", FrameExtractor)[0].key] = decode(task.data.framer)
         self.stages = [Running(plan, use, asset, state.stages.get(use.key), mode) for use in uses]
         self.tracker = Tracker(plan, asset, state.track, mode) if judging and plan.spec.track else None
         self.intake = None
@@ -119,12 +99,13 @@ class _Work:
         task, started = self.task, time.perf_counter()
         tables: Iterable[Table] = [task.data] if isinstance(task.data, Table) else []
         if self.intake and not isinstance(task.data, Table):
-            tables = self.intake.tables(task.data, self.workers)
+            readings = task.data.readings if isinstance(task.data, Held) else self.intake.read(task.data, self.workers)
+            tables = self.intake.tables(readings)
         for table in tables:
             for life in self._lives(table):
                 self._flow(life)
         seconds = time.perf_counter() - started - (self.tracker.untimed_s if self.tracker else 0)
-        result = self._conclude()
+        result = self._result()
         if task.mode.detail:
             result.metrics.append(metric(task.asset, "seconds", seconds, ""))
         result.metrics = tell_apart(result.metrics)
@@ -163,58 +144,66 @@ class _Work:
             workers = Workers() if self.intake else self.workers  # one progress bar at a time
             self.new.setdefault("estimates", []).append(self.tracker.step(visible, workers))
 
-    def _conclude(self) -> Result:
+    def _result(self) -> Result:
         task, state, asset = self.task, self.state, self.task.asset
         result = Result(task.key, asset, recomputed=task.saved.outdated)
         if self.intake:
             state.intake = self.intake.conclude(result)
             state.rows = max(state.rows, self.intake.rows)
-            result.fresh = self.intake.fresh or bool(result.recomputed)
+            result.fresh = self.intake.fresh or bool(result.recomputed) or task.mode.again
         new = {name: Table.join(tables) for name, tables in self.new.items()}
         result.onward = {asset: new["features"]} if new and self.hands_on else {}
         if task.final:
             result.series = {(asset, name): replace(table, arrays={}) for name, table in new.items()}
+        result.read.update(*(table.names for name, table in new.items() if name != "features"))
+        result.read.update(*(stage.read for stage in self.stages), self.tracker.read if self.tracker else ())
+        if task.mode.conclude:
+            self._conclude(result)
+        state.stages |= {stage.use.key: stage.save() for stage in self.stages}
+        state.track = self.tracker.save() if self.tracker else None
+        if task.mode.resumable:
+            result.state = pack(task.plan, state, task.saved.ledger, self.intake.used if self.intake else None)
+        return result
+
+    def _conclude(self, result: Result) -> None:
+        task, state, asset = self.task, self.state, self.task.asset
 
         def whole(name: str) -> Table:
             return Table.join([series[asset, name] for series in (task.past, result.series) if (asset, name) in series])
 
         features, sample = whole("features"), state.sample.table()
-        undecided: list[str] = [] if len(features) else ["there are no rows to judge yet"]
+        rows = state.sample.count if task.final else 0
+        undecided: list[str] = [] if rows else ["there are no rows to judge yet"]
         undecided += self.intake.undecided if self.intake else []
         if task.final:
-            result.assets[asset] = _described(features, undecided)
+            result.assets[asset] = _described(sample, rows, undecided)
         for stage in self.stages:
-            if len(features):
+            if rows:
                 review = Review(stage.state, features, whole(stage.use.key), sample, stage.context.events)
-                stage.conclude(result, review, features.clock)
+                stage.conclude(result, review, sample.clock)
                 if why := stage.call("undecided", stage.state):
                     undecided.append(f"{stage.use.label}: {why}")
             else:
                 result.take_log(stage.context, asset, stage.use.label)
-            state.stages[stage.use.key] = stage.save()
         detectors = {use.label for use in task.plan.uses("detect")}
         # Events first, then what lies behind them.
         result.charts.sort(key=lambda found: found["stage"] not in detectors)
         if self.tracker:
             conclude_track(self.tracker, result, features, whole("estimates"), state.rows)
-            state.track = self.tracker.save()
         if task.mode.figures and not (result.charts or self.hands_on):
             result.charts = [chart(figure, "", asset, features.clock) for figure in _trends(features)]
-        if task.mode.resumable:
-            result.state = pack(task.plan, state, task.saved.ledger, self.intake.used if self.intake else None)
-        return result
 
 
-def _described(features: Table, undecided: list[str]) -> Asset:
-    clock = features.clock
-    first, last = (clock.show(features.times[end]) if len(features) else None for end in (0, -1))
+def _described(sample: Table, rows: int, undecided: list[str]) -> Asset:
+    clock = sample.clock
+    first, last = (clock.show(sample.times[end]) if rows else None for end in (0, -1))
     unit = clock.unit if clock.kind == "elapsed" else None
-    return {"rows": len(features), "first": first, "last": last, "time_unit": unit, "undecided": undecided}
+    return {"rows": rows, "first": first, "last": last, "time_unit": unit, "undecided": undecided}
 
 
 def _trends(features: Table) -> list[Figure]:
     """Something to look at when no component has drawn anything."""
-    names = list(features.without_truth().frame.select_dtypes("number"))[:TREND_FIGURES] if len(features) > 1 else []
+    names = features.without_truth().numeric[:TREND_FIGURES] if len(features) > 1 else []
     return [
         Figure(name, [Line(features.times, features[name])], y_label=labelled(name, features.about(name).unit))
         for name in names

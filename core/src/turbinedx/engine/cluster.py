@@ -10,10 +10,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.engine.workers import Workers, WorkersLost
+from turbinedx.errors import InputError
 
-WAIT_S = 15
+WAIT_S, POLL_S = 15, 2
 
 
 @contextmanager
@@ -43,14 +43,42 @@ def cluster_workers(address: str, catalog: Catalog, show_progress: bool = False)
         for worker, theirs in found.items():
             _compare(worker, ours, theirs)
 
-        def submit(function: Callable[[Any], Any], job: Any) -> Any:
+        def submit(function: Callable[[Any], Any], job: Any) -> _Job:
             # In a partial, Dask takes the job as it is and does not search it for graphs and futures.
-            return client.submit(partial(_work, function, job), pure=False)
+            return _Job(client, address, partial(_work, function, job))
+
+        yield Workers(max(2, sum(client.nthreads().values())), submit, show_progress)
+
+
+class _Job:
+    """A future that gives up when the cluster has had no worker for a while. Dask would wait for ever."""
+
+    def __init__(self, client: Any, address: str, work: Callable[[], Any]) -> None:
+        self.client, self.address = client, address
+        with self._plain_errors():
+            self.future = client.submit(work, pure=False)
+
+    def result(self) -> Any:
+        with self._plain_errors():
+            while True:
+                try:
+                    return self.future.result(timeout=POLL_S)
+                except TimeoutError:
+                    self.client.wait_for_workers(1, timeout=WAIT_S)
+
+    @contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        from distributed import KilledWorker, client
 
         try:
-            yield Workers(max(2, sum(client.nthreads().values())), submit, show_progress)
-        except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
-            raise TurbinedxError(f"the cluster at {address} lost a job: {error}") from None
+            yield
+        except TimeoutError:
+            raise WorkersLost(
+                f"the cluster at {self.address} has had no worker for {WAIT_S} s. Start one with `dask worker`, and "
+                "run again. What was finished is stored."
+            ) from None
+        except (KilledWorker, client.FutureCancelledError, client.ClosedClientError, OSError) as error:
+            raise WorkersLost(f"the cluster at {self.address} lost a job: {error}") from None
 
 
 def _work(function: Callable[[Any], Any], job: Any) -> Any:

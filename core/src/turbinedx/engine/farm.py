@@ -17,26 +17,35 @@ def work_farm(
     key: str, plan: Plan, use: Use, tables: Mapping[str, Table], mode: Mode, saved: SavedPart, past: Series
 ) -> Result:
     tables = {asset: tables[asset] for asset in sorted(tables) if len(tables[asset])}
-    clock = next(iter(tables.values())).clock
     started = time.perf_counter()
     stage = Running(plan, use, "", saved.state(), mode)
-    stage.context.maintenance = lambda asset: plan.for_asset(asset).renewals(clock)
-    if not use.component.renews and any(plan.for_asset(asset).maintenance for asset in ["", *plan.spec.assets]):
-        stage.context.warn("it takes no notice of maintenance, and keeps what it has learnt")
+    stage.clock = next((table.clock for table in tables.values()), stage.clock)
+    stage.context.maintenance = lambda asset: plan.for_asset(asset).renewals(stage.clock)
     detector = isinstance(use.component, FarmDetector)
-    outputs: dict[str, Table] = stage.step({k: t.without_truth() for k, t in tables.items()} if detector else tables)
+    tables = {asset: table.without_truth() if detector else table for asset, table in tables.items()}
+    outputs: dict[str, Table] = stage.step(tables) if tables else {}
     result = Result(key, recomputed=saved.outdated, onward={} if detector else outputs)
+    result.read = stage.read.union(*(table.names for table in outputs.values()))
     if mode.detail:
         result.metrics.append(metric(plan.spec.name, "seconds", time.perf_counter() - started, ""))
     result.series = {(asset, use.key): replace(table, arrays={}) for asset, table in outputs.items() if len(table)}
+    result.state = pack(plan, stage.save()) if mode.resumable else None
+    if mode.conclude:
+        _conclude(stage, result, past)
+    return result
+
+
+def _conclude(stage: Running, result: Result, past: Series) -> None:
+    """The state is packed by now, so what this changes in it is not kept."""
+    plan, use = stage.plan, stage.use
+    if not use.component.renews and any(plan.for_asset(asset).maintenance for asset in ["", *plan.spec.assets]):
+        stage.context.warn("it takes no notice of maintenance, and keeps what it has learnt")
+    stage.call("look_ahead", stage.state, stage.context)
     whole: dict[str, list[Table]] = {}
     for (asset, _), table in [*past.items(), *result.series.items()]:
         whole.setdefault(asset, []).append(table)
-    result.state = pack(plan, stage.save()) if mode.resumable else None
-    stage.call("look_ahead", stage.state, stage.context)  # after `pack`, so that what it changes is not kept
     review = FarmReview(stage.state, {asset: Table.join(whole[asset]) for asset in sorted(whole)}, stage.context.events)
-    stage.conclude(result, review, clock)
+    stage.conclude(result, review, stage.clock)
     reasons = stage.call("undecided", stage.state)
     result.assets = {asset: {"undecided": [f"{use.label}: {why}"]} for asset, why in reasons.items()}
     result.metrics = tell_apart(result.metrics)
-    return result

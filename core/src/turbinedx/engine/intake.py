@@ -73,10 +73,9 @@ class Intake:
         """How many rows there are so far, skipped ones included."""
         return self.state.frames if self.framer else len(self.used)
 
-    def tables(self, refs: Sequence[RecordRef], workers: Workers) -> Iterator[Table]:
-        """The rows of the records that are new."""
-        self._check_used(refs)
-        readings = filter(self._admit, self._settled(self._read(refs, workers)))
+    def tables(self, found: Iterable[Reading]) -> Iterator[Table]:
+        """The rows of these records, which follow those already used."""
+        readings = filter(self._admit, self._settled(found))
         if self.framer:
             yield from self._frames(self.framer, readings)
         else:
@@ -85,7 +84,7 @@ class Intake:
         # A pile of cut files is news, although none of them is used.
         self.fresh |= len(self.waiting) >= UNUSABLE_RECORDS and len(self.waiting) != self.state.waiting
         self.state.waiting = len(self.waiting)
-        if not self.state.kept and (self.used or not self.mode.growing):
+        if self.mode.conclude and not self.state.kept and (self.used or not self.mode.growing):
             reasons = self.context.warnings + self.unfinished
             raise InputError("no record could be used: " + ("\n  ".join(reasons[:3]) or "there are none."))
 
@@ -131,14 +130,15 @@ class Intake:
                     raise InputError(f"{reading.key}{also} changed after it was used. {START_ANEW}")
                 used[reading.row][1] = reading.stamp
 
-    def _read(self, refs: Sequence[RecordRef], workers: Workers) -> Iterator[Reading]:
+    def read(self, refs: Sequence[RecordRef], workers: Workers) -> Iterator[Reading]:
+        """Of all the asset's records, those that are new."""
+        self._check_used(refs)
         first = len(self.used)
         whole = Batch(self.plan, self.asset, first, refs[first:], self.mode.growing)
         readings: Iterable[Reading] = read(whole)
         if workers.count > 1 and self.plan.uses("features", RecordExtractor) and not self.framer:
             size = min(RECORDS_PER_TABLE, math.ceil(len(whole.refs) / (4 * workers.count))) or 1
-            batches = (replace(whole, first_row=i, refs=refs[i : i + size]) for i in range(first, len(refs), size))
-            readings = itertools.chain.from_iterable(workers.map(read_all, batches))
+            readings = itertools.chain.from_iterable(workers.map(read_all, whole.split(size)))
         yield from workers.progress(readings, len(whole.refs), "records")
 
     def _settled(self, readings: Iterable[Reading]) -> Iterator[Reading]:
@@ -156,12 +156,13 @@ class Intake:
         state = self.state
         self.fresh = True
         self.used.append([reading.key, reading.stamp, reading.digest])
-        retell(reading.logs.pop("source"), self.context)
+        retell(reading.logs["source"], self.context)
         if problem := self._stopped(reading) or reading.problem or self._out_of_order(reading):
             self._skip(reading, problem)
             return False
         for key, told in reading.logs.items():
-            retell(told, self.stages[key].context)
+            if key != "source":
+                retell(told, self.stages[key].context)
         assert reading.level is not None
         state.first_levels = [*state.first_levels, reading.level][:USUAL_RECORDS]
         state.latest_levels = [*state.latest_levels, reading.level][-USUAL_RECORDS:]
@@ -218,11 +219,14 @@ class Intake:
     def _frames(self, framer: Running, readings: Iterable[Reading]) -> Iterator[Table]:
         """Each frame also gets the features of the record that completes it."""
         for reading in readings:
-            framer.context.row = self.state.frames
-            try:
-                frames: Table = framer.step(reading.record)
-            except Unusable as reason:
-                self._skip(reading, f"{framer.use.label}: {reason}")
+            if reading.frames is None:
+                framer.context.row = self.state.frames
+                try:
+                    reading.frames = framer.step(reading.record)
+                except Unusable as reason:
+                    reading.frames = f"{framer.use.label}: {reason}"
+            if not isinstance(frames := reading.frames, Table):
+                self._skip(reading, str(frames))
                 self.state.kept -= 1
                 continue
             if len(frames):

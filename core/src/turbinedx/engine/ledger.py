@@ -24,6 +24,14 @@ class Ledger(TypedDict):
     columns: dict[str, np.ndarray]
 
 
+class Changed(InputError):
+    """Rows that were used are no longer the same. The first of them is among the `rows` of the new table."""
+
+    def __init__(self, what: str, rows: range, column: str | None = None) -> None:
+        super().__init__(what)
+        self.rows, self.column = rows, column
+
+
 def checked_ledger(table: Table, used: Ledger | None) -> Ledger:
     """The ledger of the whole table, which must still begin with the rows that were `used`."""
     if used and used["last"] is not None:
@@ -45,19 +53,25 @@ def _check(table: Table, used: Ledger, last: float) -> None:
         )
     if odd := set(table.names) ^ set(used["columns"]):
         raise InputError(f"the columns changed ({', '.join(sorted(odd))}). {START_ANEW}")
-    until = f"up to {table.clock.show(last)}"
-    if (missing := count - int(table.times.searchsorted(last, "right"))) > 0:
-        raise InputError(f"the data changed: {missing:,} of the rows already used ({until}) are gone. {START_ANEW}")
-    old = table.take(slice(count))
-    if old.times[-1] < last:
-        late = int(table.times.searchsorted(last, "right")) - count
-        raise InputError(f"{late:,} rows arrived late, among those already used ({until}). {START_ANEW}")
-    columns = {f'column "{name}"': (plain_values(old.frame[name]), sums) for name, sums in used["columns"].items()}
-    for what, (values, sums) in {"the times": (old.times, used["times"]), **columns}.items():
-        if (differing := np.flatnonzero(_checksums(values) != sums)).size:
-            first = int(differing[0]) * BLOCK
-            rows = f"rows {first} to {min(first + BLOCK, count) - 1}"
-            raise InputError(f"data that was already used changed: {what}, within {rows}. {START_ANEW}")
+    old, until = table.take(slice(count)), f"up to {table.clock.show(last)}"
+    if surplus := int(table.times.searchsorted(last, "right")) - count:
+        rows = _differing(old.times, used["times"], count) or range(len(old), len(old) + 1)
+        if surplus < 0:
+            raise Changed(f"the data changed: {-surplus:,} of the rows already used ({until}) are gone", rows)
+        if old.times[-1] < last:
+            raise Changed(f"{surplus:,} rows arrived late, among those already used ({until})", rows)
+    if rows := _differing(old.times, used["times"], count):
+        raise Changed("data that was already used changed: the times", rows)
+    for name, sums in used["columns"].items():
+        if rows := _differing(plain_values(old.frame[name]), sums, count):
+            raise Changed(f'data that was already used changed: column "{name}"', rows, name)
+
+
+def _differing(values: list[str | None] | np.ndarray, sums: np.ndarray, count: int) -> range:
+    """The rows of the first block whose checksum differs."""
+    now = _checksums(values)
+    blocks = np.flatnonzero(now != sums[: len(now)])
+    return range(blocks[0] * BLOCK, min((blocks[0] + 1) * BLOCK, count)) if blocks.size else range(0)
 
 
 def _checksums(values: list[str | None] | np.ndarray) -> np.ndarray:

@@ -1,14 +1,14 @@
 """Loading records and extracting their rows. It has no state, so any process can do any run of records."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from turbinedx.data.clock import Clock
 from turbinedx.data.record import Features, Record, RecordRef
-from turbinedx.data.table import TRUTH, Column
+from turbinedx.data.table import TRUTH, Column, Table
 from turbinedx.engine.failures import placing_errors
 from turbinedx.errors import Unusable
 from turbinedx.roles.context import Context, Log
@@ -19,7 +19,11 @@ from turbinedx.spec.plan import Plan
 
 @dataclass
 class Reading:
-    """One record, boiled down. `problem` says why it cannot be used. `logs` are messages by stage key."""
+    """One record, boiled down. `problem` says why it cannot be used. `logs` are messages by stage key.
+
+    `refused_by` is the key of the extractor that found the problem, if one did. `frames` are the rows that a frame
+    extractor made of it, or why it made none.
+    """
 
     row: int
     key: str
@@ -35,6 +39,19 @@ class Reading:
     features: dict[str, Features] = field(default_factory=dict)
     logs: dict[str, Log] = field(default_factory=dict)
     record: Record | None = None  # kept only for a frame extractor
+    refused_by: str = ""
+    frames: Table | str | None = None
+
+
+@dataclass(frozen=True)
+class Held:
+    """Records that were read before, and the frame extractor's state after the last of all, if there is one."""
+
+    readings: Sequence[Reading] = ()
+    framer: bytes | None = None
+
+    def __len__(self) -> int:
+        return len(self.readings)
 
 
 @dataclass(frozen=True)
@@ -45,10 +62,20 @@ class Batch:
     refs: Sequence[RecordRef]
     growing: bool
     extract: bool = True
+    known: Mapping[int, Reading] = field(
+        default_factory=dict
+    )  # by row. If the record is the same, so are its features.
+
+    def split(self, size: int) -> Iterator["Batch"]:
+        for start in range(0, len(self.refs), size):
+            rows = range(self.first_row + start, self.first_row + start + size)
+            known = {row: self.known[row] for row in rows if row in self.known} if self.known else {}
+            yield replace(self, first_row=rows[0], refs=self.refs[start : start + size], known=known)
 
 
 def read_all(batch: Batch) -> list[Reading]:
-    return list(read(batch))
+    """Without the waveforms."""
+    return [replace(reading, record=None) for reading in read(batch)]
 
 
 def read(batch: Batch) -> Iterator[Reading]:
@@ -83,7 +110,11 @@ def _extract(batch: Batch, record: Record, reading: Reading) -> None:
         reading.features["source"] = Features(values, columns)
     if plan.uses("features", FrameExtractor):
         reading.record = record
+    known = batch.known.get(reading.row)
     for use in plan.uses("features", RecordExtractor):
+        if known and known.digest == reading.digest and use.key in known.features:
+            reading.features[use.key], reading.logs[use.key] = known.features[use.key], known.logs[use.key]
+            continue
         context = Context(batch.asset, f"{use.label}/{reading.row}", plan.spec.seed, growing=batch.growing)
         context.row = reading.row
         try:
@@ -91,7 +122,7 @@ def _extract(batch: Batch, record: Record, reading: Reading) -> None:
                 found = use.component.extract(record, context)
                 reading.features[use.key] = replace(found, values={k: float(v) for k, v in found.values.items()})
         except Unusable as reason:
-            reading.problem = f"{use.label}: {reason}"
+            reading.problem, reading.refused_by = f"{use.label}: {reason}", use.key
             return
         reading.logs[use.key] = _drain(context)
 

@@ -23,6 +23,8 @@ class Mode:
     detail         also compute the metrics that are costly or vary from run to run
     cloud_row      with `detail`: keep the particle cloud of this row
     features_only  stop after the features, and hand them on for later passes
+    conclude       give events, forecasts and the rest. Without it, a result has only its state and its new rows.
+    again          also work on parts that have nothing new
     checkpoints    by asset, the rows to forecast at, in place of the spec's
     """
 
@@ -32,6 +34,8 @@ class Mode:
     detail: bool = False
     cloud_row: int | None = None
     features_only: bool = False
+    conclude: bool = True
+    again: bool = False
     checkpoints: Mapping[str, Sequence[int]] | None = None
 
 
@@ -60,6 +64,7 @@ class Result:
     fresh: bool = True  # false if there was nothing new, so that there is nothing to store
     recomputed: str = ""  # why it was worked from its first row again; `series` then replaces the stored rows
     seeded: bool = False  # whether the result depends on the seed
+    read: set[str] = field(default_factory=set)  # the columns that its stages used; see `noting_reads`
     onward: dict[str, Table] = field(default_factory=dict)  # new rows for a later stage
     cloud: Floats | None = None
 

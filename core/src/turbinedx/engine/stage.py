@@ -1,9 +1,10 @@
 """A feature extractor or detector at work, with its state and context."""
 
 import copy
+import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import Any
 
 from turbinedx.blocks.baseline import period_after
@@ -11,13 +12,13 @@ from turbinedx.data.chart import chart
 from turbinedx.data.clock import Clock
 from turbinedx.data.documents import Event, Metric
 from turbinedx.data.state import RunningState
-from turbinedx.data.table import Table
+from turbinedx.data.table import Table, noting_reads
 from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.result import Mode, Result
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.roles.context import Context, Log, RaisedEvent
 from turbinedx.roles.detector import Detector
-from turbinedx.roles.stage import FarmReview, Review
+from turbinedx.roles.stage import FarmReview, FarmStage, Review, Stage
 from turbinedx.spec.plan import Plan, Use
 
 
@@ -25,11 +26,14 @@ class StageState(RunningState):
     component: Any
     log: Log
     baseline: int | str | None = None  # in place of dates in that setting, after maintenance
+    clock: Clock = field(default_factory=Clock)  # of a farm
 
 
 class Running:
     def __init__(self, plan: Plan, use: Use, asset: str, saved: StageState | None, mode: Mode) -> None:
         self.plan, self.use, self.mode = plan, use, mode
+        self.read: set[str] = set()
+        self.clock = saved.clock if saved else Clock()
         self.context = Context(asset, use.label, plan.spec.seed, saved.log if saved else None, mode.growing)
         self.state = saved.component if saved else self.call("start", self.context)
         self._use_baseline(saved.baseline if saved else None)
@@ -54,7 +58,7 @@ class Running:
             return getattr(self.use.component, method)(*arguments)
 
     def step(self, data: Any) -> Any:
-        with placing_errors(self.plan, self.use.key, self.context):
+        with placing_errors(self.plan, self.use.key, self.context), noting_reads(self.read):
             self.state, output = self.use.component.step(self.state, data, self.context)
         return output
 
@@ -83,13 +87,13 @@ class Running:
         return False
 
     def save(self) -> StageState:
-        return StageState(self.state, self.context.save(), self.baseline)
+        return StageState(self.state, self.context.save(), self.baseline, self.clock)
 
     def conclude(self, result: Result, review: Review | FarmReview, clock: Clock) -> None:
         """Add this stage's events, metrics, figures and messages to the result."""
         asset, label = self.context.asset, self.use.label
         self.context.row = None
-        with placing_errors(self.plan, self.use.key, self.context):
+        with placing_errors(self.plan, self.use.key, self.context), noting_reads(result.read):
             result.events += [self._shown(event, clock) for event in self.context.events]
             for name, value in self.use.component.metrics(review).items():
                 result.metrics.append(metric(asset or self.plan.spec.name, name, value, label))
@@ -112,7 +116,14 @@ class Running:
             "latest": event["latest"],
             "start_s": event["time"],
             "last_s": event["last"],
+            "subject": re.sub(rf"\b{event['severity']}\b|/\d+$", "", event["key"]).strip(" /-_:?"),
         }
+
+
+def reviews_history(uses: Sequence[Use], mode: Mode) -> bool:
+    """Whether these stages need the stored rows, which costs more with every run."""
+    measured = any(type(use.component).metrics not in (Stage.metrics, FarmStage.metrics) for use in uses)
+    return mode.conclude and (mode.figures or measured)
 
 
 def metric(asset: str, name: str, value: float, stage: str) -> Metric:

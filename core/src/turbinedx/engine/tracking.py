@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from turbinedx.data.state import RunningState
-from turbinedx.data.table import Column, Table
+from turbinedx.data.table import Column, Table, noting_reads
 from turbinedx.data.types import Floats
 from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.forecasting import Forecaster, ForecastState
@@ -45,6 +45,7 @@ class Tracker:
         self.columns = [*COLUMNS, *self.names, *(f"{name}_sd" for name in self.names)]
         self.columns += ["distinct_particles"] if mode.detail else []
         self.about: dict[str, Column] = {}
+        self.read: set[str] = set()
         self.cloud: Floats | None = None
         self.untimed_s = 0.0  # spent on measuring, which a comparison does not charge to the filter
 
@@ -54,7 +55,7 @@ class Tracker:
     def step(self, table: Table, workers: Workers) -> Table:
         """The estimates for a batch."""
         context = self.context
-        with placing_errors(self.plan, "track", context):
+        with placing_errors(self.plan, "track", context), noting_reads(self.read):
             observations, inputs = self.model.read(table, self.track.column)
             renewals = [table.clock.parse(moment) for moment in self.track.maintenance]
             column = table.find(self.track.column) if self.track.column else None

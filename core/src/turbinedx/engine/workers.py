@@ -20,6 +20,11 @@ from turbinedx.errors import InputError, TurbinedxError
 Job = TypeVar("Job")
 Done = TypeVar("Done")
 MOST_JOBS = 256
+MOST_ON_WINDOWS = 61  # it cannot wait for more processes at once
+
+
+class WorkersLost(TurbinedxError):
+    """No more work can be done there."""
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,15 @@ class Workers:
             yield from map(function, jobs)
             return
         pending: deque[Any] = deque()
-        for job in jobs:
-            pending.append(self.submit(function, job))
-            if len(pending) >= 3 * self.count:
+        try:
+            for job in jobs:
+                pending.append(self.submit(function, job))
+                if len(pending) >= 3 * self.count:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        except BrokenExecutor:
+            raise WorkersLost("a worker process died, perhaps for lack of memory. Try fewer --jobs.") from None
 
     def progress(self, items: Iterable[Done], total: int | None, label: str) -> Iterable[Done]:
         return with_progress(items, total, label) if self.show_progress else items
@@ -55,6 +63,7 @@ def local_workers(jobs: int, show_progress: bool = False) -> Iterator[Workers]:
     """
     if not 1 <= jobs <= MOST_JOBS:
         raise InputError(f"--jobs {jobs}: must be from 1 to {MOST_JOBS}.")
+    jobs = min(jobs, MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     with threadpool_limits(1):
         if jobs == 1:
             yield Workers(show_progress=show_progress)
@@ -65,8 +74,6 @@ def local_workers(jobs: int, show_progress: bool = False) -> Iterator[Workers]:
         try:
             pool.submit(int).result()  # fork now, so that no worker inherits a store's lock or a reader's threads
             yield Workers(jobs, pool.submit, show_progress)
-        except BrokenExecutor:
-            raise TurbinedxError("a worker process died, perhaps for lack of memory. Try fewer --jobs.") from None
         finally:
             for process in set(multiprocessing.active_children()) - others:
                 process.kill()

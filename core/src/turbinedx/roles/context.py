@@ -50,6 +50,11 @@ def generator(*parts: object) -> Generator:
     return Generator(np.random.SFC64(int.from_bytes(digest)))
 
 
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 class Context:
     """One stage's link to the run, for one asset or for the farm. The core saves and restores it.
 
@@ -106,8 +111,7 @@ class Context:
 
     def used_file(self, path: Path) -> None:
         """Record a file's fingerprint in the run's provenance."""
-        with path.open("rb") as file:
-            self.inputs[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+        self.inputs[str(path)] = digest_of(path)
 
     def hold(
         self, key: str, row: int, time: float, kind: str, severity: Severity, message: str, asset: str = ""

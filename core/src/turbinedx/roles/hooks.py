@@ -1,7 +1,7 @@
 # mypy: disable-error-code="empty-body"
-"""The hook specs. A hook only registers classes or commands, so none is called inside a numerical loop."""
+"""The hook specs. A hook only registers what a plugin brings, so none is called inside a numerical loop."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -22,6 +22,10 @@ API_VERSION = 1
 ROLES: dict[str, type[Component]] = {
     base.role: base for base in (Source, FeatureExtractor, Detector, StateModel, Filter, Resampler, Optimiser)
 }
+
+# Given the URLs, it returns a function that sends a title and a text, or None if they are not for it.
+# Either may raise an error, whose message must not hold a secret.
+Notifier = Callable[[Sequence[str]], Callable[[str, str], None] | None]
 
 hookspec = pluggy.HookspecMarker("turbinedx")
 hookimpl = pluggy.HookimplMarker("turbinedx")
@@ -70,3 +74,8 @@ def turbinedx_presets() -> Mapping[str, Mapping[str, Mapping[str, Any]]]:
 @hookspec
 def turbinedx_commands() -> Sequence[click.Command]:
     """The plugin's commands. They may call the functions that `turbinedx` exports."""
+
+
+@hookspec
+def turbinedx_notifiers() -> Sequence[Notifier]:
+    """Ways to send the digest of `monitor --notify`."""

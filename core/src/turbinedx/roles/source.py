@@ -3,13 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 from turbinedx.data.record import Record, RecordRef
 from turbinedx.data.settings import setting
 from turbinedx.data.table import Table
+from turbinedx.data.types import Indices
 from turbinedx.errors import InputError, Unusable
 from turbinedx.roles.component import Component
 from turbinedx.roles.context import Context
@@ -47,6 +49,18 @@ class Source(Component):
         return self
 
 
+class Delivery(NamedTuple):
+    """One asset's rows from files that are new or changed. `origin` gives each row's place in `files`.
+
+    The rows are in time order, and are all that these files have of the asset.
+    """
+
+    asset: str
+    table: Table
+    files: Sequence[str]
+    origin: Indices
+
+
 class TableSource(Source):
     """Gives each asset's table."""
 
@@ -56,6 +70,15 @@ class TableSource(Source):
 
         Always give everything. When a run resumes, the core checks the rows that it has used, and takes the rest.
         """
+
+    def deliveries(self, context: Context) -> Iterator[Delivery]:
+        """For `monitor`, which keeps all rows: at least those that `context.memory` does not show as delivered."""
+        for asset, table in self.tables(context):
+            yield Delivery(asset, table, [""], np.zeros(len(table), int))
+
+    def precedence(self, files: Sequence[str]) -> Sequence[str]:
+        """These delivered files in order. Where several have rows of one time, the first counts."""
+        return files
 
     def sheet(self, context: Context, text: Sequence[str] = ()) -> pd.DataFrame:
         """The input as it stands, for a file that is no time series, such as a layout.

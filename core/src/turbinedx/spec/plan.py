@@ -96,19 +96,24 @@ class Plan:
         """`resolved` with only the present names, for telling whether two specs mean the same."""
         return self._written_out(True, _absolute)
 
-    def portable(self, path_as: Callable[[Path], Any] = lambda _: "") -> dict[str, Any]:
-        """The `settings` that results depend on, with a stand-in for each path, so that a site may move."""
-        whole = self._written_out(True, path_as)
+    @cached_property
+    def portable(self) -> dict[str, Any]:
+        """The `settings` that results depend on, with every path left empty, so that a site may move."""
+        whole = self._written_out(True, lambda _: "")
         assets = {name: _for_results(own) for name, own in whole["assets"].items()}
         return _for_results(whole) | {"assets": {name: own for name, own in assets.items() if own}}
+
+    @property
+    def side_files(self) -> list[Path]:
+        """The files that the stages read, such as a layout."""
+        stages = (part for key, part in self.builder.components.items() if not key.startswith("source"))
+        return [value for part in stages for value in vars(part).values() if isinstance(value, Path)]
 
     def _written_out(self, *form: Any) -> dict[str, Any]:
         whole = self._dump(self.spec, "", *form)
         common = self._common._written_out(*form) if self._assets else {}
-        whole["assets"] = {
-            asset: dict(changes(common, plan._written_out(*form))) for asset, plan in self._assets.items()
-        }
-        return whole
+        own = {asset: plan._written_out(*form) for asset, plan in self._assets.items()}
+        return whole | {"assets": {asset: dict(changes(common, settings)) for asset, settings in own.items()}}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A local plugin's classes cannot be imported by name, so another process builds the plan anew.

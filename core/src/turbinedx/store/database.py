@@ -15,6 +15,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from turbinedx.errors import InputError, TurbinedxError
 
 BUSY_WAIT_S = 120
+CLOSED = "The server ended the connection. Run again: what was stored before is intact."
 MENDS = {
     "full": "Free some disk space, and run again. What was stored before is intact.",
     "no space": "Free some disk space, and run again. What was stored before is intact.",
@@ -24,6 +25,10 @@ MENDS = {
     "unable to open": "Check that its folder exists and is writable, or choose another --store.",
     "locked": "Another program is writing to it. Try again when that has finished.",
     "malformed": "The file is damaged. Restore it from a backup, or choose another --store.",
+    "terminating connection": CLOSED,
+    "closed the connection": CLOSED,
+    "connection is closed": CLOSED,
+    "connection has been closed": CLOSED,
     "connect": "Check the host, the port, the user and the password.",
 }
 
@@ -44,7 +49,9 @@ class Database:
         self._secrets = [str(secret) for secret in (url.password, url.query.get("password")) if secret]
         try:
             options = {"timeout": BUSY_WAIT_S, "isolation_level": None} if self.sqlite else {"connect_timeout": 15}
-            self.engine = sa.create_engine(url, connect_args=options, hide_parameters=True)
+            self.engine = sa.create_engine(
+                url, connect_args=options, hide_parameters=True, pool_pre_ping=not self.sqlite
+            )
         except (ImportError, ArgumentError):
             raise InputError(
                 f'store {self.name}: its driver is not installed. For PostgreSQL, install the extra "postgres".'

@@ -7,10 +7,10 @@ from typing import Any, cast
 
 import sqlalchemy as sa
 
-from turbinedx.data.documents import Asset, Document, Event, Run
+from turbinedx.data.documents import JUDGING, Asset, Document, Event, Run
 from turbinedx.store import tables
 from turbinedx.store.tables import parts, runs
-from turbinedx.verdict import with_verdicts
+from turbinedx.verdict import LEVELS, with_verdicts
 
 JSON_FORMAT = 1
 
@@ -26,7 +26,7 @@ def read_document(connection: sa.Connection, run: Run) -> Document:
     found = connection.execute(sa.select(*light).where(parts.c.run == number)).mappings()
     pieces = sorted(found, key=lambda part: (part["part"] != "source", part["part"]))
     events, forecasts, metrics, compared = (
-        _rows(connection, table, number)
+        read_rows(connection, table, number)
         for table in (tables.events, tables.forecasts, tables.metrics, tables.comparisons)
     )
     document: Document = {
@@ -53,7 +53,7 @@ def read_document(connection: sa.Connection, run: Run) -> Document:
         },
     }
     document.update(cast(Any, run["summary"]))
-    if run["kind"] == "run":
+    if run["kind"] in JUDGING:
         document["assets"] = with_verdicts(document)
     if run["kind"] == "compare":
         reference = [row.pop("reference") for row in compared]
@@ -64,16 +64,24 @@ def read_document(connection: sa.Connection, run: Run) -> Document:
 
 def write_verdicts(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> None:
     """Bring the table `verdicts` up to date for these runs. It is there for SQL: a document works out its own."""
-    table = tables.verdicts
     for run in read_runs(connection, runs.c.kind == "run", *where):
-        connection.execute(table.delete().where(table.c.run == run["run"]))
-        if assets := read_document(connection, run)["assets"]:
-            connection.execute(table.insert().values(run=run["run"]), assets)
+        replace_verdicts(connection, run["run"], read_document(connection, run)["assets"])
 
 
-def _rows(connection: sa.Connection, table: sa.Table, number: int) -> list[Any]:
-    keys = tables.fields(table)
-    query = sa.select(*(table.c[key] for key in keys)).where(table.c.run == number).order_by(table.c.id)
+def replace_verdicts(connection: sa.Connection, number: int, assets: Sequence[Asset]) -> None:
+    table = tables.verdicts
+    connection.execute(table.delete().where(table.c.run == number))
+    if assets:
+        rows = [{**about, "urgency": LEVELS.index(str(about["verdict"]))} for about in assets]
+        connection.execute(table.insert().values(run=number), rows)
+
+
+def read_rows(
+    connection: sa.Connection, table: sa.Table, number: int, *where: Any, also: Sequence[str] = ()
+) -> list[Any]:
+    """A run's rows of a table, with its `fields` and `also` these columns."""
+    keys = [*tables.fields(table), *also]
+    query = sa.select(*(table.c[key] for key in keys)).where(table.c.run == number, *where).order_by(table.c.id)
     rows = [dict(zip(keys, row, strict=True)) for row in connection.execute(query)]
     for row in rows:
         for key in tables.TIMES:

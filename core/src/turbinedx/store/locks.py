@@ -1,8 +1,9 @@
 """Named locks that end with their process, however it dies. They tell a live run from an interrupted one."""
 
 import hashlib
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -11,6 +12,8 @@ import sqlalchemy as sa
 from turbinedx.errors import TurbinedxError
 from turbinedx.store.database import Database
 
+HEARTBEAT_S = 1.0
+
 
 class Busy(TurbinedxError):
     """Another process holds the lock."""
@@ -18,6 +21,48 @@ class Busy(TurbinedxError):
 
 def advisory_key(name: str) -> int:
     return int.from_bytes(hashlib.sha256(f"turbinedx/{name}".encode()).digest()[:7])
+
+
+class _ServerLock:
+    """It lasts as long as its connection, so that is kept busy, and made again if the server ends it."""
+
+    def __init__(self, database: Database, name: str, wait_s: float) -> None:
+        self.database, self.name, self.done = database, name, threading.Event()
+        self.connection = self._take(wait_s)
+        self.keeper = threading.Thread(target=self._keep, daemon=True)
+        self.keeper.start()
+
+    def close(self) -> None:
+        self.done.set()
+        self.keeper.join()
+        with suppress(sa.exc.SQLAlchemyError), self.connection:
+            self.connection.execute(sa.select(sa.func.pg_advisory_unlock(advisory_key(self.name))))
+
+    def _take(self, wait_s: float) -> sa.Connection:
+        with self.database.plain_errors(), ExitStack() as unless_taken:
+            connection = unless_taken.enter_context(self.database.engine.connect())
+            connection.detach()  # so that closing it frees the lock
+            connection.exec_driver_sql(f"SET LOCAL lock_timeout = {int(wait_s * 1000) + 1}")
+            connection.exec_driver_sql(
+                "SELECT set_config(name, '0', false) FROM pg_settings WHERE name = 'idle_session_timeout'"
+            )
+            try:
+                connection.execute(sa.select(sa.func.pg_advisory_lock(advisory_key(self.name))))
+            except sa.exc.OperationalError:
+                raise Busy(self.name) from None
+            connection.commit()
+            unless_taken.pop_all()
+        return connection
+
+    def _keep(self) -> None:
+        while not self.done.wait(HEARTBEAT_S):
+            try:
+                self.connection.exec_driver_sql("SELECT 1")
+                self.connection.commit()
+            except sa.exc.SQLAlchemyError:
+                self.connection.close()
+                with suppress(TurbinedxError):
+                    self.connection = self._take(HEARTBEAT_S)
 
 
 def _lock_file(database: Database, name: str) -> Path:
@@ -29,16 +74,8 @@ def _lock_file(database: Database, name: str) -> Path:
 def hold(database: Database, name: str, wait_s: float = 0.0) -> Iterator[None]:
     """Hold a lock, or raise `Busy`."""
     if not database.sqlite:
-        with database.plain_errors(), database.engine.connect() as connection:
-            connection.detach()  # so that leaving the block closes it, which frees the lock
-            connection.exec_driver_sql(f"SET LOCAL lock_timeout = {int(wait_s * 1000) + 1}")
-            try:
-                connection.execute(sa.select(sa.func.pg_advisory_lock(advisory_key(name))))
-            except sa.exc.OperationalError:
-                raise Busy(name) from None
-            connection.commit()
+        with closing(_ServerLock(database, name, wait_s)):
             yield
-            connection.execute(sa.select(sa.func.pg_advisory_unlock(advisory_key(name))))
         return
     path = _lock_file(database, name)
     lock = filelock.FileLock(path, timeout=wait_s)

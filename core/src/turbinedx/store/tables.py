@@ -64,6 +64,7 @@ events = _of_run(
     Column("last_s", Double, nullable=False),
     Column("title", Text, nullable=False),
     Column("latest", Text),
+    Column("subject", Text),
 )
 
 verdicts = _of_run(
@@ -71,6 +72,7 @@ verdicts = _of_run(
     Column("asset", Text, nullable=False),
     Column("verdict", Text, nullable=False),
     Column("reasons", JSON, nullable=False),
+    Column("urgency", Integer),
     part=False,
 )
 
@@ -97,7 +99,53 @@ forecasts = _of_run(
 
 metrics = _of_run("metrics", Column("name", Text, nullable=False), Column("value", Double))
 
-series = _of_run("series", Column("name", Text, nullable=False), Column("data", LargeBinary, nullable=False))
+series = _of_run(
+    "series",
+    Column("name", Text, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    Column("block", Integer),
+)
+sa.Index("ix_series_block", series.c.run, series.c.part, series.c.asset, series.c.name, series.c.block)
+
+kept = _of_run(
+    "kept",
+    Column("kind", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    part=False,
+)
+sa.Index("ix_kept_name", kept.c.run, kept.c.kind, kept.c.name, unique=True)
+
+news = _of_run(
+    "news",
+    Column("asset", Text, nullable=False),
+    Column("change", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("severity", Text),
+    Column("time", Text),
+    Column("end_time", Text, key="end"),
+    Column("message", Text, nullable=False),
+    Column("found", Text, nullable=False),
+    Column("told", Text),
+    Column("ack", BigInteger),
+    part=False,
+)
+
+acks = _of_run(
+    "acks",
+    Column("asset", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text),
+    Column("severity", Text, nullable=False),
+    Column("who", Text, nullable=False),
+    Column("made", Text, nullable=False),
+    Column("until", Text),
+    Column("note", Text, nullable=False),
+    Column("ended", Text),
+    Column("ended_by", Text),
+    part=False,
+)
 
 comparisons = _of_run(
     "comparisons",
@@ -121,5 +169,5 @@ TIMES = ("time", "end", "maintain_by")
 
 
 def fields(table: sa.Table) -> list[str]:
-    """The keys of a table's own columns."""
-    return [column.key for column in table.columns if column.key not in ("id", "run", "part")]
+    """The keys of a table's own columns, as a run's document has them."""
+    return [column.key for column in table.columns if column.key not in ("id", "run", "part", "subject")]

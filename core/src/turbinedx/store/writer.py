@@ -1,7 +1,7 @@
 """Writing runs. Only the coordinating process does it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -61,17 +61,23 @@ class Writer:
         with self.store.database.transaction(write=True) as connection:
             self._update(connection, status="running", finished=None, error=None)
             for result in results:
-                self._save(connection, result)
+                self.save_part(connection, result)
         self.changed = True
 
     def save_comparison(self, rows: Sequence[Mapping[str, Any]]) -> None:
         with self.store.database.transaction(write=True) as connection:
-            _insert(connection, tables.comparisons, rows, run=self.run)
+            insert_rows(connection, tables.comparisons, rows, run=self.run)
 
     def finish(self, status: str, error: str | None = None, **values: Any) -> None:
         with self.store.database.transaction(write=True) as connection:
             self._update(connection, status=status, finished=now(), error=error, **values)
             write_verdicts(connection, runs.c.id == self.run)
+
+    def keep_only(self, connection: sa.Connection, keys: Collection[str]) -> None:
+        """Delete every other part."""
+        for key in set(connection.scalars(sa.select(parts.c.part).where(parts.c.run == self.run))) - set(keys):
+            for table in (parts, tables.events, tables.forecasts, tables.metrics, tables.series):
+                connection.execute(table.delete().where(*self._rows(table, key)))
 
     def _update(self, connection: sa.Connection, **values: Any) -> None:
         connection.execute(runs.update().where(runs.c.id == self.run).values(**values))
@@ -79,7 +85,7 @@ class Writer:
     def _rows(self, table: sa.Table, key: str) -> tuple[Any, ...]:
         return table.c.run == self.run, table.c.part == key
 
-    def _save(self, connection: sa.Connection, result: Result) -> None:
+    def save_part(self, connection: sa.Connection, result: Result) -> None:
         owner = {"run": self.run, "part": result.key}
         values: dict[str, Any] = {"asset": result.asset, "error": result.error}
         if result.fresh and result.error is None:
@@ -87,7 +93,7 @@ class Writer:
             values |= {"state": result.state or encode(None), "charts": encode(result.charts)}
             for table in (tables.events, tables.forecasts, tables.metrics):
                 connection.execute(table.delete().where(*self._rows(table, result.key)))
-                _insert(connection, table, getattr(result, table.name), **owner)
+                insert_rows(connection, table, getattr(result, table.name), **owner)
             if result.recomputed:
                 connection.execute(tables.series.delete().where(*self._rows(tables.series, result.key)))
             for (asset, name), series in result.series.items():
@@ -98,14 +104,14 @@ class Writer:
             connection.execute(parts.insert().values(**owner, **values))
 
 
-def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]], **owner: Any) -> None:
+def insert_rows(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]], **owner: Any) -> None:
     def stored(key: str, value: Any) -> Any:
         if isinstance(value, float) and not math.isfinite(value):
             return None
         return str(value) if key in tables.TIMES and value is not None else value
 
     if rows:
-        keys = tables.fields(table)
+        keys = [column.key for column in table.columns if column.key not in ("id", *owner)]
         connection.execute(table.insert(), [owner | {key: stored(key, row.get(key)) for key in keys} for row in rows])
 
 

@@ -13,7 +13,7 @@ COMMON_POINTS = 100
 
 def rank_indicators(lives: Sequence[Table]) -> list[Plain]:
     """Each numeric column's scores from 0 to 1, best first. docs/studies.md defines them."""
-    names = dict.fromkeys(name for life in lives for name in life.without_truth().frame.select_dtypes("number"))
+    names = dict.fromkeys(name for life in lives for name in life.without_truth().numeric)
     ranked = []
     for name in names:
         known = [(life.times, life[name]) for life in lives if name in life.names]

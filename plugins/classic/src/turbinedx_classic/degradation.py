@@ -68,8 +68,9 @@ class Degradation(StateModel):
 
     def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
         """The inputs are all the columns, which the level may follow. Text is NaN."""
-        numbers = table.frame.select_dtypes("number").reindex(columns=table.names)
-        return super().read(table, column)[0], numbers.to_numpy(dtype=float, na_value=np.nan)
+        numeric, text = set(table.numeric), np.full(len(table), np.nan)
+        inputs = np.column_stack([table[name] if name in numeric else text for name in table.names])
+        return super().read(table, column)[0], inputs
 
     def begin(self, opening: Opening) -> State:
         return {"gauge": Gauge.of(opening), "swings": Swings(), "steps": Steps(), "followed": Followed.of(opening)}

@@ -12,6 +12,10 @@ LITTER = re.compile(r"\.|~\$|(thumbs\.db|desktop\.ini)$", re.IGNORECASE)
 WILDCARDS = re.compile(r"[*?\[]")
 
 
+class NoFiles(InputError):
+    """The folder is there, and holds none of the files."""
+
+
 def find_files(path: Path) -> list[Path]:
     """The file, a folder's own files, or a pattern's matches, in natural order and without hidden files.
 
@@ -27,7 +31,7 @@ def find_files(path: Path) -> list[Path]:
     if not files:
         deeper = any(entry.is_dir() for entry in path.glob("[!.]*"))
         hint = f' For the files in its folders, give "{path / "*"}".' if deeper else ""
-        raise InputError(f"{path} holds no files.{hint}", setting="path")
+        raise NoFiles(f"{path} holds no files.{hint}", setting="path")
     return sorted(files, key=lambda file: natural_order(str(file)))
 
 
@@ -59,6 +63,7 @@ def _matches(pattern: Path) -> list[Path]:
     # Unlike Path.glob, this leaves out hidden folders.
     found = [folder / name for name in glob.glob(rest, root_dir=folder, recursive=True)]  # noqa: PTH207
     if not found:
-        raise InputError(f'no file in {folder} matches "{rest}".', setting="path")
+        kind = NoFiles if WILDCARDS.search(Path(rest).parts[0]) else InputError
+        raise kind(f'no file in {folder} matches "{rest}".', setting="path")
     files = {entry for entry in found if entry.is_file() and not LITTER.match(entry.name)}
     return list(files or {file for entry in found if entry.is_dir() for file in _inside(entry)})

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from pydantic import field_validator
 from turbinedx.plugin import Context, InputError, TableSource, setting, unknown
 from turbinedx_formats.file_settings import Delimiter, Encoding, Zone
 from turbinedx_formats.files import find_files
+from turbinedx_formats.tables.inbox import Inbox
 from turbinedx_formats.tables.parquet import MAGIC, read_parquet
 from turbinedx_formats.tables.rows import Rows, find_column, merge
 from turbinedx_formats.tables.times import DATE_FORMATS
@@ -69,8 +71,15 @@ class TableReader(TableSource):
         rows.report(context)
         return pd.DataFrame({name: for_pandas(values) for name, values in rows.columns.items()})
 
-    def _read(self, context: Context, needed: Mapping[str, str], text: Sequence[str], growing: bool) -> Rows | None:
-        """All the files' rows, or None if a growing input has none yet.
+    def _read(
+        self,
+        context: Context,
+        needed: Mapping[str, str],
+        text: Sequence[str],
+        growing: bool,
+        inbox: Inbox | None = None,
+    ) -> Rows | None:
+        """The rows of all the files, or of those in the `inbox`. None if a growing input has none yet.
 
         `needed` maps the columns that each file must have to the setting that names them.
         """
@@ -81,7 +90,8 @@ class TableReader(TableSource):
         text = [*text, self.asset] if self.asset else text
         options = Options(self.delimiter, self.decimal, self.encoding, self.header_line, missing, text, growing)
         sheets, failures, warnings, notes = [], [], [], []
-        for path in find_files(self.path):
+        for path in inbox.paths if inbox else find_files(self.path):
+            options = replace(options, growing=inbox.is_growing(path)) if inbox else options
             try:
                 with ThreadPoolExecutor(1) as pool:
                     fingerprint = pool.submit(context.used_file, path)
@@ -90,7 +100,7 @@ class TableReader(TableSource):
             except InputError as error:
                 if error.setting == "decimal":
                     raise
-                if growing and isinstance(error, Cut):
+                if options.growing and isinstance(error, Cut):
                     warnings.append(f"{path} is unfinished, and waits for the next run")
                 else:
                     failures.append(error)
@@ -98,7 +108,10 @@ class TableReader(TableSource):
             warnings += sheet.warnings
             notes += sheet.notes
             sheets.append((path, sheet))
-        if failures and not any(len(sheet.lines) for _, sheet in sheets):
+            if inbox:
+                inbox.took(path, whole=sheet.ending == "whole" or not options.growing)
+        others = inbox and len(inbox.keys) > len(inbox.paths)
+        if failures and not (others or any(len(sheet.lines) for _, sheet in sheets)):
             raise InputError(str(failures[0]), setting=failures[0].setting or "path")
         _tell([f"a file is skipped: {error}" for error in failures] + warnings, notes, context)
         filled = [entry for entry in sheets if len(entry[1].lines)]

@@ -50,6 +50,11 @@ class Rows:
         more = len(self.origins) - 1
         return self.origins[0].where + (f" and {more:,} more files" if more else "")
 
+    @property
+    def files(self) -> Indices:
+        """Each row's place in `origins`."""
+        return np.repeat(np.arange(len(self.origins), dtype=np.int32), [origin.size for origin in self.origins])
+
     def place(self, row: int) -> str:
         """A row's file and line."""
         ends = np.cumsum([origin.size for origin in self.origins])
@@ -152,14 +157,14 @@ def _joined(name: str, parts: dict[int, Values], origins: Sequence[Origin], cont
     numbers = sum(int(np.isfinite(part).sum()) for part in parts.values() if isinstance(part, np.ndarray))
     texts = {i: len(part) - part.null_count for i, part in parts.items() if not isinstance(part, np.ndarray)}
     if texts and sum(texts.values()) >= numbers:
-        pieces = [_as_text(parts.get(index), origin.size) for index, origin in enumerate(origins)]
+        pieces = [as_text(parts.get(index), origin.size) for index, origin in enumerate(origins)]
         return pa.chunked_array([chunk for piece in pieces for chunk in piece.chunks], pa.string())
     for index in texts:
         context.warn(f"{origins[index].where}: column {quoted(name)} is not numbers, and is read as missing")
     return np.concatenate([_as_numbers(parts.get(index), origin.size) for index, origin in enumerate(origins)])
 
 
-def _as_text(part: Values | None, size: int) -> pa.ChunkedArray:
+def as_text(part: Values | None, size: int) -> pa.ChunkedArray:
     if part is None:
         return pa.chunked_array([pa.nulls(size, pa.string())])
     if isinstance(part, np.ndarray):

@@ -12,13 +12,15 @@ from turbinedx_formats.text.cells import quoted
 USUAL_FILLS = (-999.0, -9999.0, -99999.0, -999.9, -999.99, -9999.9, -32768.0, 9999.0, 99999.0)
 
 
-def in_time_order(groups: Mapping[str, Indices], times: Floats) -> tuple[dict[str, Indices], Indices, Indices]:
-    """Each asset's rows, with the first of each time; the rows that repeat a time; and the row before each."""
+def in_time_order(
+    groups: Mapping[str, Indices], times: Floats, last: bool
+) -> tuple[dict[str, Indices], Indices, Indices]:
+    """Each asset's rows; the rows that repeat a time; and the row before each. The `last` of a time may come first."""
     ordered, repeats, before = {}, [np.empty(0, int)], [np.empty(0, int)]
     for asset, group in groups.items():
-        rows = group[np.argsort(times[group], kind="stable")]
+        rows = group[::-1] if last else group
+        rows = ordered[asset] = rows[np.argsort(times[rows], kind="stable")]
         again = np.flatnonzero(np.diff(times[rows]) == 0)
-        ordered[asset] = np.delete(rows, again + 1)
         repeats.append(rows[again + 1])
         before.append(rows[again])
     return ordered, np.concatenate(repeats), np.concatenate(before)
@@ -36,8 +38,10 @@ def differing(rows: Rows, names: Sequence[str], these: Indices, those: Indices) 
     return int(differs.sum())
 
 
-def drop_repeats(rows: Rows, repeats: Indices, unlike: int, times: Floats, clock: Clock, context: Context) -> None:
-    why = f"the time is a repeat, and the first row is kept ({unlike:,} had other values)"
+def drop_repeats(
+    rows: Rows, repeats: Indices, unlike: int, kept: str, times: Floats, clock: Clock, context: Context
+) -> None:
+    why = f"the time is a repeat, and the {kept} row is kept ({unlike:,} had other values)"
     if clock.dated and unlike and at_clock_change(times[repeats]).all():
         why += ". This may be a clock change" + (": if so, set timezone" if clock.kind == "local" else "")
     rows.drop(repeats, why, context)

@@ -215,14 +215,16 @@ def _zone(rows: Rows, names: Sequence[str], given: str | None, context: Context)
     return zone_named(first) if first else None
 
 
-def drop_timeless(rows: Rows, seconds: Floats, names: Sequence[str], key: str, context: Context) -> None:
-    """Drop the rows with no time, unless they are most. `key` is the setting that names the column."""
+def drop_timeless(
+    rows: Rows, seconds: Floats, names: Sequence[str], key: str, context: Context, all_files: bool = True
+) -> None:
+    """Drop the rows with no time, unless they are most of `all_files`. `key` is the setting that names the column."""
     timeless = np.isnan(seconds) & rows.kept
     if not timeless.any():
         return
     first = int(timeless.argmax())
     cells = " ".join(rows.cell(name, first) for name in names)
-    if 2 * timeless.sum() > len(rows):
+    if all_files and 2 * timeless.sum() > len(rows):
         raise InputError(
             f"{rows.place(first)}: {cells} in column {quoted(names[0])} is not a time, nor are most of the others. "
             f"Correct {key}, or set date_format.",

@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from turbinedx.plugin import Clock, Context, InputError, RecordRef, Unusable
+from turbinedx_formats.files import natural_order
 from turbinedx_formats.waveforms.fleet import File
-from turbinedx_formats.waveforms.layout import Layout
+from turbinedx_formats.waveforms.layout import Layout, first_unit
 from turbinedx_formats.waveforms.limits import MOST_RECORDS, MOST_VALUES
+from turbinedx_formats.waveforms.memory import Memory
 from turbinedx_formats.waveforms.readers import IN_PIECES, form_of, open_file
 from turbinedx_formats.waveforms.scada import Conditions
 from turbinedx_formats.waveforms.settings import WaveformSettings
@@ -49,6 +51,7 @@ class Place:
     offset   the seconds from that time to the piece, where `conditions` are looked up by it
     last     false if the file has more records to come
     peers    some of the asset's files, to tell an odd file from a wrong setting
+    unit     that of the asset's first record, if it is known from an earlier night
     """
 
     file: File
@@ -62,6 +65,7 @@ class Place:
     peers: tuple[Path, ...] = ()
     schedule: tuple[object, ...] = ()
     conditions: Conditions | None = None
+    unit: str = ""
 
     @property
     def key(self) -> str:
@@ -73,8 +77,10 @@ class Place:
 class Catalogue:
     """One asset's. `timing` is where its times come from: "name", "file", "number", "interval", or "" for nowhere."""
 
-    def __init__(self, settings: WaveformSettings, files: Sequence[File], context: Context) -> None:
-        self.settings, self.files, self.context = settings, files, context
+    def __init__(
+        self, settings: WaveformSettings, files: Sequence[File], context: Context, memory: Memory | None = None
+    ) -> None:
+        self.settings, self.files, self.context, self.memory = settings, files, context, memory or Memory({})
         self.calendar = Calendar(settings, context)
         self.alone = settings.path.is_file()  # no other file can join it later
         self.names = self._dated_names() if settings.times in (None, "name") else {}
@@ -85,13 +91,28 @@ class Catalogue:
         places = self._by_time(places) if self.timing in ("name", "file") else self._counted(places)
         self._check_names([place.file for place in places if not place.problem])
         files = list(dict.fromkeys(place.file.path for place in places))
-        peers = tuple(dict.fromkeys(files[:2] + files[:: math.ceil(len(files) / PEERS)] + files[-1:]))
+        peers = tuple(dict.fromkeys(files[:2] + files[:: math.ceil(len(files) / PEERS) or 1] + files[-1:]))
         ends = {place.file: i for i, place in enumerate(places)}
         schedule = tuple(self.settings.schedule.values())
-        return [
-            RecordRef(p.key, p.file.stamp, replace(p, last=ends[p.file] == i, peers=peers, schedule=schedule))
-            for i, p in enumerate(places)
+        unit = self._unit(peers)
+        places = [
+            replace(p, last=ends[p.file] == i, peers=peers, schedule=schedule, unit=unit) for i, p in enumerate(places)
         ]
+        return list(map(self._ref, places))
+
+    def _ref(self, place: Place) -> RecordRef:
+        if self.timing in ("interval", ""):  # a late file moves the times of those after it
+            counted = "" if self.context.memory is None else f" {place.time}"
+            return RecordRef(place.key, place.file.stamp + counted, place)
+        order = place.time, place.file.path.name, place.piece[0] if place.piece else 0
+        return RecordRef(place.key, place.file.stamp, place, None if math.isnan(place.time) else order)
+
+    def _unit(self, peers: Sequence[Path]) -> str:
+        """It is looked up again for as long as the first file is there."""
+        facts, first = self.memory.facts, self.files[0].key
+        if self.context.memory is not None and facts.setdefault("first", first) == first:
+            facts["unit"] = first_unit(peers, self.settings)
+        return facts.get("unit", "")
 
     def _dated_names(self) -> dict[File, NamedTime]:
         """The dates in the names, if most have one."""
@@ -222,17 +243,26 @@ class Catalogue:
         interval = self.settings.interval
         if self.timing == "number":
             return [replace(p, time=(_number(p.file) or 0) * (interval or 0), clock=Clock("elapsed")) for p in places]
-        wholes = {whole: i for i, whole in enumerate(dict.fromkeys((place.file, place.row) for place in places))}
-        if interval or (self.alone and len(wholes) == 1):
+        timed = interval or (self.alone and len({place.row for place in places}) == 1)
+        # The pieces of a file share its time, if it has one.
+        counted = [(p.file.key, p.row or 0, p.piece[0] if p.piece and not timed else 0) for p in places]
+        numbers = self.memory.numbers(list(dict.fromkeys(counted)), self._order)
+        for late in dict.fromkeys(each[0] for each in counted if each not in numbers):
+            self.context.warn(f"{late} is skipped: times are counted, and it would move records that are archived")
+        numbered = [(place, numbers[each]) for place, each in zip(places, counted, strict=True) if each in numbers]
+        if timed:
             self._check_numbers()
-            step = interval or 0
-            return [replace(p, time=wholes[p.file, p.row] * step, clock=Clock("elapsed")) for p in places]
+            return [replace(place, time=i * (interval or 0), clock=Clock("elapsed")) for place, i in numbered]
         if len(places) > 1:
             self.context.warn(
                 "the records have no times, so they are taken in order of name and counted 0, 1, 2, ... as if "
                 "evenly spaced. For times, give `interval` or `times`."
             )
-        return [replace(place, time=i, clock=Clock("steps")) for i, place in enumerate(places)]
+        return [replace(place, time=i, clock=Clock("steps")) for place, i in numbered]
+
+    def _order(self, key: str) -> tuple[float, object]:
+        dated = self.calendar.of_name(key) if self.names else None
+        return dated.seconds if dated else 0.0, natural_order(key)
 
     def _check_numbers(self) -> None:
         for one, other in itertools.pairwise([] if self.names else self.files):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from turbinedx.plugin import Context, InputError
-from turbinedx_formats.files import find_files, fixed_part
+from turbinedx_formats.files import NoFiles, find_files, fixed_part
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
 # What lies beside records, and is none: indexes, notes, pictures, specs, and this program's store and reports.
@@ -28,8 +28,13 @@ def files_by_asset(settings: WaveformSettings, context: Context) -> dict[str, li
     """Each asset's files, in natural order."""
     path, root = settings.path, fixed_part(settings.path)
     nested = settings.asset_from == "folder" and path.is_dir() and any(entry.is_dir() for entry in path.glob("[!.]*"))
-    found = find_files(path / "**" / "*" if nested else path)
-    wanted = [file for file in found if not BESIDE.fullmatch(file.name)] or found
+    try:
+        found = find_files(path / "**" / "*" if nested else path)
+    except NoFiles:
+        if context.memory:  # all are archived
+            return {}
+        raise
+    wanted = [file for file in found if not BESIDE.fullmatch(file.name)] or ([] if context.memory else found)
     if beside := len(found) - len(wanted):
         example = next(file.name for file in found if BESIDE.fullmatch(file.name))
         context.note(f"files that are no records are passed over, such as {example} ({beside:,} in all)")
@@ -46,7 +51,7 @@ def files_by_asset(settings: WaveformSettings, context: Context) -> dict[str, li
             continue
         entry = File("/".join(parts), file, status.st_size, f"{status.st_size}:{status.st_mtime_ns}")
         assets.setdefault(_asset(settings, root, parts) or context.asset, []).append(entry)
-    if not assets:
+    if not (assets or context.memory):
         raise InputError(f"the folders in {root} hold no files.", "path")
     return assets
 

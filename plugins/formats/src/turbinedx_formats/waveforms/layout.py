@@ -1,7 +1,10 @@
 """One open file, as the settings read it: its channels, records, sample rate and times."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from turbinedx_formats.waveforms.channels import Channel, channels_of, choose, m
 from turbinedx_formats.waveforms.content import Array, Content, Fact
 from turbinedx_formats.waveforms.limits import MOST_CHANNELS, MOST_RECORDS
 from turbinedx_formats.waveforms.metadata import Metadata, MetadataValue, is_time, scope
+from turbinedx_formats.waveforms.readers import open_file
 from turbinedx_formats.waveforms.sampling import Spacing, simplest, spacing
 from turbinedx_formats.waveforms.settings import WaveformSettings
 from turbinedx_formats.waveforms.times import EPOCH_SECONDS, Calendar, Times
@@ -226,3 +230,11 @@ def record_times(content: Content, array: Array) -> Array | None:
 
 def _is_epoch(seconds: float) -> bool:
     return EPOCH_SECONDS[0] <= seconds < EPOCH_SECONDS[1]
+
+
+def first_unit(files: Sequence[Path], settings: WaveformSettings) -> str:
+    """The unit that the first file states, or the second if the first cannot be read."""
+    for path in files[:2]:
+        with suppress(Unusable, InputError), open_file(path, settings, glance=True) as content:
+            return Layout(content, settings).unit
+    return ""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from turbinedx.plugin import Context, InputError, Record, Unusable
 from turbinedx_formats.waveforms.catalogue import Place
-from turbinedx_formats.waveforms.layout import Layout
+from turbinedx_formats.waveforms.layout import Layout, first_unit
 from turbinedx_formats.waveforms.limits import MOST_VALUES
 from turbinedx_formats.waveforms.metadata import plain
 from turbinedx_formats.waveforms.readers import open_file
@@ -87,20 +87,14 @@ class Loader:
 
     def _check_unit(self, layout: Layout, place: Place) -> None:
         """A change from g to m/s² would look like damage."""
-        if not layout.unit or self.settings.unit or place.file.path == self.peers[0]:
+        if not layout.unit or self.settings.unit or (place.file.path == self.peers[0] and not place.unit):
             return
-        if self._first_unit and plain(self._first_unit) != plain(layout.unit):
+        if (first := place.unit or self._first_unit) and plain(first) != plain(layout.unit):
             raise Unusable(
-                f'its unit is "{layout.unit}", and that of the first record is "{self._first_unit}". '
+                f'its unit is "{layout.unit}", and that of the first record is "{first}". '
                 "Convert one. If they are the same unit, state it as `unit`."
             )
 
     @cached_property
     def _first_unit(self) -> str:
-        for peer in self.peers[:2]:
-            try:
-                with open_file(peer, self.settings, glance=True) as content:
-                    return Layout(content, self.settings).unit
-            except (Unusable, InputError):
-                continue
-        return ""
+        return first_unit(self.peers, self.settings)

@@ -20,6 +20,7 @@ from turbinedx.plugin import (
     seconds_of,
     unknown,
 )
+from turbinedx_formats.waveforms.memory import Memory
 from turbinedx_formats.waveforms.metadata import RPM, plain
 from turbinedx_formats.waveforms.settings import Scada
 
@@ -62,17 +63,18 @@ def with_conditions(
         names.append(name)
         empty = table.take(np.zeros(0, int))
         if asset := wanted.get(fold(name)):
-            found[asset] = _looked_up(assets[asset], table, scada)
+            found[asset] = _looked_up(assets[asset], table, scada, Memory.of(context, asset))
     if not found:
         mend = "Set scada.asset, or name the turbines alike with asset_from and scada.table.asset"
         problem = unknown("turbine", scada.asset or next(iter(assets)), names, "It has")
         raise InputError(f"the SCADA table has {problem}\n  {mend}.", "scada.asset" if scada.asset else "scada")
     if missing := [asset for asset in assets if asset not in found]:
         context.warn(f"the SCADA table has no rows of {', '.join(missing)}")
-    return {asset: found[asset] if asset in found else _looked_up(refs, empty, scada) for asset, refs in assets.items()}
+    found |= {asset: _looked_up(assets[asset], empty, scada, Memory.of(context, asset)) for asset in missing}
+    return {asset: found[asset] for asset in assets}
 
 
-def _looked_up(refs: Sequence[RecordRef], table: Table, scada: Scada) -> list[RecordRef]:
+def _looked_up(refs: Sequence[RecordRef], table: Table, scada: Scada, memory: Memory) -> list[RecordRef]:
     _check_clocks({ref.detail.clock for ref in refs if not ref.detail.problem}, table.clock)
     speed, values = None, {}
     try:
@@ -95,10 +97,11 @@ def _looked_up(refs: Sequence[RecordRef], table: Table, scada: Scada) -> list[Re
     completed = []
     for ref, row, has_row, waits in zip(refs, rows, covered, early.tolist(), strict=True):
         own = {name: float(column[row]) if has_row else math.nan for name, column in values.items()}
+        own = memory.conditions(ref.key, own, has_row)
+        waits = waits and all(map(math.isnan, own.values()))
         conditions = Conditions(Features(own, columns), own[speed] * factor if speed else None, waits)
-        completed.append(
-            RecordRef(ref.key, f"{ref.stamp} {list(own.values())}", replace(ref.detail, conditions=conditions))
-        )
+        detail = replace(ref.detail, conditions=conditions)
+        completed.append(replace(ref, stamp=f"{ref.stamp} {list(own.values())}", detail=detail))
     return completed
 
 

@@ -22,10 +22,14 @@ class Waveforms(WaveformSettings):
     def index(self, context: Context) -> Mapping[str, Sequence[RecordRef]]:
         from turbinedx_formats.waveforms.catalogue import Catalogue
         from turbinedx_formats.waveforms.fleet import files_by_asset
+        from turbinedx_formats.waveforms.memory import Memory
         from turbinedx_formats.waveforms.scada import with_conditions
 
-        refs = {asset: Catalogue(self, files, context).refs() for asset, files in files_by_asset(self, context).items()}
-        return with_conditions(refs, self.scada, context) if self.scada else refs
+        refs = {
+            asset: Catalogue(self, files, context, Memory.of(context, asset)).refs()
+            for asset, files in files_by_asset(self, context).items()
+        }
+        return with_conditions(refs, self.scada, context) if self.scada and refs else refs
 
     def load(self, refs: Sequence[RecordRef], context: Context) -> Iterator[Record | Unusable]:
         from turbinedx_formats.waveforms.loading import Loader

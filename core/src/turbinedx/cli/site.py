@@ -1,0 +1,90 @@
+"""Commands for a site that is monitored."""
+
+import sys
+from datetime import datetime
+from typing import Any
+
+import click
+
+import turbinedx
+from turbinedx.cli.options import jobs_options, json_option, registry_option, store_option
+from turbinedx.cli.output import MOST_MESSAGES, say, say_json, warn, warn_all
+
+
+@click.command()
+@click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
+@click.option(
+    "--fail-on",
+    type=click.Choice(["warning", "alarm"]),
+    help="Exit with 3 if something this severe is newly raised or worse, and not acknowledged.",
+)
+@click.option(
+    "--notify",
+    metavar="URL",
+    multiple=True,
+    envvar="TURBINEDX_NOTIFY",
+    help="Send the news to this Apprise URL. Default: TURBINEDX_NOTIFY.",
+)
+@click.option("--now", metavar="TIME", help="Take this ISO time in place of the clock's.")
+@json_option
+@jobs_options
+@store_option
+@registry_option
+def monitor(specs: tuple[str, ...], fail_on: str | None, as_json: bool, **arguments: Any) -> None:
+    """Bring each spec's own history up to date, and tell what is new. Made to be run every night."""
+    from turbinedx.display.site_text import recomputed_lines
+    from turbinedx.monitoring.outbox import PAGING
+
+    def show(site: "turbinedx.Site") -> None:
+        warn_all(recomputed_lines(site.json["recomputed"]) + site.json["notes"], site.json["warnings"])
+        _print(site, as_json)
+
+    site = turbinedx.monitor(*specs, progress=sys.stderr.isatty(), show=show, **arguments)
+    errors = site.json["errors"]
+    for error in errors if len(errors) <= MOST_MESSAGES else [*errors[: MOST_MESSAGES - 1], errors[-1]]:
+        warn(f"error: {error}")
+    paging = [news["severity"] for news in site.news if news["change"] in PAGING and not news["acknowledged"]]
+    if fail_on and {"alarm", fail_on} & set(paging):
+        sys.exit(3)
+    sys.exit(2 if site.bad_input else int(bool(errors)))
+
+
+@click.command()
+@json_option
+@store_option
+def status(as_json: bool, store: str | None) -> None:
+    """Print one verdict for each turbine, across all monitored specs."""
+    _print(turbinedx.status(store=store), as_json)
+
+
+def _print(site: "turbinedx.Site", as_json: bool) -> None:
+    if as_json:
+        say_json(site.json)
+    else:
+        say(str(site))
+
+
+@click.command()
+@click.argument("asset")
+@click.option("--kind", metavar="KIND", help="Such as outer-race or stale-data. Default: all that are open.")
+@click.option("--until", metavar="DATE", help="Page again after this ISO date. Default: it lasts until the event ends.")
+@click.option("--note", default="", metavar="TEXT", help="Why.")
+@click.option("--by", metavar="NAME", help="Who. Default: your login name.")
+@click.option("--undo", is_flag=True, help="Take the acknowledgement back.")
+@json_option
+@store_option
+def ack(as_json: bool, **arguments: Any) -> None:
+    """Acknowledge a turbine's open events. They stay visible, and page again only if they grow worse."""
+    from turbinedx.monitoring.acks import has_passed, in_words
+
+    found = turbinedx.ack(**arguments)
+    if found[0]["until"] and not arguments["undo"] and has_passed(found[0]["until"], datetime.now().astimezone()):
+        warn("warning: that date has passed by this machine's clock.")
+    if as_json:
+        say_json(found)
+    for each in [] if as_json else found:
+        say(f"{'Undone: ' * arguments['undo']}{each['asset']}: {in_words(each)}")
+
+
+def turbinedx_commands() -> list[click.Command]:
+    return [monitor, status, ack]

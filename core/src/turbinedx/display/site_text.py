@@ -1,0 +1,97 @@
+"""The state of a site, and its news, as plain text."""
+
+from collections.abc import Sequence
+
+from turbinedx.data.documents import News, Recomputed, SiteDocument
+from turbinedx.data.wording import listed, moment, plural
+from turbinedx.display.plain import aligned, printable
+from turbinedx.verdict import tally
+
+ORDER = ("worse", "raised", "reminder", "due", "failed", "withdrawn", "cleared")
+GROUPED_FROM = 4  # assets with the same news, which then share a line
+
+
+def status_text(document: SiteDocument, every_asset: bool = True) -> str:
+    shown = [each for each in document["assets"] if every_asset or each["verdict"] not in ("OK", "DONE")]
+    rows = [
+        [_one_line(each["asset"]), each["verdict"], line] if index == 0 else ["", "", line]
+        for each in shown
+        for index, line in enumerate("\n".join(each["reasons"]).splitlines())
+    ]
+    specs = [
+        f"Run {run['run']} ({run['name']}): {run['status']}."
+        + " The data is simulated." * run["simulated"]
+        + (
+            f" It last finished on {moment(run['finished'])}."
+            if run["finished"] != document["finished"] and run["finished"]
+            else ""
+        )
+        + (f"\n{run['error']}" if run["error"] else "")
+        for run in document["runs"]
+        if run["run"]
+    ]
+    when = (
+        f"monitor last finished on {moment(document['finished'])}."
+        if document["finished"]
+        else "monitor has not finished yet."
+    )
+    verdicts = "\n".join(filter(None, [tally(document["assets"]), aligned(rows)])) if document["assets"] else ""
+    return printable("\n\n".join(filter(None, [verdicts, "\n".join([*specs, when])])))
+
+
+def headline(news: Sequence[News]) -> str:
+    """It has no text of the user's, so that it is safe as a subject."""
+    labels = [_label(each).lower() for each in _ordered(news)]
+    return "turbinedx: " + ", ".join(f"{labels.count(label)} {label}" for label in dict.fromkeys(labels))
+
+
+def news_text(news: Sequence[News]) -> str:
+    """The gravest first, and the news of one thing in the order in which it was found."""
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for each in _ordered(news):
+        groups.setdefault((_label(each), each["spec"], each["message"]), []).append(each["asset"])
+    lines = []
+    for (label, spec, message), assets in groups.items():
+        names = [f"{plural(len(assets), 'asset')}: {', '.join(assets)}"] if len(assets) >= GROUPED_FROM else assets
+        lines += [
+            _one_line(f"{label}  {name} ({spec}): {message}" if name else f"{label}  {spec}: {message}")
+            for name in names
+        ]
+    return printable("\n".join(lines))
+
+
+def recomputed_lines(entries: Sequence[Recomputed]) -> list[str]:
+    groups: dict[tuple[str, str, str], list[str]] = {}
+    for each in entries:
+        since = "the first row" if each["since"] is None else moment(each["since"])
+        groups.setdefault((each["spec"], since, each["reason"]), []).extend(each["assets"])
+    return [f"{spec}: recomputed {listed(assets)} from {since}: {why}" for (spec, since, why), assets in groups.items()]
+
+
+def _label(news: News) -> str:
+    change, severity = news["change"], news["severity"]
+    words = {
+        "raised": f"new {severity}",
+        "worse": f"now {severity}",
+        "reminder": f"still {severity}",
+        "due": "maintenance due",
+    }
+    plain = words.get(change) or (f"{severity} {change}" if severity else "mended" if change == "cleared" else change)
+    return plain.upper() + " (acknowledged)" * news["acknowledged"]
+
+
+def _ordered(news: Sequence[News]) -> list[News]:
+    ranks: dict[tuple[str, ...], tuple[bool, bool, bool, int]] = {}
+
+    def thing(each: News) -> tuple[str, ...]:
+        return each["asset"], each["spec"], each["kind"], each["subject"]
+
+    for each in news:
+        over = each["change"] in ORDER[-2:]
+        rank = each["acknowledged"], over, each["severity"] != "alarm", ORDER.index(each["change"])
+        ranks[thing(each)] = min(rank, ranks.get(thing(each), rank))
+    return sorted(news, key=lambda each: (ranks[thing(each)], thing(each)))
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

@@ -1,0 +1,122 @@
+"""What is kept of a source, so that its files may be archived."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypedDict
+
+from turbinedx.data.clock import Clock
+from turbinedx.data.settings import aliases
+from turbinedx.data.types import Floats
+from turbinedx.engine.asset import Data
+from turbinedx.engine.result import Result
+from turbinedx.engine.workers import Workers
+from turbinedx.errors import InputError
+from turbinedx.roles.component import Component
+from turbinedx.roles.context import Context
+from turbinedx.spec.plan import Plan
+from turbinedx.store.shelf import Shelf
+
+ROWS = ""  # in place of a column, for a change to the rows themselves
+RECENT_TIMES = 50
+NEW_HISTORY = "give the spec another name, which starts a new history and learns its baselines again"
+
+Span = tuple[float, float]
+
+
+class Change(NamedTuple):
+    """The earliest time at which the data differs from what was worked on. `why` is empty for rows that only follow.
+
+    It is `patched` if nothing uses its column, and the stored features have the new values.
+    """
+
+    time: float
+    why: str = ""
+    patched: bool = False
+
+
+class Feed(TypedDict):
+    """One asset's data. `changed` is by column, and `fresh` are the times of new and changed rows."""
+
+    clock: tuple[Any, Any]
+    last: float
+    recent: list[float]  # the latest times that have a value
+    changed: dict[str, Change]
+    fresh: list[Span]
+    index: Any  # the archive's own
+
+
+def fingerprint(component: Component, *leave_out: str) -> str:
+    """Equal for components that work alike, wherever their files are and whatever settings an upgrade adds."""
+    left_out = {*leave_out, *aliases(type(component))}
+    settings = component.model_dump(exclude_defaults=True, exclude=left_out, serialize_as_any=True, warnings=False)
+    return json.dumps([component.name, component.state_version, settings], sort_keys=True, default=lambda _: "")
+
+
+class Archive(ABC):
+    """`collect` takes in what the source has now. Each asset is stored by itself, and the source's memory last.
+
+    So a night that is cut short only finds some of its data again.
+    """
+
+    def __init__(self, plan: Plan, shelf: Shelf, context: Context) -> None:
+        self.plan, self.shelf, self.context = plan, shelf, context
+        self.feeds: dict[str, Feed] = shelf.indexes("feed")
+        for feed in self.feeds.values():
+            feed["changed"] = {column: Change(*change) for column, change in feed["changed"].items()}
+        self.known: dict[str, Any] = shelf.index("source") or {}
+        self.failures: dict[str, Result] = {}  # by asset
+        self.reach = max((feed["last"] for feed in self.feeds.values()), default=None)  # before this night
+        self.path = plan.resolved["source"].get("path")
+        self.moved = self.known.get("path", self.path) != self.path
+        context.memory = self.known.setdefault("memory", {})
+
+    def collect(self, workers: Workers) -> None:
+        self._collect(workers)
+        if self.moved:
+            self.context.note(f"the source has moved to {self.path}, and its data is recognised by content")
+        self.shelf.put_index("source", "", self.known | {"path": self.path})
+        self.shelf.commit()
+
+    @abstractmethod
+    def _collect(self, workers: Workers) -> None: ...
+
+    @abstractmethod
+    def pieces(self, asset: str, taken: int, marks: Sequence[float]) -> Iterator[tuple[Data, int]]:
+        """The data after the first `taken` rows, cut before each of these times, and the rows taken after each."""
+
+    def clock(self, asset: str) -> Clock:
+        return Clock(*self.feeds[asset]["clock"])
+
+    def _feed(self, asset: str, clock: Clock, first: float) -> Feed:
+        """An asset's feed. A new one has only this night's rows as `fresh`, and on the first night none."""
+        if asset not in self.feeds:
+            why = "" if self.reach is None else f"{asset} is new"
+            fresh = [] if self.reach is None else [(self.reach, float("inf"))]
+            self.feeds[asset] = Feed(
+                clock=("", ""), last=first, recent=[], changed={ROWS: Change(first, why)}, fresh=fresh, index=None
+            )
+            if why:
+                self.context.note(f"{why}, and its baselines are learnt from {clock.show(first)} on")
+        self.feeds[asset]["clock"] = clock.kind, clock.unit
+        return self.feeds[asset]
+
+    def _store(self, asset: str, times: Floats) -> None:
+        """`times` are the latest that have a value."""
+        feed = self.feeds[asset]
+        earlier = [time for time in feed["recent"] if not len(times) or time < times[0]]
+        feed["recent"] = [*earlier, *times[-RECENT_TIMES:].tolist()][-RECENT_TIMES:]
+        self.shelf.put_index("feed", asset, feed)
+        self.shelf.commit()
+
+    def _check_same_site(self, asset: str, compared: int, differing: int) -> None:
+        if self.moved and 2 * differing > compared:
+            raise InputError(
+                f"{self.path} has other data for {asset} than {self.known['path']} had, so it seems to be another "
+                f"site. To monitor it, {NEW_HISTORY}. If it is a correction, put it at the old path."
+            )
+
+
+def note_change(feed: Feed, column: str, change: Change) -> None:
+    known = feed["changed"].get(column, change)
+    feed["changed"][column] = (known if known.time <= change.time else change)._replace(patched=False)

@@ -1,0 +1,99 @@
+"""What needs attention although no detector raised it: a stopped feed, a date that has come near, a failure."""
+
+import statistics
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from itertools import pairwise
+from typing import Any, TypedDict
+
+from turbinedx.data.clock import EPOCH, SECONDS, Clock
+from turbinedx.data.documents import Document, Forecast, ShownTime
+from turbinedx.data.periods import seconds_of
+from turbinedx.data.wording import moment, number
+from turbinedx.monitoring.archive import Feed
+from turbinedx.verdict import STALE_AFTER, STALE_STEPS
+
+STALE, NO_LIFE, DUE, FAILED = "stale-data", "no-life-left", "maintenance-due", "failed"
+AHEAD_S = 86400.0  # a row further ahead of the clock has a wrong date, and does not show that the feed is alive
+DUE_UNTIL = 2.0  # times the notice, so that a date which wavers around it is told once
+
+
+class Condition(TypedDict):
+    asset: str
+    kind: str
+    severity: str | None
+    time: ShownTime | None
+    message: str
+
+
+def on_clock(now: datetime, clock: Clock) -> float:
+    """Data with no zone is taken to keep the time that `now` is written in."""
+    return now.timestamp() if clock.kind == "utc" else (now.replace(tzinfo=None) - EPOCH).total_seconds()
+
+
+def own_setting(spec: Mapping[str, Any], asset: str, key: str) -> Any:
+    return spec.get("assets", {}).get(asset, {}).get(key, spec.get(key))
+
+
+def conditions(
+    document: Document, feeds: Mapping[str, Feed], now: datetime, before: list[Condition]
+) -> list[Condition]:
+    spec, found = document["provenance"]["spec"], []
+    if document["error"]:
+        found.append(Condition(asset="", kind=FAILED, severity=None, time=None, message=document["error"]))
+    found += [
+        Condition(asset=about["asset"], kind=FAILED, severity=None, time=None, message=about["error"])
+        for about in document["assets"]
+        if about["error"]
+    ]
+    for asset, feed in feeds.items():
+        found += _stale(asset, feed, own_setting(spec, asset, "expect_every"), now)
+    units = {about["asset"]: about["time_unit"] for about in document["assets"]}
+    for asset, forecast in {forecast["asset"]: forecast for forecast in document["forecasts"]}.items():
+        told = [each for each in before if each["asset"] == asset and each["kind"] in (DUE, NO_LIFE)]
+        found += _life(forecast, seconds_of(own_setting(spec, asset, "notice")), units[asset], now, told)
+    return found
+
+
+def _stale(asset: str, feed: Feed, expected: str | None, now: datetime) -> Iterator[Condition]:
+    clock = Clock(*feed["clock"])
+    if not clock.dated:
+        return
+    time = on_clock(now, clock)
+    times = [each for each in feed["recent"] if each <= time + AHEAD_S]
+    usual = statistics.median([after - before for before, after in pairwise(times)] or [0.0])
+    limit = seconds_of(expected) if expected else max(STALE_STEPS * usual, STALE_AFTER.total_seconds())
+    if times and time - times[-1] > limit:
+        last = clock.show(times[-1])
+        message = (
+            f"no data since {moment(last)}, and some is expected every {expected or f'{number(limit / 86400, 2)} d'}"
+        )
+        yield Condition(asset=asset, kind=STALE, severity="warning", time=last, message=message)
+
+
+def _life(forecast: Forecast, notice: float, unit: str | None, now: datetime, told: list[Condition]) -> list[Condition]:
+    asset, due, state = forecast["asset"], forecast["maintain_by"], forecast["condition"]
+    goal = f"{forecast['threshold']:g} {forecast['column_unit']}".strip()
+    was_due = [each for each in told if each["kind"] == DUE]
+    if state == "at-threshold":
+        message = f"{forecast['column']} has reached {goal}"
+        return [
+            *was_due,
+            Condition(asset=asset, kind=NO_LIFE, severity="alarm", time=forecast["time"], message=message),
+        ]
+    if state in ("withheld", "unobserved"):  # no life is given, which is no all-clear
+        return told
+    if due is None or state not in ("degrading", "forecast") or not (isinstance(due, str) or unit):
+        return []
+    if isinstance(due, str):
+        clock = Clock("utc" if due.endswith("Z") else "local")
+        left = clock.parse(due) - on_clock(now, clock)
+    else:
+        left = (due - float(forecast["time"] or 0)) * SECONDS[unit or "s"]
+    if left > notice * (DUE_UNTIL if was_due else 1):
+        return []
+    risk = f"{100 * forecast['risk']:g}%"
+    message = (
+        f"maintain by {moment(due, unit=unit)} to keep the risk that {forecast['column']} reaches {goal} under {risk}"
+    )
+    return [Condition(asset=asset, kind=DUE, severity="warning", time=due, message=message)]

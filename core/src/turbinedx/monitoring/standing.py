@@ -1,0 +1,83 @@
+"""Each turbine's verdict: in one monitored spec, and across all."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+
+from turbinedx.data.clock import Clock
+from turbinedx.data.documents import Ack, Asset, Document, Monitored, SiteDocument, Standing
+from turbinedx.data.periods import seconds_of
+from turbinedx.data.wording import moment
+from turbinedx.monitoring.acks import covers, in_words, standing_acks
+from turbinedx.monitoring.conditions import STALE, on_clock
+from turbinedx.monitoring.outbox import Knowledge
+from turbinedx.store.documents import JSON_FORMAT, read_document
+from turbinedx.store.reader import Store
+from turbinedx.store.shelf import Shelf
+from turbinedx.store.tables import runs
+from turbinedx.verdict import LEVELS, STALE_AFTER, Finding, with_verdicts
+
+CLEARED_FOR = timedelta(days=30)  # after which an event that ended no longer shows in the verdict
+
+
+def in_spec(document: Document, known: Knowledge, acks: Sequence[Ack], lapse: str = "") -> list[Asset]:
+    """The verdicts of a run, with what only `monitor` knows. `lapse` says why it is all out of date."""
+    events = document["events"]
+    if "monitor" in document:
+        since = on_clock(datetime.fromisoformat(document["monitor"]["now"]) - CLEARED_FOR, Clock("utc"))
+        events = [event for event in events if not isinstance(event["end"], str) or event["last_s"] >= since]
+    more: dict[str, list[Finding]] = defaultdict(list)
+    for each in known.conditions:
+        if each["kind"] == STALE:
+            more[each["asset"]].append(("WARNING", f"{STALE}: {each['message']}"))
+    for about in document["assets"]:
+        more[about["asset"]] += [("FAILED", document["error"])] if document["error"] else []
+        more[about["asset"]] += [("NOT JUDGED", lapse)] if lapse else []
+    assets = with_verdicts(document | {"events": events}, more)
+    for about in assets:
+        own = [ack for ack in acks if ack["asset"] == about["asset"]]
+        about["reasons"] += [in_words(ack) for ack in own if any(covers(ack, thing) for thing in known.open)]
+    return assets
+
+
+def site(store: Store) -> SiteDocument:
+    found: dict[str, list[tuple[int, str, Asset]]] = defaultdict(list)
+    monitored = []
+    for run in store.runs(runs.c.kind == "monitor"):
+        known = Knowledge.of(Shelf(store.database, run["run"]))
+        with store.database.transaction() as connection:
+            document, acks = read_document(connection, run), standing_acks(connection, run["run"])
+        finished = document.get("monitor", {}).get("finished")
+        for about in in_spec(document, known, acks, _lapse(finished, run["spec"].get("expect_every"))):
+            found[about["asset"]].append((LEVELS.index(str(about["verdict"])), run["name"], about))
+        monitored.append(
+            Monitored(
+                name=run["name"],
+                run=run["run"],
+                status=run["status"],
+                error=run["error"],
+                finished=finished,
+                simulated=run["simulated"],
+            )
+        )
+    assets = [_across(name, sorted(own, key=lambda each: each[:2])) for name, own in found.items()]
+    return SiteDocument(
+        format=JSON_FORMAT,
+        finished=max(filter(None, (each["finished"] for each in monitored)), default=None),
+        assets=sorted(assets, key=lambda each: (LEVELS.index(each["verdict"]), each["asset"])),
+        runs=monitored,
+    )
+
+
+def _across(name: str, specs: list[tuple[int, str, Asset]]) -> Standing:
+    reasons = [f"{spec}: {reason}" for _, spec, about in specs for reason in about["reasons"]]
+    return Standing(asset=name, verdict=LEVELS[specs[0][0]], reasons=reasons, specs=[spec for _, spec, _ in specs])
+
+
+def _lapse(finished: str | None, expected: str | None) -> str:
+    """A monitor that has stopped finds nothing, and that must not read as OK."""
+    if finished is None:
+        return "monitor has not yet finished this spec"
+    allowed = max(STALE_AFTER, timedelta(seconds=seconds_of(expected or "0 s")))
+    late = datetime.now(UTC) - datetime.fromisoformat(finished) > allowed
+    return f"monitor has not finished this spec since {moment(finished)}" if late else ""
