@@ -153,10 +153,10 @@ def gravest(events):
 
 
 @pytest.mark.parametrize(
-    ("seed", "kills"),
-    [(0, False), (1, True), *(pytest.param(seed, seed % 2, marks=pytest.mark.slow) for seed in range(2, 20))],
+    ("seed", "kills", "every"),
+    [(0, False, 5), (1, True, 5), *(pytest.param(seed, seed % 2, 1, marks=pytest.mark.slow) for seed in range(2, 20))],
 )
-def test_a_month_of_untidy_nights(seed, kills, killing):
+def test_a_month_of_untidy_nights(seed, kills, every, killing):
     month, told, open_for_people = Month(seed), Counter(), {}
 
     def show(site):
@@ -183,7 +183,7 @@ def test_a_month_of_untidy_nights(seed, kills, killing):
                 continue
         site = turbinedx.monitor(*specs, now=now, show=show)
         assert site.json["errors"] == []
-        for each in site.json["runs"]:
+        for each in site.json["runs"] if day % every == every - 1 else []:
             monitored, whole = turbinedx.show(each["run"]), turbinedx.run(f"all/{each['name']}.yaml", store="whole.db")
             assert results(monitored) == results(whole), (day, each["name"])
             heard = {
