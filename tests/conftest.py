@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import sqlalchemy as sa
+import yaml
 from click.testing import CliRunner
 
+import turbinedx
 from turbinedx.cli import cli as commands
 
 
@@ -154,3 +156,69 @@ def store(request, monkeypatch):
     if request.param == "postgres":
         monkeypatch.setenv("TURBINEDX_STORE", request.getfixturevalue("postgres"))
     return os.environ["TURBINEDX_STORE"]
+
+
+class Scada:
+    """Daily files of hourly temperatures from 1 March 2024 on, and the spec heat.yaml, which warns at 60."""
+
+    def __init__(self):
+        self.spec = {
+            "source": {"use": "table", "path": "scada", "asset": "turbine"},
+            "detect": [{"use": "threshold", "column": "heat", "warning": 60, "alarm": 70}],
+        }
+        self.last = 1
+        Path("scada").mkdir()
+        self.edit()
+
+    def edit(self, **keys):
+        self.spec |= keys
+        Path("heat.yaml").write_text(yaml.safe_dump(self.spec))
+
+    def day(self, day, name=None, spare=1, **heat):
+        """`heat` has a turbine's level, its 24 levels, or None to leave it out. T1 and T2 are otherwise at 50."""
+        times = pd.date_range(f"2024-03-{day:02}", periods=24, freq="h", tz="UTC")
+        frames = [
+            pd.DataFrame(
+                {"time": times, "turbine": turbine, "heat": np.add(level, np.arange(24) / 100), "spare": spare}
+            )
+            for turbine, level in ({"T1": 50, "T2": 50} | heat).items()
+            if level is not None
+        ]
+        pd.concat(frames).to_csv(f"scada/{name or f'{day:02}'}.csv", index=False)
+        self.last = max(self.last, day)
+
+    def days(self, *days, **heat):
+        for day in days:
+            self.day(day, **heat)
+
+    @property
+    def now(self):
+        return f"2024-03-{self.last + 1:02}T02:00Z"
+
+    def night(self, **options):
+        return turbinedx.monitor("heat.yaml", **{"now": self.now} | options)
+
+    def news(self, **options):
+        return [(each["asset"], each["change"], each["severity"]) for each in self.night(**options).news]
+
+
+@pytest.fixture
+def scada():
+    return Scada()
+
+
+@pytest.fixture
+def as_whole():
+    """Check that a monitored spec's results are those of one whole run, or of one that was made before."""
+
+    def results(run):
+        found = {key: run.json[key] for key in ("status", "assets", "events", "forecasts", "metrics")}
+        return found | {name: run.table(name).to_csv() for name in ("features", "estimates", "statistics")}
+
+    def check(site, whole, index=0):
+        assert site.json["errors"] == []
+        whole = whole if isinstance(whole, turbinedx.Results) else turbinedx.run(whole, store="whole.db")
+        assert results(turbinedx.show(site.json["runs"][index]["run"])) == results(whole)
+        return whole
+
+    return check

@@ -138,11 +138,6 @@ def killing(monkeypatch):
     return after
 
 
-def results(run):
-    found = {key: run.json[key] for key in ("status", "assets", "events", "forecasts", "metrics")}
-    return found | {name: run.table(name).to_csv() for name in ("features", "estimates", "statistics")}
-
-
 def gravest(events):
     """By turbine and kind, the severity of what is open."""
     found = {}
@@ -156,7 +151,7 @@ def gravest(events):
     ("seed", "kills", "every"),
     [(0, False, 5), (1, True, 5), *(pytest.param(seed, seed % 2, 1, marks=pytest.mark.slow) for seed in range(2, 20))],
 )
-def test_a_month_of_untidy_nights(seed, kills, every, killing):
+def test_a_month_of_untidy_nights(seed, kills, every, killing, as_whole):
     month, told, open_for_people = Month(seed), Counter(), {}
 
     def show(site):
@@ -183,9 +178,8 @@ def test_a_month_of_untidy_nights(seed, kills, every, killing):
                 continue
         site = turbinedx.monitor(*specs, now=now, show=show)
         assert site.json["errors"] == []
-        for each in site.json["runs"] if day % every == every - 1 else []:
-            monitored, whole = turbinedx.show(each["run"]), turbinedx.run(f"all/{each['name']}.yaml", store="whole.db")
-            assert results(monitored) == results(whole), (day, each["name"])
+        for index, each in enumerate(site.json["runs"] if day % every == every - 1 else []):
+            whole = as_whole(site, f"all/{each['name']}.yaml", index)
             heard = {
                 key[1:3]: severity
                 for key, severity in open_for_people.items()

@@ -67,7 +67,7 @@ def test_the_bundle_and_a_plugin_s_own_wheel_over_it(wheels):
     environment.install(wheels["bundle"])
     runs_the_first_example(environment)
     bundled, where = environment.components(), ("-c", "import turbinedx_epf as plugin; print(plugin.__file__)")
-    assert {entry["package"] for entry in bundled} == {f"turbinedx-{name}" for name in PLUGINS}
+    assert {entry["package"] for entry in bundled} == {f"turbinedx-{name}" for name in PLUGINS if name != "fleet"}
     environment.install(wheels["epf"])
     assert environment.components() == bundled
     assert "site-packages/turbinedx_epf" in environment.run("python", *where)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,19 @@ def test_the_data_may_move(fleet):
     assert turbinedx.run("fleet.yaml", resume=True).run == 1
 
 
+def test_a_site_may_move_with_its_layout(write):
+    write("site/layout.csv", "turbine,x,y\nT01,0,0\nT02,300,0\nT03,600,0\nT04,900,0")
+    detect = "[{use: sibling-drift, wind: wind, siblings: layout.csv}]"
+    write("site/farm.yaml", f"source: {{use: simulate-farm, weeks: 2}}\ndetect: {detect}")
+    turbinedx.run("site/farm.yaml", resume=True)
+    shutil.move("site", "moved")
+    write("moved/layout.csv", Path("moved/layout.csv").read_text().replace("900", "9000"))
+    with pytest.raises(InputError, match=r"layout.csv, which differs"):
+        turbinedx.run("moved/farm.yaml", resume=True)
+    write("moved/layout.csv", Path("moved/layout.csv").read_text().replace("9000", "900"))
+    assert turbinedx.run("moved/farm.yaml", resume=True).run == 1
+
+
 def test_a_changed_spec_is_named(fleet, cli):
     cli("run", "fleet.yaml")
     assert "detect.0.alarm is now 4" in cli("run", "fleet.yaml", "--resume", "--set", "alarm=4", code=2).stderr
@@ -71,7 +85,7 @@ def test_a_run_that_failed_on_its_spec_does_not_block_the_mended_one(fleet, cli)
     [
         (
             lambda frame: frame.assign(rms=frame.rms.mask(frame.index == 4, 9)),
-            'changed: column "rms", within rows 0 to',
+            'column "rms", first for B at 2024-01-01T01:00:00Z, in fleet.csv',
         ),
         (lambda frame: frame.drop(4), "1 of the rows already used"),
         (

@@ -4,6 +4,7 @@ import json
 import resource
 import shutil
 import sqlite3
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -116,6 +117,15 @@ def test_a_password_is_never_printed_or_stored(postgres, spec, cli):
         error = cli("runs", "--store", wrong.render_as_string(hide_password=False), code=1).output
         assert "Check the host" in error
         assert "s3cret" not in error
+
+
+def test_a_server_that_closes_idle_connections_fails_no_run(postgres, spec):
+    with open_store(postgres, create=True) as opened, opened.database.transaction(write=True) as connection:
+        connection.exec_driver_sql(f"ALTER DATABASE {sa.make_url(postgres).database} SET idle_session_timeout = 100")
+    with open_store(postgres) as opened, locks.hold(opened.database, "ours"):
+        opened.runs()
+        time.sleep(0.3)
+        assert (opened.runs(), locks.is_held(opened.database, "ours")) == ([], True)
 
 
 @pytest.mark.parametrize("foreign", ["text", "database"])

@@ -7,14 +7,18 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 import turbinedx
+from turbinedx.engine import cluster as dask_cluster
+from turbinedx.engine import workers
 
 SLOW = """
 import os, pathlib, time
@@ -75,15 +79,16 @@ def figures(comparison):
     return [row for row in comparison.json["rows"] + comparison.json["reference"] if row["metric"] != "seconds"]
 
 
-def test_jobs_change_no_result(spec, outcome):
-    spread = turbinedx.run(spec, jobs=2)
+def test_jobs_change_no_result(spec, outcome, as_whole):
+    spread, site = turbinedx.run(spec, jobs=2), turbinedx.monitor(spec, jobs=2)
     assert os.getpid() not in pids("took")
-    assert outcome(spread) == outcome(turbinedx.run(spec))
+    assert outcome(spread) == outcome(as_whole(site, spec))
 
 
-def test_one_asset_s_records_are_spread(root, outcome):
+def test_one_asset_s_records_are_spread(root, outcome, as_whole):
     spec, few = root / "examples/bearing.yaml", {"source.records": 12, "track": None, "forecast": None}
-    assert outcome(turbinedx.run(spec, set=few, jobs=2)) == outcome(turbinedx.run(spec, set=few))
+    whole = as_whole(turbinedx.monitor(turbinedx.check(spec, set=few), jobs=2), turbinedx.run(spec, set=few))
+    assert outcome(turbinedx.run(spec, set=few, jobs=2)) == outcome(whole)
 
 
 def test_jobs_change_no_comparison(root):
@@ -131,6 +136,32 @@ def test_a_kill_at_any_moment_loses_nothing(spec, launch, outcome, kills):
     assert set(statuses) <= {"interrupted", "done"}  # a late kill may find it finished
 
 
+@pytest.mark.parametrize("command", [("run", "--resume"), ("monitor",)])
+def test_a_kill_loses_no_page(scada, local_plugin, tmp_path, launch, cli, command):
+    local_plugin(SLOW)
+    scada.edit(features=[{"use": "slow", "folder": str(tmp_path)}])
+    words = *command, "heat.yaml", "--fail-on", "alarm"
+    scada.day(1, T01=50)
+    cli(*words)
+    scada.day(2, T01=[50] * 8 + [80] * 4 + [50] * 12)
+    Path("hold").touch()
+    process = launch(*words)
+    wait_for(lambda: pids("waits"))
+    process.kill()
+    process.communicate()
+    Path("hold").unlink()
+    assert len(turbinedx.show(1).events) == 2
+    cli(*words, code=3)
+    cli(*words)
+
+
+def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
+    monkeypatch.setattr(workers, "MOST_ON_WINDOWS", 2)
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
+    with workers.local_workers(100) as started:
+        assert (started.count, list(started.map(abs, [-1, -2]))) == (2, [1, 2])
+
+
 @pytest.fixture
 def cluster(tmp_path):
     """The address of a real scheduler with two workers, on 127.0.0.1 only, and what starts another worker."""
@@ -162,12 +193,14 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_a_dask_cluster(cluster, spec, root, launch, outcome, write):
+def test_a_dask_cluster(cluster, spec, root, launch, outcome, write, as_whole, monkeypatch):
     address, add_worker = cluster
     growth, vary = root / "examples/growth.yaml", {"particles": [20, 50]}
     assert figures(turbinedx.compare(growth, vary=vary, repeats=3, scheduler=address)) == figures(
         turbinedx.compare(growth, vary=vary, repeats=3)
     )
+
+    as_whole(turbinedx.monitor(spec, scheduler=address), spec)
 
     Path("hold").touch()
     process = launch("run", spec, "--scheduler", address, "--json")
@@ -176,6 +209,19 @@ def test_a_dask_cluster(cluster, spec, root, launch, outcome, write):
     Path("hold").unlink()
     number = json.loads(process.communicate()[0])["run"]
     assert outcome(turbinedx.show(number)) == outcome(turbinedx.run(spec))
+
+    def kill_the_last_worker():
+        os.kill(wait_for(lambda: set(pids("waits")) - {victim}).pop(), signal.SIGKILL)
+
+    for path in Path().glob("waits-*"):
+        path.unlink()
+    Path("hold").touch()
+    threading.Thread(target=kill_the_last_worker).start()
+    with monkeypatch.context() as patch, pytest.raises(turbinedx.TurbinedxError, match="has had no worker for 2 s"):
+        patch.setattr(dask_cluster, "WAIT_S", 2)
+        turbinedx.run(spec, scheduler=address, restart=True)
+    Path("hold").unlink()
+    assert outcome(turbinedx.run(spec, resume=True)) == outcome(turbinedx.show(number))
 
     write("newer/turbinedx_epf-9.dist-info/METADATA", "Metadata-Version: 2.1\nName: turbinedx-epf\nVersion: 9\n")
     write("newer/turbinedx_epf-9.dist-info/entry_points.txt", "[turbinedx.plugins]\nepf = turbinedx_epf\n")

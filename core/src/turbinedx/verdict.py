@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
-from turbinedx.data.documents import Asset, Document, Event, Forecast, Standing
+from turbinedx.data.documents import Asset, Document, Event, Forecast, ShownTime, Standing
 from turbinedx.data.wording import moment, number, percent, plural, seconds
 
 # Most urgent first. OK is said only where something looked and found nothing.
@@ -144,6 +144,9 @@ def _life(forecast: Forecast, about: Asset) -> list[Finding]:
     ]:
         lines.append(f"chance of reaching it: {', '.join(chances)}")
     if (due := forecast["maintain_by"]) is not None:
-        due = moment(due if isinstance(due, str) else float(f"{due:.5g}"), unit=about["time_unit"])
-        lines.append(f"maintain by {due} to keep the risk under {100 * forecast['risk']:g}%")
+        lines.append(f"{maintain_by(due, about['time_unit'])} to keep the risk under {100 * forecast['risk']:g}%")
     return [(condition.upper(), line) for line in lines]
+
+
+def maintain_by(due: ShownTime, unit: str | None) -> str:
+    return f"maintain by {moment(due if isinstance(due, str) else float(f'{due:.5g}'), unit=unit)}"

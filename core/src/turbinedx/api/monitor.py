@@ -10,7 +10,7 @@ from turbinedx.api.arguments import Location, parsed_time, workers_for
 from turbinedx.api.site import Site
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.documents import Monitored, News
-from turbinedx.display.site_text import headline, news_text
+from turbinedx.display.site_text import digest
 from turbinedx.engine.workers import Workers, WorkersLost
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.monitoring.night import Night
@@ -20,7 +20,6 @@ from turbinedx.spec.plan import Plan, SpecLike, read_spec
 from turbinedx.store import locks
 from turbinedx.store.reader import Store, open_store
 from turbinedx.store.tables import runs
-from turbinedx.verdict import tally
 
 
 def monitor(
@@ -65,7 +64,7 @@ def monitor(
             show(result)
         try:
             if send and not all(each["acknowledged"] for each in result.news):
-                send(headline(result.news), f"{news_text(result.news)}\n\n{tally(result.json['assets'])}")
+                send(*digest(result.json))
         except TurbinedxError as error:
             result.json["errors"].append(f"{error} The news will be told again.")
             return result

@@ -1,13 +1,15 @@
 """The state of a site, and its news, as plain text."""
 
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
-from turbinedx.data.documents import News, Recomputed, SiteDocument
+from turbinedx.data.documents import Monitored, News, Recomputed, SiteDocument
 from turbinedx.data.wording import listed, moment, plural
 from turbinedx.display.plain import aligned, printable
 from turbinedx.verdict import tally
 
 ORDER = ("worse", "raised", "reminder", "due", "failed", "withdrawn", "cleared")
+SAME_NIGHT = timedelta(hours=6)
 GROUPED_FROM = 4  # assets with the same news, which then share a line
 
 
@@ -18,31 +20,20 @@ def status_text(document: SiteDocument, every_asset: bool = True) -> str:
         for each in shown
         for index, line in enumerate("\n".join(each["reasons"]).splitlines())
     ]
-    specs = [
-        f"Run {run['run']} ({run['name']}): {run['status']}."
-        + " The data is simulated." * run["simulated"]
-        + (
-            f" It last finished on {moment(run['finished'])}."
-            if run["finished"] != document["finished"] and run["finished"]
-            else ""
-        )
-        + (f"\n{run['error']}" if run["error"] else "")
-        for run in document["runs"]
-        if run["run"]
-    ]
-    when = (
-        f"monitor last finished on {moment(document['finished'])}."
-        if document["finished"]
-        else "monitor has not finished yet."
-    )
     verdicts = "\n".join(filter(None, [tally(document["assets"]), aligned(rows)])) if document["assets"] else ""
-    return printable("\n\n".join(filter(None, [verdicts, "\n".join([*specs, when])])))
+    finished = document["finished"]
+    lines = [_run_line(run, finished) for run in document["runs"] if run["run"]]
+    lines.append(f"monitor last finished on {moment(finished)}." if finished else "monitor has not finished yet.")
+    return printable("\n\n".join(filter(None, [verdicts, "\n".join(lines)])))
 
 
-def headline(news: Sequence[News]) -> str:
-    """It has no text of the user's, so that it is safe as a subject."""
-    labels = [_label(each).lower() for each in _ordered(news)]
-    return "turbinedx: " + ", ".join(f"{labels.count(label)} {label}" for label in dict.fromkeys(labels))
+def digest(document: SiteDocument) -> tuple[str, str]:
+    """A notification's title and text. The title has no text of the user's, so that it is safe as a subject."""
+    labels = [_label(each).lower() for each in _ordered(document["news"])]
+    title = "turbinedx: " + ", ".join(f"{labels.count(label)} {label}" for label in dict.fromkeys(labels))
+    simulated = [run["name"] for run in document["runs"] if run["simulated"]]
+    caveat = printable(f"\nThe data of {listed(simulated)} is simulated.") if simulated else ""
+    return title, f"{news_text(document['news'])}\n\n{tally(document['assets'])}{caveat}"
 
 
 def news_text(news: Sequence[News]) -> str:
@@ -66,6 +57,14 @@ def recomputed_lines(entries: Sequence[Recomputed]) -> list[str]:
         since = "the first row" if each["since"] is None else moment(each["since"])
         groups.setdefault((each["spec"], since, each["reason"]), []).extend(each["assets"])
     return [f"{spec}: recomputed {listed(assets)} from {since}: {why}" for (spec, since, why), assets in groups.items()]
+
+
+def _run_line(run: Monitored, latest: str | None) -> str:
+    line = f"Run {run['run']} ({run['name']}): {run['status']}." + " The data is simulated." * run["simulated"]
+    own = run["finished"]
+    if own and latest and datetime.fromisoformat(latest) - datetime.fromisoformat(own) > SAME_NIGHT:
+        line += f" It last finished on {moment(own)}."
+    return f"{line}\n{run['error']}" if run["error"] else line
 
 
 def _label(news: News) -> str:

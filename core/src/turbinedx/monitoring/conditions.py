@@ -11,7 +11,7 @@ from turbinedx.data.documents import Document, Forecast, ShownTime
 from turbinedx.data.periods import seconds_of
 from turbinedx.data.wording import moment, number
 from turbinedx.monitoring.archive import Feed
-from turbinedx.verdict import STALE_AFTER, STALE_STEPS
+from turbinedx.verdict import STALE_AFTER, STALE_STEPS, maintain_by
 
 STALE, NO_LIFE, DUE, FAILED = "stale-data", "no-life-left", "maintenance-due", "failed"
 AHEAD_S = 86400.0  # a row further ahead of the clock has a wrong date, and does not show that the feed is alive
@@ -93,7 +93,5 @@ def _life(forecast: Forecast, notice: float, unit: str | None, now: datetime, to
     if left > notice * (DUE_UNTIL if was_due else 1):
         return []
     risk = f"{100 * forecast['risk']:g}%"
-    message = (
-        f"maintain by {moment(due, unit=unit)} to keep the risk that {forecast['column']} reaches {goal} under {risk}"
-    )
+    message = f"{maintain_by(due, unit)} to keep the risk that {forecast['column']} reaches {goal} under {risk}"
     return [Condition(asset=asset, kind=DUE, severity="warning", time=due, message=message)]
