@@ -12,7 +12,7 @@ run: $(READY)  ## run the simulated bearing example, and write its report
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-test-slow: $(READY)  ## clean installs of every package, and 50 kills
+test-slow: $(READY)  ## clean installs of every package, 50 kills, and 18 untidy months
 	$(BIN)/pytest -m slow
 
 lint: $(READY)

@@ -33,7 +33,7 @@ def test_baselines_and_tracking_start_again_and_events_end(baseline):
     np.testing.assert_array_equal(renewed.table("features").health_index[100:], alone.table("features").health_index)
     assert {event["end"][:10] for event in renewed.json["events"] if event["severity"] == "alarm"} == {"2024-04-09"}
     assert renewed.json["forecasts"][-1]["condition"] == "no-degradation"
-    assert (verdicts(renewed), verdicts(run("all.csv", baseline))) == ({"all": "CLEARED"}, {"all": "ALARM"})
+    assert (verdicts(renewed), verdicts(run("all.csv", baseline))) == ({"pipeline": "CLEARED"}, {"pipeline": "ALARM"})
 
 
 def test_an_assets_dates_add_to_the_specs(fleet):

@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
@@ -57,9 +58,10 @@ def test_every_kind_of_run_reads_back(store, fleet, spec):
 
 def test_the_documented_sql_runs(store, fleet, root):
     turbinedx.run("fleet.yaml")
+    turbinedx.monitor("fleet.yaml")
     queries = [block.split("```")[0] for block in (root / "docs/store.md").read_text().split("```sql")[1:]]
     with open_store(store) as opened, opened.database.transaction() as connection:
-        assert [connection.execute(sa.text(query)).first().asset for query in queries] == ["B", "B", "B"]
+        assert [connection.execute(sa.text(query)).first().asset for query in queries] == ["B"] * 4
 
 
 def test_deleting_leaves_other_runs_and_frees_no_number(store, spec, cli):
@@ -187,6 +189,16 @@ def test_a_store_of_a_released_version_opens_whole(fixture, within):
     assert turbinedx.export(1, "estimates").to_csv(index=False) == Path("estimates.csv").read_text()
     resumed = turbinedx.run("pipeline.yaml", resume=True)
     assert (resumed.run, resumed.status, len(resumed.table("estimates"))) == (1, "done", 80)
+
+
+def test_a_monitored_history_goes_on_from_its_stored_rows():
+    shutil.copytree(FIXTURES / "format-0002", ".", dirs_exist_ok=True)
+    whole, frame = turbinedx.run("pipeline.yaml"), pd.read_csv("simulated.csv", dtype=str)
+    frame[60:].to_csv("simulated.csv", index=False)
+    site = turbinedx.monitor("pipeline.yaml", now=frame.time.iloc[-1])
+    assert (site.json["errors"], [(each["kind"], each["change"]) for each in site.news]) == ([], [("high", "worse")])
+    assert any("acknowledged by the night shift" in reason for reason in site.json["assets"][0]["reasons"])
+    assert turbinedx.show(4).table("estimates").equals(whole.table("estimates"))
 
 
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(st.characters(min_codepoint=1))

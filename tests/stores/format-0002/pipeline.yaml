@@ -1,4 +1,4 @@
-# The store beside this file holds a run, a comparison and a back-test of the first 60 rows.
+# The store beside this file holds a run, a comparison, a back-test and a monitored history of the first 60 rows.
 name: stored
 simulated: true
 source: {use: table, path: simulated.csv, time: time}
