@@ -12,7 +12,7 @@ from turbinedx.api.arguments import Location, parsed_time
 from turbinedx.data.documents import Ack, News, Run, SiteDocument
 from turbinedx.display.site_text import news_text, status_text
 from turbinedx.errors import InputError, unknown
-from turbinedx.monitoring.acks import covers, end_ack, standing_acks
+from turbinedx.monitoring.acks import end_ack, standing_acks
 from turbinedx.monitoring.conditions import DUE, NO_LIFE, STALE
 from turbinedx.monitoring.outbox import Knowledge, reminder
 from turbinedx.monitoring.standing import in_spec, site
@@ -80,27 +80,21 @@ def ack(
         if not own:
             names = sorted({about["asset"] for each in documents.values() for about in each["assets"]})
             raise InputError(unknown("asset", asset, names, "Monitored"))
+        ahead = until is not None and not any(_open(asset, kind, each) for each in known.values())
         found: list[Ack] = []
         for number in own:
             earlier = [each for each in standing_acks(connection, number) if each["asset"] == asset]
             earlier = [each for each in earlier if kind in (None, each["kind"])]
-            things = (
-                []
-                if undo
-                else _things(asset, kind, known[number], until is not None and not _any_open(asset, kind, known))
-            )
-            for each in earlier if undo or things else ():
-                end_ack(connection, each, now(), who)
             if undo:
-                _remind(connection, number, earlier, known[number], who)
-                found += earlier
-            else:
+                found += _undo(connection, number, earlier, known[number], who)
+            elif things := (_expected if ahead else _open)(asset, kind, known[number]):
+                for each in earlier:
+                    end_ack(connection, each, now(), who)
                 about = {"asset": asset, "who": who, "made": now(), "until": until, "note": note}
                 insert_rows(connection, tables.acks, things, run=number, **about)
-                found += standing_acks(connection, number)[-len(things) :] if things else []
-            replace_verdicts(
-                connection, number, in_spec(documents[number], known[number], standing_acks(connection, number))
-            )
+                found += standing_acks(connection, number)[-len(things) :]
+            verdicts = in_spec(documents[number], known[number], standing_acks(connection, number))
+            replace_verdicts(connection, number, verdicts)
         if not found:
             raise InputError(_nothing(asset, kind, undo, [thing for each in known.values() for thing in each.open]))
     return found
@@ -120,32 +114,33 @@ def _user() -> str:
     raise InputError("your name is not known here. Give it with --by.")
 
 
-def _any_open(asset: str, kind: str | None, known: Mapping[int, Knowledge]) -> bool:
-    return any(_things(asset, kind, each, False) for each in known.values())
-
-
-def _things(asset: str, kind: str | None, known: Knowledge, ahead: bool) -> list[dict[str, Any]]:
-    """The kind, subject and gravest severity of what is open. `ahead` takes a kind that the spec may yet raise."""
-    if ahead and kind:
-        seen = [each.event for each in known.events if each.event["kind"] == kind]
-        grave = kind == NO_LIFE or any(event["severity"] == "alarm" for event in seen if event["asset"] == asset)
-        possible = bool(seen) or kind in (STALE, DUE, NO_LIFE)
-        return [{"kind": kind, "subject": None, "severity": "alarm" if grave else "warning"}] * possible
+def _open(asset: str, kind: str | None, known: Knowledge) -> list[dict[str, Any]]:
+    """The kind, subject and gravest severity of what is open."""
     own = [each for each in known.open if each["asset"] == asset and kind in (None, each["kind"])]
-    gravest = {
-        (each["kind"], each["subject"]): each["severity"]
-        for each in sorted(own, key=lambda e: e["severity"] == "alarm")
-    }
+    own.sort(key=lambda each: each["severity"] == "alarm")
+    gravest = {(each["kind"], each["subject"]): each["severity"] for each in own}
     return [{"kind": name, "subject": subject, "severity": severity} for (name, subject), severity in gravest.items()]
 
 
-def _remind(connection: sa.Connection, run: int, undone: list[Ack], known: Knowledge, who: str) -> None:
-    """What was raised under an acknowledgement has paged nobody yet."""
-    for each in undone:
+def _expected(asset: str, kind: str | None, known: Knowledge) -> list[dict[str, Any]]:
+    """The same for a kind that is not open, if the spec is known to raise it."""
+    seen = [each.event for each in known.events if each.event["kind"] == kind]
+    if not seen and kind not in (STALE, DUE, NO_LIFE):
+        return []
+    grave = kind == NO_LIFE or any(event["severity"] == "alarm" for event in seen if event["asset"] == asset)
+    return [{"kind": kind, "subject": None, "severity": "alarm" if grave else "warning"}]
+
+
+def _undo(connection: sa.Connection, run: int, acks: list[Ack], known: Knowledge, who: str) -> list[Ack]:
+    """What was raised under an acknowledgement has paged nobody yet, so it becomes news."""
+    when = now()
+    for each in acks:
+        end_ack(connection, each, when, who)
         quiet = connection.scalar(sa.select(tables.news.c.id).where(tables.news.c.ack == each["id"]).limit(1))
-        if quiet and (things := sorted((t for t in known.open if covers(each, t)), key=lambda t: t["severity"])):
-            row = reminder(things[0], f"{who} took back its acknowledgement")
-            insert_rows(connection, tables.news, [row], run=run, found=now())
+        if quiet and (thing := known.gravest_under(each)):
+            row = reminder(thing, f"{who} took back its acknowledgement")
+            insert_rows(connection, tables.news, [row], run=run, found=when)
+    return [each | {"ended": when, "ended_by": who} for each in acks]
 
 
 def _nothing(asset: str, kind: str | None, undo: bool, things: list[Mapping[str, Any]]) -> str:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 import sqlalchemy as sa
 
@@ -48,6 +48,10 @@ class Knowledge:
         lasting = [each | {"subject": ""} for each in self.conditions if each["severity"]]
         return [*(known.event for known in self.events if known.open), *lasting]
 
+    def gravest_under(self, ack: Ack) -> Mapping[str, Any] | None:
+        covered = (each for each in self.open if covers(ack, each))
+        return max(covered, key=lambda each: each["severity"] == "alarm", default=None)
+
 
 def find_news(connection: sa.Connection, shelf: Shelf, document: Document, now: datetime) -> Knowledge:
     """Add the news to the outbox. The caller's transaction also stores the new knowledge."""
@@ -80,12 +84,12 @@ def find_news(connection: sa.Connection, shelf: Shelf, document: Document, now: 
 def untold_news(connection: sa.Connection, run: int, spec: str) -> dict[int, tuple[News, int | None]]:
     """By its number, each piece with the acknowledgement that covers it, if any does."""
     acks, found = standing_acks(connection, run), {}
+    keys = News.__annotations__.keys() - {"spec", "acknowledged"}
     for row in read_rows(connection, tables.news, run, tables.news.c.told.is_(None), also=("id", "subject")):
         ack = next((ack["id"] for ack in acks if row["change"] in PAGING and covers(ack, row)), None)
-        keys = News.__annotations__.keys() - {"spec", "acknowledged"}
         news = {"spec": spec, **{key: row[key] for key in row if key in keys}, "acknowledged": ack is not None}
-        found[row["id"]] = news, ack
-    return found  # type: ignore[return-value]
+        found[row["id"]] = cast(News, news), ack
+    return found
 
 
 def mark_told(connection: sa.Connection, acks: Mapping[int, int | None]) -> None:
@@ -139,12 +143,12 @@ def _reminders(
     acks: list[Ack] = standing_acks(connection, run)
     lasting = [ack for ack in acks if not has_passed(ack["until"], now)]
     for ack in acks:
-        covered = sorted((each for each in now_known.open if covers(ack, each)), key=lambda each: each["severity"])
+        covered = now_known.gravest_under(ack)
         changes = {row["change"] for row in [*news, *found] if covers(ack, row)}
         if ack not in lasting:
             end_ack(connection, ack, real_time(), "its date")
-            if covered and not changes & set(PAGING) and not any(covers(other, covered[0]) for other in lasting):
-                found.append(reminder(covered[0], f"{ack['who']} acknowledged it only until {ack['until']}"))
+            if covered and not changes & set(PAGING) and not any(covers(other, covered) for other in lasting):
+                found.append(reminder(covered, f"{ack['who']} acknowledged it only until {ack['until']}"))
         elif ack["until"] is None and (not covered or {"raised", "cleared"} <= changes):
             end_ack(connection, ack, real_time(), "the end of the event")
     return found

@@ -175,18 +175,12 @@ class Replay:
         for owner in done.new.keys() | {owner for owner, size in stored.items() if size != kept.get(owner)}:
             self.shelf.splice(connection, owner, kept.get(owner, 0), Table.join(done.new.get(owner, [])))
         reach = self._reach(done.assets)
-        marks = (
-            [mark for mark in old["marks"] if mark <= done.since and mark in ladder(reach, MARK_STEPS)] if old else []
-        )
-        self._drop_checkpoints(done.unit, set(old["marks"] if old else ()) - set(marks))
-        for mark, checkpoint in done.checkpoints.items():
-            self.shelf.put("checkpoint", f"{done.unit}/{mark}", checkpoint)
         head = self.heads[done.unit] = Head(
             **done.point,
             made=task.made,
             maintenance=task.maintenance,
             reach=reach,
-            marks=[*marks, *done.checkpoints],
+            marks=self._keep_checkpoints(done, old["marks"] if old else [], reach),
             parts=list(done.results),
             read=sorted(done.read.union(old["read"] if old and not afresh else ())),
         )
@@ -197,6 +191,18 @@ class Replay:
             self.recomputed.append(
                 Recomputed(spec=self.plan.spec.name, assets=done.assets, since=since, reason=task.why)
             )
+        return self._settle_feeds(done, head)
+
+    def _keep_checkpoints(self, done: Pass, old: list[float], reach: float) -> list[float]:
+        """Returns the marks that the unit now has."""
+        staying = [mark for mark in old if mark <= done.since and mark in ladder(reach, MARK_STEPS)]
+        self._drop_checkpoints(done.unit, set(old) - set(staying))
+        for mark, checkpoint in done.checkpoints.items():
+            self.shelf.put("checkpoint", f"{done.unit}/{mark}", checkpoint)
+        return [*staying, *done.checkpoints]
+
+    def _settle_feeds(self, done: Pass, head: Head) -> bool:
+        """Strike out the changes that this pass has dealt with. Returns whether a column with any other is now used."""
         for asset in self.failures.keys() & self.archive.feeds.keys() if done.unit == FARM else ():
             note_change(self.archive.feeds[asset], ROWS, Change(-math.inf, f"{asset} had failed"))
             self.shelf.put_index("feed", asset, self.archive.feeds[asset])
