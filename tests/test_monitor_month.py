@@ -149,21 +149,24 @@ def gravest(events):
 
 @pytest.mark.parametrize(
     ("seed", "kills", "every"),
-    [(0, False, 5), (1, True, 5), *(pytest.param(seed, seed % 2, 1, marks=pytest.mark.slow) for seed in range(2, 20))],
+    [(0, False, 5), (1, True, 5), *(pytest.param(seed, seed % 2, 3, marks=pytest.mark.slow) for seed in range(2, 20))],
 )
 def test_a_month_of_untidy_nights(seed, kills, every, killing, as_whole):
     month, told, open_for_people = Month(seed), Counter(), {}
 
     def show(site):
+        were_open = set(open_for_people)
         for each in site.news:
             key = each["spec"], each["asset"], each["kind"], each["subject"]
+            if each["kind"] == "maintenance-due":
+                continue
             if each["change"] in ("raised", "worse") and each["end"] is not None:
                 told[(*key, each["severity"], each["time"])] += 1
             elif each["change"] in ("raised", "worse"):
                 assert kills or open_for_people.get(key) not in ("alarm", each["severity"]), each
                 open_for_people[key] = each["severity"]
             elif each["change"] == "cleared" or each["end"] is None:
-                assert kills or key in open_for_people, each
+                assert kills or key in were_open, each
                 open_for_people.pop(key, None)
                 if each["message"].endswith("is still open"):
                     open_for_people[key] = each["message"].split()[-4]

@@ -64,6 +64,13 @@ def test_recomputing_repeats_no_news(scada):
     assert scada.news() == [("T1", "withdrawn", "alarm")]
 
 
+def test_the_last_word_on_a_thing_is_how_it_is_now(scada):
+    scada.day(1, T1=75)
+    scada.night()
+    scada.day(2, T1=[50] * 12 + [75] * 12)
+    assert scada.news() == [("T1", "cleared", "alarm"), ("T1", "raised", "alarm")]
+
+
 def test_an_alarm_in_late_data_is_news(scada):
     scada.days(1, 3)
     scada.night()

@@ -73,10 +73,11 @@ def test_features_are_made_once(seen, as_whole, store):
     record("T1", 5, 5)
     assert "changed" in night(VIBRATION).json["recomputed"][0]["reason"]
     assert seen() == 2
+    record("T1", 6, 1.1)
     shutil.move("waves", "moved")
     changes = {"source": VIBRATION["source"] | {"path": "moved"}, "features": ["time-domain", "noting"]}
     site = night(VIBRATION, **changes, detect=[{"use": "threshold", "column": "size", "alarm": 3}])
-    assert seen() == 0
+    assert seen() == 1
     assert len(as_whole(site, "spec.yaml").events) == 2
 
 

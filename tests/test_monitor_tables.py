@@ -149,13 +149,16 @@ def test_a_moved_folder_costs_nothing_and_another_site_is_refused(scada, worked,
     worked()
     shutil.copytree("scada", "elsewhere")
     scada.edit(source=scada.spec["source"] | {"path": "elsewhere"})
-    site = scada.night()
-    assert worked() == {}
-    whole = as_whole(site, "heat.yaml")
+    assert (scada.night().json["errors"], worked()) == ([], {})
+    scada.day(3, T1=55)
+    shutil.move("scada", "third")
+    scada.edit(source=scada.spec["source"] | {"path": "third"})
+    whole = as_whole(scada.night(), "heat.yaml")
+    Path("scada").mkdir()
     scada.days(1, 2, 3, T1=20, T2=30)
     scada.edit(source=scada.spec["source"] | {"path": "scada"})
     assert "seems to be another site" in scada.night().json["errors"][0]
-    scada.edit(source=scada.spec["source"] | {"path": "elsewhere"})
+    scada.edit(source=scada.spec["source"] | {"path": "third"})
     as_whole(scada.night(), whole)
 
 

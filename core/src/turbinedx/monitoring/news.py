@@ -61,6 +61,7 @@ def compare(
                 items.append(Item("withdrawn", old.event))
         elif old.open and all(event["end"] is not None for event in news[index]):
             items.append(Item("cleared", max(news[index], key=lambda event: event["last_s"])))
+    items.sort(key=lambda item: (item.change == "raised", item.event["start_s"]))  # the last word is how it is now
     return now, list(_one_for_each_thing(items, [old.event for old in known if old.open]))
 
 

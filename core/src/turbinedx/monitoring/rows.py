@@ -123,7 +123,9 @@ class RowArchive(Archive):
         counts = counting(kept)
         rows = kept.take(counts)
         if blocks:
-            self._compare(asset, old.take(counting(old)), rows, np.isin(rows.arrays["file"], numbers))
+            # A file that is there and was not delivered is unchanged, which shows that this is the same site.
+            doubtful = np.isin(rows.arrays["file"], numbers) & (len(self.context.inputs) <= len(delivery.files))
+            self._compare(asset, old.take(counting(old)), rows, doubtful)
             if kept.arrays["left"].sum() > old.arrays["left"].sum():
                 self.context.note("rows that are no longer at the start or the end of their file stay in the history")
         self._tell_repeats(kept, counts, numbers)
@@ -135,11 +137,11 @@ class RowArchive(Archive):
         ranks = {name: rank for rank, name in enumerate(order)}
         return np.array([ranks[self.names.get(file, "")] for file in files.tolist()])
 
-    def _compare(self, asset: str, old: Table, new: Table, delivered: Mask) -> None:
-        """Note what has changed in the rows that count."""
+    def _compare(self, asset: str, old: Table, new: Table, doubtful: Mask) -> None:
+        """Note what has changed in the rows that count. The `doubtful` ones may be another site's."""
         feed, found, show = self.feeds[asset], difference(old, new), new.clock.show
         if not self.replacing:
-            self._check_plausible(asset, old, new, found, delivered)
+            self._check_plausible(asset, old, new, found, doubtful)
 
         def place(row: int) -> str:
             name = self.names.get(int(new.arrays["file"][row]))
@@ -158,7 +160,7 @@ class RowArchive(Archive):
             note_change(feed, ROWS, Change(-math.inf, "the columns changed"))
         feed["fresh"] += spans(new.times, new.times > old.times[-1] if self.reread else found.any)
 
-    def _check_plausible(self, asset: str, old: Table, new: Table, found: Difference, delivered: Mask) -> None:
+    def _check_plausible(self, asset: str, old: Table, new: Table, found: Difference, doubtful: Mask) -> None:
         differing = int((found.any & ~found.added).sum())
         numbered = new.clock.kind == "steps" and (new.times == np.arange(len(new))).all()
         if numbered and (new.arrays["left"].any() or 2 * differing > len(old)):
@@ -166,8 +168,8 @@ class RowArchive(Archive):
                 f"the rows of {asset} have no times, and are no longer those that were used. Old rows cannot be "
                 f"archived without times. Restore them, or {NEW_HISTORY}."
             )
-        again = delivered & ~found.added & ~new.arrays["left"]
-        self._check_same_site(asset, int(again.sum()), differing)
+        again = doubtful & ~found.added & ~new.arrays["left"]
+        self._check_same_site(asset, int(again.sum()), int((again & found.any).sum()))
 
     def _tell_repeats(self, kept: Table, counts: Mask, delivered: Indices) -> None:
         losers = np.flatnonzero(~counts)

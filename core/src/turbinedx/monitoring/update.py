@@ -76,7 +76,8 @@ class Update:
         self.read: dict[int, Reading] = {}
         self.frames: dict[int, Any] = {}  # the stored ones, of the records that are read again
         self.snapshots: dict[int, bytes] = {}
-        self.compared = self.differing = 0  # of the records that were read again
+        self.compared = sum(bool(entry and entry.digest and ref) for entry, ref in slots)  # known, and still there
+        self.differing = 0
 
     def reading(self) -> Job:
         """Records that a frame extractor has yet to see are left to `framing`."""
@@ -134,7 +135,7 @@ class Update:
             if entry.digest and reading.cut and not self.recipe["framer"]:  # it is being written again
                 continue
             if entry.digest and not self.new_source and row not in self.read:
-                self.compared, self.differing = self.compared + 1, self.differing + (entry.digest != reading.digest)
+                self.differing += entry.digest != reading.digest
             reading.frames = frames.get(row, reading.frames)
             self.read[row] = reading
             entry.stamp, entry.digest, entry.problem = reading.stamp, reading.digest, reading.problem
