@@ -105,9 +105,11 @@ def _one_for_each_thing(items: list[Item], were_open: list[Event]) -> Iterator[I
         return event["detector"], event["subject"]
 
     before = {(thing(event), event["severity"]) for event in were_open}
+    over = {thing(event) for change, event in items if change != "raised"}
     for change, event in items:
         if event["severity"] == "alarm":
-            yield Item("worse" if change == "raised" and (thing(event), "warning") in before else change, event)
+            worse = (thing(event), "warning") in before and thing(event) not in over
+            yield Item("worse" if worse else change, event)
             continue
         alarms = [item for item in items if item.event["severity"] == "alarm" and thing(item.event) == thing(event)]
         same = [alarm for alarm in alarms if alarm.change == change]
