@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 import yaml
 
-from turbinedx.data.documents import Chart, Document
+from turbinedx.data.documents import JUDGING, Chart, Document
 from turbinedx.display.draw import draw
 from turbinedx.display.views import view_of
 from turbinedx.errors import InputError, unknown
@@ -41,6 +41,7 @@ def render(document: Document, charts_of: Callable[[Sequence[str]], list[Chart]]
     )
     return environment.get_template("report.html.jinja").render(
         run=document,
+        judging=document["kind"] in JUDGING,
         verdicts=ranked,
         tally=tally(ranked) if len(ranked) > 1 else "",
         view=view_of(document),
