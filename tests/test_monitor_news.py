@@ -111,6 +111,17 @@ def test_empty_rows_and_wrong_dates_keep_no_feed_alive(scada):
     assert scada.news(now="2024-03-06") == [("T1", "raised", "warning"), ("T2", "raised", "warning")]
 
 
+def test_a_dead_sensor_in_a_live_table_is_a_stopped_feed(scada):
+    scada.day(1)
+    scada.days(2, 3, 4, T1=float("nan"))
+    (news,) = scada.night().news
+    assert (news["asset"], news["message"][:34]) == ("T1", "stale-data: no value of heat since")
+
+
+def test_a_url_in_place_of_a_spec_is_not_repeated(scada, cli):
+    assert "s3cret" not in cli("monitor", "heat.yaml", "json://me:s3cret@127.0.0.1", code=2).output
+
+
 def test_maintenance_that_comes_within_the_notice(fleet):
     def news(notice):
         Path("own.yaml").write_text(Path("fleet.yaml").read_text() + f"notice: {notice}\n")
@@ -146,8 +157,19 @@ def test_an_acknowledgement_covers_a_return_until_its_date(scada, nightly):
     nightly(0)
 
 
-def test_with_no_date_an_acknowledgement_ends_with_its_event(scada, nightly):
-    for day, (level, code) in enumerate([(75, 3), (50, 0), (75, 3)], 1):
+@pytest.mark.parametrize("until", [None, "2024-03-20"])
+def test_an_acknowledgement_does_not_cover_the_new_part(scada, nightly, until):
+    scada.day(1, T1=75)
+    nightly(3)
+    turbinedx.ack("T1", until=until, by="me")
+    scada.edit(assets={"T1": {"maintenance": ["2024-03-02"]}})
+    scada.day(2, T1=99)
+    assert [line.partition(" T1")[0] for line in nightly(3).stdout.splitlines()[:2]] == ["ALARM CLEARED", "NEW ALARM"]
+
+
+@pytest.mark.parametrize("between", [50, 65])
+def test_with_no_date_an_acknowledgement_ends_with_its_event(scada, nightly, between):
+    for day, (level, code) in enumerate([(75, 3), (between, 0), (75, 3)], 1):
         scada.day(day, T1=level)
         nightly(code)
         if day == 1:

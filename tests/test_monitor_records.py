@@ -107,6 +107,33 @@ def test_a_record_that_is_being_written_waits(seen, as_whole):
     as_whole(site, "spec.yaml")
 
 
+def test_a_record_ahead_of_the_clock_goes_with_its_file(seen, as_whole):
+    record("T1", 5)
+    wrong = record("T1", 6, 5).rename("waves/T1/2062-03-06T12-00.npy")
+    night(VIBRATION)
+    wrong.rename("waves/T1/2024-03-06T12-00.npy")
+    as_whole(night(VIBRATION), "spec.yaml")
+
+
+@pytest.mark.parametrize("archived", [range(2), range(6)])
+def test_a_counter_that_starts_again_does_not_replace_the_baseline(seen, as_whole, archived):
+    def write(numbers, size):
+        for number in numbers:
+            record("T1", number + 1, size).rename(f"waves/T1/rec{number}.npy")
+
+    spec = VIBRATION | {"source": VIBRATION["source"] | {"interval": 600}}
+    write(range(6), 1)
+    night(spec)
+    write([4], 1.2)
+    as_whole(night(spec), "spec.yaml")
+    for number in archived:
+        Path(f"waves/T1/rec{number}.npy").unlink()
+    night(spec)
+    write(archived, 5)
+    assert "If the numbering has started again" in night(spec).json["errors"][0]
+    as_whole(turbinedx.monitor("spec.yaml", forget="T1"), "spec.yaml")
+
+
 def test_frames_of_a_current_go_on_from_night_to_night(as_whole):
     def current(day, seed=0):
         path = Path(f"waves/T1/2024-03-{day:02}T12-00.npy")

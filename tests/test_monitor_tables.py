@@ -130,6 +130,54 @@ def test_rows_taken_from_the_middle_of_a_file_leave_the_history(fleet, as_whole)
     as_whole(site, "fleet.yaml")
 
 
+@pytest.mark.parametrize("wrong", ["2062-03-03", "2023-03-03", "2024-03-02", "2024-04-03"])
+def test_a_wrong_date_leaves_the_history_when_its_file_is_corrected(scada, as_whole, wrong):
+    scada.days(1, 2)
+    scada.day(3, T1=55)
+    right = (path := Path("scada/03.csv")).read_text()
+    path.write_text(right.replace("2024-03-03", wrong))
+    leaps = [each for each in scada.night().news if "ahead of the clock" in each["message"]]
+    assert len(leaps) == 2 * (wrong > "2024-04")
+    path.write_text(right)
+    scada.day(4, T1=90)
+    site = scada.night()
+    as_whole(site, "heat.yaml")
+    assert [each["verdict"] for each in site.json["assets"]] == ["ALARM", "OK"]
+
+
+def test_rows_ahead_of_the_clock_go_with_their_file(scada, as_whole):
+    scada.days(1, 30)
+    scada.night(now="2024-03-02")
+    Path("scada/30.csv").unlink()
+    scada.day(2, T1=90)
+    as_whole(scada.night(now="2024-03-03"), "heat.yaml")
+
+
+@pytest.mark.parametrize("wrong", ["T2", "T01"])
+def test_rows_follow_a_corrected_name(scada, as_whole, wrong):
+    scada.day(1)
+    scada.day(2, T1=90, T2=None)
+    right = (path := Path("scada/02.csv")).read_text()
+    path.write_text(right.replace("T1,", f"{wrong},"))
+    scada.night()
+    path.write_text(right)
+    site = scada.night()
+    assert {(each["asset"], each["change"]) for each in site.news} == {("T1", "raised"), (wrong, "withdrawn")}
+    as_whole(site, "heat.yaml")
+
+
+def test_a_turbine_can_be_forgotten(scada, as_whole, cli):
+    scada.day(1, name="old", T3=90)
+    scada.days(2, 3)
+    scada.night()
+    Path("scada/old.csv").unlink()
+    words = (word for name in ("T1", "T2", "T3", "T4") for word in ("--forget", name))
+    printed = cli("monitor", "heat.yaml", "--now", scada.now, *words)
+    assert "ALARM WITHDRAWN T3" in printed.stdout
+    assert "--forget T4: these specs have no such turbine" in printed.stderr
+    as_whole(scada.night(), "heat.yaml")
+
+
 @pytest.mark.parametrize(("repeats", "verdict"), [("first", "ALARM"), ("last", "OK")])
 def test_a_correction_in_a_later_file(scada, as_whole, repeats, verdict):
     scada.edit(source=scada.spec["source"] | {"repeats": repeats})
@@ -160,6 +208,16 @@ def test_a_moved_folder_costs_nothing_and_another_site_is_refused(scada, worked,
     assert "seems to be another site" in scada.night().json["errors"][0]
     scada.edit(source=scada.spec["source"] | {"path": "third"})
     as_whole(scada.night(), whole)
+
+
+def test_a_move_at_which_nothing_is_recognised_is_warned_of(scada):
+    scada.day(1)
+    scada.night()
+    shutil.move("scada/01.csv", ".")
+    scada.day(2)
+    shutil.move("scada", "other")
+    scada.edit(source=scada.spec["source"] | {"path": "other"})
+    assert "none of the data that was read before" in scada.night().json["warnings"][0]
 
 
 def test_a_new_zone_is_refused_once_files_are_gone(fleet, write, as_whole):

@@ -50,4 +50,6 @@ def parsed_time(time: str | datetime, flag: str) -> datetime:
             return parsed
     except ValueError:
         pass
-    raise InputError(f"{flag} {time}: is no time. Give an ISO date such as 2026-03-01, or 2026-03-01T06:00Z.")
+    raise InputError(
+        f"{flag} {time}: is no time between 1900 and 9000. Give an ISO date such as 2026-03-01, or 2026-03-01T06:00Z."
+    )

@@ -26,6 +26,7 @@ def monitor(
     *specs: SpecLike,
     notify: str | Sequence[str] = (),
     now: str | datetime | None = None,
+    forget: str | Sequence[str] = (),
     jobs: int = 1,
     scheduler: str | None = None,
     store: Location = None,
@@ -37,9 +38,13 @@ def monitor(
 
     A spec or an asset that fails is listed under "errors", and the others go on. The news counts as told once `show`
     has returned and the digest has gone to the `notify` URLs. Until then, every call returns it again.
+    Of the turbines in `forget`, all data is dropped that is no longer in the source.
     """
     if not specs:
         raise InputError("give at least one spec to monitor.")
+    if any("://" in str(spec) for spec in specs if not isinstance(spec, Mapping)):  # it may hold a secret
+        raise InputError("a URL is given in place of a spec. Put --notify before each URL.")
+    forget = [forget] if isinstance(forget, str) else forget
     time = datetime.now().astimezone() if now is None else parsed_time(now, "--now")
     time = time if time.tzinfo else time.replace(tzinfo=UTC)
     catalog = Catalog(registry)
@@ -49,7 +54,7 @@ def monitor(
         opened = stack.enter_context(open_store(store, create=True))
         nights: list[Night] = []
         for spec in _each_once(specs):
-            nights.append(night := _night(spec, catalog, opened, time, workers, nights, stack))
+            nights.append(night := _night(spec, catalog, opened, time, workers, forget, nights, stack))
             if isinstance(night.errors.get(""), WorkersLost):
                 workers = Workers(show_progress=progress)
         with opened.database.transaction() as connection:
@@ -60,6 +65,8 @@ def monitor(
                 for number, found in untold_news(connection, night.run, night.name).items()
             }
         result = _result(opened, nights, [news for news, _ in untold.values()])
+        for asset in sorted(set(forget).difference(*(night.forgotten for night in nights))):
+            result.json["warnings"].append(f"--forget {asset}: these specs have no such turbine.")
         if show:
             show(result)
         try:
@@ -99,7 +106,14 @@ def _each_once(specs: Sequence[SpecLike]) -> Iterator[SpecLike]:
 
 
 def _night(
-    spec: SpecLike, catalog: Catalog, store: Store, now: datetime, workers: Workers, done: list[Night], held: ExitStack
+    spec: SpecLike,
+    catalog: Catalog,
+    store: Store,
+    now: datetime,
+    workers: Workers,
+    forget: Sequence[str],
+    done: list[Night],
+    held: ExitStack,
 ) -> Night:
     """The spec's lock is `held` until its news is told. A night that could not take it has no `run`."""
     file = None if isinstance(spec, Mapping) else str(Path(spec).resolve())
@@ -129,7 +143,7 @@ def _night(
             night.run, night.errors[""] = None, locks.Busy("another process is monitoring it. This one left it alone.")
             return night
         if isinstance(plan, Plan):
-            night.work(plan, workers)
+            night.work(plan, workers, forget)
         else:
             night.fail(plan)
     return night

@@ -26,6 +26,12 @@ from turbinedx.cli.output import MOST_MESSAGES, say, say_json, warn, warn_all
     help="Send the news to this Apprise URL. Default: TURBINEDX_NOTIFY.",
 )
 @click.option("--now", metavar="TIME", help="Take this ISO time in place of the clock's.")
+@click.option(
+    "--forget",
+    metavar="TURBINE",
+    multiple=True,
+    help="Drop its archived data for good, and keep only what is in files.",
+)
 @json_option
 @jobs_options
 @store_option

@@ -1,11 +1,15 @@
 """What is kept of a source, so that its files may be archived."""
 
 import json
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple, TypedDict
 
-from turbinedx.data.clock import Clock
+import numpy as np
+
+from turbinedx.data.clock import EPOCH, Clock
 from turbinedx.data.settings import aliases
 from turbinedx.data.types import Floats
 from turbinedx.engine.asset import Data
@@ -19,6 +23,8 @@ from turbinedx.store.shelf import Shelf
 
 ROWS = ""  # in place of a column, for a change to the rows themselves
 RECENT_TIMES = 50
+AHEAD_S = 86400.0  # a row further ahead of the clock has a wrong date
+LEAP_S = 30 * 86400.0
 NEW_HISTORY = "give the spec another name, which starts a new history and learns its baselines again"
 
 Span = tuple[float, float]
@@ -41,9 +47,16 @@ class Feed(TypedDict):
     clock: tuple[Any, Any]
     last: float
     recent: list[float]  # the latest times that have a value
+    leap: Span | None  # the times around the latest long gap between them
+    filled: dict[str, float]  # by column of a table, the time of its latest value
     changed: dict[str, Change]
     fresh: list[Span]
     index: Any  # the archive's own
+
+
+def on_clock(now: datetime, clock: Clock) -> float:
+    """Data with no zone is taken to keep the time that `now` is written in."""
+    return now.timestamp() if clock.kind == "utc" else (now.replace(tzinfo=None) - EPOCH).total_seconds()
 
 
 def fingerprint(component: Component, *leave_out: str) -> str:
@@ -59,8 +72,8 @@ class Archive(ABC):
     So a night that is cut short only finds some of its data again.
     """
 
-    def __init__(self, plan: Plan, shelf: Shelf, context: Context) -> None:
-        self.plan, self.shelf, self.context = plan, shelf, context
+    def __init__(self, plan: Plan, shelf: Shelf, context: Context, now: datetime) -> None:
+        self.plan, self.shelf, self.context, self.now = plan, shelf, context, now
         self.feeds: dict[str, Feed] = shelf.indexes("feed")
         for feed in self.feeds.values():
             feed["changed"] = {column: Change(*change) for column, change in feed["changed"].items()}
@@ -69,14 +82,38 @@ class Archive(ABC):
         self.reach = max((feed["last"] for feed in self.feeds.values()), default=None)  # before this night
         self.path = plan.resolved["source"].get("path")
         self.moved = self.known.get("path", self.path) != self.path
+        self.recognised = False  # whether any data is known to be as it was
         context.memory = self.known.setdefault("memory", {})
 
     def collect(self, workers: Workers) -> None:
         self._collect(workers)
-        if self.moved:
+        if self.moved and self.recognised:
             self.context.note(f"the source has moved to {self.path}, and its data is recognised by content")
+        elif self.moved:
+            self.context.warn(
+                f"the source has moved to {self.path}, which has none of the data that was read before. It is taken "
+                "to be the same site"
+            )
         self.shelf.put_index("source", "", self.known | {"path": self.path})
         self.shelf.commit()
+
+    def drop(self, asset: str) -> None:
+        self._drop_data(asset)
+        self.shelf.drop("feed", asset)
+        for unit, head in self.shelf.indexes("head").items():
+            if asset in head["taken"]:  # its checkpoints are void, even if it comes back
+                self.shelf.put_index("head", unit, head | {"made": head["made"] | {"dropped": asset}})
+        del self.feeds[asset]
+
+    def forget(self, asset: str) -> None:
+        """Drop all that is kept of an asset, and have the source deliver what it still has."""
+        self.drop(asset)
+        self.known["memory"].pop(asset, None)
+        self.shelf.put_index("source", "", self.known)
+        self.shelf.commit()
+
+    @abstractmethod
+    def _drop_data(self, asset: str) -> None: ...
 
     @abstractmethod
     def _collect(self, workers: Workers) -> None: ...
@@ -93,8 +130,9 @@ class Archive(ABC):
         if asset not in self.feeds:
             why = "" if self.reach is None else f"{asset} is new"
             fresh = [] if self.reach is None else [(self.reach, float("inf"))]
+            changed = {ROWS: Change(first, why)}
             self.feeds[asset] = Feed(
-                clock=("", ""), last=first, recent=[], changed={ROWS: Change(first, why)}, fresh=fresh, index=None
+                clock=("", ""), last=first, recent=[], leap=None, filled={}, changed=changed, fresh=fresh, index=None
             )
             if why:
                 self.context.note(f"{why}, and its baselines are learnt from {clock.show(first)} on")
@@ -105,12 +143,22 @@ class Archive(ABC):
         """`times` are the latest that have a value."""
         feed = self.feeds[asset]
         earlier = [time for time in feed["recent"] if not len(times) or time < times[0]]
+        joined = np.r_[earlier[-1:], times]
+        if (leaps := np.flatnonzero(np.diff(joined) > LEAP_S)).size:
+            feed["leap"] = float(joined[leaps[-1]]), float(joined[leaps[-1] + 1])
+        elif feed["leap"] and len(times) and feed["leap"][1] >= times[0]:
+            feed["leap"] = None
         feed["recent"] = [*earlier, *times[-RECENT_TIMES:].tolist()][-RECENT_TIMES:]
         self.shelf.put_index("feed", asset, feed)
         self.shelf.commit()
 
-    def _check_same_site(self, asset: str, compared: int, differing: int) -> None:
-        if self.moved and 2 * differing > compared:
+    def _latest_plausible(self, clock: Clock) -> float:
+        return on_clock(self.now, clock) + AHEAD_S if clock.dated else math.inf
+
+    def _check_same_site(self, asset: str, compared: int, differing: int, stored: int) -> None:
+        """Of the `stored` rows, those `compared` are there again. A few that differ are a correction."""
+        self.recognised |= 2 * differing < compared
+        if self.moved and not self.recognised and 4 * differing > stored:
             raise InputError(
                 f"{self.path} has other data for {asset} than {self.known['path']} had, so it seems to be another "
                 f"site. To monitor it, {NEW_HISTORY}. If it is a correction, put it at the old path."

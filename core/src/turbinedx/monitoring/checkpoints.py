@@ -62,6 +62,8 @@ def made_with(plan: Plan) -> dict[str, Any]:
 
 
 def why_remade(old: dict[str, Any], new: dict[str, Any]) -> str:
+    if "dropped" in old:
+        return f"what was kept of {old['dropped']} is gone"
     for package, version in new["code"].items():
         if old["code"].get(package, version) != version:
             return f"{package} is now {version}, and was {old['code'][package]}"

@@ -1,20 +1,19 @@
 """What needs attention although no detector raised it: a stopped feed, a date that has come near, a failure."""
 
 import statistics
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import datetime
 from itertools import pairwise
 from typing import Any, TypedDict
 
-from turbinedx.data.clock import EPOCH, SECONDS, Clock
+from turbinedx.data.clock import SECONDS, Clock
 from turbinedx.data.documents import Document, Forecast, ShownTime
 from turbinedx.data.periods import seconds_of
-from turbinedx.data.wording import moment, number
-from turbinedx.monitoring.archive import Feed
+from turbinedx.data.wording import listed, moment, number
+from turbinedx.monitoring.archive import AHEAD_S, Feed, on_clock
 from turbinedx.verdict import STALE_AFTER, STALE_STEPS, maintain_by
 
 STALE, NO_LIFE, DUE, FAILED = "stale-data", "no-life-left", "maintenance-due", "failed"
-AHEAD_S = 86400.0  # a row further ahead of the clock has a wrong date, and does not show that the feed is alive
 DUE_UNTIL = 2.0  # times the notice, so that a date which wavers around it is told once
 
 
@@ -26,18 +25,14 @@ class Condition(TypedDict):
     message: str
 
 
-def on_clock(now: datetime, clock: Clock) -> float:
-    """Data with no zone is taken to keep the time that `now` is written in."""
-    return now.timestamp() if clock.kind == "utc" else (now.replace(tzinfo=None) - EPOCH).total_seconds()
-
-
 def own_setting(spec: Mapping[str, Any], asset: str, key: str) -> Any:
     return spec.get("assets", {}).get(asset, {}).get(key, spec.get(key))
 
 
 def conditions(
-    document: Document, feeds: Mapping[str, Feed], now: datetime, before: list[Condition]
+    document: Document, feeds: Mapping[str, Feed], read: Collection[str], now: datetime, before: list[Condition]
 ) -> list[Condition]:
+    """`read` are the columns that the stages use."""
     spec, found = document["provenance"]["spec"], []
     if document["error"]:
         found.append(Condition(asset="", kind=FAILED, severity=None, time=None, message=document["error"]))
@@ -47,7 +42,7 @@ def conditions(
         if about["error"]
     ]
     for asset, feed in feeds.items():
-        found += _stale(asset, feed, own_setting(spec, asset, "expect_every"), now)
+        found += _stale(asset, feed, read, own_setting(spec, asset, "expect_every"), now)
     units = {about["asset"]: about["time_unit"] for about in document["assets"]}
     for asset, forecast in {forecast["asset"]: forecast for forecast in document["forecasts"]}.items():
         told = [each for each in before if each["asset"] == asset and each["kind"] in (DUE, NO_LIFE)]
@@ -55,7 +50,7 @@ def conditions(
     return found
 
 
-def _stale(asset: str, feed: Feed, expected: str | None, now: datetime) -> Iterator[Condition]:
+def _stale(asset: str, feed: Feed, read: Collection[str], expected: str | None, now: datetime) -> Iterator[Condition]:
     clock = Clock(*feed["clock"])
     if not clock.dated:
         return
@@ -63,12 +58,21 @@ def _stale(asset: str, feed: Feed, expected: str | None, now: datetime) -> Itera
     times = [each for each in feed["recent"] if each <= time + AHEAD_S]
     usual = statistics.median([after - before for before, after in pairwise(times)] or [0.0])
     limit = seconds_of(expected) if expected else max(STALE_STEPS * usual, STALE_AFTER.total_seconds())
-    if times and time - times[-1] > limit:
-        last = clock.show(times[-1])
+    used = {name: last for name, last in feed["filled"].items() if name in read}
+    every = f"and some is expected every {expected or f'{number(limit / 86400, 2)} d'}"
+    if feed["leap"] and feed["leap"][0] <= time + AHEAD_S < feed["leap"][1]:
+        last, wrong = feed["leap"]
         message = (
-            f"no data since {moment(last)}, and some is expected every {expected or f'{number(limit / 86400, 2)} d'}"
+            f"its data leaps from {moment(clock.show(last))} to {moment(clock.show(wrong))}, which is ahead of the "
+            "clock, so its verdict is in doubt. Correct or remove that file"
         )
-        yield Condition(asset=asset, kind=STALE, severity="warning", time=last, message=message)
+    elif times and time - (last := times[-1]) > limit:
+        message = f"no data since {moment(clock.show(last))}, {every}"
+    elif used and time - (last := max(used.values())) > limit:
+        message = f"no value of {listed(sorted(used))} since {moment(clock.show(last))}, {every}"
+    else:
+        return
+    yield Condition(asset=asset, kind=STALE, severity="warning", time=clock.show(last), message=message)
 
 
 def _life(forecast: Forecast, notice: float, unit: str | None, now: datetime, told: list[Condition]) -> list[Condition]:

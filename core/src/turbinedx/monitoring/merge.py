@@ -18,6 +18,7 @@ from turbinedx.data.types import Floats, Indices, Mask
 
 STRAY_S = 180 * 86400.0  # a few rows so far from the rest of their file had a wrong date
 STRAY_SHARE = 0.1
+FOLLOWS_S = 2 * 86400.0  # rows that begin within this of the old ones continue them, however alike they are
 
 
 def file_number(name: str) -> int:
@@ -33,10 +34,12 @@ def counting(kept: Table) -> Mask:
 def without_redelivered(old: Table, new: Table) -> Table:
     """The old rows that stay beside a new version of their files.
 
-    Rows before or after what a file now holds were archived. Those missing from its middle were taken out.
+    Rows before or after what a file now holds were archived, unless their dates were wrong. Those missing from its
+    middle were taken out.
     """
     files, left, gone = old.arrays["file"], old.arrays["left"].copy(), np.zeros(len(old), bool)
     delivered, again = _by_file(new.arrays["file"]), np.flatnonzero(np.isin(files, new.arrays["file"]))
+    elsewhere = np.delete(old.times, again) if len(again) else old.times  # the times that other files have
     for file, positions in _by_file(files[again]).items():
         rows, times = again[positions], new.times[delivered[file]]
         gone[rows] = np.isin(old.times[rows], times)
@@ -49,6 +52,9 @@ def without_redelivered(old: Table, new: Table) -> Table:
             for side, edge in ((before, times[0]), (after, times[-1])):
                 few = 0 < len(side) <= max(1, STRAY_SHARE * len(own))
                 gone[side] = few and np.abs(old.times[side] - edge).min() > STRAY_S
+        elif len(own) == len(times) and not 0 < times[0] - was[-1] <= FOLLOWS_S:
+            gone[own] |= same_values(old.take(own), new.take(delivered[file]))
+        gone[own] |= np.isin(was, elsewhere)
         left[own] = True
     return replace(old, arrays={"file": files, "left": left}).take(~gone)
 
@@ -89,6 +95,18 @@ def difference(old: Table, new: Table) -> Difference:
         if differs.any():
             changed[name] = differs
     return Difference(~matched, dict(sorted(changed.items())), removed)
+
+
+def unlike(one: Table, other: Table) -> Mask:
+    """Which rows differ in their values, of two tables of one length."""
+    places = np.arange(len(one), dtype=float)
+    return difference(replace(one, times=places), replace(other, times=places)).any
+
+
+def same_values(one: Table, other: Table) -> bool:
+    """Whether these are the same measurements, whatever their times. Constant rows may be alike by chance."""
+    telling = len(one) == 1 or any(one.frame.nunique() > 1)
+    return len(one) == len(other) and telling and not unlike(one, other).any()
 
 
 def spans(times: Floats, marked: Mask) -> list[tuple[float, float]]:

@@ -2,6 +2,7 @@
 
 import os
 import traceback
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -41,9 +42,10 @@ class Night:
     warnings: list[str] = field(default_factory=list)
     errors: dict[str, TurbinedxError] = field(default_factory=dict)
     recomputed: list[Recomputed] = field(default_factory=list)
+    forgotten: set[str] = field(default_factory=set)
     worked: bool = False  # whether any asset is up to date
 
-    def work(self, plan: Plan, workers: Workers) -> None:
+    def work(self, plan: Plan, workers: Workers, forget: Collection[str]) -> None:
         others = self.store.runs(runs.c.kind == "monitor")
         self.run = next((run["run"] for run in others if run["name"] == self.name), None)
         with writing(self.store, plan, "monitor", self.run) as writer:
@@ -54,7 +56,12 @@ class Night:
             kind = RecordArchive if isinstance(plan.source, RecordSource) else RowArchive
             made = {}
             try:
-                self._update(kind(plan, Shelf(self.store.database, writer.run), context), writer, workers, others)
+                archive = kind(plan, Shelf(self.store.database, writer.run), context, self.now)
+                for asset in sorted(archive.feeds.keys() & forget):
+                    archive.forget(asset)
+                    self.forgotten.add(asset)
+                    context.note(f"what was kept of {asset} is forgotten, and only files that are still there count")
+                self._update(archive, writer, workers, others)
                 simulated = plan.spec.simulated or plan.source.simulated
                 made = {
                     "spec": plan.resolved,

@@ -8,10 +8,12 @@ from typing import Any, cast
 
 import sqlalchemy as sa
 
+from turbinedx.data.clock import Clock
 from turbinedx.data.documents import Ack, Document, Event, News
 from turbinedx.data.wording import moment
 from turbinedx.monitoring.acks import covers, end_ack, has_passed, standing_acks
-from turbinedx.monitoring.conditions import DUE, FAILED, NO_LIFE, STALE, Condition, conditions
+from turbinedx.monitoring.archive import on_clock
+from turbinedx.monitoring.conditions import DUE, FAILED, NO_LIFE, STALE, Condition, conditions, own_setting
 from turbinedx.monitoring.news import Item, Known, compare
 from turbinedx.monitoring.passes import FARM
 from turbinedx.store import tables
@@ -56,7 +58,8 @@ class Knowledge:
 def find_news(connection: sa.Connection, shelf: Shelf, document: Document, now: datetime) -> Knowledge:
     """Add the news to the outbox. The caller's transaction also stores the new knowledge."""
     before, untold = Knowledge.of(shelf), shelf.index("untold") or {"edited": [], "fresh": {}}
-    after = Knowledge([], conditions(document, shelf.indexes("feed"), now, before.conditions))
+    read = {name for head in shelf.indexes("head").values() for name in head["read"]}
+    after = Knowledge([], conditions(document, shelf.indexes("feed"), read, now, before.conditions))
     by_asset: dict[str, tuple[list[Known], list[Event]]] = defaultdict(lambda: ([], []))
     for known in before.events:
         by_asset[known.event["asset"]][0].append(known)
@@ -73,7 +76,7 @@ def find_news(connection: sa.Connection, shelf: Shelf, document: Document, now: 
         after.events += known_now
         rows += [_of_event(item, events, _unit(document)) for item in items]
     rows += _of_conditions(before.conditions, after.conditions)
-    rows += _reminders(connection, shelf.run, after, rows, now)
+    rows += _reminders(connection, document, after, rows, now)
     insert_rows(connection, tables.news, rows, run=shelf.run, found=real_time())
     events_known = [[known.event, known.told, known.withdrawn] for known in after.events]
     shelf.put_index("known", "", {"events": events_known, "conditions": after.conditions})
@@ -116,11 +119,10 @@ def _of_event(item: Item, events: Sequence[Event], unit: str | None) -> dict[str
         message = f"{event['title']} since {start} ({event['latest'] or event['message']})"
     else:
         message = f"{event['title']} from {start} to {end}, now over ({event['message']})"
-    lesser = (
-        e for e in events if e["end"] is None and (e["detector"], e["subject"]) == (event["detector"], event["subject"])
-    )
-    if change in ("cleared", "withdrawn") and (left := next(lesser, None)):
-        message += f"; its {left['severity']} is still open"
+    thing = event["detector"], event["subject"]
+    still_open = {e["severity"] for e in events if e["end"] is None and (e["detector"], e["subject"]) == thing}
+    if change in ("cleared", "withdrawn") and event["severity"] == "alarm" and still_open == {"warning"}:
+        message += "; its warning is still open"
     return {**event, "change": change, "message": message}
 
 
@@ -136,11 +138,11 @@ def _of_conditions(before: list[Condition], after: list[Condition]) -> Iterator[
 
 
 def _reminders(
-    connection: sa.Connection, run: int, now_known: Knowledge, news: list[dict[str, Any]], now: datetime
+    connection: sa.Connection, document: Document, now_known: Knowledge, news: list[dict[str, Any]], now: datetime
 ) -> list[dict[str, Any]]:
     """End the acknowledgements whose time is up, and tell again of what they covered."""
     found: list[dict[str, Any]] = []
-    acks: list[Ack] = standing_acks(connection, run)
+    acks = standing_acks(connection, document["run"])
     lasting = [ack for ack in acks if not has_passed(ack["until"], now)]
     for ack in acks:
         covered = now_known.gravest_under(ack)
@@ -149,6 +151,18 @@ def _reminders(
             end_ack(connection, ack, real_time(), "its date")
             if covered and not changes & set(PAGING) and not any(covers(other, covered) for other in lasting):
                 found.append(reminder(covered, f"{ack['who']} acknowledged it only until {ack['until']}"))
-        elif ack["until"] is None and (not covered or {"raised", "cleared"} <= changes):
+        elif any(covers(ack, row) and _ended_by_maintenance(row, document, now) for row in news):
+            end_ack(connection, ack, real_time(), "maintenance")
+        elif ack["until"] is None and (not covered or ("cleared" in changes and changes & set(PAGING))):
             end_ack(connection, ack, real_time(), "the end of the event")
+        elif ack["until"] is None and covered and covered["severity"] != ack["severity"]:
+            connection.execute(tables.acks.update().where(tables.acks.c.id == ack["id"]).values(severity="warning"))
     return found
+
+
+def _ended_by_maintenance(news: Mapping[str, Any], document: Document, now: datetime) -> bool:
+    if news["change"] not in ("cleared", "withdrawn") or not isinstance(news["time"], str) or "start_s" not in news:
+        return False
+    spec, clock = document["provenance"]["spec"], Clock("utc" if news["time"].endswith("Z") else "local")
+    dates = [*spec["maintenance"], *own_setting(spec, news["asset"], "maintenance")]
+    return any(news["start_s"] < clock.parse(date) <= on_clock(now, clock) for date in dates)

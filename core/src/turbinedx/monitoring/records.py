@@ -8,6 +8,7 @@ import numpy as np
 
 from turbinedx.data.clock import Clock
 from turbinedx.data.codec import encode
+from turbinedx.data.record import RecordRef
 from turbinedx.engine.asset import Data, failure
 from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.reading import Held
@@ -27,14 +28,10 @@ class RecordArchive(Archive):
         with placing_errors(self.plan, "source", self.context):
             listed = self.plan.source.index(self.context)
         assets = [*listed, *sorted(self.feeds.keys() - listed.keys())]
-        indexes = {asset: feed["index"] for asset, feed in self.feeds.items()}
-        updates = (
-            Update(self.plan.for_asset(asset), self.shelf, asset, indexes.get(asset), listed.get(asset, []))
-            for asset in assets
-        )
+        updates = (self._update(asset, listed.get(asset, [])) for asset in assets)
         framed = []
         for update in self._after(updates, Update.reading, len(assets), workers):
-            self._check_same_site(update.asset, update.compared, update.differing)
+            self._check_same_site(update.asset, update.compared, update.differing, len(update.old))
             if update.recipe["framer"]:
                 framed.append(update)
             else:
@@ -55,6 +52,18 @@ class RecordArchive(Archive):
             for reading in readings[max(whole - start, 0) :]:
                 reading.cut, reading.unfinished = entries[reading.row].cut, entries[reading.row].unfinished
             yield Held(readings, framer), min(stop, whole)
+
+    def _update(self, asset: str, refs: Sequence[RecordRef]) -> Update:
+        feed = self.feeds.get(asset)
+        index, latest = (feed["index"], self._latest_plausible(self.clock(asset))) if feed else (None, math.inf)
+        return Update(self.plan.for_asset(asset), self.shelf, asset, index, refs, latest)
+
+    def _drop_data(self, asset: str) -> None:
+        index = self.feeds[asset]["index"]
+        for entry in index["entries"]:
+            self.shelf.drop("record", f"{asset}/{Entry(*entry).number}")
+        for position in index["snapshots"]:
+            self.shelf.drop("framing", f"{asset}/{position}")
 
     def _after(
         self, updates: Iterable[Update], job_of: Callable[[Update], Job], count: int, workers: Workers
@@ -77,7 +86,10 @@ class RecordArchive(Archive):
                 self.failures[update.asset] = done.failure
             else:
                 update.take(done)
-                yield update
+                if reused := update.names_reused():
+                    self.failures[update.asset] = failure("", update.asset, reused)
+                else:
+                    yield update
 
     def _keep(self, update: Update) -> None:
         asset, old, new = update.asset, update.old, update.entries

@@ -61,7 +61,7 @@ class Replay:
         with self.shelf.writing() as connection:
             for key, result in failed.items():
                 self.writer.save_part(connection, replace(result, key=key))
-            if self.failures.keys() < set(assets):
+            if not self.failures or self.failures.keys() < set(assets):
                 parts = {"source", *failed, *(key for head in self.heads.values() for key in head["parts"])}
                 self.writer.keep_only(connection, parts)
 

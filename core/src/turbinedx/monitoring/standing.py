@@ -9,7 +9,8 @@ from turbinedx.data.documents import Ack, Asset, Document, Monitored, SiteDocume
 from turbinedx.data.periods import seconds_of
 from turbinedx.data.wording import moment
 from turbinedx.monitoring.acks import covers, in_words, standing_acks
-from turbinedx.monitoring.conditions import STALE, on_clock
+from turbinedx.monitoring.archive import on_clock
+from turbinedx.monitoring.conditions import STALE
 from turbinedx.monitoring.outbox import Knowledge
 from turbinedx.store.documents import JSON_FORMAT, read_document
 from turbinedx.store.reader import Store
@@ -78,6 +79,6 @@ def _lapse(finished: str | None, expected: str | None) -> str:
     """A monitor that has stopped finds nothing, and that must not read as OK."""
     if finished is None:
         return "monitor has not yet finished this spec"
-    allowed = max(STALE_AFTER, timedelta(seconds=seconds_of(expected or "0 s")))
-    late = datetime.now(UTC) - datetime.fromisoformat(finished) > allowed
+    allowed = max(STALE_AFTER.total_seconds(), seconds_of(expected or "0 s"))
+    late = (datetime.now(UTC) - datetime.fromisoformat(finished)).total_seconds() > allowed
     return f"monitor has not finished this spec since {moment(finished)}" if late else ""

@@ -58,9 +58,12 @@ class Update:
     """`entries` become the asset's new list, as the jobs `reading` and `framing` are done and their results taken.
 
     `read` has the new readings by row. `snapshots` has those to keep, with no data for one that is stored.
+    A record that is gone is not kept if it is the last, and dated after the `latest` plausible time.
     """
 
-    def __init__(self, plan: Plan, shelf: Shelf, asset: str, index: Any, refs: Sequence[RecordRef]) -> None:
+    def __init__(
+        self, plan: Plan, shelf: Shelf, asset: str, index: Any, refs: Sequence[RecordRef], latest: float
+    ) -> None:
         self.plan, self.shelf, self.asset, self.recipe = plan, shelf, asset, recipe(plan)
         self.index = index or {"recipe": self.recipe, "entries": [], "snapshots": [], "gone": 0}
         self.old = [Entry(*each) for each in self.index["entries"]]
@@ -69,6 +72,8 @@ class Update:
         # A simulation archives nothing, and a file that was never whole has given nothing.
         waiting = {id(entry) for entry in self.old[settled(self.old) :] if entry.cut or self.recipe["framer"]}
         slots = [(entry, ref) for entry, ref in slots if ref or not (plan.source.simulated or id(entry) in waiting)]
+        while refs and slots[-1][0] and not slots[-1][1] and (slots[-1][0].time or 0) > latest:
+            slots.pop()
         numbers = itertools.count(max((entry.number for entry in self.old), default=-1) + 1)
         self.entries = [replace(entry) if entry else Entry(next(numbers)) for entry, _ in slots]
         self.refs, self.new = [ref for _, ref in slots], {row for row, (entry, _) in enumerate(slots) if not entry}
@@ -78,6 +83,7 @@ class Update:
         self.snapshots: dict[int, bytes] = {}
         self.compared = sum(bool(entry and entry.digest and ref) for entry, ref in slots)  # known, and still there
         self.differing = 0
+        self.replaced: list[str] = []  # records with no date of their own, whose data is other than it was
 
     def reading(self) -> Job:
         """Records that a frame extractor has yet to see are left to `framing`."""
@@ -136,6 +142,8 @@ class Update:
                 continue
             if entry.digest and not self.new_source and row not in self.read:
                 self.differing += entry.digest != reading.digest
+                if entry.digest != reading.digest and entry.time == reading.time and not reading.clock.dated:
+                    self.replaced += [] if entry.unfinished else [entry.key]
             reading.frames = frames.get(row, reading.frames)
             self.read[row] = reading
             entry.stamp, entry.digest, entry.problem = reading.stamp, reading.digest, reading.problem
@@ -143,6 +151,17 @@ class Update:
             entry.time = reading.time if reading.digest else None
             seeded = any(log.get("seeded") for key, log in reading.logs.items() if key != "source")
             entry.drawn = self._draw(row) if seeded else ""
+
+    def names_reused(self) -> InputError | None:
+        """When a logger's counter starts again, its records would pass for corrections, and replace the baseline."""
+        returned = self.gone < self.index["gone"]
+        if not (self.replaced and (returned or 2 * len(self.replaced) > self.compared)):
+            return None
+        return InputError(
+            f"{self.replaced[0]} has other data than the earlier record of that name, and no date to tell them apart. "
+            "Nothing is lost. If the numbering has started again, give the new files later numbers. If they are "
+            f"corrections, run monitor once with --forget {self.asset}, which learns its baselines again."
+        )
 
     def first_change(self) -> int | None:
         pairs = itertools.zip_longest(*([entry.content for entry in each] for each in (self.old, self.entries)))
