@@ -46,8 +46,9 @@ provides:
     filter/genetic-paper, model/dfig, model/dfig-2mw, model/dfig-paper, optimiser/bsas, resampler/genetic,
     source/simulate-dfig]
   classic: [
-    detector/threshold, feature/band-levels, feature/time-domain, filter/auxiliary, filter/bootstrap, filter/kalman,
-    filter/liu-west, model/degradation, model/exponential, model/growth, model/linear-gaussian, resampler/multinomial,
+    detector/threshold, feature/band-levels, feature/time-domain, filter/auxiliary, filter/bootstrap, filter/guided,
+    filter/kalman, filter/liu-west, filter/ukf,
+    model/degradation, model/exponential, model/growth, model/linear-gaussian, resampler/multinomial,
     resampler/regularised, resampler/residual, resampler/ssp, resampler/stratified, resampler/systematic,
     source/simulate]
   epf: [

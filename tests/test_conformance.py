@@ -26,6 +26,7 @@ from turbinedx.plugin import (
 from turbinedx.testing import ConformanceError, check
 from turbinedx.testing.probes import ProbeModel
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BUILT_IN = [f"{entry.role}/{entry.name}" for entry in turbinedx.plugins().itertuples() if not entry.preset]
 
 

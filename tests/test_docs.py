@@ -102,5 +102,10 @@ def test_the_tutorial(cli, write):
     printed = follow("plugins.md", cli, write)
     assert re.search(r"^bootstrap, particles=20 +\d", printed, re.MULTILINE)
     assert re.search(r"^tempered, particles=20 +\d", printed, re.MULTILINE)
+    assert re.search(r"^filter/toward +ok +corrects for its proposal", printed, re.MULTILINE)
     assert Path("side-by-side.html").exists()
     assert "unbalance: high since" in printed
+
+
+def test_tracking(cli, write):
+    assert "noise_variance: [[1, 0], [0, " in follow("tracking.md", cli, write)

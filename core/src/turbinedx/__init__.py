@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from turbinedx.api.evaluate import evaluate
     from turbinedx.api.examples import init
     from turbinedx.api.export import export
+    from turbinedx.api.fit import fit
     from turbinedx.api.inspect import inspect
     from turbinedx.api.monitor import monitor
     from turbinedx.api.new_plugin import new_plugin
     from turbinedx.api.results import Results, delete, report, runs, show
     from turbinedx.api.run import check, run
     from turbinedx.api.site import Site, ack, status
+    from turbinedx.api.track import track
 
 # Loaded on first use, so that `turbinedx --help` need not wait for pandas.
 _MODULES = {
@@ -32,6 +34,7 @@ _MODULES = {
     "delete": "results",
     "evaluate": "evaluate",
     "export": "export",
+    "fit": "fit",
     "init": "examples",
     "inspect": "inspect",
     "monitor": "monitor",
@@ -42,6 +45,7 @@ _MODULES = {
     "runs": "results",
     "show": "results",
     "status": "site",
+    "track": "track",
 }
 
 __all__ = [
@@ -55,6 +59,7 @@ __all__ = [
     "delete",
     "evaluate",
     "export",
+    "fit",
     "init",
     "inspect",
     "monitor",
@@ -65,6 +70,7 @@ __all__ = [
     "runs",
     "show",
     "status",
+    "track",
 ]
 
 

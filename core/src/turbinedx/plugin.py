@@ -24,14 +24,15 @@ from turbinedx.data.state import RunningState
 from turbinedx.data.table import TRUTH, Column, Table, fold, match_column
 from turbinedx.data.types import Floats, Indices, Mask, State
 from turbinedx.errors import InputError, TurbinedxError, Unusable, unknown
-from turbinedx.roles.belief import Belief, Cloud, Gaussian, cumulative, locate, total_weight
+from turbinedx.roles.belief import Belief, Cloud, Gaussian, cumulative, locate, normal_log_density, total_weight
 from turbinedx.roles.component import Example, Variant
 from turbinedx.roles.context import Context, Severity
 from turbinedx.roles.detector import AssetDetector, Detector, FarmDetector
 from turbinedx.roles.feature import FarmExtractor, FeatureExtractor, FrameExtractor, RecordExtractor, TableExtractor
-from turbinedx.roles.filter import Filter, ParticleFilter, Step
-from turbinedx.roles.hooks import Notifier, hookimpl
-from turbinedx.roles.model import LinearForm, LinearModel, Remark, Row, StateModel, TrackReview, normal_log_density
+from turbinedx.roles.filter import Filter, GuidedFilter, ParticleFilter, Proposal, Step
+from turbinedx.roles.gaussian import GaussianModel, LinearForm, LinearModel
+from turbinedx.roles.hooks import Notifier, Smoother, hookimpl
+from turbinedx.roles.model import Remark, Row, StateModel, TrackReview
 from turbinedx.roles.opening import Opening, noise_of_changes
 from turbinedx.roles.optimiser import Optimiser, Optimum, Problem
 from turbinedx.roles.outlook import Horizon, Outlook
@@ -72,6 +73,8 @@ __all__ = [
     "Forecast",
     "FrameExtractor",
     "Gaussian",
+    "GaussianModel",
+    "GuidedFilter",
     "HeatMap",
     "Horizon",
     "IndexResampler",
@@ -92,6 +95,7 @@ __all__ = [
     "Period",
     "Points",
     "Problem",
+    "Proposal",
     "Record",
     "RecordExtractor",
     "RecordRef",
@@ -106,6 +110,7 @@ __all__ = [
     "Settings",
     "Severity",
     "Shaft",
+    "Smoother",
     "Source",
     "State",
     "StateModel",

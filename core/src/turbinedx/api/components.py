@@ -31,7 +31,7 @@ def plugins(name: str | None = None, *, registry: Location = None) -> pd.DataFra
 
 
 def conformance(name: str, registry: Location = None) -> list[Plain]:
-    """Each conformance check of the components that a name means, with why it failed if it did."""
+    """Each conformance check of the components that a name means, with why it failed or was skipped, or a note."""
     from turbinedx.testing.conformance import outcomes
 
     catalog = Catalog(registry)
@@ -39,9 +39,9 @@ def conformance(name: str, registry: Location = None) -> list[Plain]:
     if not components:
         raise InputError(f'"{name}" is a preset. Check the component that it uses.')
     return [
-        {"component": component, "check": check, "failure": failure}
+        {"component": component, **outcome._asdict()}
         for component in components
-        for check, failure in outcomes(component, catalog, {})
+        for outcome in outcomes(component, catalog, {})
     ]
 
 

@@ -18,7 +18,7 @@ from turbinedx.errors import InputError, unknown
 from turbinedx.store import tables
 from turbinedx.store.reader import open_store
 
-TABLES = ("features", "estimates", "events", "forecasts", "metrics", "statistics")
+TABLES = ("features", "estimates", "events", "forecasts", "metrics", "statistics", "posterior")
 EXCEL_ROWS, EXCEL_COLUMNS = 1_048_575, 16_384
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -36,8 +36,16 @@ def export(run: int, table: str, output: Location = None, *, store: Location = N
                 for index, use in enumerate(document["provenance"]["spec"]["detect"])
                 for (asset, _), series in opened.series(run, f"detect.{index}").items()
             ]
+        elif table == "posterior":
+            found = [series.frame for series in opened.series(run, table).values()] or [pd.DataFrame()]
         elif table in ("features", "estimates"):
-            found = [_series_frame(asset, series) for (asset, _), series in opened.series(run, table).items()]
+            later = opened.series(run, "smoothed") if table == "estimates" else {}
+            found = [
+                _series_frame(
+                    asset, series.add(dict(more.frame)) if (more := later.get((asset, "smoothed"))) else series
+                )
+                for (asset, _), series in opened.series(run, table).items()
+            ]
         else:
             found = [result_frame(document, table)]
     frame = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=["asset", "row", "time"])

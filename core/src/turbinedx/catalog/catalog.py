@@ -10,6 +10,7 @@ from turbinedx.catalog.discovery import Plugin, discover
 from turbinedx.catalog.registry import Registry
 from turbinedx.errors import InputError, unknown
 from turbinedx.roles.component import Component
+from turbinedx.roles.hooks import Smoother
 
 
 class Catalog:
@@ -64,6 +65,10 @@ class Catalog:
     def plugin_of(self, component: Component) -> Plugin | None:
         owners = self._owners.get((component.role, component.name))
         return owners[0][1] if owners else None
+
+    @property
+    def smoother(self) -> Smoother | None:
+        return next((plugin.smoother for plugin in self.plugins if plugin.smoother), None)
 
     def versions(self) -> dict[str, str]:
         """The version of each working plugin, by package."""

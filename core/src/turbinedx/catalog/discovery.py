@@ -41,6 +41,7 @@ class Plugin:
     components: list[type[Component]] = field(default_factory=list)
     presets: dict[tuple[str, str], Node] = field(default_factory=dict)
     commands: dict[str, click.Command] = field(default_factory=dict)
+    smoother: hooks.Smoother | None = None
     notifiers: list[hooks.Notifier] = field(default_factory=list)
 
 
@@ -113,6 +114,7 @@ def _register(plugin: Plugin, module: ModuleType) -> None:
         if not (isinstance(command, click.Command) and command.name):
             raise TurbinedxError(f"turbinedx_commands returned {command!r}. It must return click commands.")
     plugin.notifiers = [notifier for found in manager.hook.turbinedx_notifiers() for notifier in found]
+    plugin.smoother = next(iter(manager.hook.turbinedx_smoother()), None)
     plugin.components, plugin.commands = components, {command.name: command for command in commands}
 
 

@@ -28,11 +28,7 @@ def plugins(name: str | None, check: bool, schema: bool, as_json: bool, registry
         if name is None:
             raise click.UsageError("--check needs a NAME.")
         outcomes = components.conformance(name, registry)
-        lines = [
-            [o["component"], "FAILED" if o["failure"] else "ok", ": ".join(filter(None, [o["check"], o["failure"]]))]
-            for o in outcomes
-        ]
-        say_json(outcomes) if as_json else say(aligned(lines))
+        say_json(outcomes) if as_json else say(aligned(list(map(_outcome, outcomes))))
         sys.exit(any(outcome["failure"] for outcome in outcomes))
     found = turbinedx.plugins(name, registry=registry)
     if as_json:
@@ -53,6 +49,12 @@ def new_plugin(**arguments: Any) -> None:
     folder = turbinedx.new_plugin(**arguments)
     say(str(folder))
     warn(f"Next: pip install -e ./{folder}, then follow its README.")
+
+
+def _outcome(outcome: dict[str, Any]) -> list[str]:
+    words = {"failure": "FAILED", "note": "NOTE", "skipped": "skipped"}
+    kind = next((kind for kind in words if outcome[kind]), "")
+    return [outcome["component"], words.get(kind, "ok"), outcome["check"] + (f": {outcome[kind]}" if kind else "")]
 
 
 def _description(entry: dict[str, Any]) -> str:

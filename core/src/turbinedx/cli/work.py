@@ -66,6 +66,17 @@ def evaluate(**arguments: Any) -> None:
     _work(turbinedx.evaluate, (), **arguments)
 
 
+@click.command()
+@work_options
+@click.option("--free", metavar="KEY=LOW:HIGH", multiple=True, help="A setting of the model to fit, and its bounds.")
+@click.option("--optimiser", metavar="NAME", help="What searches for the peak. It may be YAML with settings.")
+@click.option("--posterior", is_flag=True, help="Also draw from the posterior, by particle Metropolis-Hastings.")
+@click.option("--iterations", default=4000, metavar="N", help="The length of that chain. Default: 4000.")
+def fit(**arguments: Any) -> None:
+    """Fit settings of the tracked model to the data, by maximum likelihood."""
+    _work(turbinedx.fit, (), **arguments)
+
+
 def _work(
     function: Callable[..., "turbinedx.Results"],
     fatal: tuple[str, ...],
@@ -102,4 +113,4 @@ def _work(
 
 
 def turbinedx_commands() -> list[click.Command]:
-    return [init, check, run, compare, evaluate]
+    return [init, check, run, compare, evaluate, fit]

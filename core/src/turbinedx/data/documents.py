@@ -74,6 +74,8 @@ class Asset(TypedDict, total=False):
     time_unit: str | None
     undecided: list[str]
     remark: str  # the model's, only where it describes the level's course
+    onset: ShownTime  # of damage, where `track.smooth` dates it
+    onset_row: int
     error: str | None
     verdict: str | None
     reasons: list[str]
@@ -175,6 +177,13 @@ class Document(TypedDict):
     lives: NotRequired[list[LifeSpan]]
     checkpoints: NotRequired[list[Checkpoint]]
     indicators: NotRequired[list[dict[str, Any]]]
+    # From `fit`, by the keys as they were typed.
+    fitted: NotRequired[dict[str, float]]
+    intervals: NotRequired[dict[str, list[float | None]]]  # None where it is open, up to the bound
+    log_likelihood: NotRequired[float]
+    log_likelihood_sd: NotRequired[float]
+    lines: NotRequired[list[str]]
+    posterior: NotRequired[dict[str, Any]]
     # From `monitor`: when it last `finished`, the time that it took as `now`, and the `spec` file.
     monitor: NotRequired[dict[str, Any]]
 

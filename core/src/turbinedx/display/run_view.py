@@ -6,12 +6,18 @@ from turbinedx.display.view import Grid, View
 
 
 def run_view(document: Document) -> View:
-    return View([], [_events(document), _forecasts(document), _metrics(document)])
+    return View([], [_onsets(document), _events(document), _forecasts(document), _metrics(document)])
 
 
 def _time(time: str | float | None, document: Document) -> str:
     unit = next((about["time_unit"] for about in document["assets"] if about["rows"]), None)
     return moment(time, unit=unit).removeprefix("time ")
+
+
+def _onsets(document: Document) -> Grid:
+    rows = [[a["asset"], str(a["onset_row"]), _time(a["onset"], document)] for a in document["assets"] if "onset" in a]
+    caption = "The smoothed level left its healthy range there. Slow damage may have begun earlier."
+    return Grid("Onset of damage, with hindsight", ["asset", "row", "time"], rows, caption)
 
 
 def _events(document: Document) -> Grid:

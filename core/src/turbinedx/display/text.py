@@ -7,7 +7,7 @@ from turbinedx.display.views import view_of
 from turbinedx.verdict import by_urgency, tally
 
 MOST_ASSETS = 25
-MOST_ROWS = {"run": 10, "monitor": 10, "evaluate": 60, "compare": 2000}
+MOST_ROWS = {"run": 10, "monitor": 10, "evaluate": 60, "compare": 2000, "fit": 2000}
 
 
 def summary(document: Document) -> str:
@@ -15,6 +15,7 @@ def summary(document: Document) -> str:
     view = view_of(document)
     blocks = [_verdicts(document) if document["kind"] in JUDGING else "\n".join(view.findings)]
     blocks += [_grid(grid, MOST_ROWS[document["kind"]]) for grid in view.grids if grid.in_terminal]
+    blocks.append(view.code)
     simulated = " The data is simulated." if document["simulated"] else ""
     error = f"\n{document['error']}" if document["error"] else ""
     blocks.append(f"Run {document['run']} ({document['name']}): {document['status']}.{simulated}{error}")

@@ -14,5 +14,8 @@ class Grid:
 
 @dataclass(frozen=True)
 class View:
+    """`code` is for the user to copy."""
+
     findings: list[str]
     grids: list[Grid]
+    code: str = ""

@@ -45,7 +45,8 @@ class Changes(RunningState):
 
 class LifeState(RunningState):
     opening: list[Row] = field(default_factory=list)  # kept until the model has enough of them
-    seen: int = 0  # observations among them
+    opened: list[Row] = field(default_factory=list)  # those among them from which the model can begin
+    seen: int = 0  # how many there are
     filter: Any = None  # the filter's state, once the opening rows are over
     memory: State = field(default_factory=dict)  # the model's
     remark: Remark | None = None  # the model's, after the latest row

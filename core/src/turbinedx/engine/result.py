@@ -51,6 +51,7 @@ class Result:
     asset: str = ""
     state: bytes | None = None
     series: Series = field(default_factory=dict)
+    revised: Series = field(default_factory=dict)  # whole series that later rows change
     assets: dict[str, Asset] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     forecasts: list[Forecast] = field(default_factory=list)

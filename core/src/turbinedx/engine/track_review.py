@@ -12,13 +12,13 @@ from turbinedx.data.table import TRUTH, Table
 from turbinedx.data.types import Floats
 from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.forecasting import ForecastState
+from turbinedx.engine.hindsight import Z_90, add_smoothed
 from turbinedx.engine.result import Result
 from turbinedx.engine.stage import metric
 from turbinedx.engine.tracking import Tracker
 from turbinedx.roles.model import TrackReview
 
 SAMPLE = 2000
-Z_90 = 1.645
 
 
 def conclude_track(tracker: Tracker, result: Result, features: Table, estimates: Table, rows: int) -> None:
@@ -46,6 +46,14 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
             found = model.metrics(review) | tracker.filter.metrics(review)
             if tracker.mode.figures:
                 figures = model.figures(review) + tracker.filter.figures(review)
+            if tracker.track.smooth:
+                degrading = model.degrading(sample, row)
+                damaged = not life.withheld and bool(plan.spec.forecast if degrading is None else degrading)
+                smoothed, figure = add_smoothed(tracker, result, features, damaged)
+                figures[:0] = [figure] if tracker.mode.figures else []
+                known = truths(features, tracker.names).items()
+                errors = [(smoothed[f"{name}_smoothed"] - truth) ** 2 for name, truth in known]
+                found |= {"rmse_smoothed": float(np.nanmean(errors)) ** 0.5} if errors else {}
     if len(estimates):
         clock, times = estimates.clock, estimates.times
         unused = [moment for moment in tracker.track.maintenance if not times[0] < clock.parse(moment) <= times[-1]]
@@ -87,22 +95,29 @@ def _metrics(estimates: Table, features: Table, names: tuple[str, ...]) -> dict[
 def _figures(
     estimates: Table, features: Table, names: tuple[str, ...], about: ForecastState, forecasts: list[Forecast]
 ) -> Iterator[Figure]:
-    times, level, spread = estimates.times, estimates["level"], Z_90 * estimates["level_sd"]
-    y_label = labelled(about.column, about.column_unit)
-    track: list[Layer] = [
-        Points(times, estimates["observed"], "observed", "muted"),
-        Band(times, level - spread, level + spread),
-        Line(times, level, "tracked level"),
-    ]
+    times, track, y_label = estimates.times, _track(estimates), labelled(about.column, about.column_unit)
     made = [entry for entry in forecasts if entry["condition"] not in ("learning", "withheld", "no-degradation")]
     if made and made[-1] is forecasts[-1]:
         yield from _life_figures(estimates, track, made, y_label)
     else:
         limit = [Rule(entry["threshold"], "threshold", "alarm") for entry in forecasts[-1:]]
         yield Figure(f"Tracked {about.column}", track + limit, y_label=y_label)
+    for sensor in [name.removesuffix("_level_sd") for name in estimates.names if name.endswith("_level_sd")][1:]:
+        if f"{sensor}_observed" in estimates.names:
+            label = labelled(sensor, estimates.about(f"{sensor}_level").unit)
+            yield Figure(f"Tracked {sensor}", _track(estimates, f"{sensor}_"), y_label=label)
     for name, truth in truths(features, names).items():
         layers = [Line(times, truth, "truth", "muted"), Line(times, estimates[name], "estimate")]
         yield Figure(f"Estimate of {name} over the truth", layers, y_label=name)
+
+
+def _track(estimates: Table, lead: str = "") -> list[Layer]:
+    times, level, spread = estimates.times, estimates[f"{lead}level"], Z_90 * estimates[f"{lead}level_sd"]
+    return [
+        Points(times, estimates[f"{lead}observed"], "observed", "muted"),
+        Band(times, level - spread, level + spread),
+        Line(times, level, "tracked level"),
+    ]
 
 
 def _life_figures(estimates: Table, track: list[Layer], made: list[Forecast], y_label: str) -> Iterator[Figure]:

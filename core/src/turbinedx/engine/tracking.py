@@ -5,24 +5,25 @@ import time
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import Column, Table, noting_reads
 from turbinedx.data.types import Floats
+from turbinedx.engine.estimates import OF_A_SENSOR, Estimates
 from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.forecasting import Forecaster, ForecastState
 from turbinedx.engine.life import LifeState
+from turbinedx.engine.observed import Observed, step_partly
 from turbinedx.engine.result import Mode
+from turbinedx.engine.smoothing import check_memory
 from turbinedx.engine.workers import Workers
 from turbinedx.roles.belief import Cloud
 from turbinedx.roles.context import Context, Log
-from turbinedx.roles.filter import Step
+from turbinedx.roles.filter import ParticleFilter, Step
 from turbinedx.roles.model import Row
 from turbinedx.roles.opening import Opening
 from turbinedx.spec.plan import Plan
 
-COLUMNS = ("observed", "predicted", "level", "level_sd", "log_likelihood", "effective_size", "resampled")
 RECENT_STEPS = 101
 OUTLYING_LOG_LIKELIHOOD = -1e4  # as unlikely as an observation 140 standard deviations away
 
@@ -42,8 +43,6 @@ class Tracker:
         self.life = saved.life if saved else LifeState()
         self.forecaster = Forecaster(plan, self.context, saved.forecasts if saved else None, mode)
         self.names = self.model.state_names
-        self.columns = [*COLUMNS, *self.names, *(f"{name}_sd" for name in self.names)]
-        self.columns += ["distinct_particles"] if mode.detail else []
         self.about: dict[str, Column] = {}
         self.read: set[str] = set()
         self.cloud: Floats | None = None
@@ -56,20 +55,18 @@ class Tracker:
         """The estimates for a batch."""
         context = self.context
         with placing_errors(self.plan, "track", context), noting_reads(self.read):
-            observations, inputs = self.model.read(table, self.track.column)
+            observed = Observed.read(self.model, table, self.track.column, self.plan.spec.forecast is not None)
             renewals = [table.clock.parse(moment) for moment in self.track.maintenance]
-            column = table.find(self.track.column) if self.track.column else None
-            column = column or (table.names[0] if len(table.names) == 1 else None)
-            unit = table.about(column).unit if column else ""
         renewals += self.plan.renewals(table.clock)
-        self.forecaster.describe(table.clock, column or "level", unit)
+        units = [table.about(name).unit for name in observed.names] or [""]
+        self.forecaster.describe(table.clock, [*observed.names, "level"][0], units[0])
         self.about = {name: table.columns.get(name, Column()) for name in table.names}
-        present = np.asarray(np.isfinite(observations).all(axis=1))
-        out = np.full((len(table), len(self.columns)), np.nan)
-        out[:, 0] = observations[:, 0]
-        rows = zip(table.rows.tolist(), table.times.tolist(), present.tolist(), strict=True)
+        self._warn(observed)
+        estimates, counts = Estimates(self.model, observed), np.full(len(table), np.nan)
+        flags = (observed.usable.tolist(), observed.opening.tolist())
+        rows = zip(table.rows.tolist(), table.times.tolist(), *flags, strict=True)
         with placing_errors(self.plan, "track", context):
-            for index, (number, now, seen) in enumerate(workers.progress(rows, len(table), "rows")):
+            for index, (number, now, usable, opens) in enumerate(workers.progress(rows, len(table), "rows")):
                 context.row = number
                 self.forecaster.before(number, self.life)
                 previous = self.life.row
@@ -78,15 +75,22 @@ class Tracker:
                 if self.life.remark and self.life.remark.effect == "restart":
                     context.warn(f"row {number}: {self.life.remark.text}.")
                     self.life = LifeState()
-                self._row(number, now, observations[index] if seen else None, inputs[index], out[index])
-                if self.life.filter is not None:
+                observation = observed.values[index] if usable else None
+                if row := self._row(number, now, observation, observed.inputs[index], opens):
+                    if self.life.filter is None:
+                        row = self._begin(observed, len(table) - index)
+                    row, step = self._filter(row)
+                    estimates.record(index, row, step)
+                    self._check_outlier(row, step.log_likelihood)
+                    if self.mode.detail:
+                        counts[index] = self._measure(row, step)
                     self.life.remark = self.model.remark(self.life.memory, table.clock)
                 self.forecaster.after(number, self.life)
         context.row = None
-        spreads = [3, *range(len(COLUMNS) + len(self.names), len(COLUMNS) + 2 * len(self.names))]
-        out[:, spreads] = np.sqrt(out[:, spreads].clip(0))
-        about = {name: Column(unit) for name in COLUMNS[:4]}
-        return replace(table, frame=pd.DataFrame(out, columns=self.columns), columns=about, arrays={})
+        frame = estimates.frame().assign(distinct_particles=counts) if self.mode.detail else estimates.frame()
+        leads = zip(["", *(f"{name}_" for name in estimates.sensors)], [units[0], *units], strict=False)
+        about = {lead + what: Column(unit) for lead, unit in leads for what in OF_A_SENSOR}
+        return replace(table, frame=frame, columns=about, arrays={})
 
     def undecided(self) -> list[str]:
         """Why the track, as it stands, does not show health."""
@@ -98,7 +102,18 @@ class Tracker:
             reasons.append(f"{column} has been stuck at {changes.latest:g} for {changes.zeros_running + 1:,} rows")
         return [reason for reason in reasons if reason]
 
-    def _row(self, number: int, now: float, observation: Floats | None, inputs: Floats, out: Floats) -> None:
+    def _warn(self, observed: Observed) -> None:
+        some = int((np.isfinite(observed.values).any(axis=1) & ~observed.complete).sum())
+        used = "their other sensors are used" if self.model.partial_rows else "the model cannot use the others"
+        self.context.count(f"rows lack a sensor, and {used}", some)
+        if self.filter.exact and getattr(type(self.filter), "move", ParticleFilter.move) is not ParticleFilter.move:
+            self.context.warn(
+                f'"{self.filter.name}" moves its particles in `move`, so its log likelihood is that of the particles '
+                "before the move. For its own, write it as a GuidedFilter."
+            )
+
+    def _row(self, number: int, now: float, observation: Floats | None, inputs: Floats, opens: bool) -> Row | None:
+        """The row to filter, once the opening rows are over."""
         life = self.life
         previous = life.row
         if previous is None:
@@ -110,76 +125,59 @@ class Tracker:
         if row.dt > 0:
             life.steps.append(row.dt)
             del life.steps[:-RECENT_STEPS]
-        life.row, life.unseen = row, life.unseen + 1 if observation is None else 0
-        if life.filter is None:
-            life.seen += observation is not None
-            if life.seen:
-                life.opening.append(row)
-            if life.seen < max(1, self.model.opening_rows):
-                return
-            row = self._begin(life.opening)
-        self._record(self._filter(row), row, out)
+        life.row, life.unseen = row, life.unseen + 1 if observation is None or math.isnan(observation[0]) else 0
+        if life.filter is not None:
+            return row
+        life.seen += opens
+        if life.seen:
+            life.opening.append(row)
+        if opens:
+            life.opened.append(row)
+        return row if life.seen >= max(1, self.model.opening_rows) else None
 
-    def _begin(self, rows: list[Row]) -> Row:
+    def _begin(self, observed: Observed, rows_left: int) -> Row:
         """Start the filter, and run it over all the opening rows but the last, which is returned."""
-        life, forecast = self.life, self.plan.spec.forecast
-        seen = [row for row in rows if row.observation is not None]
-        observations = np.array([row.observation for row in seen])
+        life, rows, forecast = self.life, self.life.opening, self.plan.spec.forecast
+        times, observations = np.array([r.time for r in life.opened]), np.array([r.observation for r in life.opened])
         life.rising = self.forecaster.rising(float(np.median(observations[:, 0])))
-        threshold = forecast.threshold if forecast else None
-        times, column = np.array([row.time for row in seen]), self.forecaster.state.column
+        threshold, column = forecast.threshold if forecast else None, self.forecaster.state.column
         life.memory = self.model.begin(Opening(times, observations, threshold, life.rising, column, self.about))
         rows[0] = rows[0]._replace(dt=0.0, memory=life.memory)
-        life.opening, life.filter = [], self.filter.start(self.model, rows[0], self.context.rng)
+        life.opening, life.opened, life.filter = [], [], self.filter.start(self.model, rows[0], self.context.rng)
+        observed.check_sensors(self.model, self.filter.belief(life.filter), rows[0])
+        if self.track.smooth:
+            check_memory(self.filter.belief(life.filter), rows_left)
         for row in rows[:-1]:
             self._filter(row._replace(memory=life.memory))
         life.row = rows[-1]._replace(memory=life.memory)
         return life.row
 
-    def _filter(self, row: Row) -> Step:
-        life = self.life
-        life.filter, step = self.filter.step(self.model, life.filter, row, self.context.rng)
-        life.memory = self.model.learn(row, step.posterior)
-        return step
-
-    def _record(self, step: Step, row: Row, out: Floats) -> None:
-        """Fill a row of the estimates. Spreads are variances until the batch is done."""
-        model, prior, posterior, named = self.model, step.predicted, step.posterior, len(self.names)
-        if isinstance(prior, Cloud) and isinstance(posterior, Cloud):
-            levels = model.level(posterior.states, row)[:, 0]
-            before = levels if prior.states is posterior.states else model.level(prior.states, row)[:, 0]
-            found = (
-                prior.weights.dot(before),
-                *posterior.moments(levels),
-                step.log_likelihood,
-                posterior.effective_size,
-            )
-            for index in range(named):
-                out[len(COLUMNS) + index], out[len(COLUMNS) + named + index] = posterior.moments(
-                    posterior.states[:, index]
-                )
+    def _filter(self, row: Row) -> tuple[Row, Step]:
+        life, observation = self.life, row.observation
+        if observation is not None and len(observation) > 1 and np.isnan(observation).any():
+            life.filter, step, row = step_partly(self.filter, self.model, life.filter, row, self.context.rng)
+            self.context.count("rows lack a sensor, and the filter cannot use the others", row.observation is None)
         else:
-            (predicted, _), (level, variance) = model.level_moments(prior, row), model.level_moments(posterior, row)
-            found = (predicted[0], level[0], variance[0], step.log_likelihood, math.nan)
-            out[len(COLUMNS) : len(COLUMNS) + 2 * named] = np.concatenate(
-                [part[:named] for part in posterior.moments()]
-            )
-        out[1 : len(COLUMNS)] = (*found, step.resampled is not None)
-        if row.observation is not None:
-            self._check_outlier(float(row.observation[0]), step.log_likelihood, row.number)
-        if self.mode.detail:
-            started = time.perf_counter()
-            if step.resampled is not None:
-                out[-1] = distinct(step.resampled.states)
-            if row.number == self.mode.cloud_row and isinstance(posterior, Cloud):
-                states = (step.resampled or posterior).states[:, 0]
-                self.cloud = states[:: math.ceil(len(states) / 500)]
-            self.untimed_s += time.perf_counter() - started
+            life.filter, step = self.filter.step(self.model, life.filter, row, self.context.rng)
+        life.memory = self.model.learn(row, step.posterior)
+        return row, step
 
-    def _check_outlier(self, observed: float, log_likelihood: float, number: int) -> None:
+    def _measure(self, row: Row, step: Step) -> float:
+        """Keep the cloud if it is asked for, and return the number of distinct particles after any resampling."""
+        started = time.perf_counter()
+        count = math.nan if step.resampled is None else distinct(step.resampled.states)
+        if row.number == self.mode.cloud_row and isinstance(step.posterior, Cloud):
+            states = (step.resampled or step.posterior).states[:, 0]
+            self.cloud = states[:: math.ceil(len(states) / 500)]
+        self.untimed_s += time.perf_counter() - started
+        return count
+
+    def _check_outlier(self, row: Row, log_likelihood: float) -> None:
+        if row.observation is None or math.isnan(observed := float(row.observation[0])):
+            return
         if log_likelihood < OUTLYING_LOG_LIKELIHOOD or self.life.changes.is_leap(observed):
             self.context.warn(
-                f"row {number}: the observation {observed:.4g} is far from the track. If the sensor is at fault, "
+                f"row {row.number}: the observation {observed:.4g} is far from the track. If the sensor is at fault, "
                 "the estimates and forecasts after it may be off."
             )
         self.life.changes.add(observed)

@@ -92,7 +92,17 @@ class Cloud(NamedTuple):
         return self.states[locate(self.weights, (np.arange(n) + rng.random()) / n)]
 
 
+def normal_log_density(errors: Floats, variance: float) -> Floats:
+    """The log density of zero-mean normal errors."""
+    result = errors * errors
+    result *= -0.5 / variance
+    result -= 0.5 * math.log(2 * math.pi * variance)
+    return result
+
+
 class Gaussian(NamedTuple):
+    """A normal distribution. To `sample` and `log_density`, `mean` may also give one for each particle."""
+
     mean: Floats
     covariance: Floats
 
@@ -101,8 +111,37 @@ class Gaussian(NamedTuple):
 
     def sample(self, n: int, rng: Generator) -> Floats:
         """`n` states. The covariance may be singular."""
-        variances, axes = np.linalg.eigh(self.covariance)
-        return self.mean + rng.standard_normal((n, len(self.mean))) @ (axes * np.sqrt(variances.clip(0))).T
+        if len(self.covariance) == 1:  # the same, without matrices
+            return self.mean + rng.normal(0.0, math.sqrt(max(self.covariance[0, 0], 0.0)), (n, 1))
+        axes = _axes(*_key(self.covariance))
+        return self.mean + rng.standard_normal((n, len(axes))).dot(axes)
+
+    def log_density(self, points: Floats) -> Floats:
+        """Of points shaped (particles, dimensions). The covariance must not be singular."""
+        if len(self.covariance) == 1 and (variance := float(self.covariance[0, 0])) > 0:
+            with np.errstate(over="ignore"):
+                return normal_log_density(points[..., 0] - self.mean[..., 0], variance)
+        whitening, constant = _whitening(*_key(self.covariance))
+        scores = (points - self.mean).dot(whitening)
+        return -0.5 * np.einsum("...i,...i->...", scores, scores) - constant
+
+
+def _key(covariance: Floats) -> tuple[bytes, int]:
+    """A model gives the same covariance row after row, and to factor it costs more than the rest of a step."""
+    return np.asarray(covariance, float).tobytes(), len(covariance)
+
+
+@lru_cache(maxsize=64)
+def _axes(covariance: bytes, size: int) -> Floats:
+    variances, axes = np.linalg.eigh(np.frombuffer(covariance).reshape(size, size))
+    return (axes * np.sqrt(variances.clip(0))).T
+
+
+@lru_cache(maxsize=64)
+def _whitening(covariance: bytes, size: int) -> tuple[Floats, float]:
+    root = np.linalg.cholesky(np.frombuffer(covariance).reshape(size, size))
+    constant = np.log(root.diagonal()).sum() + size * math.log(2 * math.pi) / 2
+    return np.linalg.inv(root).T, float(constant)
 
 
 Belief = Cloud | Gaussian

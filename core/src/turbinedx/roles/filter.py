@@ -9,7 +9,7 @@ from numpy.random import Generator
 from turbinedx.data.figure import Figure
 from turbinedx.data.settings import setting
 from turbinedx.data.types import Floats
-from turbinedx.errors import TurbinedxError
+from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.roles.belief import Belief, Cloud, normalise
 from turbinedx.roles.component import Component
 from turbinedx.roles.model import Row, StateModel, TrackReview
@@ -37,14 +37,21 @@ class Step(NamedTuple):
 class Filter(Component):
     """`exact` claims that the belief is the true posterior, or tends to it as particles are added.
 
-    For a particle filter, the claim assumes an unbiased resampler.
+    For a particle filter, the claim assumes an unbiased resampler. `needs` names the model's optional methods that
+    it cannot do without.
     """
 
     role: ClassVar[str] = "filter"
     exact: ClassVar[bool] = False
+    needs: ClassVar[tuple[str, ...]] = ()
 
     def check_model(self, model: StateModel) -> None:
         """Raise `InputError` if this filter cannot run the model. It is asked before any work."""
+        if lacking := [method for method in self.needs if not model.gives(method)]:
+            raise InputError(
+                f'"{self.name}" needs a model with {" and ".join(f"`{each}`" for each in lacking)}, which '
+                f'"{model.name}" lacks. Choose another model, or a filter that needs less, such as "bootstrap".'
+            )
 
     @abstractmethod
     def start(self, model: StateModel, row: Row, rng: Generator) -> Any:
@@ -103,7 +110,10 @@ class ParticleFilter(Filter):
         return cloud.moved(model.advance(cloud.states, row, rng)) if row.dt > 0 else cloud
 
     def move(self, model: StateModel, cloud: Cloud, row: Row, rng: Generator) -> Cloud:
-        """A chance to move the predicted particles, knowing the observation, before they are weighed."""
+        """A heuristic move of the predicted particles toward the observation. For a proposal, use `GuidedFilter`.
+
+        Nothing corrects for it, so the row's log likelihood is taken from the particles as they were before.
+        """
         return cloud
 
     def weigh(self, model: StateModel, cloud: Cloud, row: Row) -> tuple[Cloud, float]:
@@ -122,25 +132,88 @@ class ParticleFilter(Filter):
         return self.resample_below >= 1 or cloud.effective_size < self.resample_below * len(cloud.weights)
 
     def step(self, model: StateModel, state: Any, row: Row, rng: Generator) -> tuple[Any, Step]:
-        predicted = self.predict(model, Cloud(*state["cloud"]), row, rng)
+        parents = Cloud(*state["cloud"])
+        predicted = self.predict(model, parents, row, rng)
         if row.observation is None:
             return {**state, "cloud": predicted}, Step(predicted, predicted, 0.0)
-        moved = self.move(model, predicted, row, rng)
-        posterior, log_likelihood = self.weigh(model, moved, row)
-        impossible = log_likelihood == -math.inf
-        if moved is not predicted and not impossible:  # particles moved toward the observation would flatter it
-            log_likelihood = self.weigh(model, predicted, row)[1]
-        if impossible or not self.degenerate(posterior):
+        moved, posterior, log_likelihood = self._observed(model, parents, predicted, row, rng)
+        if log_likelihood == -math.inf or not self.degenerate(posterior):
             return {**state, "cloud": posterior}, Step(predicted, posterior, log_likelihood)
         resampled = self.resampler.resample(posterior, _evidence(model, moved.log_weights, row), rng)
         new = Particles(cloud=resampled, last_resampling=Resampling(posterior, moved.log_weights, row))
         return {**state, **new}, Step(predicted, posterior, log_likelihood, resampled)
+
+    def _observed(
+        self, model: StateModel, parents: Cloud, predicted: Cloud, row: Row, rng: Generator
+    ) -> tuple[Cloud, Cloud, float]:
+        """The cloud just before it is weighed, the cloud after that, and the row's log likelihood."""
+        moved = self.move(model, predicted, row, rng)
+        posterior, log_likelihood = self.weigh(model, moved, row)
+        if moved is not predicted and log_likelihood != -math.inf:  # moved particles would flatter the observation
+            log_likelihood = self.weigh(model, predicted, row)[1]
+        return moved, posterior, log_likelihood
 
     def figures(self, review: TrackReview) -> list[Figure]:
         if review.state.get("last_resampling") is None:
             return []
         cloud, previous, row = review.state["last_resampling"]
         return self.resampler.figures(Cloud(*cloud), _evidence(review.model, previous, Row(*row)), review.rng)
+
+
+class Proposal(NamedTuple):
+    """A new state for each parent, and log p(state | parent) - log q(state | parent, observation) for each."""
+
+    states: Floats
+    log_ratios: Floats
+
+
+class GuidedFilter(ParticleFilter):
+    """Draws particles from a proposal q that has seen the observation, and corrects the weights and the likelihood."""
+
+    needs: ClassVar[tuple[str, ...]] = ("log_transition",)
+
+    @abstractmethod
+    def propose(self, model: StateModel, parents: Floats, row: Row, rng: Generator) -> Proposal:
+        """Called in place of `advance` at each row that has an observation and a `dt` above 0."""
+
+    def propose_first(self, model: StateModel, n: int, row: Row, rng: Generator) -> Proposal | None:
+        """The same in place of `initial`, with the prior as p. By default the first row is not guided."""
+        return None
+
+    def start(self, model: StateModel, row: Row, rng: Generator) -> Any:
+        self.check_model(model)
+        return super().start(model, row, rng) | {"first": True}
+
+    def step(self, model: StateModel, state: Any, row: Row, rng: Generator) -> tuple[Any, Step]:
+        if not state["first"]:
+            return super().step(model, state, row, rng)
+        state, prior = state | {"first": False}, self.belief(state)
+        proposal = None if row.observation is None else self.propose_first(model, len(prior.states), row, rng)
+        if proposal is None:
+            return super().step(model, state, row, rng)
+        cloud, log_mean_ratio = _corrected(prior, proposal)
+        state, step = super().step(model, state | {"cloud": cloud}, row, rng)
+        return state, step._replace(predicted=prior, log_likelihood=step.log_likelihood + log_mean_ratio)
+
+    def _observed(
+        self, model: StateModel, parents: Cloud, predicted: Cloud, row: Row, rng: Generator
+    ) -> tuple[Cloud, Cloud, float]:
+        if row.dt <= 0:
+            return predicted, *self.weigh(model, predicted, row)
+        proposed, log_mean_ratio = _corrected(parents, self.propose(model, parents.states, row, rng))
+        posterior, log_likelihood = self.weigh(model, proposed, row)
+        if log_likelihood == -math.inf:
+            return predicted, predicted, log_likelihood
+        return proposed, posterior, log_likelihood + log_mean_ratio
+
+
+def _corrected(parents: Cloud, proposal: Proposal) -> tuple[Cloud, float]:
+    """The proposed cloud, weighted by p / q, and the log of the sum that these weights had. If none has any, -inf."""
+    scores = parents.log_weights + proposal.log_ratios
+    if (scores == -math.inf).all():
+        return parents, -math.inf
+    log_weights, weights, log_total = normalise(scores)
+    return Cloud(proposal.states, log_weights, weights), log_total
 
 
 def _evidence(model: StateModel, previous_log_weights: Floats, row: Row) -> Evidence:

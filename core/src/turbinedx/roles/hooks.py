@@ -6,12 +6,14 @@ from typing import Any
 
 import click
 import pluggy
+from numpy.random import Generator
 
+from turbinedx.roles.belief import Belief
 from turbinedx.roles.component import Component
 from turbinedx.roles.detector import Detector
 from turbinedx.roles.feature import FeatureExtractor
 from turbinedx.roles.filter import Filter
-from turbinedx.roles.model import StateModel
+from turbinedx.roles.model import Row, StateModel
 from turbinedx.roles.optimiser import Optimiser
 from turbinedx.roles.resampler import Resampler
 from turbinedx.roles.source import Source
@@ -26,6 +28,10 @@ ROLES: dict[str, type[Component]] = {
 # Given the URLs, it returns a function that sends a title and a text, or None if they are not for it.
 # Either may raise an error, whose message must not hold a secret.
 Notifier = Callable[[Sequence[str]], Callable[[str, str], None] | None]
+
+# One step back in time. From the model, a row's filtered belief, the next row, and the smoothed belief there, it
+# gives the smoothed belief at the earlier row.
+Smoother = Callable[[StateModel, Belief, Row, Belief, Generator], Belief]
 
 hookspec = pluggy.HookspecMarker("turbinedx")
 hookimpl = pluggy.HookimplMarker("turbinedx")
@@ -79,3 +85,8 @@ def turbinedx_commands() -> Sequence[click.Command]:
 @hookspec
 def turbinedx_notifiers() -> Sequence[Notifier]:
     """Ways to send the digest of `monitor --notify`."""
+
+
+@hookspec
+def turbinedx_smoother() -> Smoother:
+    """What `track.smooth` uses."""

@@ -1,8 +1,7 @@
 """State models: they draw, advance and score states, shaped (particles, dimensions)."""
 
-import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -15,7 +14,7 @@ from turbinedx.data.figure import Figure
 from turbinedx.data.table import Table
 from turbinedx.data.types import Floats, State
 from turbinedx.errors import InputError
-from turbinedx.roles.belief import Belief, Cloud, Gaussian
+from turbinedx.roles.belief import Belief, Cloud
 from turbinedx.roles.component import Component
 from turbinedx.roles.opening import Opening
 
@@ -27,7 +26,8 @@ class Row(NamedTuple):
 
     time, dt         its time, and the step from the row before: seconds, or plain numbers where the data has
                      no time unit. At the first row `dt` is 0, and filters do not advance.
-    observation      shaped (observed,), or None where it is missing and in a forecast
+    observation      shaped (observed,), or None where it is missing and in a forecast. For a model with
+                     `partial_rows`, a sensor that is missing is NaN.
     memory           what the model has learnt from earlier rows
     inputs           known inputs at this row, and `previous_inputs` at the one before
     """
@@ -96,15 +96,24 @@ class StateModel(Component):
         return ()
 
     @property
+    def partial_rows(self) -> bool:
+        """Whether `log_likelihood` and `learn` pass over sensors that are NaN. If not, such a row is not used."""
+        return False
+
+    @property
     def opening_rows(self) -> int:
         """How many observations `begin` needs. Nothing is estimated or forecast before the last of them."""
         return 0
 
-    def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
-        """Observations (rows, observed) and known inputs (rows, inputs). `column` is `track.column`."""
+    def gives(self, method: str) -> bool:
+        """Whether the model has its own version of an optional method, such as "drift" or "log_transition"."""
+        return getattr(type(self), method, None) is not getattr(StateModel, method, None)
+
+    def read(self, table: Table, column: Any) -> tuple[Floats, Floats]:
+        """Observations (rows, observed) and known inputs (rows, inputs). `column` is `track.column`, or None."""
         if column is None and len(table.names) != 1:
             raise InputError(f"say which column to track, with track.column. Columns: {', '.join(table.names)}")
-        return table[column or table.names[0]][:, None], np.empty((len(table), 0))
+        return np.column_stack([table[name] for name in tracked_names(table, column)]), np.empty((len(table), 0))
 
     def begin(self, opening: Opening) -> State:
         """The memory at the start of a life. The filter then runs from the first opening row."""
@@ -116,15 +125,19 @@ class StateModel(Component):
 
     @abstractmethod
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
-        """`n` draws of the state at the first row, before its observation."""
+        """`n` draws of the state at the first row, before its observation, shaped (n, dimensions)."""
 
     @abstractmethod
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        """Draw each state `row.dt` later, with process noise that suits that step."""
+        """Draw each state `row.dt` later, with noise of its own that suits that step. The shape stays."""
 
     def drift(self, states: Floats, row: Row) -> Floats:
-        """A typical result of `advance`, without noise, for filters that look ahead."""
+        """A typical result of `advance`, without noise, for filters that look ahead. By default nothing moves."""
         return states
+
+    def log_transition(self, parents: Floats, states: Floats, row: Row) -> Floats:
+        """The log density that `advance` takes each parent to its state, shaped (particles,). It is optional."""
+        raise InputError(f'model "{self.name}" has no transition density.')
 
     @abstractmethod
     def level(self, states: Floats, row: Row) -> Floats:
@@ -135,7 +148,7 @@ class StateModel(Component):
         """The log density of `row.observation` under each state, shaped (particles,)."""
 
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        """Draw a noisy observation of each state. Only simulation needs it."""
+        """Draw a noisy observation of each state, shaped like `level`. Only simulation needs it."""
         raise InputError(f'model "{self.name}" cannot be simulated. Read data with another source.')
 
     def degrading(self, states: Floats, row: Row) -> bool | None:
@@ -170,58 +183,10 @@ class StateModel(Component):
         return []
 
 
-class LinearForm(NamedTuple):
-    """state = transition @ state + offset + noise, and observation = sensor @ state + bias + noise."""
-
-    transition: Floats
-    offset: Floats
-    process_covariance: Floats
-    sensor: Floats
-    bias: Floats
-    noise_covariance: Floats
-
-
-class LinearModel(StateModel):
-    """A linear Gaussian model. Two methods give it to the Kalman filter, and to every particle filter."""
-
-    @abstractmethod
-    def prior(self, row: Row) -> Gaussian:
-        """The state at the first row, before its observation."""
-
-    @abstractmethod
-    def linear(self, row: Row) -> LinearForm:
-        """The matrices for the step that ends at this row. It is called often, so cache what is costly."""
-
-    def initial(self, n: int, row: Row, rng: Generator) -> Floats:
-        return self.prior(row).sample(n, rng)
-
-    def drift(self, states: Floats, row: Row) -> Floats:
-        form = self.linear(row)
-        return states @ form.transition.T + form.offset
-
-    def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        form = self.linear(row)
-        return states @ form.transition.T + Gaussian(form.offset, form.process_covariance).sample(len(states), rng)
-
-    def level(self, states: Floats, row: Row) -> Floats:
-        form = self.linear(row)
-        return states @ form.sensor.T + form.bias
-
-    def log_likelihood(self, states: Floats, row: Row) -> Floats:
-        assert row.observation is not None
-        root = np.linalg.cholesky(self.linear(row).noise_covariance)
-        scores = (row.observation - self.level(states, row)) @ np.linalg.inv(root).T
-        constant = np.log(root.diagonal()).sum() + len(root) * math.log(2 * math.pi) / 2
-        return -0.5 * np.einsum("ij,ij->i", scores, scores) - constant
-
-    def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        form = self.linear(row)
-        return states @ form.sensor.T + Gaussian(form.bias, form.noise_covariance).sample(len(states), rng)
-
-
-def normal_log_density(errors: Floats, variance: float) -> Floats:
-    """The log density of zero-mean normal errors."""
-    result = errors * errors
-    result *= -0.5 / variance
-    result -= 0.5 * math.log(2 * math.pi * variance)
-    return result
+def tracked_names(table: Table, column: str | Sequence[str] | None) -> list[str]:
+    """The columns that `track.column` means."""
+    if not column:
+        return table.names
+    if isinstance(column, str) and not (table.group(column) or set("*?[") & set(column)):
+        return [table.find(column)]
+    return table.choose(column)

@@ -166,6 +166,8 @@ class Plan:
                 spec.track.filter.check_model(spec.track.model)
             except InputError as error:
                 raise self.builder.place(error, "track.filter") from None
+            if spec.track.smooth and not self.catalog.smoother:
+                raise self.error("track.smooth", "needs the plugin turbinedx-classic. Install it.")
 
     def error(self, key: str, message: str) -> InputError:
         return self.builder.place(InputError(message), key)

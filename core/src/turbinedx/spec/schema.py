@@ -19,10 +19,13 @@ NEWS_KEYS = ("expect_every", "notice")  # they change what `monitor` tells, and 
 class Track(Settings):
     """Follow a column with a state model and a filter."""
 
-    column: str | None = setting(None, "The column to track; some models name their own")
+    column: str | Annotated[list[str], Field(min_length=1)] | None = setting(
+        None, "The column to track, or several as a list, a group or a pattern; some models name their own"
+    )
     model: StateModel = setting(..., "How the state moves")
     filter: Filter = setting(..., "How the state is estimated")
     maintenance: list[str] = setting([], "Times at which the part was renewed; tracking starts afresh at each")
+    smooth: bool = setting(False, "Also estimate each row with hindsight, from the later rows too")
 
 
 class Forecast(Settings):

@@ -96,7 +96,11 @@ class Writer:
                 insert_rows(connection, table, getattr(result, table.name), **owner)
             if result.recomputed:
                 connection.execute(tables.series.delete().where(*self._rows(tables.series, result.key)))
-            for (asset, name), series in result.series.items():
+            for _, name in result.revised:
+                connection.execute(
+                    tables.series.delete().where(*self._rows(tables.series, result.key), tables.series.c.name == name)
+                )
+            for (asset, name), series in (result.series | result.revised).items():
                 for start in range(0, len(series), CHUNK_ROWS):
                     data = encode(series.take(slice(start, start + CHUNK_ROWS)))
                     connection.execute(tables.series.insert().values(**owner, asset=asset, name=name, data=data))

@@ -1,19 +1,21 @@
 """Running the checks that suit a component."""
 
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.errors import InputError
 from turbinedx.roles.component import Component, Example
 from turbinedx.roles.feature import RecordExtractor
+from turbinedx.testing.filters import FilterSubject
 from turbinedx.testing.making import make, role_and_name
+from turbinedx.testing.models import ModelSubject
 from turbinedx.testing.searches import OptimiserSubject, ResamplerSubject
 from turbinedx.testing.stages import RecordSubject, SourceSubject, StreamSubject
-from turbinedx.testing.subject import ConformanceError, Subject
-from turbinedx.testing.tracks import FilterSubject, ModelSubject
+from turbinedx.testing.subject import ConformanceError, Noted, Skipped, Subject
 
 SUBJECTS: dict[str, type[Subject]] = {
     "source": SourceSubject,
@@ -27,21 +29,35 @@ SUBJECTS: dict[str, type[Subject]] = {
 GIVE_EXAMPLE = "If it needs other settings or data, give the class an `example` method."
 
 
+class Outcome(NamedTuple):
+    """At most one of the texts is given."""
+
+    check: str
+    failure: str | None = None
+    skipped: str | None = None
+    note: str | None = None
+
+
 def check(component: str | type[Component], /, data: Any = None, **settings: Any) -> list[str]:
-    """Run the conformance checks on a class, or on an installed "role/name". Returns the checks' names.
+    """Run the conformance checks on a class, or on an installed "role/name". Returns the names of those that ran.
 
     `data` and `settings` go over those of the class's `example`. Raises `ConformanceError` if any check fails.
+    A note becomes a warning, and each check that is skipped is printed with the reason.
     """
-    found = dict(outcomes(component, Catalog(), settings, data))
-    if failures := [f"\n  {name}: FAILED: {why}" for name, why in found.items() if why]:
-        raise ConformanceError(f"{getattr(component, '__name__', component)} does not conform.{''.join(failures)}")
-    return list(found)
+    found, who = list(outcomes(component, Catalog(), settings, data)), getattr(component, "__name__", component)
+    for each in found:
+        if each.skipped:
+            print(f"{who}: skipped: {each.check}: {each.skipped}")
+        if each.note:
+            warnings.warn(f"{who}: {each.check}: {each.note}", stacklevel=2)
+    if failures := [f"\n  {each.check}: FAILED: {each.failure}" for each in found if each.failure]:
+        raise ConformanceError(f"{who} does not conform.{''.join(failures)}")
+    return [each.check for each in found if not each.skipped]
 
 
 def outcomes(
     component: str | type[Component], catalog: Catalog, settings: Mapping[str, Any], data: Any = None
-) -> Iterator[tuple[str, str | None]]:
-    """Each check's name, and why it failed if it did."""
+) -> Iterator[Outcome]:
     cls = catalog.component(*role_and_name(component)) if isinstance(component, str) else component
     with tempfile.TemporaryDirectory() as folder:
         try:
@@ -50,15 +66,19 @@ def outcomes(
             kind = RecordSubject if isinstance(made, RecordExtractor) else SUBJECTS[cls.role]
             subject = kind(made, example.data if data is None else data)
         except Exception as error:
-            yield "can be set up", _why(error)
+            yield Outcome("can be set up", _why(error))
             return
         for name, run in subject.checks().items():
             try:
                 run()
+            except Skipped as reason:
+                yield Outcome(name, skipped=str(reason))
+            except Noted as note:
+                yield Outcome(name, note=str(note))
             except Exception as error:
-                yield name, _why(error)
+                yield Outcome(name, _why(error))
             else:
-                yield name, None
+                yield Outcome(name)
 
 
 def _why(error: Exception) -> str:

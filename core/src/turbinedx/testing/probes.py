@@ -9,7 +9,8 @@ from turbinedx.data.table import Table
 from turbinedx.data.types import Floats, Indices
 from turbinedx.roles.belief import Gaussian, locate
 from turbinedx.roles.filter import ParticleFilter
-from turbinedx.roles.model import LinearForm, LinearModel, Row
+from turbinedx.roles.gaussian import LinearForm, LinearModel
+from turbinedx.roles.model import Row
 from turbinedx.roles.resampler import IndexResampler
 
 DECAY, PROCESS_VARIANCE, NOISE_VARIANCE = 0.9, 0.3, 1.0
@@ -39,15 +40,22 @@ class ProbeModel(LinearModel):
         return LinearForm(DECAY**row.dt * one, zero, PROCESS_VARIANCE * row.dt * one, one, zero, NOISE_VARIANCE * one)
 
 
+class SteppingModel(ProbeModel):
+    """It moves far at every step, however short."""
+
+    def linear(self, row: Row) -> LinearForm:
+        return super().linear(row)._replace(offset=np.full(1, 20.0))
+
+
 def probe_table() -> Table:
     """Observations for the probe model, with uneven steps and one missing."""
     values = [2, 1.1, 0.2, np.nan, 1.5, -0.4, -1.2, 0.1, -0.8, 0.9, 1.7, 0.6]
     return Table.of({"value": values}, np.cumsum([0, 1, 1, 2, 0.5, 1, 3, 1, 1, 0.5, 2, 1]))
 
 
-def kalman(table: Table) -> Floats:
-    """The probe model's exact posterior mean, variance and log likelihood at each row."""
-    mean, variance, found = 0.0, 1.0, []
+def kalman(table: Table, variance: float = 1.0) -> Floats:
+    """The probe model's exact posterior mean, variance and log likelihood at each row, from this prior variance."""
+    mean, found = 0.0, []
     for dt, value in zip(np.diff(table.times, prepend=table.times[0]), table["value"], strict=True):
         mean, variance = DECAY**dt * mean, DECAY ** (2 * dt) * variance + PROCESS_VARIANCE * dt
         total, error, log_likelihood = variance + NOISE_VARIANCE, value - mean, 0.0

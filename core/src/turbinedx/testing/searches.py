@@ -9,18 +9,22 @@ from turbinedx.roles.belief import Cloud
 from turbinedx.roles.context import Context
 from turbinedx.roles.optimiser import OutOfBounds
 from turbinedx.roles.resampler import Evidence
-from turbinedx.testing.subject import Check, ConformanceError, Subject, require
+from turbinedx.testing.subject import Check, ConformanceError, Skipped, Subject, require
 from turbinedx.testing.tracks import require_normalised
 
 WEIGHTS = ([0.05, 0.15, 0.35, 0.45], [0.3, 0.0, 0.02, 0.11, 0.4, 0.17, 0.0], [0.0, 0.0, 1.0, 0.0, 0.0])
 DRAWS = 3000
+MANY, DOMINANT, DOMINANT_DRAWS = 500, 0.613, 100
 BUDGET = 1500
 
 
 class ResamplerSubject(Subject):
     def checks(self) -> dict[str, Check]:
-        unbiased = {"is unbiased": self.unbiased} if self.component.unbiased else {}
-        return super().checks() | {"keeps its weights normalised": self.normalised} | unbiased
+        return super().checks() | {
+            "keeps its weights normalised": self.normalised,
+            "is unbiased": self.unbiased,
+            "is unbiased under one dominant weight": self.dominant,
+        }
 
     def _resample(self, weights: list[float], rng: np.random.Generator) -> Cloud:
         """Particle i is at (i + 1, -i), and its likelihood is its weight."""
@@ -46,7 +50,25 @@ class ResamplerSubject(Subject):
             )
             require_normalised(cloud, "the new cloud")
 
+    def dominant(self) -> None:
+        """A scheme that compares a few particles at a time seldom meets the one that matters."""
+        self._require_claim()
+        rng, weights = Context().rng, np.full(MANY, (1 - DOMINANT) / (MANY - 1))
+        weights[MANY // 3] = DOMINANT
+        clouds = [self._resample(weights.tolist(), rng) for _ in range(DOMINANT_DRAWS)]
+        shares = np.array([cloud.weights @ (cloud.states[:, 0] == 1 + MANY // 3) for cloud in clouds])
+        require(
+            abs(shares.mean() - DOMINANT) <= 5 * shares.std() / np.sqrt(DOMINANT_DRAWS) + 1 / MANY,
+            f"one particle of {MANY} with the weight {DOMINANT} gets {shares.mean():.3f} of the copies on average. "
+            "If it runs a chain, that is too short. Mend that, or set unbiased = False.",
+        )
+
+    def _require_claim(self) -> None:
+        if not self.component.unbiased:
+            raise Skipped("it does not claim unbiased.")
+
     def unbiased(self) -> None:
+        self._require_claim()
         rng = Context().rng
         for weights in WEIGHTS[:2]:
             clouds = [self._resample(weights, rng) for _ in range(DRAWS)]

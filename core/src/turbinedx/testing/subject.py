@@ -22,6 +22,14 @@ class ConformanceError(AssertionError):
     """A component breaks a rule of its role. The message says how to mend it."""
 
 
+class Skipped(Exception):
+    """A check cannot be made. The message says why."""
+
+
+class Noted(Exception):
+    """The component keeps the rules, and its author should still know this."""
+
+
 def require(holds: object, message: str) -> None:
     if not holds:
         raise ConformanceError(message)

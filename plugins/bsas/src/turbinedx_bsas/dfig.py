@@ -130,6 +130,10 @@ class Dfig(LinearModel):
         return CURRENTS
 
     @property
+    def partial_rows(self) -> bool:
+        return True
+
+    @property
     def opening_rows(self) -> int:
         return 1
 
@@ -185,6 +189,8 @@ class Dfig(LinearModel):
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
         assert row.observation is not None
+        if math.isnan(sum(row.observation.tolist())):
+            return super().log_likelihood(states, row)
         errors, variance = self.level(states, row) - row.observation, self.noise_variance
         return np.einsum("ij,ij->i", errors, errors) * (-0.5 / variance) - 2 * math.log(2 * math.pi * variance)
 

@@ -1,19 +1,22 @@
 """Textbook filters, resamplers, models, features and detectors."""
 
-from turbinedx.plugin import Detector, FeatureExtractor, Filter, Resampler, Source, StateModel, hookimpl
+from turbinedx.plugin import Detector, FeatureExtractor, Filter, Resampler, Smoother, Source, StateModel, hookimpl
 from turbinedx_classic.auxiliary import Auxiliary, LiuWest
 from turbinedx_classic.band_levels import BandLevels
 from turbinedx_classic.bootstrap import Bootstrap
 from turbinedx_classic.degradation import Degradation
 from turbinedx_classic.exponential import Exponential
 from turbinedx_classic.growth import Growth
+from turbinedx_classic.guided import Guided
 from turbinedx_classic.kalman import Kalman
 from turbinedx_classic.linear_gaussian import LinearGaussian
 from turbinedx_classic.regularised import Regularised
 from turbinedx_classic.resamplers import Multinomial, Residual, Ssp, Stratified, Systematic
 from turbinedx_classic.simulate import Simulate
+from turbinedx_classic.smoother import step_back
 from turbinedx_classic.threshold import Threshold
 from turbinedx_classic.time_domain import TimeDomain
+from turbinedx_classic.ukf import Ukf
 
 TURBINEDX_API = 1
 
@@ -40,9 +43,14 @@ def turbinedx_models() -> list[type[StateModel]]:
 
 @hookimpl
 def turbinedx_filters() -> list[type[Filter]]:
-    return [Auxiliary, Bootstrap, Kalman, LiuWest]
+    return [Auxiliary, Bootstrap, Guided, Kalman, LiuWest, Ukf]
 
 
 @hookimpl
 def turbinedx_resamplers() -> list[type[Resampler]]:
     return [Multinomial, Regularised, Residual, Ssp, Stratified, Systematic]
+
+
+@hookimpl
+def turbinedx_smoother() -> Smoother:
+    return step_back

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.plugin import Floats, Row, StateModel, normal_log_density, setting
+from turbinedx.plugin import Floats, Gaussian, GaussianModel, Row, normal_log_density, setting
 
 
-class Growth(StateModel):
+class Growth(GaussianModel):
     """The nonlinear growth benchmark, whose observation hides the sign of the state (Cao and Du, Eq. 28).
 
     x[k+1] = x[k] / 2 + 25 x[k] / (1 + x[k]^2) + 8 cos(1.2 k) + noise, and y[k] = x[k]^2 / 20 + noise, where k is
@@ -21,6 +21,17 @@ class Growth(StateModel):
     process_variance: float = setting(1.0, "Variance of the noise in each step", ge=0)
     noise_variance: float = setting(1.0, "Variance of the observation noise", gt=0)
     initial_variance: float = setting(5.0, "Variance of the first state, whose mean is 0", ge=0)
+
+    def prior(self, row: Row) -> Gaussian:
+        return Gaussian(np.zeros(1), np.full((1, 1), self.initial_variance))
+
+    def step_covariance(self, row: Row) -> Floats:
+        return np.full((1, 1), self.process_variance)
+
+    def sensor_covariance(self, row: Row) -> Floats:
+        return np.full((1, 1), self.noise_variance)
+
+    # `initial`, `advance`, `log_likelihood` and `observe` are the base class's, made faster for one dimension.
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
         return math.sqrt(self.initial_variance) * rng.standard_normal((n, 1))

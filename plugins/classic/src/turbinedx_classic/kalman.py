@@ -1,6 +1,7 @@
 """The Kalman filter."""
 
 import math
+from abc import abstractmethod
 from functools import cache
 from typing import Any, TypedDict
 
@@ -11,8 +12,8 @@ from turbinedx.plugin import (
     Filter,
     Floats,
     Gaussian,
+    GaussianModel,
     InputError,
-    LinearForm,
     LinearModel,
     Row,
     StateModel,
@@ -26,7 +27,33 @@ class KalmanState(TypedDict):
     belief: Gaussian
 
 
-class Kalman(Filter):
+class GaussianFilter(Filter):
+    """Its belief is one Gaussian."""
+
+    @abstractmethod
+    def predict(self, model: Any, belief: Gaussian, row: Row) -> Gaussian: ...
+
+    @abstractmethod
+    def update(self, model: Any, belief: Gaussian, row: Row) -> tuple[Gaussian, float]: ...
+
+    def start(self, model: StateModel, row: Row, rng: Generator) -> KalmanState:
+        self.check_model(model)
+        assert isinstance(model, GaussianModel)
+        # Stored arrays come back in C order, and the last digit of a product can depend on the order.
+        return {"belief": Gaussian(*(np.array(part, float, order="C") for part in model.prior(row)))}
+
+    def belief(self, state: KalmanState) -> Gaussian:
+        return state["belief"]
+
+    def step(self, model: StateModel, state: KalmanState, row: Row, rng: Generator) -> tuple[KalmanState, Step]:
+        predicted = self.predict(model, state["belief"], row) if row.dt > 0 else state["belief"]
+        if row.observation is None:
+            return {"belief": predicted}, Step(predicted, predicted, 0.0)
+        posterior, log_likelihood = self.update(model, predicted, row)
+        return {"belief": posterior}, Step(predicted, posterior, log_likelihood)
+
+
+class Kalman(GaussianFilter):
     """The exact filter for a linear Gaussian model. It draws no random numbers."""
 
     name = "kalman"
@@ -39,32 +66,23 @@ class Kalman(Filter):
                 'Choose a particle filter, such as "bootstrap".'
             )
 
-    def start(self, model: StateModel, row: Row, rng: Generator) -> KalmanState:
-        self.check_model(model)
-        assert isinstance(model, LinearModel)
-        # Stored arrays come back in C order, and the last digit of a product can depend on the order.
-        return {"belief": Gaussian(*(np.array(part, float, order="C") for part in model.prior(row)))}
+    def predict(self, model: LinearModel, belief: Gaussian, row: Row) -> Gaussian:
+        (mean, covariance), (transition, offset, process, *_) = belief, model.linear(row)
+        # On small arrays the `dot` method costs half as much as the @ operator.
+        return Gaussian(transition.dot(mean) + offset, transition.dot(covariance).dot(transition.T) + process)
 
-    def belief(self, state: KalmanState) -> Gaussian:
-        return state["belief"]
-
-    def step(self, model: StateModel, state: KalmanState, row: Row, rng: Generator) -> tuple[KalmanState, Step]:
-        form: LinearForm = model.linear(row)  # type: ignore[attr-defined]  # `start` has checked the model
-        mean, covariance = state["belief"]
-        if row.dt > 0:
-            # On small arrays the `dot` method costs half as much as the @ operator.
-            mean = form.transition.dot(mean) + form.offset
-            covariance = form.transition.dot(covariance).dot(form.transition.T) + form.process_covariance
-        predicted = Gaussian(mean, covariance)
-        if row.observation is None:
-            return {"belief": predicted}, Step(predicted, predicted, 0.0)
-        posterior, log_likelihood = _update(predicted, form, row.observation)
-        return {"belief": posterior}, Step(predicted, posterior, log_likelihood)
+    def update(self, model: LinearModel, belief: Gaussian, row: Row) -> tuple[Gaussian, float]:
+        form = model.linear(row)
+        return update(belief, form.sensor, form.bias, form.noise_covariance, row)
 
 
-def _update(predicted: Gaussian, form: LinearForm, observation: Floats) -> tuple[Gaussian, float]:
-    """The posterior, and the observation's log likelihood. An impossible observation changes nothing."""
-    (mean, covariance), sensor, noise = predicted, form.sensor, form.noise_covariance
+def update(predicted: Gaussian, sensor: Floats, bias: Floats, noise: Floats, row: Row) -> tuple[Gaussian, float]:
+    """The posterior, and the log likelihood of the sensors that the row has. An impossible row changes nothing."""
+    (mean, covariance), observation = predicted, row.observation
+    assert observation is not None
+    if len(observation) > 1 and math.isnan(sum(observation.tolist())):
+        has = ~np.isnan(observation)
+        observation, sensor, bias, noise = observation[has], sensor[has], bias[has], noise[np.ix_(has, has)]
     factor_and_solve, solve, identity = _tools(len(mean))
     seen = sensor.dot(covariance)
     root, solved, failed = factor_and_solve(seen.dot(sensor.T) + noise, seen)
@@ -73,7 +91,7 @@ def _update(predicted: Gaussian, form: LinearForm, observation: Floats) -> tuple
             "the predicted observation has a singular covariance, so it cannot be weighed. "
             "Give the model more observation noise, or a narrower prior."
         )
-    error = observation - sensor.dot(mean) - form.bias
+    error = observation - sensor.dot(mean) - bias
     distance = float(np.vdot(error, solve(root, error)[0]))
     if not distance < math.inf:
         return predicted, -math.inf

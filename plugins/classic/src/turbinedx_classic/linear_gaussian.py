@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -22,7 +22,8 @@ class LinearGaussian(LinearModel):
     that power of the transition and that share of the noise.
 
     Give plain numbers for one dimension, or matrices as lists of rows for several. Beside a matrix, a plain number
-    stands for that multiple of the identity. For several observations, `track.column` takes a group or a pattern.
+    stands for that multiple of the identity. For several observations, `track.column` takes a list, a group or a
+    pattern, and a row uses those that it has.
     """
 
     name = "linear-gaussian"
@@ -80,16 +81,18 @@ class LinearGaussian(LinearModel):
         still = (self._matrix("transition") == np.eye(self._dimensions)).all(axis=1)
         return tuple(np.flatnonzero(still & (self._matrix("process_variance").diagonal() == 0)).tolist())
 
-    def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
-        if self._observed == 1:
+    def read(self, table: Table, column: Any) -> tuple[Floats, Floats]:
+        if self._observed == 1 and not column:
             return super().read(table, column)
-        names = table.choose(column) if column else table.names
-        if len(names) != self._observed:
+        observations, inputs = super().read(table, column or table.names)
+        if observations.shape[1] != self._observed:
+            names = table.choose(column or table.names)
             raise InputError(
                 f"the model has {self._observed} observations, and there are {len(names)} columns "
-                f"({', '.join(names)}). Choose them with a group or a pattern such as y* in track.column."
+                f"({', '.join(names)}). Choose them with a list, a group or a pattern such as y* in track.column, and "
+                "give sensor a row for each: [[1], [1]] is two sensors of one state."
             )
-        return np.column_stack([table[name] for name in names]), np.empty((len(table), 0))
+        return observations, inputs
 
     def prior(self, row: Row) -> Gaussian:
         return Gaussian(np.zeros(self._dimensions) + self.initial_mean, self._matrix("initial_variance"))

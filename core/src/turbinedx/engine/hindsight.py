@@ -1,0 +1,61 @@
+"""What `track.smooth` adds to a result. It is worked out last, so no event or forecast can rest on it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from turbinedx.blocks.statistics import robust_spread
+from turbinedx.data.figure import Band, Figure, Layer, Line, Points, Rule, labelled
+from turbinedx.data.table import Column, Table
+from turbinedx.data.types import Floats
+from turbinedx.engine.course import Course
+from turbinedx.engine.result import Result
+from turbinedx.engine.smoothing import smooth
+from turbinedx.engine.tracking import Tracker
+
+CAVEAT = "the smoothed columns use later rows. They change as rows come, and no event or forecast rests on them"
+HEALTHY_ROWS = 8  # the fewest from which a healthy range is taken
+SPREADS = (2, 4, 6)  # of the healthy level. The first is the edge of that range.
+Z_90 = 1.645
+
+
+def add_smoothed(tracker: Tracker, result: Result, features: Table, damaged: bool) -> tuple[Table, Figure]:
+    """`damaged` says whether the life ends in damage, whose onset is then dated."""
+    context, about, step_back = tracker.context, tracker.forecaster.state, tracker.plan.catalog.smoother
+    assert step_back is not None
+    course = Course.of(tracker.plan, features)
+    columns, start = smooth(course, tracker.model, tracker.filter, step_back, context.rng_for("smooth"))
+    units = dict.fromkeys(("smoothed", "smoothed_sd"), Column(about.column_unit))
+    table = replace(features, frame=pd.DataFrame(columns), columns=units, arrays={})
+    result.revised = {(context.asset, "smoothed"): table}
+    result.notes.append(f"{context.asset}: track: {CAVEAT}.")
+    times, level, spread = table.times, table["smoothed"], table["smoothed_sd"]
+    layers: list[Layer] = [
+        Points(times, course.observed.values[:, 0], "observed", "muted"),
+        Band(times, level - Z_90 * spread, level + Z_90 * spread),
+        Line(times, level, "smoothed level"),
+    ]
+    onset = onset_of((1 if tracker.life.rising else -1) * level[start:], spread[start:]) if damaged else None
+    if onset is not None:
+        time = float(times[start + onset])
+        result.assets[context.asset].update(
+            {"onset": table.clock.show(time), "onset_row": int(table.rows[start + onset])}
+        )
+        layers.append(Rule(time, "onset", "warning", "x"))
+    elif damaged:
+        result.notes.append(f"{context.asset}: track: no onset is dated, as the level leaves no clear healthy range.")
+    title, y_label = f"{about.column} with hindsight", labelled(about.column, about.column_unit)
+    return table, Figure(title, layers, y_label=y_label, caption="Each estimate uses the later rows too.")
+
+
+def onset_of(level: Floats, spread: Floats) -> int | None:
+    """The position from which a smoothed level stays above the range that it had when healthy."""
+    healthy = max(HEALTHY_ROWS, len(level) // 10)
+    for _ in range(3):  # each onset shows better which rows were healthy
+        centre = float(np.median(level[:healthy]))
+        width = max(float(robust_spread(level[:healthy] - centre)), float(np.median(spread[:healthy])))
+        near, clear, far = (int(np.flatnonzero(level <= centre + k * width).max(initial=0)) + 1 for k in SPREADS)
+        onset = max(near, clear - 2 * (far - clear))  # a level may sit just outside for long before it rises
+        healthy = max(HEALTHY_ROWS, int(np.flatnonzero(level[:onset] <= centre).max(initial=0)))
+    return onset if 2 * HEALTHY_ROWS < onset and far < len(level) else None

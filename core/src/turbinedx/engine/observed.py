@@ -1,0 +1,74 @@
+"""A table's rows as a model reads them, and giving a filter one whose sensors are partly missing."""
+
+import math
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from turbinedx.data.table import Table
+from turbinedx.data.types import Floats, Mask
+from turbinedx.errors import InputError
+from turbinedx.roles.belief import Belief
+from turbinedx.roles.filter import Filter, Step
+from turbinedx.roles.model import Row, StateModel, tracked_names
+
+
+class Observed(NamedTuple):
+    """`values` are shaped (rows, sensors), with NaN for one that is missing. `names` are theirs, if they are known.
+
+    complete  the rows that have every sensor
+    usable    those that the model can use
+    opening   those with which a life can begin
+    chosen    whether the spec chose the columns, and not the model
+    """
+
+    values: Floats
+    inputs: Floats
+    names: list[str]
+    complete: Mask
+    usable: Mask
+    opening: Mask
+    chosen: bool = True
+
+    @classmethod
+    def read(cls, model: StateModel, table: Table, column: Any, forecast: bool) -> "Observed":
+        values, inputs = model.read(table, column)
+        names = tracked_names(table, column)
+        if not column and len(names) > 1:
+            plain = len(names) == len(table.numeric) == values.shape[1]
+            same = plain and all(np.array_equal(table[n], each, True) for n, each in zip(names, values.T, strict=True))
+            names = names if same else []
+        return cls.of(model, values, inputs, names, forecast)._replace(chosen=bool(column))
+
+    @classmethod
+    def of(cls, model: StateModel, values: Floats, inputs: Floats, names: list[str], forecast: bool) -> "Observed":
+        """A `forecast` needs the first sensor to begin with, and a model that learns from its opening needs all."""
+        present = np.isfinite(values)
+        complete = np.asarray(present.all(axis=1))
+        if values.shape[1] == 1 or not model.partial_rows:
+            return cls(values, inputs, names, complete, complete, complete)
+        usable = np.asarray(present.any(axis=1))
+        opening = complete if model.gives("begin") else present[:, 0] if forecast else usable
+        return cls(np.where(present, values, np.nan), inputs, names, complete, usable, opening)
+
+    def check_sensors(self, model: StateModel, belief: Belief, row: Row) -> None:
+        """A model of one sensor would silently take the first of several."""
+        names = self.names
+        if self.chosen and len(names) > 1 and (count := len(model.level_moments(belief, row)[0])) != len(names):
+            raise InputError(
+                f'means {len(names)} columns ({", ".join(names)}), and the model "{model.name}" observes {count}. '
+                "Choose as many, or another model.",
+                "column",
+            )
+
+
+def step_partly(filter: Filter, model: StateModel, state: Any, row: Row, rng: Generator) -> tuple[Any, Step, Row]:
+    """A filter that reads the observation itself may not expect NaN in it. It then gets the row without any."""
+    with suppress(Exception), np.errstate(all="ignore"):
+        new, step = filter.step(model, state, row, rng)
+        if math.isfinite(step.log_likelihood) and np.isfinite(step.posterior.moments()).all():
+            return new, step, row
+    row = row._replace(observation=None)
+    return *filter.step(model, state, row, rng), row

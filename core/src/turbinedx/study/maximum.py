@@ -1,0 +1,145 @@
+"""The maximum of a log likelihood in the unit cube, and profile intervals around it."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from turbinedx.data.types import Floats
+
+Height = Callable[[Floats], float]
+DROP = 1.92  # of the log likelihood, at the ends of a 95% interval: half the quantile of χ² with one degree of freedom
+FLOOR = -1e100  # stands for -inf, which an optimiser cannot take differences of
+ROUNDS = 5
+REACH = 2.0  # of the draws, in their standard deviations
+LONGEST_AXIS = 0.3
+
+
+class Profile(NamedTuple):
+    """The highest log likelihood at some `shares` of one setting. An end is None if it lies past the bound."""
+
+    low: float | None
+    high: float | None
+    shares: list[float]
+    heights: list[float]
+
+
+def climb(height: Height, start: Floats, fixed: int | None = None) -> tuple[Floats, float]:
+    """The nearest peak and its height, with one setting `fixed` if that is given."""
+    from scipy.optimize import minimize
+
+    moving = np.arange(len(start)) != fixed
+    if not moving.any():
+        return start, height(start)
+
+    def placed(shares: Floats) -> Floats:
+        point = start.copy()
+        point[moving] = shares
+        return point
+
+    def depth(shares: Floats) -> float:
+        return -max(height(placed(shares)), FLOOR)
+
+    bounds = [(0, 1)] * int(moving.sum())
+    found = minimize(depth, start[moving], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-7, "ftol": 1e-9})
+    if fixed is None:  # it needs no gradient, so it goes on where that misleads
+        found = minimize(depth, found.x, method="Nelder-Mead", bounds=bounds, options={"xatol": 1e-5, "fatol": 1e-6})
+    return placed(found.x), -float(found.fun)
+
+
+def peak_and_profiles(height: Height, start: Floats) -> tuple[Floats, list[Profile]]:
+    """A profile may come upon a higher peak, and that is then taken."""
+    best, top = climb(height, start)
+    for _ in range(3):
+        seen: list[tuple[Floats, float]] = []
+        profiles = [_profile(height, best, top, index, seen) for index in range(len(best))]
+        other, other_top = max(seen, key=lambda pair: pair[1], default=(best, top))
+        if other_top < top + 0.01:
+            break
+        best, top = climb(height, other)
+    return best, profiles
+
+
+def _profile(height: Height, best: Floats, top: float, index: int, seen: list[tuple[Floats, float]]) -> Profile:
+    from scipy.optimize import brentq
+
+    found = {float(best[index]): (best, top)}
+
+    def excess(share: float) -> float:
+        """It is 0 at an end of the interval, and about linear on the way there."""
+        if share not in found:
+            start = found[min(found, key=lambda known: abs(known - share))][0].copy()
+            start[index] = share
+            found[share] = climb(height, start, index)
+            seen.append(found[share])
+        return math.sqrt(min(max(top - found[share][1], 0.0), 1e3)) - math.sqrt(DROP)
+
+    def end(bound: float) -> float | None:
+        inner, reach = float(best[index]), 0.01
+        while inner != bound:
+            outer = min(inner + reach, 1.0) if bound else max(inner - reach, 0.0)
+            if excess(outer) > 0:
+                return float(brentq(excess, inner, outer, xtol=1e-9, rtol=1e-4 * reach))
+            inner, reach = outer, 1.5 * reach
+        return None
+
+    low, high = end(0.0), end(1.0)
+    return Profile(low, high, sorted(found), [found[share][1] for share in sorted(found)])
+
+
+def smooth_surface(height: Height, start: Floats, noise: float, rng: Generator) -> tuple[Height, Floats]:
+    """A polynomial through many values of a noisy log likelihood near its peak, and a point close to that peak.
+
+    The highest single value would be mostly luck. Each round draws points around the present centre, fits a
+    quadratic, and moves and reshapes the draws to suit it. The last fit is a cubic, since a peak is seldom even.
+    """
+    size, drop = len(start), 1.0 + noise  # at one standard deviation of the draws
+    centre, axes = start, np.diag([_reach(height, start, index, drop + 2 * noise) for index in range(size)])
+    count = max(50, 6 * (size + 1) * (size + 2))
+
+    def drawn(count: int) -> tuple[Floats, Floats]:
+        points = (centre + rng.standard_normal((count, size)).clip(-REACH, REACH) @ axes.T).clip(0, 1)
+        heights = np.array([height(point) for point in points])
+        usable = heights > np.median(heights) - 10 * drop
+        return np.linalg.solve(axes, (points[usable] - centre).T).T, heights[usable]
+
+    for _ in range(ROUNDS):
+        z, heights = drawn(count)
+        factors, bends = np.linalg.lstsq(_terms(z, 2), heights)[0], np.zeros((size, size))
+        bends[np.triu_indices(size)] = -factors[1 + size :]
+        curvatures, turns = np.linalg.eigh(bends + bends.T)
+        curvatures = curvatures.clip(drop / 2, 8 * drop)  # so that no axis is more than halved or doubled
+        move = turns @ (turns.T @ factors[1 : 1 + size] / curvatures)
+        centre = (centre + axes @ move / max(1.0, float(np.linalg.norm(move)) / REACH)).clip(0, 1)
+        left, lengths, _ = np.linalg.svd(axes @ turns * np.sqrt(2 * drop / curvatures))
+        axes = left * lengths.clip(1e-9, LONGEST_AXIS)
+    z, heights = drawn(4 * count)
+    quadratic, cubic = (np.linalg.lstsq(_terms(z, degree), heights)[0] for degree in (2, 3))
+
+    def surface(point: Floats) -> float:
+        """Outside the draws only the quadratic goes on, and it never rises there."""
+        at = np.linalg.solve(axes, point - centre)[None]
+        near = at / max(1.0, float(np.linalg.norm(at)) / REACH)
+        beyond = (_terms(at, 2) - _terms(near, 2))[0] @ quadratic
+        return float(_terms(near, 3)[0] @ cubic + min(beyond, 0.0))
+
+    return surface, centre
+
+
+def _terms(z: Floats, degree: int) -> Floats:
+    """Of a polynomial, for points shaped (points, dimensions): 1, each coordinate, each product of two, and so on."""
+    choices = (itertools.combinations_with_replacement(range(z.shape[1]), power) for power in range(degree + 1))
+    return np.column_stack([z[:, list(chosen)].prod(axis=1) for chosen in itertools.chain(*choices)])
+
+
+def _reach(height: Height, start: Floats, index: int, drop: float) -> float:
+    """About how far one setting must move for the height to fall so much."""
+    top, reach, along = height(start), 0.002, np.eye(len(start))[index]
+    while (
+        reach < LONGEST_AXIS and min(height((start + side * reach * along).clip(0, 1)) for side in (-1, 1)) > top - drop
+    ):
+        reach *= 2
+    return min(reach, LONGEST_AXIS)
