@@ -58,4 +58,4 @@ def onset_of(level: Floats, spread: Floats) -> int | None:
         near, clear, far = (int(np.flatnonzero(level <= centre + k * width).max(initial=0)) + 1 for k in SPREADS)
         onset = max(near, clear - 2 * (far - clear))  # a level may sit just outside for long before it rises
         healthy = max(HEALTHY_ROWS, int(np.flatnonzero(level[:onset] <= centre).max(initial=0)))
-    return onset if 2 * HEALTHY_ROWS < onset and far < len(level) else None
+    return onset if onset > 2 * HEALTHY_ROWS and far < len(level) else None

@@ -69,7 +69,10 @@ class Fitting:
         for each, profile in zip(free, profiles, strict=True):
             self._check_interval(each, profile)
             self.result.charts.append(chart(_profile_figure(each, profile)))
-        self._check_filter(noise)
+        ends = [
+            np.where(np.arange(len(best)) == at, end, best) for at, p in enumerate(profiles) for end in p[:2] if end
+        ]
+        self._check_filter(max([noise, *(self._measured(end)[1] for end in ends if noisy)]))
         self._check_errors(best)
         self.result.notes.append(
             f"fitted to {rows:,} observed rows, in {likelihood.evaluations:,} passes of the filter"
@@ -136,8 +139,8 @@ class Fitting:
             )
         if noise > NOISY:
             self.result.warnings.append(
-                f"the filter's log likelihood varies by {number(noise, 2)} from pass to pass, which biases the fit. "
-                "Give it more particles, or use the filter guided."
+                f"within the intervals, the filter's log likelihood varies by up to {number(noise, 2)} from pass to "
+                "pass, so they may be off. Give it more particles, or use the filter guided."
             )
 
     def _check_errors(self, best: Floats) -> None:

@@ -108,7 +108,7 @@ def smooth_surface(height: Height, start: Floats, noise: float, rng: Generator) 
 
     for _ in range(ROUNDS):
         z, heights = drawn(count)
-        factors, bends = np.linalg.lstsq(_terms(z, 2), heights)[0], np.zeros((size, size))
+        factors, bends = _fitted(_terms(z, 2), heights), np.zeros((size, size))
         bends[np.triu_indices(size)] = -factors[1 + size :]
         curvatures, turns = np.linalg.eigh(bends + bends.T)
         curvatures = curvatures.clip(drop / 2, 8 * drop)  # so that no axis is more than halved or doubled
@@ -117,7 +117,7 @@ def smooth_surface(height: Height, start: Floats, noise: float, rng: Generator) 
         left, lengths, _ = np.linalg.svd(axes @ turns * np.sqrt(2 * drop / curvatures))
         axes = left * lengths.clip(1e-9, LONGEST_AXIS)
     z, heights = drawn(4 * count)
-    quadratic, cubic = (np.linalg.lstsq(_terms(z, degree), heights)[0] for degree in (2, 3))
+    quadratic, cubic = (_fitted(_terms(z, degree), heights) for degree in (2, 3))
 
     def surface(point: Floats) -> float:
         """Outside the draws only the quadratic goes on, and it never rises there."""
@@ -127,6 +127,24 @@ def smooth_surface(height: Height, start: Floats, noise: float, rng: Generator) 
         return float(_terms(near, 3)[0] @ cubic + min(beyond, 0.0))
 
     return surface, centre
+
+
+def _fitted(terms: Floats, heights: Floats) -> Floats:
+    """The factors that give the log of the mean likelihood, by gamma regression.
+
+    A filter's likelihood is unbiased. Its log is too low, most of all where the filter may lose the track, so least
+    squares would lean away from such settings.
+    """
+    from scipy.optimize import minimize
+
+    def loss(factors: Floats) -> tuple[float, Floats]:
+        over = heights - terms @ factors
+        ratios = np.exp(over.clip(max=30))
+        return float((ratios - over).mean()), terms.T @ (1 - ratios) / len(over)
+
+    start = np.linalg.lstsq(terms, heights)[0]
+    start[0] += (heights - terms @ start).max()
+    return minimize(loss, start, jac=True, method="BFGS").x
 
 
 def _terms(z: Floats, degree: int) -> Floats:
