@@ -96,6 +96,9 @@ MISTAKES = [
     (Walk, "log_likelihood", lambda m, x, r: Walk.log_likelihood(m, x + 0.5, r), LIKELIHOOD),
     (Walk, "observe", lambda m, x, r, rng: rng.normal(x, m.noise_variance), LIKELIHOOD),
     (Walk, "log_transition", lambda m, p, x, r: Walk.log_transition(m, x, p, r), "log_transition matches"),
+    (Walk, "level", lambda m, x, r: 2 * x + 9, LIKELIHOOD),
+    (Walk, "log_likelihood", lambda m, x, r: Walk.log_likelihood(m, 0 * x + x.mean(), r), "near level"),
+    (Walk, "advance", lambda m, x, r, rng: x + (0 if r.observation is None else r.observation), "the observation"),
     (Walk, "drift", lambda m, x, r: x, "drift matches"),
     (Walk, "drift", lambda m, x, r: x + m.rate, "drift matches"),
     (Walk, "advance", lambda m, x, r, rng: m.drift(x, r) + rng.normal(0, 0.77), OWN),
@@ -141,7 +144,7 @@ def test_what_may_be_meant_gets_a_note(base, methods, words):
 @given(st.floats(-1, 1), st.floats(-8, 2), st.floats(-4, 4))
 def test_a_correct_model_passes_at_any_settings(rate, process, noise):
     with warnings.catch_warnings(action="error"):
-        assert len(check(Walk, rate=rate, process_variance=10**process, noise_variance=10**noise)) == 9
+        assert len(check(Walk, rate=rate, process_variance=10**process, noise_variance=10**noise)) == 11
 
 
 @pytest.mark.parametrize(
@@ -155,6 +158,20 @@ def test_noise_need_not_be_normal(law):
     )
     with warnings.catch_warnings(action="error"):
         assert LIKELIHOOD in check(other, noise_variance=2)
+
+
+@pytest.mark.parametrize(("share", "offset", "spread"), [(0.3, 0, 10), (0.2, 5, 0.1), (0.5, 20, 0.1)])
+def test_noise_may_be_a_mixture(share, offset, spread):
+    def log_likelihood(model, states, row):
+        errors = row.observation - states[:, 0]
+        usual, other = normal_log_density(errors, 0.01), normal_log_density(errors - offset, spread**2)
+        return np.logaddexp(math.log(1 - share) + usual, math.log(share) + other)
+
+    def observe(model, states, row, rng):
+        return np.where(rng.random(states.shape) < share, rng.normal(states + offset, spread), rng.normal(states, 0.1))
+
+    with warnings.catch_warnings(action="error"):
+        assert check(changed(Walk, log_likelihood=log_likelihood, observe=observe), noise_variance=2)
 
 
 def test_a_correct_proposal_passes():

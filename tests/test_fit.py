@@ -92,11 +92,23 @@ def test_the_effective_size_of_an_autoregression():
     [
         (FLOWS, ["process_variance=1:100"], "reaches its upper bound"),
         (FLOWS, ["process_variance=10:1e5", "sensor=0.9:1.1"], "does not settle sensor"),
+        (FLOWS + 30_000, FREE[1::2], "far from the model's prior"),
         (FLOWS + 300 * np.sin(np.arange(100)), FREE[1::2], "follow a pattern"),
     ],
 )
 def test_a_doubtful_fit_is_warned_of(values, free, words):
     assert any(words in warning for warning in turbinedx.fit(spec(values, noise_variance=15000), free=free).warnings)
+
+
+def test_bounds_may_be_far_too_wide():
+    found = turbinedx.fit(spec(), free={"process_variance": (0, 1e13), "noise_variance": (0, 1e12)}).json
+    assert list(found["fitted"].values()) == pytest.approx([1457, 15115], rel=0.002)
+    assert found["intervals"]["process_variance"] == pytest.approx([249, 5960], rel=0.01)
+
+
+def test_a_second_peak_is_warned_of():
+    whole = {"source": {"use": "simulate", "steps": 100}, "track": {"model": "linear-gaussian", "filter": "kalman"}}
+    assert any("another peak" in warning for warning in turbinedx.fit(whole, free="sensor=-5:4").warnings)
 
 
 def test_assets_are_pooled_and_a_matrix_entry_can_be_free():
@@ -133,6 +145,11 @@ def test_arrays_need_no_spec_and_no_store():
     assert (found.index[0], list(Path().iterdir())) == (1871, [])
 
 
+def test_a_masked_value_is_missing():
+    masked, missing = np.ma.masked_equal([1.0, -999, 2], -999), [1, np.nan, 2]
+    assert turbinedx.track(masked, "linear-gaussian").equals(turbinedx.track(missing, "linear-gaussian"))
+
+
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [
@@ -143,6 +160,8 @@ def test_arrays_need_no_spec_and_no_store():
         ({"model": "degradation"}, "needs 8 observations"),
         ({"filter": "kalman", "model": "growth"}, "needs a linear"),
         ({"observations": np.ones((3, 2))}, "observes 1"),
+        ({"model": {"use": "linear-gaussian", "sensor": [[1], [1]]}}, "observes 2"),
+        ({"times": list(np.arange(3).astype("datetime64[D]"))}, "dates as seconds"),
         ({"filter": 3}, "is no filter"),
     ],
 )

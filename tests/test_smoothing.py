@@ -58,6 +58,12 @@ def test_a_life_that_was_never_healthy_has_no_onset():
     assert any("no onset is dated" in note for note in results.json["notes"])
 
 
+def test_a_new_gain_is_no_onset(data):
+    spec = {"source": str(data / "trends/gain-up.csv"), "track": {"column": "level", "smooth": True}}
+    (about,) = turbinedx.run(spec | {"forecast": {"threshold": 0.4, "samples": 50}}).json["assets"]
+    assert ("remark" in about, "onset" in about) == (True, False)
+
+
 @pytest.mark.parametrize("model", ["growth", "linear-gaussian"])
 def test_it_comes_closer_to_a_simulated_truth(model):
     spec = {"source": {"use": "simulate", "steps": 200}, "track": {"model": model, "smooth": True}}

@@ -113,6 +113,21 @@ def test_a_spec_tracks_several_columns(tmp_path, column):
     assert any("their other sensors are used" in warning for warning in results.warnings)
 
 
+def test_empty_opening_rows_carry_the_prior_on_and_any_sensor_begins_a_life(tmp_path):
+    values = drawn(PAIR)
+    values[:3], values[3, 1], values[:50, 0] = np.nan, 1.0, np.nan
+    pd.DataFrame(values, columns=["y1", "y2", "y3"]).assign(n=1).to_csv(tmp_path / "y.csv", index=False)
+    track, forecast = (
+        {"column": "y*", "model": PAIR, "filter": "kalman"},
+        {"threshold": -50, "every": 40, "samples": 20},
+    )
+    results = turbinedx.run({"source": str(tmp_path / "y.csv"), "track": track, "forecast": forecast})
+    for found in (results.table("estimates"), turbinedx.track(values, PAIR, "kalman")):
+        np.testing.assert_allclose(found.state[3:], oracle(PAIR, values).filtered_state[0, 3:])
+    assert results.forecasts.condition.tolist()[:2] == ["learning", "learning"]
+    assert results.forecasts.beyond_horizon.iloc[-1] == 1
+
+
 @pytest.mark.parametrize(("model", "words"), [("growth", "means 2 columns"), ("linear-gaussian", "a row for each")])
 def test_a_model_of_one_sensor_refuses_two(tmp_path, model, words):
     pd.DataFrame(drawn(PAIR)[:, :2], columns=["y1", "y2"]).to_csv(tmp_path / "y.csv", index=False)
@@ -127,7 +142,8 @@ def test_a_filter_that_expects_every_sensor_loses_only_those_rows():
 
     values = drawn(PAIR)
     values[0] = 0
-    found = turbinedx.track(values, PAIR, Nudging)
+    with pytest.warns(UserWarning, match="rows are only predicted"):
+        found = turbinedx.track(values, PAIR, Nudging)
     assert np.isfinite(found.state).all()
     assert ((found.log_likelihood == 0) == np.isnan(values).any(axis=1)).all()
 

@@ -1,5 +1,6 @@
 """A model and a filter on plain arrays."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,20 +45,26 @@ def track(
     made_filter.check_model(made_model)
     values = _rows(observations, "observations")
     count, labels = len(values), getattr(observations, "columns", None)
+    index = getattr(observations, "index", None)
+    if times is None and isinstance(index, pd.DatetimeIndex) and len(index.diff().unique()) > 2:
+        raise InputError("the dates of the observations are uneven. Give `times`, as seconds or days.")
     moments = np.arange(count, dtype=float) if times is None else _rows(times, "times", count)[:, 0]
     if not (np.isfinite(moments).all() and (np.diff(moments) >= 0).all()):
         raise InputError("times: must be finite, and in order. Sort the rows.")
     names = [f"sensor_{n + 1}" for n in range(values.shape[1])] if labels is None else list(map(str, labels))
     known = np.empty((count, 0)) if inputs is None else _rows(inputs, "inputs", count)
-    course = Course(Observed.of(made_model, values, known, names, forecast=False), np.arange(count), moments)
+    course = Course(Observed.of(made_model, values, known, names), np.arange(count), moments)
     estimates, rng = Estimates(made_model, course.observed), generator(seed, "track")
-    smoothed = {}
+    smoothed, unused = {}, 0
     if smooth:
         if catalog.smoother is None:
             raise InputError("smooth: needs the plugin turbinedx-classic. Install it.")
         smoothed = smoothing.smooth(course, made_model, made_filter, catalog.smoother, generator(seed, "track")).columns
     for position, row, step, _ in course.follow(made_model, made_filter, rng):
         estimates.record(position, row, step)
+        unused += row.observation is None and not np.isnan(values[position]).all()
+    if unused:
+        warnings.warn(f"{unused:,} rows are only predicted, since a sensor is missing or infinite.", stacklevel=2)
     frame = estimates.frame().assign(**smoothed)
     if frame["level"].isna().all():
         raise InputError(
@@ -79,9 +86,9 @@ def _component(given: ComponentLike, role: str, catalog: Catalog) -> Any:
 
 
 def _rows(given: ArrayLike, what: str, count: int | None = None) -> Floats:
-    dated = getattr(getattr(given, "dtype", None), "kind", "") in ("M", "m")
     try:
-        values = np.array([] if dated else given, float)
+        dated = np.asarray(given).dtype.kind in "Mm"
+        values = np.empty(0) if dated else np.where(np.ma.getmask(given), np.nan, np.array(given, float))
     except (TypeError, ValueError):
         values = np.empty(0)
     if values.ndim not in (1, 2) or not values.size:

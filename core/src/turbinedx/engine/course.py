@@ -12,7 +12,7 @@ from numpy.random import Generator
 from turbinedx.data.clock import Clock
 from turbinedx.data.table import Column, Table
 from turbinedx.data.types import Floats, Indices
-from turbinedx.engine.observed import Observed, step_partly
+from turbinedx.engine.observed import Observed, step_partly, waiting_rows
 from turbinedx.roles.filter import Filter, Step
 from turbinedx.roles.model import Row, StateModel
 from turbinedx.roles.opening import Opening
@@ -45,7 +45,7 @@ class Course:
     def of(cls, plan: Plan, features: Table) -> "Course":
         track, forecast, table = plan.spec.track, plan.spec.forecast, features.without_truth()
         assert track is not None
-        observed = Observed.read(track.model, table, track.column, forecast is not None)
+        observed = Observed.read(track.model, table, track.column)
         renewals = [*map(table.clock.parse, track.maintenance), *plan.renewals(table.clock)]
         columns = {name: table.columns.get(name, Column()) for name in table.names}
         return cls(observed, table.rows, table.times, table.clock, renewals, forecast, columns)
@@ -68,7 +68,8 @@ class Course:
         learns, remarks, first_level = model.gives("learn"), model.gives("remark"), None
         for start, stop in self._lives:
             while len(opening := start + np.flatnonzero(self.observed.opening[start:stop])[:needed]) == needed:
-                first, last, values = int(opening[0]), int(opening[-1]), self.observed.values[opening]
+                first, last = max(start, int(opening[0]) - waiting_rows(model)), int(opening[-1])
+                values = self.observed.values[opening]
                 if self.forecast and first_level is None:  # after maintenance, it still fails in the same direction
                     first_level = float(np.median(values[:, 0]))
                 memory = model.begin(self._opening(self.times[opening], values, first_level or 0.0))

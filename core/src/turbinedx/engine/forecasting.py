@@ -155,7 +155,7 @@ class Forecaster:
             "from_row": row.number if row else None,
             "provisional": False,
         }
-        if row is None or life.filter is None:
+        if row is None or life.filter is None or life.undirected:
             return forecast
         horizon = self._horizon(life, row, scale)
         rng = self.context.rng_for("forecast", row.number)

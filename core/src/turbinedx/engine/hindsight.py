@@ -17,11 +17,12 @@ from turbinedx.engine.tracking import Tracker
 CAVEAT = "the smoothed columns use later rows. They change as rows come, and no event or forecast rests on them"
 HEALTHY_ROWS = 8  # the fewest from which a healthy range is taken
 SPREADS = (2, 4, 6)  # of the healthy level. The first is the edge of that range.
+DAMAGED = 0.25  # of the way to the threshold, for a model that cannot tell
 Z_90 = 1.645
 
 
-def add_smoothed(tracker: Tracker, result: Result, features: Table, damaged: bool) -> tuple[Table, Figure]:
-    """`damaged` says whether the life ends in damage, whose onset is then dated."""
+def add_smoothed(tracker: Tracker, result: Result, features: Table, degrading: bool | None) -> tuple[Table, Figure]:
+    """`degrading` is the model's word on the last row."""
     context, about, step_back = tracker.context, tracker.forecaster.state, tracker.plan.catalog.smoother
     assert step_back is not None
     course = Course.of(tracker.plan, features)
@@ -36,6 +37,10 @@ def add_smoothed(tracker: Tracker, result: Result, features: Table, damaged: boo
         Band(times, level - Z_90 * spread, level + Z_90 * spread),
         Line(times, level, "smoothed level"),
     ]
+    if degrading is None and (forecast := tracker.plan.spec.forecast):
+        healthy = np.median(level[start:][:HEALTHY_ROWS])
+        degrading = bool(abs(forecast.threshold - level[-1]) < (1 - DAMAGED) * abs(forecast.threshold - healthy))
+    damaged = degrading and not tracker.life.remark  # which gives another cause, such as a new sensor
     onset = onset_of((1 if tracker.life.rising else -1) * level[start:], spread[start:]) if damaged else None
     if onset is not None:
         time = float(times[start + onset])

@@ -51,6 +51,7 @@ class LifeState(RunningState):
     memory: State = field(default_factory=dict)  # the model's
     remark: Remark | None = None  # the model's, after the latest row
     rising: bool = True
+    undirected: bool = False  # while the first sensor, which shows the direction, has had no value
     start: float = 0.0
     row: Row | None = None  # the latest
     steps: list[float] = field(default_factory=list)  # the latest times between rows

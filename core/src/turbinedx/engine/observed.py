@@ -9,10 +9,14 @@ from numpy.random import Generator
 
 from turbinedx.data.table import Table
 from turbinedx.data.types import Floats, Mask
+from turbinedx.data.wording import plural
 from turbinedx.errors import InputError
 from turbinedx.roles.belief import Belief
 from turbinedx.roles.filter import Filter, Step
+from turbinedx.roles.gaussian import GaussianModel
 from turbinedx.roles.model import Row, StateModel, tracked_names
+
+MOST_WAITING = 1000
 
 
 class Observed(NamedTuple):
@@ -33,35 +37,41 @@ class Observed(NamedTuple):
     chosen: bool = True
 
     @classmethod
-    def read(cls, model: StateModel, table: Table, column: Any, forecast: bool) -> "Observed":
+    def read(cls, model: StateModel, table: Table, column: Any) -> "Observed":
         values, inputs = model.read(table, column)
         names = tracked_names(table, column)
         if not column and len(names) > 1:
             plain = len(names) == len(table.numeric) == values.shape[1]
             same = plain and all(np.array_equal(table[n], each, True) for n, each in zip(names, values.T, strict=True))
             names = names if same else []
-        return cls.of(model, values, inputs, names, forecast)._replace(chosen=bool(column))
+        return cls.of(model, values, inputs, names)._replace(chosen=bool(column))
 
     @classmethod
-    def of(cls, model: StateModel, values: Floats, inputs: Floats, names: list[str], forecast: bool) -> "Observed":
-        """A `forecast` needs the first sensor to begin with, and a model that learns from its opening needs all."""
+    def of(cls, model: StateModel, values: Floats, inputs: Floats, names: list[str]) -> "Observed":
+        """A model that learns from its opening rows needs all sensors in them."""
         present = np.isfinite(values)
         complete = np.asarray(present.all(axis=1))
         if values.shape[1] == 1 or not model.partial_rows:
             return cls(values, inputs, names, complete, complete, complete)
         usable = np.asarray(present.any(axis=1))
-        opening = complete if model.gives("begin") else present[:, 0] if forecast else usable
+        opening = complete if model.gives("begin") else usable
         return cls(np.where(present, values, np.nan), inputs, names, complete, usable, opening)
 
     def check_sensors(self, model: StateModel, belief: Belief, row: Row) -> None:
-        """A model of one sensor would silently take the first of several."""
+        """A model of one sensor would silently take the first of several, and one of several would repeat one."""
         names = self.names
-        if self.chosen and len(names) > 1 and (count := len(model.level_moments(belief, row)[0])) != len(names):
+        doubtful = self.chosen and (len(names) > 1 or isinstance(model, GaussianModel))
+        if doubtful and (count := len(model.level_moments(belief, row)[0])) != self.values.shape[1]:
             raise InputError(
-                f'means {len(names)} columns ({", ".join(names)}), and the model "{model.name}" observes {count}. '
-                "Choose as many, or another model.",
+                f'means {plural(len(names), "column")} ({", ".join(names)}), and the model "{model.name}" observes '
+                f"{count}. Choose as many, or another model.",
                 "column",
             )
+
+
+def waiting_rows(model: StateModel) -> int:
+    """How many empty rows before the first observation a prior is carried through. Other models begin at it."""
+    return MOST_WAITING if isinstance(model, GaussianModel) and not model.gives("begin") else 0
 
 
 def step_partly(filter: Filter, model: StateModel, state: Any, row: Row, rng: Generator) -> tuple[Any, Step, Row]:

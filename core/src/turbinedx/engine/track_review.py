@@ -47,9 +47,7 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
             if tracker.mode.figures:
                 figures = model.figures(review) + tracker.filter.figures(review)
             if tracker.track.smooth:
-                degrading = model.degrading(sample, row)
-                damaged = not life.withheld and bool(plan.spec.forecast if degrading is None else degrading)
-                smoothed, figure = add_smoothed(tracker, result, features, damaged)
+                smoothed, figure = add_smoothed(tracker, result, features, model.degrading(sample, row))
                 figures[:0] = [figure] if tracker.mode.figures else []
                 known = truths(features, tracker.names).items()
                 errors = [(smoothed[f"{name}_smoothed"] - truth) ** 2 for name, truth in known]

@@ -13,7 +13,7 @@ from turbinedx.engine.estimates import OF_A_SENSOR, Estimates
 from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.forecasting import Forecaster, ForecastState
 from turbinedx.engine.life import LifeState
-from turbinedx.engine.observed import Observed, step_partly
+from turbinedx.engine.observed import Observed, step_partly, waiting_rows
 from turbinedx.engine.result import Mode
 from turbinedx.engine.smoothing import check_memory
 from turbinedx.engine.workers import Workers
@@ -55,7 +55,7 @@ class Tracker:
         """The estimates for a batch."""
         context = self.context
         with placing_errors(self.plan, "track", context), noting_reads(self.read):
-            observed = Observed.read(self.model, table, self.track.column, self.plan.spec.forecast is not None)
+            observed = Observed.read(self.model, table, self.track.column)
             renewals = [table.clock.parse(moment) for moment in self.track.maintenance]
         renewals += self.plan.renewals(table.clock)
         units = [table.about(name).unit for name in observed.names] or [""]
@@ -81,7 +81,7 @@ class Tracker:
                         row = self._begin(observed, len(table) - index)
                     row, step = self._filter(row)
                     estimates.record(index, row, step)
-                    self._check_outlier(row, step.log_likelihood)
+                    self._watch_first_sensor(row, step.log_likelihood)
                     if self.mode.detail:
                         counts[index] = self._measure(row, step)
                     self.life.remark = self.model.remark(self.life.memory, table.clock)
@@ -103,7 +103,10 @@ class Tracker:
         return [reason for reason in reasons if reason]
 
     def _warn(self, observed: Observed) -> None:
-        some = int((np.isfinite(observed.values).any(axis=1) & ~observed.complete).sum())
+        partial = np.isfinite(observed.values).any(axis=1) & ~observed.complete
+        early = partial & ~np.logical_or.accumulate(observed.opening) & (not self.life.seen)
+        self.context.count("rows lack a sensor, and the model cannot begin with them", int(early.sum()))
+        some = int((partial & ~early).sum())
         used = "their other sensors are used" if self.model.partial_rows else "the model cannot use the others"
         self.context.count(f"rows lack a sensor, and {used}", some)
         if self.filter.exact and getattr(type(self.filter), "move", ParticleFilter.move) is not ParticleFilter.move:
@@ -128,9 +131,10 @@ class Tracker:
         life.row, life.unseen = row, life.unseen + 1 if observation is None or math.isnan(observation[0]) else 0
         if life.filter is not None:
             return row
+        life.opening.append(row)
+        if not life.seen:
+            del life.opening[: max(0, len(life.opening) - waiting_rows(self.model) - opens)]
         life.seen += opens
-        if life.seen:
-            life.opening.append(row)
         if opens:
             life.opened.append(row)
         return row if life.seen >= max(1, self.model.opening_rows) else None
@@ -139,7 +143,8 @@ class Tracker:
         """Start the filter, and run it over all the opening rows but the last, which is returned."""
         life, rows, forecast = self.life, self.life.opening, self.plan.spec.forecast
         times, observations = np.array([r.time for r in life.opened]), np.array([r.observation for r in life.opened])
-        life.rising = self.forecaster.rising(float(np.median(observations[:, 0])))
+        life.undirected = bool(np.isnan(observations[:, 0]).any())
+        life.rising = life.undirected or self.forecaster.rising(float(np.median(observations[:, 0])))
         threshold, column = forecast.threshold if forecast else None, self.forecaster.state.column
         life.memory = self.model.begin(Opening(times, observations, threshold, life.rising, column, self.about))
         rows[0] = rows[0]._replace(dt=0.0, memory=life.memory)
@@ -172,9 +177,11 @@ class Tracker:
         self.untimed_s += time.perf_counter() - started
         return count
 
-    def _check_outlier(self, row: Row, log_likelihood: float) -> None:
+    def _watch_first_sensor(self, row: Row, log_likelihood: float) -> None:
         if row.observation is None or math.isnan(observed := float(row.observation[0])):
             return
+        if self.life.undirected:
+            self.life.rising, self.life.undirected = self.forecaster.rising(observed), False
         if log_likelihood < OUTLYING_LOG_LIKELIHOOD or self.life.changes.is_leap(observed):
             self.context.warn(
                 f"row {row.number}: the observation {observed:.4g} is far from the track. If the sensor is at fault, "

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.documents import Chart, Document
@@ -34,13 +35,26 @@ def charts(store: Store, document: Document, assets: Sequence[str], catalog: Cat
         keys = []
         for unit, head in Shelf(store.database, document["run"]).indexes("head").items():
             now = made_with(plan if unit == FARM else plan.for_asset(unit)) if unit in wanted else head["made"]
-            if any(now[key] != head["made"][key] for key in ("spec", "states")):
+            if now["states"] != head["made"]["states"] or not _holds(now["spec"], head["made"]["spec"]):
                 document["warnings"].append(f"{unit or 'the farm'} has no figures until monitor has recomputed it")
             else:
                 keys += [key for key in head["parts"] if key.startswith("farm/") or key.partition("/")[2] in assets]
         for result in Pipeline(plan, Mode(again=True), _Parts(store, document["run"], True, wanted=keys)).flow([]):
             document["warnings"] += [f"{result.asset} has no figures: {result.error}"] if result.error else []
+            if result.recomputed:
+                document["warnings"].append(
+                    f"{result.asset or 'the farm'} has no figures until monitor has recomputed it"
+                )
             found += result.charts
     except TurbinedxError as error:
         document["warnings"].append(f"there are no figures: {error}")
     return [chart for chart in found if chart["asset"] in wanted]
+
+
+def _holds(new: Any, old: Any) -> bool:
+    """Whether two specs are equal, but for settings that an upgrade has added."""
+    if isinstance(new, dict) and isinstance(old, dict):
+        return all(key in new and _holds(new[key], item) for key, item in old.items())
+    if isinstance(new, list) and isinstance(old, list) and len(new) == len(old):
+        return all(map(_holds, new, old))
+    return bool(new == old)

@@ -1,5 +1,6 @@
 """Fitting settings: the search, its intervals, the posterior, and what to warn of."""
 
+import itertools
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,12 +19,13 @@ from turbinedx.roles.context import generator
 from turbinedx.roles.gaussian import LinearModel
 from turbinedx.roles.optimiser import Optimiser
 from turbinedx.study.likelihood import Free, Likelihood
-from turbinedx.study.maximum import DROP, Profile, peak_and_profiles, smooth_surface
+from turbinedx.study.maximum import DROP, Profile, peak_of, smooth_surface
 from turbinedx.study.posterior import LEAST_EFFECTIVE, effective_size, has_mixed, metropolis
 
 REPEATS = 20  # of a noisy likelihood, to measure it
 NOISY = 2.0  # its standard deviation, from which the fit leans toward settings that the filter finds easy
 LAGS = 10
+FAR = 3.5  # standard deviations
 FEWEST_ROWS = 10  # for each setting
 
 
@@ -51,11 +53,9 @@ class Fitting:
             raise likelihood.refusal or InputError("the data is impossible at every setting tried. Widen the bounds.")
         rows = self._check_rows(found.point)
         if noisy := height(found.point) != -found.value:
-            best, profiles = peak_and_profiles(
-                *smooth_surface(height, found.point, self._measured(found.point)[1], rng)
-            )
+            best, profiles, rival = peak_of(*smooth_surface(height, found.point, self._measured(found.point)[1], rng))
         else:
-            best, profiles = peak_and_profiles(height, found.point)
+            best, profiles, rival = peak_of(height, found.point)
         top, noise = self._measured(best) if noisy else (height(best), 0.0)
         self.summary = {
             "fitted": {each.key: value for each, value in zip(free, likelihood.values(best), strict=True)},
@@ -74,6 +74,15 @@ class Fitting:
         ]
         self._check_filter(max([noise, *(self._measured(end)[1] for end in ends if noisy)]))
         self._check_errors(best)
+        self._check_first_rows(best)
+        if rival is not None and not noisy:
+            values = [f"{each.key} {value:.4g}" for each, value in zip(free, likelihood.values(rival), strict=True)]
+            self.result.warnings.append(
+                f"another peak fits about as well, at {', '.join(values)}. "
+                "The intervals hold only the first. Choose between them with the bounds."
+            )
+        if any(each.course.clock.kind != "steps" for each in likelihood.assets):
+            self.result.notes.append("time is in seconds, so a setting that is a rate is one for each second")
         self.result.notes.append(
             f"fitted to {rows:,} observed rows, in {likelihood.evaluations:,} passes of the filter"
         )
@@ -82,7 +91,7 @@ class Fitting:
     def sample(self, best: Floats, profiles: list[Profile], iterations: int) -> None:
         widths = np.array([(1.0 if each.high is None else each.high) - (each.low or 0.0) for each in profiles])
         steps, rng = self.workers.progress(range(iterations), iterations, "draws"), generator(self.seed, "posterior")
-        chain = metropolis(self.likelihood, best, widths.clip(1e-9) / 4, steps, iterations, rng)
+        chain = metropolis(self.likelihood, best, widths.clip(1e-15) / 4, steps, iterations, rng)
         draws = {each.key: values for each, values in zip(self.likelihood.free, chain.values.T, strict=True)}
         stuck = [key for key, values in draws.items() if not has_mixed(values)]
         settings = {key: _described(values) for key, values in draws.items()}
@@ -140,8 +149,26 @@ class Fitting:
         if noise > NOISY:
             self.result.warnings.append(
                 f"within the intervals, the filter's log likelihood varies by up to {number(noise, 2)} from pass to "
-                "pass, so they may be off. Give it more particles, or use the filter guided."
+                "pass, so they may be off. Give it more particles, or use guided if the model is Gaussian."
             )
+
+    def _check_first_rows(self, best: Floats) -> None:
+        """A prior that is far from the data makes the fit blow up the noise, to explain one row."""
+        for index, subject in enumerate(self.likelihood.assets):
+            rows = list(itertools.islice(self.likelihood.follow(index, best, generator(self.seed)), 50))
+            if not rows or (observation := rows[0].row.observation) is None:
+                continue
+            expected, variance = self.likelihood.model(index, best).level_moments(rows[0].step.predicted, rows[0].row)
+            usual = np.median([each.step.log_likelihood for each in rows])
+            if (
+                rows[0].step.log_likelihood < usual - FAR**2 / 2
+                and ((observation - expected) ** 2 > FAR**2 * variance).any()
+            ):
+                self.result.warnings.append(
+                    f"the first observation of {subject.asset} is far from the model's prior, which spoils the fit. "
+                    "Give the model a prior that holds it, such as by initial_mean and initial_variance."
+                )
+                return
 
     def _check_errors(self, best: Floats) -> None:
         """Ljung and Box's test. If the model were right, one error of prediction would say nothing of the next."""

@@ -24,6 +24,7 @@ from turbinedx.spec.plan import Plan
 from turbinedx.spec.schema import Track
 
 MODEL = ("track", "model")
+NEAR_ZERO = 1e-12  # of the upper bound. It stands for a lower bound of 0 that a setting may only approach.
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,17 @@ def free_setting(plan: Plan, key: str, bounds: Any) -> Free:
     path = (*MODEL, *parts) if parts[0] in type(model).model_fields else full_key(plan.root, key, place, plan.catalog)
     if path[:2] != MODEL or len(path) < 3:
         raise place.error("", f"is {'.'.join(path)}, and only a setting of track.model can be fitted.")
-    middle = low + (high - low) / math.pi
-    for value in (low, high, middle):  # so that a bound that the model refuses, or a whole number, is explained
+
+    def refusal(value: float) -> InputError | None:
         try:
             plan.edited([(".".join(path), Node.of(value, "the spec", place.base))])
         except InputError as error:
-            raise place.error("", f"cannot be {value:g}, which is within its bounds: {error}") from None
+            return place.error("", f"cannot be {value:g}: {error}")
+        return None
+
+    low = high * NEAR_ZERO if low == 0 and refusal(low) else low
+    if error := refusal(low) or refusal(high) or refusal(low + (high - low) / math.pi):  # the last is no whole number
+        raise error
     return Free(key, path, low, high)
 
 

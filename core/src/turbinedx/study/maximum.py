@@ -15,7 +15,8 @@ DROP = 1.92  # of the log likelihood, at the ends of a 95% interval: half the qu
 FLOOR = -1e100  # stands for -inf, which an optimiser cannot take differences of
 ROUNDS = 5
 REACH = 2.0  # of the draws, in their standard deviations
-LONGEST_AXIS = 0.3
+MOST_CLIMBS = 30
+SHORTEST_AXIS, LONGEST_AXIS = 1e-15, 0.3
 
 
 class Profile(NamedTuple):
@@ -27,43 +28,69 @@ class Profile(NamedTuple):
     heights: list[float]
 
 
-def climb(height: Height, start: Floats, fixed: int | None = None) -> tuple[Floats, float]:
-    """The nearest peak and its height, with one setting `fixed` if that is given."""
+class Peak(NamedTuple):
+    """`rival` is another, outside the intervals, that is nearly as high."""
+
+    point: Floats
+    profiles: list[Profile]
+    rival: Floats | None
+
+
+def climb(height: Height, start: Floats, scales: Floats, fixed: int | None = None) -> tuple[Floats, float]:
+    """The nearest peak and its height, with one setting `fixed` if that is given. `scales` are the peak's widths."""
     from scipy.optimize import minimize
 
     moving = np.arange(len(start)) != fixed
     if not moving.any():
         return start, height(start)
 
-    def placed(shares: Floats) -> Floats:
+    def placed(steps: Floats) -> Floats:
         point = start.copy()
-        point[moving] = shares
-        return point
+        point[moving] += steps * scales[moving]
+        return point.clip(0, 1)
 
-    def depth(shares: Floats) -> float:
-        return -max(height(placed(shares)), FLOOR)
+    def depth(steps: Floats) -> float:
+        return -max(height(placed(steps)), FLOOR)
 
-    bounds = [(0, 1)] * int(moving.sum())
-    found = minimize(depth, start[moving], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-7, "ftol": 1e-9})
-    if fixed is None:  # it needs no gradient, so it goes on where that misleads
-        found = minimize(depth, found.x, method="Nelder-Mead", bounds=bounds, options={"xatol": 1e-5, "fatol": 1e-6})
+    bounds = np.column_stack([-start / scales, (1 - start) / scales])[moving]
+    found = minimize(
+        depth, np.zeros(len(bounds)), method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5, "ftol": 1e-11}
+    )
     return placed(found.x), -float(found.fun)
 
 
-def peak_and_profiles(height: Height, start: Floats) -> tuple[Floats, list[Profile]]:
-    """A profile may come upon a higher peak, and that is then taken."""
-    best, top = climb(height, start)
+def _summit(height: Height, start: Floats) -> tuple[Floats, float, Floats]:
+    """A peak, its height and its widths. Those are taken anew on the way, as the bounds may be far too wide."""
+    point, top = start, -math.inf
+    for _ in range(MOST_CLIMBS):
+        scales = np.array([_reach(height, point, index, 0.5) for index in range(len(point))])
+        before, (point, top) = top, climb(height, point, scales)
+        if not top > before + 1e-5:
+            break
+    return point, top, scales
+
+
+def peak_of(height: Height, start: Floats) -> Peak:
+    """A profile may come upon a higher peak, and that is then taken. So may a climb from near a bound."""
+    best, top, scales = _summit(height, start)
+    starts = (np.where(np.arange(len(best)) == at, far, best) for at in range(len(best)) for far in (0.15, 0.85))
+    others = [_summit(height, each)[:2] for each in starts]
     for _ in range(3):
-        seen: list[tuple[Floats, float]] = []
-        profiles = [_profile(height, best, top, index, seen) for index in range(len(best))]
-        other, other_top = max(seen, key=lambda pair: pair[1], default=(best, top))
+        seen = list(others)
+        profiles = [_profile(height, best, top, scales, index, seen) for index in range(len(best))]
+        other, other_top = max(seen, key=lambda pair: pair[1])
         if other_top < top + 0.01:
             break
-        best, top = climb(height, other)
-    return best, profiles
+        others.append((best, top))
+        best, top, scales = _summit(height, other)
+    low, high = np.array([(each.low or 0, 1 if each.high is None else each.high) for each in profiles]).T
+    rivals = (point for point, own in others if own > top - DROP and ((point < low) | (point > high)).any())
+    return Peak(best, profiles, next(rivals, None))
 
 
-def _profile(height: Height, best: Floats, top: float, index: int, seen: list[tuple[Floats, float]]) -> Profile:
+def _profile(
+    height: Height, best: Floats, top: float, scales: Floats, index: int, seen: list[tuple[Floats, float]]
+) -> Profile:
     from scipy.optimize import brentq
 
     found = {float(best[index]): (best, top)}
@@ -73,16 +100,16 @@ def _profile(height: Height, best: Floats, top: float, index: int, seen: list[tu
         if share not in found:
             start = found[min(found, key=lambda known: abs(known - share))][0].copy()
             start[index] = share
-            found[share] = climb(height, start, index)
+            found[share] = climb(height, start, scales, index)
             seen.append(found[share])
         return math.sqrt(min(max(top - found[share][1], 0.0), 1e3)) - math.sqrt(DROP)
 
     def end(bound: float) -> float | None:
-        inner, reach = float(best[index]), 0.01
+        inner, reach = float(best[index]), float(scales[index]) / 3
         while inner != bound:
             outer = min(inner + reach, 1.0) if bound else max(inner - reach, 0.0)
             if excess(outer) > 0:
-                return float(brentq(excess, inner, outer, xtol=1e-9, rtol=1e-4 * reach))
+                return float(brentq(excess, inner, outer, xtol=1e-4 * reach))
             inner, reach = outer, 1.5 * reach
         return None
 
@@ -97,7 +124,7 @@ def smooth_surface(height: Height, start: Floats, noise: float, rng: Generator) 
     quadratic, and moves and reshapes the draws to suit it. The last fit is a cubic, since a peak is seldom even.
     """
     size, drop = len(start), 1.0 + noise  # at one standard deviation of the draws
-    centre, axes = start, np.diag([_reach(height, start, index, drop + 2 * noise) for index in range(size)])
+    centre, axes = start, np.diag([_reach(height, start, index, 2 * drop + 4 * noise) for index in range(size)])
     count = max(50, 6 * (size + 1) * (size + 2))
 
     def drawn(count: int) -> tuple[Floats, Floats]:
@@ -115,7 +142,7 @@ def smooth_surface(height: Height, start: Floats, noise: float, rng: Generator) 
         move = turns @ (turns.T @ factors[1 : 1 + size] / curvatures)
         centre = (centre + axes @ move / max(1.0, float(np.linalg.norm(move)) / REACH)).clip(0, 1)
         left, lengths, _ = np.linalg.svd(axes @ turns * np.sqrt(2 * drop / curvatures))
-        axes = left * lengths.clip(1e-9, LONGEST_AXIS)
+        axes = left * lengths.clip(SHORTEST_AXIS, LONGEST_AXIS)
     z, heights = drawn(4 * count)
     quadratic, cubic = (_fitted(_terms(z, degree), heights) for degree in (2, 3))
 
@@ -154,10 +181,10 @@ def _terms(z: Floats, degree: int) -> Floats:
 
 
 def _reach(height: Height, start: Floats, index: int, drop: float) -> float:
-    """About how far one setting must move for the height to fall so much."""
-    top, reach, along = height(start), 0.002, np.eye(len(start))[index]
-    while (
-        reach < LONGEST_AXIS and min(height((start + side * reach * along).clip(0, 1)) for side in (-1, 1)) > top - drop
-    ):
-        reach *= 2
-    return min(reach, LONGEST_AXIS)
+    """About how far one setting may move before the height changes so much."""
+    top, reach, along = height(start), LONGEST_AXIS, np.eye(len(start))[index]
+    while reach > SHORTEST_AXIS:
+        if all(abs(height((start + side * reach * along).clip(0, 1)) - top) < drop for side in (-1, 1)):
+            break
+        reach /= 3
+    return reach

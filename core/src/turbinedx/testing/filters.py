@@ -10,7 +10,7 @@ from turbinedx.roles.belief import Cloud
 from turbinedx.roles.context import generator
 from turbinedx.roles.filter import Filter, GuidedFilter, ParticleFilter
 from turbinedx.roles.model import Row
-from turbinedx.testing.probes import ProbeModel, SteppingModel, kalman, probe_table
+from turbinedx.testing.probes import ProbeModel, SteppingModel, TwinModel, kalman, probe_table
 from turbinedx.testing.subject import Check, ConformanceError, Noted, Skipped, difference, require
 from turbinedx.testing.tracks import TrackSubject, require_normalised
 
@@ -31,6 +31,7 @@ class FilterSubject(TrackSubject):
             "resamples": self.resamples,
             "corrects for its proposal": self.corrects,
             "matches the Kalman filter": self.exact,
+            "uses every sensor": self.sensors,
         }
 
     def normalised(self) -> None:
@@ -98,6 +99,17 @@ class FilterSubject(TrackSubject):
                 )
             if not miss < 2 * TOLERANCE:
                 raise Noted(f"IT MISSES THE TRUE POSTERIOR: {off}. It does not claim exact, so that may be by design.")
+
+    def sensors(self) -> None:
+        if not self.filter.exact:
+            raise Skipped("it does not claim exact.")
+        try:
+            steps = self.follow(self._with(MANY_PARTICLES), self.data, 0, model=TwinModel())
+        except Exception as error:
+            raise Skipped(f"it cannot run a model with two sensors: {error}") from None
+        found = np.array([np.ravel(step.posterior.moments()) for step in steps])
+        if not (miss := abs(found - kalman(self.data)[:, :2]).max()) < TOLERANCE:
+            raise Noted(f"with two sensors its posterior is {miss:.2f} off. Use both, or refuse them in check_model.")
 
     def _with(self, particles: int) -> Filter:
         if "particles" not in type(self.filter).model_fields:

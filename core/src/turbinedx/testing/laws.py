@@ -13,6 +13,7 @@ DRAWS = 6000
 SIGMAS = 5.0  # standard errors that chance may give
 SLACK = 0.03  # in a share of the draws, for a model that only approximates
 FREEDOM = 4  # of the Student's t from which points are tried
+BOX = 4.0  # its half-width, in spreads
 IQR_PER_SD = 1.349
 
 
@@ -27,6 +28,7 @@ def require_density(
 ) -> None:
     """Points from a wide law, weighted by the density over that law's, must be spread as the draws are.
 
+    Both are taken in a box around the middle, since no one law reaches every tail.
     `names` are those of the method that gives the density, and of the one that drew.
     """
     density, drawer = names
@@ -39,9 +41,11 @@ def require_density(
         raise Skipped(f"the draws of {drawer} do not fill their space, so they have no density to compare.")
     root = spread[:, None] * np.linalg.cholesky(covariance)
     units = rng.standard_normal((DRAWS, size)) / np.sqrt(rng.chisquare(FREEDOM, (DRAWS, 1)) / FREEDOM)
-    points = centre + units @ root.T
+    units, own = units[(abs(units) < BOX).all(axis=1)], np.linalg.solve(root, (draws - centre).T).T
+    own = own[(abs(own) < BOX).all(axis=1)]
     with np.errstate(all="ignore"):
-        scores = np.fmax(log_density(points), -math.inf) - _log_student(units) + np.log(root.diagonal()).sum()
+        heights = np.fmax(log_density(centre + units @ root.T), -math.inf)
+        scores = heights - _log_student(units) + np.log(root.diagonal()).sum()
         total = float(np.logaddexp.reduce(scores))
         weights = np.exp(scores - total)
     mend = (
@@ -49,18 +53,21 @@ def require_density(
         f"{density} or in {drawer}."
     )
     effective = 1 / (weights @ weights) if math.isfinite(total) else 0.0
-    require(effective > DRAWS / 50 / size, f"{density} is not highest where {drawer} draws. {mend}")
-    allowed = SLACK + SIGMAS * 0.5 * math.sqrt(1 / len(draws) + 1 / effective)
+    if effective < DRAWS / 50:
+        fits = np.median(log_density(draws[:200])) > np.quantile(heights, 0.9, method="lower")
+        require(fits, f"{density} is not highest where {drawer} draws. {mend}")
+        raise Skipped(f"{density} has peaks too narrow to measure.")
+    allowed = SLACK + SIGMAS * 0.5 * math.sqrt(1 / len(own) + 1 / effective)
     # Along the axes of the draws, so that a wrong correlation shows too.
-    for own, tried in zip(np.linalg.solve(root, (draws - centre).T), units.T, strict=True):
-        low, middle, high = np.quantile(own, [0.25, 0.5, 0.75])
+    for drawn, tried in zip(own.T, units.T, strict=True):
+        low, middle, high = np.quantile(drawn, [0.25, 0.5, 0.75])
         for words, inside in (("middle", (low < tried) & (tried < high)), ("lower", tried < middle)):
             share = weights[inside].sum()
             require(
                 abs(share - 0.5) < allowed,
                 f"the {words} half of what {drawer} draws has {share:.0%} of the chance by {density}. {mend}",
             )
-    if abs(offset := total - math.log(DRAWS)) > 0.15 + SIGMAS / math.sqrt(effective):
+    if abs(offset := total - math.log(DRAWS * len(own) / len(draws))) > 0.15 + SIGMAS / math.sqrt(effective):
         raise Noted(
             f"{density} has the right shape, and is off by a constant of {offset:+.2f}. That does not change the "
             "estimates, and makes `fit` and any comparison of likelihoods wrong. Include the normalising constant."

@@ -18,7 +18,7 @@ from turbinedx.roles.gaussian import GaussianModel, LinearModel
 from turbinedx.roles.model import Row, StateModel
 from turbinedx.testing.laws import DRAWS, SIGMAS, are_alike, require_density, spread_of
 from turbinedx.testing.probes import ProbeFilter, ProbeResampler, trend
-from turbinedx.testing.subject import Check, ConformanceError, Noted, Skipped, require
+from turbinedx.testing.subject import Check, ConformanceError, Noted, Skipped, difference, require
 from turbinedx.testing.tracks import TrackSubject
 
 Case = tuple[Floats, Row]  # many copies of one state, and the row to which they step
@@ -35,7 +35,9 @@ class ModelSubject(TrackSubject):
     def checks(self) -> dict[str, Check]:
         return super().checks() | {
             "log_likelihood matches observe": self.likelihood,
+            "log_likelihood is highest near level": self.peaked,
             "log_transition matches advance": self.transition,
+            "draws without the observation": self.blind,
             "drift matches advance": self.drift,
             "gives each particle noise of its own": self.independent,
             "takes one step as it takes two halves": self.continuous,
@@ -70,20 +72,58 @@ class ModelSubject(TrackSubject):
             except InputError as error:
                 raise Skipped(str(error)) from None
             require(draws.shape == model.level(states, row).shape, "observe must return an array shaped like level.")
+            low, high = np.quantile(draws, [0.02, 0.98], axis=0)
+            level, margin = model.level(states[:1], row)[0], (high - low) / 2
+            require(
+                ((low - margin <= level) & (level <= high + margin)).all(),
+                "observe draws far from level, on which every forecast rests. Level must be observe without its noise.",
+            )
             density = partial(_log_likelihoods, model, states[:1], row)
             require_density(draws, density, ("log_likelihood", "observe"), rng)
             if isinstance(model, GaussianModel):
-                _require_covariance(draws, model, "sensor_covariance", row, "observe")
+                _require_covariance(draws, model.sensor_covariance(row), "sensor_covariance", "observe")
+
+    def peaked(self) -> None:
+        """It needs no observe. Each particle must also be scored by itself."""
+        model, (states, row) = self.model, self._cases[-1]
+        level = model.level(states[:1], row)[0]
+        offsets = np.geomspace(1e-4, 1e4, 17)[:, None] * np.where(level == 0, 1, abs(level))
+        with np.errstate(all="ignore"):
+            scores = _log_likelihoods(model, states[:1], row, np.vstack([level + offsets, level - offsets]))
+        require(
+            np.nanmax(scores[[16, 33]], initial=-math.inf) < np.nanmax(scores),
+            "log_likelihood is no lower for an observation far from level. Look for a wrong sign.",
+        )
+        some = np.array([state for state, _ in self.passed[-5:]])
+        alone = [model.log_likelihood(state[None], row)[0] for state in some]
+        require(
+            np.allclose(model.log_likelihood(some, row), alone, equal_nan=True),
+            "log_likelihood of a particle depends on the others. Score each by itself.",
+        )
+
+    def blind(self) -> None:
+        model, (states, row) = self.model, self._cases[-1]
+        assert row.observation is not None
+        rows = row, row._replace(observation=2 * row.observation + 1)
+        one, other = (model.advance(states[:50], each, generator("blind")) for each in rows)
+        require(
+            not difference(one, other),
+            "advance uses the row's observation, which then counts twice. To guide particles, write a GuidedFilter.",
+        )
+        if isinstance(model, GaussianModel):
+            first = self.first_rows[0]
+            stated, drawn = model.prior(first).covariance, model.initial(DRAWS, first, generator("prior"))
+            _require_covariance(drawn, stated, "prior", "initial")
 
     def transition(self) -> None:
         if not self.model.gives("log_transition"):
             raise Skipped("it has no log_transition, which a guided filter needs.")
         for model, (states, row) in self._variants:
             rng = generator("transition")
-            draws, density = model.advance(states, row, rng), partial(model.log_transition, states, row=row)
+            draws, density = model.advance(states, row, rng), partial(_log_transitions, model, states, row)
             try:
                 if isinstance(model, GaussianModel):
-                    _require_covariance(draws, model, "step_covariance", row, "advance")
+                    _require_covariance(draws, model.step_covariance(row), "step_covariance", "advance")
                 require_density(draws, density, ("log_transition", "advance"), rng)
             except InputError as error:
                 raise Skipped(str(error)) from None
@@ -196,8 +236,12 @@ def _log_likelihoods(model: StateModel, state: Floats, row: Row, observations: F
     return found
 
 
-def _require_covariance(draws: Floats, model: GaussianModel, method: str, row: Row, drawer: str) -> None:
-    stated, found = getattr(model, method)(row), np.atleast_2d(np.cov((draws - draws[0]).T))
+def _log_transitions(model: StateModel, parents: Floats, row: Row, states: Floats) -> Floats:
+    return model.log_transition(parents[: len(states)], states, row)
+
+
+def _require_covariance(draws: Floats, stated: Floats, method: str, drawer: str) -> None:
+    found = np.atleast_2d(np.cov((draws - draws[0]).T))
     require(np.shape(stated) == found.shape, f"{method} must return a matrix shaped {found.shape}.")
     centred = draws - draws.mean(axis=0)
     errors = (centred[:, :, None] * centred[:, None]).std(axis=0) / math.sqrt(len(draws))

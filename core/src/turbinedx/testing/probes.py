@@ -47,6 +47,18 @@ class SteppingModel(ProbeModel):
         return super().linear(row)._replace(offset=np.full(1, 20.0))
 
 
+class TwinModel(ProbeModel):
+    """Two sensors with twice the noise. If they agree, they say as much as the one."""
+
+    def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
+        values, inputs = super().read(table, column)
+        return values.repeat(2, axis=1), inputs
+
+    def linear(self, row: Row) -> LinearForm:
+        form = super().linear(row)
+        return form._replace(sensor=np.ones((2, 1)), bias=np.zeros(2), noise_covariance=2 * NOISE_VARIANCE * np.eye(2))
+
+
 def probe_table() -> Table:
     """Observations for the probe model, with uneven steps and one missing."""
     values = [2, 1.1, 0.2, np.nan, 1.5, -0.4, -1.2, 0.1, -0.8, 0.9, 1.7, 0.6]

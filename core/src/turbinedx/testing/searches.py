@@ -9,12 +9,12 @@ from turbinedx.roles.belief import Cloud
 from turbinedx.roles.context import Context
 from turbinedx.roles.optimiser import OutOfBounds
 from turbinedx.roles.resampler import Evidence
-from turbinedx.testing.subject import Check, ConformanceError, Skipped, Subject, require
+from turbinedx.testing.subject import Check, ConformanceError, Noted, Skipped, Subject, require
 from turbinedx.testing.tracks import require_normalised
 
 WEIGHTS = ([0.05, 0.15, 0.35, 0.45], [0.3, 0.0, 0.02, 0.11, 0.4, 0.17, 0.0], [0.0, 0.0, 1.0, 0.0, 0.0])
 DRAWS = 3000
-MANY, DOMINANT, DOMINANT_DRAWS = 500, 0.613, 100
+MANY, DOMINANT, DOMINANT_DRAWS = 500, (0.613, 0.961), 100
 BUDGET = 1500
 
 
@@ -22,6 +22,7 @@ class ResamplerSubject(Subject):
     def checks(self) -> dict[str, Check]:
         return super().checks() | {
             "keeps its weights normalised": self.normalised,
+            "keeps its particles varied": self.varied,
             "is unbiased": self.unbiased,
             "is unbiased under one dominant weight": self.dominant,
         }
@@ -53,15 +54,24 @@ class ResamplerSubject(Subject):
     def dominant(self) -> None:
         """A scheme that compares a few particles at a time seldom meets the one that matters."""
         self._require_claim()
-        rng, weights = Context().rng, np.full(MANY, (1 - DOMINANT) / (MANY - 1))
-        weights[MANY // 3] = DOMINANT
-        clouds = [self._resample(weights.tolist(), rng) for _ in range(DOMINANT_DRAWS)]
-        shares = np.array([cloud.weights @ (cloud.states[:, 0] == 1 + MANY // 3) for cloud in clouds])
-        require(
-            abs(shares.mean() - DOMINANT) <= 5 * shares.std() / np.sqrt(DOMINANT_DRAWS) + 1 / MANY,
-            f"one particle of {MANY} with the weight {DOMINANT} gets {shares.mean():.3f} of the copies on average. "
-            "If it runs a chain, that is too short. Mend that, or set unbiased = False.",
-        )
+        for dominant in DOMINANT:
+            rng, weights = Context().rng, np.full(MANY, (1 - dominant) / (MANY - 1))
+            weights[MANY // 3] = dominant
+            clouds = [self._resample(weights.tolist(), rng) for _ in range(DOMINANT_DRAWS)]
+            shares = np.array([cloud.weights @ (cloud.states[:, 0] == 1 + MANY // 3) for cloud in clouds])
+            spread = max(shares.std(), np.sqrt(dominant * (1 - dominant) / MANY))
+            require(
+                abs(shares.mean() - dominant) <= 5 * spread / np.sqrt(DOMINANT_DRAWS),
+                f"one particle of {MANY} with the weight {dominant} gets {shares.mean():.3f} of the copies on average. "
+                "If it runs a chain, that is too short. Mend that, or set unbiased = False.",
+            )
+
+    def varied(self) -> None:
+        cloud = self._resample([1 / MANY] * MANY, Context().rng)
+        if (count := len(np.unique(cloud.states[:, 0]))) < MANY / 3:
+            raise Noted(
+                f"of {MANY} equally weighted particles it keeps {count}. Independent draws keep about two thirds."
+            )
 
     def _require_claim(self) -> None:
         if not self.component.unbiased:
