@@ -2,6 +2,9 @@
 
 import io
 import json
+import re
+from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,9 @@ import pytest
 from scipy import stats
 
 import turbinedx
+from turbinedx.display.comparison_view import supported
+from turbinedx.study.statistics import is_skewed, standings
+from turbinedx.study.variants import Entry
 
 
 @pytest.fixture
@@ -56,7 +62,8 @@ def test_the_json_contract(growth, cli):
 
 def test_equal_variants_cannot_be_told_apart(growth):
     results = turbinedx.compare(growth, vary=["resampler=systematic,{use: systematic}"], repeats=3, reference=False)
-    assert "cannot be told apart from it: resampler=" in str(results)
+    assert str(results).startswith("The 2 variants cannot be told apart on rmse, so none is the best.")
+    assert (results.json["best"], len(results.json["tied"])) == (None, 1)
 
 
 def test_a_filter_that_moves_toward_the_observation_cannot_beat_the_true_likelihood(growth):
@@ -89,9 +96,96 @@ def test_a_variant_that_fails_is_marked_and_the_rest_go_on(growth, cli):
             "2,500 variants",
         ),
         (["--repeats", 10**9], "1,000,000,000 runs"),
+        (["--vary", "particles=5,6", "--against", "7"], "Varied: 5, 6"),
+        (["--vary", "particles=5,6", "--vary", "steps=5,9", "--against", "5"], "Write particles=5"),
+        (["--against", "7"], "nothing is varied"),
+        (["--report", "out.docx"], "must end in .html or .pdf"),
         (["--vary", "particles="], "has no values"),
     ],
 )
 def test_a_bad_grid_is_refused_before_any_work(growth, cli, words, expected):
     assert expected in cli("compare", growth, *words, code=2).stderr
     assert turbinedx.runs().empty
+
+
+def test_like_is_compared_with_like(growth):
+    vary = {"particles": [20, 50], "resampler": ["multinomial", "residual", "systematic"]}
+    for against, reference in [(None, "systematic"), ("residual", "residual")]:
+        results = turbinedx.compare(growth, vary=vary, repeats=12, reference=False, against=against)
+        each = results.table("repeats").pivot(index="repeat", columns=["particles", "resampler"], values="rmse")
+        for row in (row for row in results.json["rows"] if row["metric"] == "rmse"):
+            particles, resampler = row["settings"].values()
+            own = each[particles, resampler]
+            assert (row["sd"], row["median"]) == pytest.approx((own.std(), own.median()))
+            assert row["difference"] in (None, pytest.approx((own - each[20, "multinomial"]).mean()))
+            if resampler != reference:
+                assert row["against"] == {"particles": particles, "resampler": reference}
+                expected = stats.ttest_rel(own, each[particles, reference]).confidence_interval()
+                assert (row["paired_low"], row["paired_high"]) == pytest.approx(expected)
+    assert re.search(r"resampler +particles=20 +particles=50\nmultinomial +\d", str(results))
+    by_number = turbinedx.compare(growth, vary=vary, repeats=2, reference=False, against="particles=50")
+    assert by_number.json["compared"] == "particles"
+
+
+def test_equal_variants_give_a_loser_in_at_most_one_study_of_twenty():
+    rng = np.random.default_rng(0)
+
+    def has_loser(repeats, worse=0.0):
+        """The repeats share their data, and have the long tail of a filter's error."""
+        values = rng.lognormal(size=repeats) + rng.lognormal(0, 0.7, (24, repeats))
+        values[5] += worse
+        return "worse" in standings([[Entry({}, metrics={"rmse": each}) for each in values]], "rmse").values()
+
+    assert np.mean([has_loser(repeats) for repeats in [10, 200] * 200]) <= 0.05
+    assert np.mean([has_loser(200, 0.5) for _ in range(20)]) > 0.9
+
+
+def test_skewed_repeats_are_marked_and_even_ones_are_not(growth):
+    found = turbinedx.compare(growth, repeats=10, reference=False)
+    assert "log_likelihood" in found.metrics.query("skewed").metric.tolist()
+    assert re.search(r"Skewed repeats.*\n.*median +5% +95%", str(found))
+    rng = np.random.default_rng(0)
+    assert np.mean([is_skewed(rng.normal(size=size)) for size in [10, 30, 200] * 100]) < 0.08
+    assert np.mean([is_skewed(rng.lognormal(size=30)) for _ in range(100)]) > 0.8
+
+
+def test_the_variance_of_the_log_likelihood_on_fixed_data(growth):
+    results = turbinedx.compare(growth, repeats=20, reference=False, same_data=True, rank="log_likelihood_variance")
+    data, each = turbinedx.run(growth).table("features"), results.table("repeats")
+    data[["y"]].to_csv("y.csv", index=False)
+    real = turbinedx.compare(growth, set={"source": "y.csv"}, repeats=20).table("repeats")
+    assert real.log_likelihood.tolist() == pytest.approx(each.log_likelihood.tolist())
+    assert results.json["rows"][0]["metric"] == "rmse"
+    assert results.metrics.set_index("metric")["mean"].log_likelihood_variance == pytest.approx(
+        real.log_likelihood.var()
+    )
+    assert "needs --same-data" in turbinedx.compare(growth, repeats=2, rank="log_likelihood_variance").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("value", "half", "expected"),
+    [(3.2871, 0.152, "3.29"), (3.2871, 0.46, "3.3"), (-12345.6, 410, "-12,300"), (-0.001, 0.1, "0.00"), (60, 0, "60")],
+)
+def test_only_the_digits_that_an_interval_supports(value, half, expected):
+    assert supported(value, half) == expected
+
+
+def test_files_for_a_paper(growth, cli, store):
+    name = r"a_b & 5% \input{x} | <i> $"
+    run = turbinedx.compare(growth, vary={"name": [name, "plain"], "particles": [10, 20]}, repeats=3).run
+    cli("report", run, "--output", "out.pdf", "--figures", "figures")
+    assert Path("out.pdf").read_bytes().startswith(b"%PDF")
+    svg, pdf = (sorted(Path("figures").glob(f"*.{ending}")) for ending in ("svg", "pdf"))
+    assert [path.stem for path in svg] == [path.stem for path in pdf]
+    assert any("paired-differences" in path.name for path in svg)
+    assert {ElementTree.parse(path).getroot().get("width") for path in svg} == {"252pt"}
+    for ending in ("tex", "md", "csv"):
+        cli("export", run, "comparison", "--output", f"table.{ending}")
+    assert (
+        r"a\_b \& 5\% \textbackslash{}input\{x\} \textbar{} \textless{}i\textgreater{} \$ &"
+        in Path("table.tex").read_text()
+    )
+    assert r"| a\_b &amp; 5% \\input{x} \| &lt;i&gt; \$ |" in Path("table.md").read_text()
+    assert len(pd.read_csv(io.StringIO(cli("export", run, "repeats").stdout)).query("not reference")) == 12
+    cli("run", growth, "--report", "run.pdf")
+    assert "no finished comparison" in cli("export", run + 1, "comparison", code=2).stderr

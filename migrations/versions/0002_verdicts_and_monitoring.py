@@ -1,4 +1,4 @@
-"""Verdicts, which the store fills after any migration; more about each event; and what `monitor` keeps."""
+"""Verdicts, which the store fills after any migration; more about events and comparisons; and what `monitor` keeps."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -16,6 +16,9 @@ def upgrade() -> None:
     )
     with op.batch_alter_table("events") as events:
         events.alter_column("title", nullable=False)
+    figures = dict.fromkeys(("sd", "median", "p05", "p95", "paired", "paired_low", "paired_high"), sa.Double)
+    for name, kind in {**figures, "skewed": sa.Boolean, "standing": sa.Text, "against": sa.JSON}.items():
+        op.add_column("comparisons", sa.Column(name, kind))
     op.add_column("series", sa.Column("block", sa.Integer))
     op.create_index("ix_series_block", "series", ["run", "part", "asset", "name", "block"])
     reasons, urgency = sa.Column("reasons", sa.JSON, nullable=False), sa.Column("urgency", sa.Integer)

@@ -14,11 +14,13 @@ from turbinedx.api.files import write_file
 from turbinedx.data.clock import SECONDS
 from turbinedx.data.documents import Document
 from turbinedx.data.table import Table
+from turbinedx.display.comparison_view import leading_grid
+from turbinedx.display.typeset import latex, markdown
 from turbinedx.errors import InputError, unknown
 from turbinedx.store import tables
 from turbinedx.store.reader import open_store
 
-TABLES = ("features", "estimates", "events", "forecasts", "metrics", "statistics", "posterior")
+TABLES = ("features", "estimates", "events", "forecasts", "metrics", "statistics", "repeats", "comparison", "posterior")
 EXCEL_ROWS, EXCEL_COLUMNS = 1_048_575, 16_384
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -36,6 +38,12 @@ def export(run: int, table: str, output: Location = None, *, store: Location = N
                 for index, use in enumerate(document["provenance"]["spec"]["detect"])
                 for (asset, _), series in opened.series(run, f"detect.{index}").items()
             ]
+        elif table == "repeats":
+            found = [_repeats(label, series) for (label, _), series in opened.series(run, table).items()]
+        elif table == "comparison":
+            if document["kind"] != "compare" or "rank" not in document:
+                raise InputError(f"run {run} is no finished comparison. `turbinedx runs` lists the kind of each.")
+            found = [result_frame(document, "metrics")]
         elif table == "posterior":
             found = [series.frame for series in opened.series(run, table).values()] or [pd.DataFrame()]
         elif table in ("features", "estimates"):
@@ -52,7 +60,9 @@ def export(run: int, table: str, output: Location = None, *, store: Location = N
     if output is not None:
         if Path(output).resolve() in (Path(name).resolve() for name in document["provenance"]["inputs"]):
             raise InputError(f"{output} is an input of run {run}, and is not overwritten. Choose another name.")
-        write_file(Path(output), _file_content(frame, Path(output)))
+        typeset = {".tex": latex, ".md": markdown}.get(Path(output).suffix.lower()) if table == "comparison" else None
+        content = typeset(leading_grid(document)).encode() if typeset else _file_content(frame, Path(output))
+        write_file(Path(output), content)
     return frame
 
 
@@ -62,6 +72,7 @@ def result_frame(document: Document, name: str) -> pd.DataFrame:
         rows: list[dict[str, Any]] = [{**row, "reference": False} for row in document.get("rows", [])]
         rows += [{**row, "reference": True} for row in document.get("reference", [])]
         settings = [{key: _cell(value) for key, value in row.pop("settings").items()} for row in rows]
+        rows = [row | {"against": _cell(row["against"])} for row in rows]
         return pd.concat([pd.DataFrame(settings), pd.DataFrame(rows)], axis=1)
     entries = {"events": document["events"], "forecasts": document["forecasts"], "metrics": document["metrics"]}
     frame = pd.DataFrame(entries[name], columns=tables.fields(tables.metadata.tables[name]))
@@ -69,6 +80,12 @@ def result_frame(document: Document, name: str) -> pd.DataFrame:
         return frame
     chances = [{f"chance_within_{each['within']:g}": each["chance"] for each in row} for row in frame.pop("chances")]
     return pd.concat([frame, pd.DataFrame(chances, dtype=float)], axis=1)
+
+
+def _repeats(label: str, table: Table) -> pd.DataFrame:
+    settings = {key: _cell(value) for key, value in json.loads(label.partition(" ")[2]).items()}
+    own = {f"{key}_setting" if key in table.names else key: value for key, value in settings.items()}
+    return pd.concat([pd.DataFrame(own, index=table.frame.index), table.frame], axis=1)
 
 
 def _cell(value: Any) -> Any:
@@ -111,7 +128,9 @@ def _file_content(frame: pd.DataFrame, path: Path) -> bytes:
         elif ending == ".xlsx":
             _write_excel(frame, content, path)
         else:
-            raise InputError(f"{path}: must end in .csv, .parquet or .xlsx.")
+            raise InputError(
+                f"{path}: must end in .csv, .parquet or .xlsx. The table comparison may also be .tex or .md."
+            )
     except ImportError:
         raise InputError(
             f"{path}: needs pyarrow and openpyxl, which come with turbinedx-formats. Install it."

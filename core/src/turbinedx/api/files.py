@@ -5,6 +5,11 @@ from pathlib import Path
 
 from turbinedx.errors import InputError, TurbinedxError
 
+OTHER_FORMATS = """
+    bmp csv db doc docx eps epub gif jpeg jpg json md odp ods odt parquet png ppt pptx ps rst rtf svg tex tif tiff tsv
+    txt webp xls xlsx xml yaml yml zip
+"""
+
 
 def check_output(path: Path) -> None:
     """Refuse a path that cannot be written, or that holds a database, before any work is spent on it."""
@@ -19,10 +24,15 @@ def check_output(path: Path) -> None:
 
 
 def check_report(path: Path) -> None:
-    """A report replaces only an HTML file, so that a slip of the hand cannot cost a spec or data."""
+    """A report replaces only an HTML or PDF file, so that a slip of the hand cannot cost a spec or data."""
     check_output(path)
-    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm", ".pdf"):
         raise InputError(f"{path} exists, and is not overwritten. Give the report a name that ends in .html.")
+    if path.suffix.lower().removeprefix(".") in OTHER_FORMATS.split():
+        raise InputError(
+            f"{path}: a report is HTML or PDF, so its name must end in .html or .pdf. --figures writes SVG files, and "
+            "`export` writes tables."
+        )
 
 
 def write_file(path: Path, content: bytes) -> Path:
@@ -47,9 +57,13 @@ def write_tree(files: dict[Path, bytes]) -> list[Path]:
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise InputError(f"{path} exists and differs, so nothing was written. Choose another folder.")
     for path, content in files.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{path.parent}: cannot be created ({error.strerror}). Choose another folder.") from None
+        make_folder(path.parent)
         write_file(path, content)
     return list(files)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another folder.") from None

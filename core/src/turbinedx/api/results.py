@@ -1,5 +1,6 @@
 """Looking at stored runs."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -9,9 +10,9 @@ import pandas as pd
 
 from turbinedx.api.arguments import Location
 from turbinedx.api.export import export, result_frame
-from turbinedx.api.files import check_report, write_file
+from turbinedx.api.files import check_report, make_folder, write_file
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.documents import Document, Event
+from turbinedx.data.documents import Chart, Document, Event
 from turbinedx.display.text import summary
 from turbinedx.errors import InputError
 from turbinedx.store.database import Database
@@ -83,13 +84,20 @@ def show(run: int, *, store: Location = None) -> Results:
 
 
 def report(
-    run: int, output: Location = None, *, assets: Sequence[str] = (), store: Location = None, registry: Location = None
+    run: int,
+    output: Location = None,
+    *,
+    assets: Sequence[str] = (),
+    figures: Location = None,
+    store: Location = None,
+    registry: Location = None,
 ) -> Path:
-    """Draw a stored run as one self-contained HTML file, and return its path.
+    """Draw a stored run as one self-contained HTML or PDF file, and return its path.
 
     It has figures for `assets`, or else for the most urgent ones. Those of a monitored run need the spec's plugins.
+    They also go into the folder `figures`, as SVG and PDF. With that and no `output`, only the folder is written.
     """
-    from turbinedx.display.report import render
+    from turbinedx.display.report import choose, render
     from turbinedx.monitoring.figures import charts
 
     path = Path(output or f"report-{run}.html")
@@ -97,10 +105,28 @@ def report(
     with open_store(store) as opened:
         document = opened.document(run)
         if document["kind"] == "monitor":
-            page = render(document, lambda drawn: charts(opened, document, drawn, Catalog(registry)), assets)
+            chosen = choose(document, lambda drawn: charts(opened, document, drawn, Catalog(registry)), assets)
         else:
-            page = render(document, lambda drawn: opened.charts(run, drawn), assets)
-    return write_file(path, page.encode(errors="replace"))
+            chosen = choose(document, lambda drawn: opened.charts(run, drawn), assets)
+    if figures:
+        _write_figures(Path(figures), chosen.figures)
+        if not output:
+            return Path(figures)
+    if path.suffix.lower() == ".pdf":
+        from turbinedx.display.pdf import pdf
+
+        return write_file(path, pdf(document, chosen))
+    return write_file(path, render(document, chosen).encode(errors="replace"))
+
+
+def _write_figures(folder: Path, figures: Sequence[tuple[Chart, list[Event]]]) -> None:
+    from turbinedx.display.draw import for_journal
+
+    make_folder(folder)
+    for number, (chart, events) in enumerate(figures, 1):
+        words = "-".join(re.findall(r"[a-z0-9]+", f"{chart['asset']} {chart['title']}".lower()))[:60].strip("-")
+        for ending, content in for_journal(chart, events).items():
+            write_file(folder / f"{number:02}-{words}.{ending}", content)
 
 
 def delete(numbers: Sequence[int] = (), *, older_than: float | None = None, store: Location = None) -> list[int]:

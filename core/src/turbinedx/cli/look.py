@@ -68,24 +68,31 @@ def show(run: int, as_json: bool, store: str | None) -> None:
 
 @click.command()
 @click.argument("run", type=int)
-@click.option("--output", "--report", "-o", metavar="FILE", help="Default: report-RUN.html.")
+@click.option("--output", "--report", "-o", metavar="FILE", help="A .html or .pdf file. Default: report-RUN.html.")
+@click.option("--figures", metavar="DIR", help="Write each figure there, as SVG and PDF, for a journal's column.")
 @click.option("--asset", "assets", metavar="NAME", multiple=True, help="Draw this asset. Default: the most urgent.")
 @store_option
 @registry_option
 def report(**arguments: Any) -> None:
-    """Draw a stored run as one HTML file."""
+    """Draw a stored run as one HTML or PDF file."""
     say(str(turbinedx.report(**arguments)))
 
 
 @click.command()
 @click.argument("run", type=int)
 @click.argument("table")
-@click.option("--output", "-o", metavar="FILE", help="Write a .csv, .parquet or .xlsx file instead.")
+@click.option(
+    "--output",
+    "-o",
+    metavar="FILE",
+    help="Write a .csv, .parquet or .xlsx file instead, or for comparison .tex or .md.",
+)
 @store_option
 def export(**arguments: Any) -> None:
     """Print a table of a stored run as CSV.
 
-    TABLE is features, estimates, events, forecasts, metrics or statistics (what lies behind the events).
+    TABLE is features, estimates, events, forecasts, metrics or statistics (what lies behind the events). A comparison
+    also has repeats and comparison, and a fit posterior.
     """
     from turbinedx.api.export import csv_text
 

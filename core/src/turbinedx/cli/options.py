@@ -51,7 +51,7 @@ jobs_options = _all_of(
 )
 work_options = _all_of(
     spec_options,
-    click.option("--report", metavar="FILE", help="Also write an HTML report."),
+    click.option("--report", metavar="FILE", help="Also write a report, as HTML or PDF."),
     json_option,
     jobs_options,
     store_option,

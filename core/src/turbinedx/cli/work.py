@@ -52,6 +52,9 @@ def run(fail_on: str | None, **arguments: Any) -> None:
 @click.option("--vary", metavar="KEY=A,B,C", multiple=True, help="Values to try; `all` is every component of the role.")
 @click.option("--repeats", default=10, metavar="N", help="Repeats of each variant. Default: 10.")
 @click.option("--rank", metavar="METRIC", help="The metric to rank by.")
+@click.option("--against", metavar="VALUE", help="The value to take differences from. Default: the spec's own.")
+@click.option("--same-data", is_flag=True, help="Simulate the data once, to measure the log likelihood's variance.")
+@click.option("--figures", metavar="DIR", help="Also write each figure there, as SVG and PDF.")
 @click.option("--cloud-row", type=int, metavar="ROW", help="Where to draw the particle cloud. Default: 3/4 through.")
 @click.option("--reference/--no-reference", default=True, help="Add a many-particle filter, on simulated data.")
 def compare(**arguments: Any) -> None:
@@ -82,6 +85,7 @@ def _work(
     fatal: tuple[str, ...],
     as_json: bool,
     report: str | None,
+    figures: str | None = None,
     **arguments: Any,
 ) -> None:
     from turbinedx.api.files import check_report
@@ -101,8 +105,8 @@ def _work(
         say(str(results))
     failed = results.status != "done"
     try:
-        if report:
-            warn(f"Report: {turbinedx.report(results.run, report, store=arguments['store'])}")
+        if report or figures:
+            warn(f"Report: {turbinedx.report(results.run, report, figures=figures, store=arguments['store'])}")
     except turbinedx.TurbinedxError as error:
         warn(f"error: {error}")
         failed = True

@@ -95,6 +95,16 @@ class ComparisonRow(TypedDict, total=False):
     difference_low: float
     difference_high: float
     distinguishable: bool | None
+    sd: float
+    median: float
+    p05: float
+    p95: float
+    skewed: bool
+    standing: str | None
+    against: dict[str, Any]
+    paired: float
+    paired_low: float
+    paired_high: float
     error: str
 
 
@@ -173,6 +183,8 @@ class Document(TypedDict):
     repeats: NotRequired[int]
     rank: NotRequired[str]
     tied: NotRequired[list[dict[str, Any]]]
+    best: NotRequired[dict[str, Any] | None]
+    compared: NotRequired[str | None]
     # From `evaluate`.
     lives: NotRequired[list[LifeSpan]]
     checkpoints: NotRequired[list[Checkpoint]]

@@ -75,7 +75,16 @@ class HeatMap:
     reach: float | None = None
 
 
-Layer = Line | Points | Band | Bars | Rule | HeatMap
+@dataclass(frozen=True)
+class Boxes:
+    """A box plot for each name in `y`. `values` has its 5, 25, 50, 75 and 95% quantiles, shaped (names, 5)."""
+
+    y: ArrayLike
+    values: ArrayLike
+    label: str = ""
+
+
+Layer = Line | Points | Band | Bars | Rule | HeatMap | Boxes
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ HIGHER_IS_BETTER = (
     "relative_accuracy",
 )
 NOMINAL_COVERAGE = 0.9
+VARIANCE = "log_likelihood_variance"
 
 
 def variant_label(settings: Mapping[str, Any], empty: str = "as written") -> str:

@@ -1,10 +1,12 @@
 """Drawing a stored figure."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -23,38 +25,30 @@ TONES = {"muted": "#8791a0", "good": "#2a8c5a", "warning": "#d98e04", "alarm": "
 STYLE = {"font.size": 9.5, "axes.spines.top": False, "axes.spines.right": False, "axes.formatter.useoffset": False}
 MOST_IN_LEGEND = 24
 MOST_SHADED = 300
+COLUMN_INCHES = 3.5
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2.5)))
+MARKERS = "os^vDP*X"
+
+
+class Pen(NamedTuple):
+    colour: str
+    dashes: Any = "-"
+    marker: str = "o"
+
+
+@contextmanager
+def drawing(**more: Any) -> Iterator[None]:
+    with matplotlib.rc_context(STYLE | more), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.simplefilter("ignore")  # of missing glyphs and empty log axes, which the reader can see
+        yield
 
 
 def draw(chart: Chart, events: Sequence[Event]) -> bytes:
     """A PNG image. `events` are shaded if the chart has a time axis."""
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.simplefilter("ignore")  # of missing glyphs and empty log axes, which the reader can see
+    with drawing():
         figure = Figure(figsize=(7.2, 3.7), dpi=130, layout="constrained")
-        axes = figure.add_subplot()
-        place = _x_axis(axes, chart)
-        axes.set(**{f"{name}scale": "log" for name in "xy" if chart[f"log_{name}"]})
-        colours = cycle(PALETTE)
-        for layer in chart["layers"]:
-            _layer(axes, layer, place, colours)
-        if chart["x_label"] is None:
-            _shade(axes, events, place)
-        axes.set_ylabel(_literal(chart["y_label"]))
-        if chart["y_range"]:
-            axes.set_ylim(*chart["y_range"])
-        for axis in (axes.xaxis, axes.yaxis):
-            if axis.get_scale() == "log":
-                _plain_log_ticks(axis)
-        if chart["square"]:
-            axes.set_aspect("equal", adjustable="datalim")
-        if not any(layer["type"] == "HeatMap" for layer in chart["layers"]):
-            axes.grid(color="#e6e9ee", linewidth=0.7)
-            axes.set_axisbelow(True)
-        handles, labels = axes.get_legend_handles_labels()
-        del handles[MOST_IN_LEGEND:], labels[MOST_IN_LEGEND:]
-        if labels:
-            columns = int(np.clip(100 // (max(map(len, labels)) + 8), 1, 5))
-            figure.set_figheight(3.6 + 0.2 * -(-len(labels) // columns))
-            figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=8.5)
+        if legend_rows := plot(figure, chart, events):
+            figure.set_figheight(3.6 + 0.2 * legend_rows)
         raw, small = io.BytesIO(), io.BytesIO()
         figure.savefig(raw, format="png", pil_kwargs={"compress_level": 0})
     # A palette makes the page a third of the size.
@@ -62,6 +56,52 @@ def draw(chart: Chart, events: Sequence[Event]) -> bytes:
         small, "png"
     )
     return small.getvalue()
+
+
+def for_journal(chart: Chart, events: Sequence[Event]) -> dict[str, bytes]:
+    """By ending, the figure at the width of one column."""
+    with drawing(**{"font.size": 7.5, "pdf.fonttype": 42}):
+        figure, files = Figure(figsize=(COLUMN_INCHES, 2.4), layout="constrained"), {}
+        boxes = sum(len(layer["y"]) for layer in chart["layers"] if layer["type"] == "Boxes")
+        figure.set_figheight(max(2.4, 0.6 + 0.15 * boxes) + 0.15 * plot(figure, chart, events, 58, printed=True))
+        for ending in ("svg", "pdf"):
+            figure.savefig(content := io.BytesIO(), format=ending)
+            files[ending] = content.getvalue()
+    return files
+
+
+def plot(figure: Any, chart: Chart, events: Sequence[Event], letters: int = 100, printed: bool = False) -> int:
+    """Draw on a figure that is so many `letters` wide, and return the rows of its legend.
+
+    In a `printed` one, lines also differ in their dashes and markers, so that they can be told apart in grey.
+    """
+    axes = figure.add_subplot()
+    place = _x_axis(axes, chart, letters // 11)
+    axes.set(**{f"{name}scale": "log" for name in "xy" if chart[f"log_{name}"]})
+    pens = map(Pen, cycle(PALETTE), cycle(DASHES if printed else "-"), cycle(MARKERS if printed else "o"))
+    for layer in chart["layers"]:
+        _layer(axes, layer, place, pens)
+    if chart["x_label"] is None:
+        _shade(axes, events, place)
+    axes.set_ylabel(_literal(chart["y_label"]))
+    if chart["y_range"]:
+        axes.set_ylim(*chart["y_range"])
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            _plain_log_ticks(axis)
+    if chart["square"]:
+        axes.set_aspect("equal", adjustable="datalim")
+    if not any(layer["type"] == "HeatMap" for layer in chart["layers"]):
+        axes.grid(color="#e6e9ee", linewidth=0.7)
+        axes.set_axisbelow(True)
+    handles, labels = axes.get_legend_handles_labels()
+    del handles[MOST_IN_LEGEND:], labels[MOST_IN_LEGEND:]
+    if not labels:
+        return 0
+    columns = int(np.clip(letters // (max(map(len, labels)) + 8), 1, 5))
+    style = {"frameon": False, "fontsize": 0.9 * matplotlib.rcParams["font.size"], "handlelength": 2 + printed}
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, **style)
+    return -(-len(labels) // columns)
 
 
 def _plain_log_ticks(axis: Axis) -> None:
@@ -76,7 +116,7 @@ def _literal(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def _x_axis(axes: Axes, chart: Chart) -> Callable[[Any], Any]:
+def _x_axis(axes: Axes, chart: Chart, ticks: int) -> Callable[[Any], Any]:
     """Label the axis, and return what turns a stored x into a position on it."""
     clock = Clock(**chart["clock"])
     if chart["x_label"] is not None:
@@ -85,28 +125,33 @@ def _x_axis(axes: Axes, chart: Chart) -> Callable[[Any], Any]:
     if not clock.dated:
         axes.set_xlabel("step" if clock.kind == "steps" else f"time ({clock.unit})")
         return lambda x: x / SECONDS[clock.unit]
-    locator = dates.AutoDateLocator(maxticks=9)
+    locator = dates.AutoDateLocator(minticks=ticks // 2 + 1, maxticks=ticks)
     axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     axes.set_xlabel("date (UTC)" if clock.kind == "utc" else "date")
     return lambda x: x / SECONDS["d"]
 
 
-def _layer(axes: Axes, layer: Chart, place: Callable[[Any], Any], colours: Iterator[str]) -> None:
+def _layer(axes: Axes, layer: Chart, place: Callable[[Any], Any], pens: Iterator[Pen]) -> None:
     kind, label = layer["type"], _literal(layer["label"])
     if kind == "HeatMap":
         _heat_map(axes, layer, place(layer["x"]), label)
         return
+    if kind == "Boxes":
+        _boxes(axes, layer)
+        return
     # A band takes the first colour without using it up, so that the line drawn over it matches.
-    colour = TONES.get(layer["tone"]) or (PALETTE[0] if kind == "Band" else next(colours))
+    fixed = TONES.get(layer["tone"]) or (PALETTE[0] if kind == "Band" else "")
+    colour, dashes, marker = Pen(fixed) if fixed else next(pens)
     style: dict[str, Any] = {"color": colour, "label": label}
     if kind == "Line":
-        style |= {"linestyle": "--" if layer["dashed"] else "-", "linewidth": 1.3, "markersize": 4}
-        style["marker"] = "o" if layer["markers"] or len(layer["x"]) == 1 else None
+        style |= {"linestyle": "--" if layer["dashed"] else dashes, "linewidth": 1.3, "markersize": 4}
+        style["marker"] = marker if layer["markers"] or len(layer["x"]) == 1 else None
         if layer["error"] is None:
             axes.plot(place(layer["x"]), layer["y"], **style)
         else:
             axes.errorbar(place(layer["x"]), layer["y"], layer["error"], capsize=2, **style)
     elif kind == "Points":
+        style["marker"] = marker
         axes.scatter(
             place(layer["x"]), layer["y"], s=20 if len(layer["x"]) < 150 else 6, linewidths=0, alpha=0.8, **style
         )
@@ -116,6 +161,16 @@ def _layer(axes: Axes, layer: Chart, place: Callable[[Any], Any], colours: Itera
         axes.stairs(layer["heights"], place(layer["edges"]), fill=True, alpha=0.55, **style)
     else:
         _rule(axes, layer, place, colour, label)
+
+
+def _boxes(axes: Axes, layer: Chart) -> None:
+    (least, low, median, high, most), places = layer["values"].T, np.arange(len(layer["y"]))
+    axes.hlines(places, least, most, color="#20262e", linewidth=0.8)
+    axes.barh(places, high - low, 0.6, low, color="#b9d0ea", edgecolor="#20262e", linewidth=0.8, zorder=2)
+    axes.vlines(median, places - 0.3, places + 0.3, color="#20262e", linewidth=1.4, zorder=3)
+    axes.set_yticks(places, [_literal(textwrap.shorten(name, 40, placeholder="...")) for name in layer["y"]])
+    axes.use_sticky_edges = False
+    axes.invert_yaxis()
 
 
 def _rule(axes: Axes, layer: Chart, place: Callable[[Any], Any], colour: str, label: str) -> None:

@@ -13,8 +13,8 @@ MOST_ROWS = {"run": 10, "monitor": 10, "evaluate": 60, "compare": 2000, "fit": 2
 def summary(document: Document) -> str:
     """The answer first, then the details."""
     view = view_of(document)
-    blocks = [_verdicts(document) if document["kind"] in JUDGING else "\n".join(view.findings)]
-    blocks += [_grid(grid, MOST_ROWS[document["kind"]]) for grid in view.grids if grid.in_terminal]
+    blocks = [verdicts_text(document) if document["kind"] in JUDGING else "\n".join(view.findings)]
+    blocks += [grid_text(grid, MOST_ROWS[document["kind"]]) for grid in view.grids if grid.in_terminal]
     blocks.append(view.code)
     simulated = " The data is simulated." if document["simulated"] else ""
     error = f"\n{document['error']}" if document["error"] else ""
@@ -22,7 +22,7 @@ def summary(document: Document) -> str:
     return printable("\n\n".join(filter(None, blocks)))
 
 
-def _verdicts(document: Document) -> str:
+def verdicts_text(document: Document) -> str:
     ranked = by_urgency(document)
     rows = [
         [about["asset"], str(about["verdict"]), line] if index == 0 else ["", "", line]
@@ -37,6 +37,6 @@ def _verdicts(document: Document) -> str:
     return "\n".join([*([tally(ranked)] if len(ranked) > 1 else []), aligned(rows), *more])
 
 
-def _grid(grid: Grid, most: int) -> str:
+def grid_text(grid: Grid, most: int) -> str:
     more = [f"and {len(grid.rows) - most:,} more; --json has all"] if len(grid.rows) > most else []
     return "\n".join([grid.title, aligned([grid.header, *grid.rows[:most]]), *more, *filter(None, [grid.caption])])

@@ -10,6 +10,7 @@ class Grid:
     rows: list[list[str]]
     caption: str = ""
     in_terminal: bool = True
+    leads: bool = False  # it comes before the figures, and the others then after them
 
 
 @dataclass(frozen=True)

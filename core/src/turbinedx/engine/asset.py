@@ -96,7 +96,7 @@ class _Work:
         self.new: dict[str, list[Table]] = {}
 
     def run(self) -> Result:
-        task, started = self.task, time.perf_counter()
+        task, started = self.task, time.process_time()
         tables: Iterable[Table] = [task.data] if isinstance(task.data, Table) else []
         if self.intake and not isinstance(task.data, Table):
             readings = task.data.readings if isinstance(task.data, Held) else self.intake.read(task.data, self.workers)
@@ -104,7 +104,7 @@ class _Work:
         for table in tables:
             for life in self._lives(table):
                 self._flow(life)
-        seconds = time.perf_counter() - started - (self.tracker.untimed_s if self.tracker else 0)
+        seconds = time.process_time() - started - (self.tracker.untimed_s if self.tracker else 0)
         result = self._result()
         if task.mode.detail:
             result.metrics.append(metric(task.asset, "seconds", seconds, ""))

@@ -17,7 +17,7 @@ def work_farm(
     key: str, plan: Plan, use: Use, tables: Mapping[str, Table], mode: Mode, saved: SavedPart, past: Series
 ) -> Result:
     tables = {asset: tables[asset] for asset in sorted(tables) if len(tables[asset])}
-    started = time.perf_counter()
+    started = time.process_time()
     stage = Running(plan, use, "", saved.state(), mode)
     stage.clock = next((table.clock for table in tables.values()), stage.clock)
     stage.context.maintenance = lambda asset: plan.for_asset(asset).renewals(stage.clock)
@@ -27,7 +27,7 @@ def work_farm(
     result = Result(key, recomputed=saved.outdated, onward={} if detector else outputs)
     result.read = stage.read.union(*(table.names for table in outputs.values()))
     if mode.detail:
-        result.metrics.append(metric(plan.spec.name, "seconds", time.perf_counter() - started, ""))
+        result.metrics.append(metric(plan.spec.name, "seconds", time.process_time() - started, ""))
     result.series = {(asset, use.key): replace(table, arrays={}) for asset, table in outputs.items() if len(table)}
     result.state = pack(plan, stage.save()) if mode.resumable else None
     if mode.conclude:

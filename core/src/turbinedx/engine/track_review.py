@@ -1,6 +1,7 @@
 """Metrics and figures of a finished track."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,9 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
         clock, times = estimates.clock, estimates.times
         unused = [moment for moment in tracker.track.maintenance if not times[0] < clock.parse(moment) <= times[-1]]
         warnings += [f"maintenance at {moment} lies outside the data, and has no effect so far." for moment in unused]
-        found = _metrics(estimates, features, tracker.names) | found
+        counts = estimates["distinct_particles"] if tracker.mode.detail else None
+        common = track_metrics(estimates, truths(features, tracker.names), counts)
+        found = {name: value for name, value in common.items() if not np.isnan(value)} | found
         if tracker.mode.figures:
             figures[:0] = _figures(estimates, features, tracker.names, tracker.forecaster.state, result.forecasts)
     result.metrics += [metric(asset, name, value, "track") for name, value in found.items()]
@@ -71,22 +74,26 @@ def truths(features: Table, names: tuple[str, ...]) -> dict[str, Floats]:
     return {name: features[f"true_{name}"] for name in names if f"true_{name}" in features.group(TRUTH)}
 
 
-def _metrics(estimates: Table, features: Table, names: tuple[str, ...]) -> dict[str, float]:
-    errors = [(estimates[name] - truth) ** 2 for name, truth in truths(features, names).items()]
+def track_metrics(estimates: Any, known: Mapping[str, Floats], counts: Floats | None) -> dict[str, Any]:
+    """`estimates` gives columns by name, shaped (rows,) or (rows, repeats). A metric that has no value is NaN.
+
+    `known` has the true states, and `counts` the distinct particles.
+    """
+    errors = [(estimates[name] - truth) ** 2 for name, truth in known.items()]
     series = {
-        "rmse": np.mean(errors, axis=0) if errors else np.empty(0),
+        "rmse": np.mean(errors, axis=0) if errors else None,
         "prediction_error": (estimates["predicted"] - estimates["observed"]) ** 2,
         "log_likelihood": estimates["log_likelihood"],
         "effective_size": estimates["effective_size"],
-        "distinct_particles": estimates["distinct_particles"]
-        if "distinct_particles" in estimates.names
-        else np.empty(0),
+        "distinct_particles": counts,
         "resamplings": estimates["resampled"],
     }
     found = {}
     for name, values in series.items():
-        if (known := values[~np.isnan(values)]).size:
-            found[name] = float(known.sum() if name in ("log_likelihood", "resamplings") else known.mean())
+        if values is not None:
+            missing = np.isnan(values)
+            total, rows = np.where(missing, 0.0, values).sum(axis=0), len(values) - missing.sum(axis=0)
+            found[name] = total / np.where(rows, 1 if name in ("log_likelihood", "resamplings") else rows, np.nan)
     return found | {name: found[name] ** 0.5 for name in ("rmse", "prediction_error") if name in found}
 
 

@@ -169,12 +169,12 @@ class Tracker:
 
     def _measure(self, row: Row, step: Step) -> float:
         """Keep the cloud if it is asked for, and return the number of distinct particles after any resampling."""
-        started = time.perf_counter()
+        started = time.process_time()
         count = math.nan if step.resampled is None else distinct(step.resampled.states)
         if row.number == self.mode.cloud_row and isinstance(step.posterior, Cloud):
             states = (step.resampled or step.posterior).states[:, 0]
             self.cloud = states[:: math.ceil(len(states) / 500)]
-        self.untimed_s += time.perf_counter() - started
+        self.untimed_s += time.process_time() - started
         return count
 
     def _watch_first_sensor(self, row: Row, log_likelihood: float) -> None:

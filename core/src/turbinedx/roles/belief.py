@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -18,8 +18,10 @@ def _equal_weights(n: int) -> tuple[Floats, Floats]:
     return logs, weights
 
 
-def normalise(log_weights: Floats) -> tuple[Floats, Floats, float]:
+def normalise(log_weights: Floats) -> tuple[Floats, Floats, Any]:
     """Log weights and weights that sum to 1, and the log of the sum that they had. NaN counts as zero weight."""
+    if log_weights.ndim > 1:
+        return _normalise_columns(log_weights)
     top = float(log_weights[log_weights.argmax()])  # quicker than max, and NaN if any is
     if math.isnan(top):
         log_weights = np.where(np.isnan(log_weights), -np.inf, log_weights)
@@ -34,8 +36,21 @@ def normalise(log_weights: Floats) -> tuple[Floats, Floats, float]:
     return logs, weights, top + math.log(total)
 
 
-def total_weight(weights: Floats) -> float:
+def _normalise_columns(log_weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """The same for stacked repeats. One that has no usable weight becomes NaN."""
+    top = log_weights.max(axis=0)
+    logs = log_weights - top
+    weights = np.exp(logs)
+    total = weights.sum(axis=0)
+    weights *= 1 / total
+    logs -= np.log(total)
+    return logs, weights, top + np.log(total)
+
+
+def total_weight(weights: Floats) -> Any:
     """The sum of the weights, which need not be 1, or a clear error if they cannot be resampled."""
+    if weights.ndim > 1:  # stacked repeats, which the core has checked
+        return weights.sum(axis=0)
     total = float(np.add.reduce(weights))
     if not 0 < total < math.inf:
         raise TurbinedxError(f"cannot resample weights that sum to {total}: they are all zero, or not finite.")
@@ -45,7 +60,7 @@ def total_weight(weights: Floats) -> float:
 def cumulative(weights: Floats) -> Floats:
     """The running sum of the weights, scaled to end at exactly 1."""
     total_weight(weights)
-    sums = weights.cumsum()
+    sums = weights.cumsum(axis=0)
     sums /= sums[-1]
     return sums
 
@@ -76,7 +91,9 @@ class Cloud(NamedTuple):
         return Cloud(states, self.log_weights, self.weights)
 
     @property
-    def effective_size(self) -> float:
+    def effective_size(self) -> Any:
+        if self.weights.ndim > 1:
+            return 1 / np.einsum("ij,ij->j", self.weights, self.weights)
         return 1 / float(self.weights.dot(self.weights))
 
     def moments(self, values: Floats | None = None) -> tuple[Floats, Floats]:

@@ -118,7 +118,8 @@ class ParticleFilter(Filter):
 
     def weigh(self, model: StateModel, cloud: Cloud, row: Row) -> tuple[Cloud, float]:
         """The cloud weighted by the observation, and its log likelihood. An impossible one changes nothing."""
-        scores = model.log_likelihood(cloud.states, row) + cloud.log_weights
+        scores = model.log_likelihood(cloud.states, row)
+        scores = cloud.log_weights + (scores if cloud.weights.ndim == 1 else scores.reshape(cloud.weights.shape))
         try:
             log_weights, weights, log_likelihood = normalise(scores)
         except TurbinedxError:

@@ -55,7 +55,7 @@ class GaussianModel(StateModel):
         assert observation is not None
         if len(observation) > 1 and not (seen := ~np.isnan(observation)).all():
             observation, levels, covariance = observation[seen], levels[:, seen], covariance[np.ix_(seen, seen)]
-        return Gaussian(levels, covariance).log_density(observation)
+        return Gaussian(levels, covariance).log_density(observation.T)
 
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
         return Gaussian(self.level(states, row), self.sensor_covariance(row)).sample(len(states), rng)

@@ -63,6 +63,10 @@ class Plan:
     def edited(self, overrides: Iterable[tuple[str, Node]]) -> "Plan":
         return Plan(edit(self.root, overrides, self.catalog), self.catalog)
 
+    def reseeded(self, more: int) -> "Plan":
+        seed = Node.of(self.spec.seed + more, "--repeats", self.root.base)
+        return self.edited([("seed", seed)]) if more else self
+
     def for_asset(self, asset: str) -> "Plan":
         """The plan with this asset's overrides, and nobody else's."""
         return self._assets.get(asset) or self._common

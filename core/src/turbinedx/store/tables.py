@@ -161,6 +161,11 @@ comparisons = _of_run(
     Column("difference_high", Double),
     Column("distinguishable", Boolean),
     Column("error", Text),
+    *(Column(name, Double) for name in ("sd", "median", "p05", "p95")),
+    Column("skewed", Boolean),
+    Column("standing", Text),
+    Column("against", JSON(none_as_null=True)),
+    *(Column(name, Double) for name in ("paired", "paired_low", "paired_high")),
     part=False,
 )
 

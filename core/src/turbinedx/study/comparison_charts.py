@@ -7,21 +7,23 @@ import numpy as np
 
 from turbinedx.data.chart import chart
 from turbinedx.data.documents import Chart, ComparisonRow
-from turbinedx.data.figure import Figure, Layer, Line, Points, Rule
+from turbinedx.data.figure import Boxes, Figure, Layer, Line, Points, Rule
 from turbinedx.data.variant import variant_label
 from turbinedx.engine.failures import placing_errors
 from turbinedx.roles.component import Variant
 from turbinedx.roles.context import Context
+from turbinedx.study.statistics import differences
 from turbinedx.study.variants import Entry
 
 MOST_LINES = 8
+MOST_BOXES = 24  # in one figure
 DRAWN_IN_FULL = 4  # with more variants, each kind of figure is shown for the first that has it
 
 
 def comparison_charts(entries: Sequence[Entry], rows: Sequence[ComparisonRow], metric: str) -> list[Chart]:
     sound = [entry for entry in entries if not (entry.error or entry.reference)]
     drawn = [entry for entry in sound if entry.picture]
-    figures = [*_from_components(sound, rows), *_summaries(rows, metric)]
+    figures = [*_from_components(sound, rows), *_summaries(rows, metric), *_boxes(sound, metric)]
     return [*map(chart, figures), *_overlays(drawn), *_tracks(drawn), *_own(drawn)]
 
 
@@ -71,6 +73,22 @@ def _summaries(rows: Sequence[ComparisonRow], metric: str) -> Iterator[Figure]:
         x = [seconds[id(row["settings"])] for row in chosen]
         layers = [*_curves(chosen, x, numeric[0] if numeric else None), *floors]
         yield Figure(f"{metric} against time taken", layers, "time for one run (s)", metric, caption, _spans_decades(x))
+
+
+def _boxes(entries: Sequence[Entry], metric: str) -> Iterator[Figure]:
+    found = [(entry, differences(entry, entry.against, metric)) for entry in sorted(entries, key=lambda e: e.group)]
+    found = [(entry, values) for entry, values in found if len(values) > 1 and np.isfinite(values).all()]
+    for start in range(0, min(len(found), 4 * MOST_BOXES), MOST_BOXES):
+        some = found[start : start + MOST_BOXES]
+        entry, other = some[0][0], some[0][0].against
+        assert other is not None
+        name = variant_label(
+            {key: value for key, value in other.settings.items() if value != entry.settings[key]}, "it"
+        )
+        quantiles = [np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95]) for _, values in some]
+        layers: list[Layer] = [Boxes([variant_label(each.settings) for each, _ in some], quantiles), Rule(0, axis="x")]
+        caption = "Repeat by repeat, at equal values of the other keys. A box holds half of them, and its whiskers 90%."
+        yield Figure(f"Paired differences in {metric}", layers, f"{metric}, less that of {name}", "", caption)
 
 
 def _spans_decades(values: Sequence[float]) -> bool:

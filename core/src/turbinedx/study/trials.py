@@ -5,42 +5,32 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from turbinedx.data.types import Plain
-from turbinedx.engine.execute import Pipeline
+import numpy as np
+
 from turbinedx.engine.result import Mode, Result
 from turbinedx.engine.track_review import truths
 from turbinedx.engine.workers import Workers
 from turbinedx.errors import TurbinedxError
-from turbinedx.notation.node import Node
-from turbinedx.spec.plan import Plan
-from turbinedx.study.backtest import Backtest
+from turbinedx.study.job import Job, can_stack, run_job
 from turbinedx.study.prepared import Prepared, features_identity, prepare, raise_failure
 from turbinedx.study.variants import Axis, Entry
 
-MOST_DRAWN = 24  # variants
-MOST_IN_JOB = 200
-Outcome = tuple[dict[str, float], Plain] | TurbinedxError
-
-
-@dataclass(frozen=True)
-class Job:
-    """Trials, as (repeat, variant), of variants with the same features. `first` holds those of repeat 0."""
-
-    trials: list[tuple[int, int]]
-    plans: dict[int, Plan]
-    first: Prepared | None
-    cloud_row: int | None
-    time_features: bool
+MOST_IN_JOB = 200  # runs, or repeats of variants that stack
+MOST_ROWS_IN_JOB = 50_000
 
 
 @dataclass
 class Trials:
+    """With `same_data`, only the methods' seeds change. With `time_all`, nothing is stacked."""
+
     entries: list[Entry]
     axes: Sequence[Axis]
     repeats: int
     cloud_row: int | None
     reference: bool
     workers: Workers
+    same_data: bool = False
+    time_all: bool = False
     messages: list[Result] = field(default_factory=list)  # of the sources and features
 
     def run(self) -> None:
@@ -55,9 +45,12 @@ class Trials:
             entry = self.entries[index]
             if isinstance(outcome, TurbinedxError):
                 entry.error = entry.error or (type(outcome)(f"in repeat {repeat}: {outcome}") if repeat else outcome)
-            else:
-                entry.repeats.append(outcome[0])
-                entry.picture = entry.picture or outcome[1]
+                continue
+            entry.picture = entry.picture or outcome[1]
+            for name, value in outcome[0].items():
+                if name not in entry.metrics:
+                    entry.metrics[name] = np.full(self.repeats, np.nan)
+                entry.metrics[name][repeat] = value
 
     @property
     def _total(self) -> int:
@@ -75,15 +68,25 @@ class Trials:
             return
         self.messages += first.results
         group = group + (self._references(group, first) if self.reference else [])
-        plans = {index: plan for index in group if (plan := self.entries[index].plan)}
-        trials = [(repeat, index) for repeat in range(self.repeats) for index in group]
-        size = min(MOST_IN_JOB, math.ceil(len(trials) / (24 * self.workers.count)))
-        size = size if size < len(group) else size - size % len(group)  # whole repeats share their data
+        plans = {index: each for index in group if (each := self.entries[index].plan)}
+        fixed = self.same_data or not first.seeded
+        for index in group:
+            self.entries[index].fixed_data = fixed
         time_features = any(axis.path.startswith("features") for axis in self.axes)
-        for start in range(0, len(trials), size):
-            some = trials[start : start + size]
-            shared = first if some[0][0] == 0 or not first.seeded else None
-            yield Job(some, {index: plans[index] for _, index in some}, shared, self.cloud_row, time_features)
+        stacking = [index for index in group if not self.time_all and can_stack(plans[index])]
+        rest, count = [index for index in group if index not in stacking], self.workers.count
+        most = min(MOST_IN_JOB, max(1, MOST_ROWS_IN_JOB // sum(map(len, first.tables.values()))))
+        runs = min(most, math.ceil(len(rest) * self.repeats / (24 * count)))
+        shapes = [
+            (stacking, min(most, math.ceil(self.repeats / count)), len(stacking)),
+            (rest, runs // max(len(rest), 1), runs),  # whole repeats share their data
+        ]
+        for indexes, length, width in shapes:
+            for start in range(0, self.repeats, max(length, 1)) if indexes else ():
+                repeats = range(start, min(start + max(length, 1), self.repeats))
+                for some in (indexes[at : at + width] for at in range(0, len(indexes), width)):
+                    own, shared = {index: plans[index] for index in some}, first if fixed or not start else None
+                    yield Job(repeats, own, shared, fixed, indexes is stacking, self.cloud_row, time_features)
 
     def _references(self, group: list[int], first: Prepared) -> list[int]:
         """A many-particle entry for each model whose truth the simulation gives."""
@@ -110,55 +113,3 @@ class Trials:
             added[model] = len(self.entries)
             self.entries.append(reference)
         return list(added.values())
-
-
-def run_job(job: Job) -> list[tuple[int, int, Outcome]]:
-    outcomes: list[tuple[int, int, Outcome]] = []
-    prepared, prepared_for = job.first, 0
-    for repeat, index in job.trials:
-        plan = job.plans[index]
-        if repeat:
-            plan = plan.edited([("seed", Node.of(plan.spec.seed + repeat, "--repeats", plan.root.base))])
-        try:
-            if prepared is None or (prepared.seeded and prepared_for != repeat):
-                prepared, prepared_for = prepare(plan, Mode(figures=False, detail=True), Workers()), repeat
-            raise_failure(prepared.results)
-            outcomes.append((repeat, index, _trial(job, plan, prepared, drawn=repeat == 0 and index < MOST_DRAWN)))
-        except TurbinedxError as error:
-            outcomes.append((repeat, index, error))
-    return outcomes
-
-
-def _trial(job: Job, plan: Plan, prepared: Prepared, drawn: bool) -> Outcome:
-    asset, table = next(iter(prepared.tables.items()))
-    cloud_row = int(table.rows[3 * len(table) // 4]) if job.cloud_row is None else job.cloud_row
-    mode = Mode(figures=drawn, detail=True, cloud_row=cloud_row if drawn else None)
-    if plan.spec.forecast:
-        results = list(Backtest(plan, prepared.tables).results(mode, Workers()))
-    else:
-        results = list(Pipeline(plan, mode).results(prepared.tables))
-    raise_failure(results)
-    values = defaultdict(list)
-    for result in prepared.results + results:
-        for metric in result.metrics:
-            if not math.isnan(metric["value"]):
-                values[metric["name"]].append(metric["value"])
-    metrics = {name: sum(found) / len(found) for name, found in values.items()}
-    timed = prepared.results + results if job.time_features else results
-    metrics["seconds"] = sum(m["value"] for result in timed for m in result.metrics if m["name"] == "seconds")
-    if plan.spec.detect:
-        metrics["events"] = sum(event["severity"] != "info" for result in results for event in result.events)
-    if not drawn:
-        return metrics, {}
-    picture: Plain = {
-        "charts": [
-            chart for result in prepared.results + results for chart in result.charts if chart["asset"] in ("", asset)
-        ],
-        "warnings": [message for result in results for message in result.warnings],
-    }
-    if plan.spec.track and (estimates := results[0].series.get((asset, "estimates"))):
-        name = plan.spec.track.model.state_names[0]
-        truth = truths(table, (name,)).get(name)
-        kept = estimates.keep([name, "level", "observed", "distinct_particles"])
-        picture |= {"estimates": kept, "name": name, "truth": truth, "cloud": results[0].cloud, "cloud_row": cloud_row}
-    return metrics, picture

@@ -3,14 +3,15 @@
 import itertools
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.types import Plain
-from turbinedx.errors import InputError
+from turbinedx.data.types import Floats, Plain
+from turbinedx.errors import InputError, unknown
 from turbinedx.notation.node import Node
-from turbinedx.spec.overrides import Editor, full_key
+from turbinedx.spec.overrides import Editor, full_key, parse_setting
 from turbinedx.spec.plan import Plan, edit
 
 MOST_VARIANTS = 1000
@@ -25,7 +26,10 @@ class Entry:
     plan: Plan | None = None
     error: Exception | None = None
     reference: bool = False
-    repeats: list[dict[str, float]] = field(default_factory=list)
+    metrics: dict[str, Floats] = field(default_factory=dict)  # by repeat, with NaN where one has none
+    fixed_data: bool = False  # whether all repeats saw the same
+    against: "Entry | None" = None  # the one from which it differs only in the compared key
+    group: tuple[int, ...] = ()  # the positions of its other keys' values
     picture: Plain = field(default_factory=dict)
 
 
@@ -84,3 +88,48 @@ def entries_of(root: Node, axes: Sequence[Axis], repeats: int, catalog: Catalog)
     if entries[0].error and all(entry.error for entry in entries):
         raise entries[0].error
     return entries
+
+
+def pair_up(root: Node, axes: Sequence[Axis], entries: Sequence[Entry], against: Any, catalog: Catalog) -> Axis | None:
+    """Give each entry its `group`, and the entry that it is set `against`. Returns the key that is compared."""
+    if not axes:
+        if against is not None:
+            raise InputError("--against names one of the varied values, and nothing is varied. Add --vary.")
+        return None
+    at, reference = _own(root, axes, catalog) if against is None else _named(axes, against)
+    places = list(itertools.product(*(range(len(axis.values)) for axis in axes)))
+    by_place = dict(zip(places, entries, strict=True))
+    for place, entry in by_place.items():
+        entry.group, entry.against = place[:at] + place[at + 1 :], by_place[(*place[:at], reference, *place[at + 1 :])]
+    return axes[at]
+
+
+def _own(root: Node, axes: Sequence[Axis], catalog: Catalog) -> tuple[int, int]:
+    """The first key that varies by name, or else the first that varies. Also the spec's own value, or the first."""
+
+    def rank(axis: Axis) -> tuple[bool, bool]:
+        return len(axis.values) == 1, all(type(value.guess()) in (int, float) for value in axis.values)
+
+    at = min(range(len(axes)), key=lambda index: rank(axes[index]))
+    for index, value in enumerate(axes[at].values):
+        with suppress(InputError):
+            if Plan(edit(root, [(axes[at].path, value)], catalog), catalog).settings == Plan(root, catalog).settings:
+                return at, index
+    return at, 0
+
+
+def _named(axes: Sequence[Axis], against: Any) -> tuple[int, int]:
+    """`against` is a value, or KEY=VALUE."""
+    key, wanted = "", against
+    if isinstance(against, str):
+        keyed = any(against.startswith(f"{axis.key}=") for axis in axes)
+        key, node = parse_setting("--against", against if keyed else f"VALUE={against}")
+        key, wanted = key if keyed else "", node.guess()
+    options = [(at, index, value.guess()) for at, axis in enumerate(axes) for index, value in enumerate(axis.values)]
+    found = [(at, index) for at, index, value in options if value == wanted and key in ("", axes[at].key)]
+    if not found:
+        names = [str(value) for *_, value in options]
+        raise InputError(f"--against: {unknown('varied value', str(against), names, 'Varied')}")
+    if len({at for at, _ in found}) > 1:
+        raise InputError(f"--against {against}: several keys have that value. Write {axes[found[0][0]].key}={against}.")
+    return found[0]

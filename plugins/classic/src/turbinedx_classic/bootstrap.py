@@ -8,3 +8,4 @@ class Bootstrap(ParticleFilter):
 
     name = "bootstrap"
     exact = True
+    stacks = True

@@ -17,6 +17,7 @@ class Growth(GaussianModel):
     """
 
     name = "growth"
+    stacks = True
 
     process_variance: float = setting(1.0, "Variance of the noise in each step", ge=0)
     noise_variance: float = setting(1.0, "Variance of the observation noise", gt=0)

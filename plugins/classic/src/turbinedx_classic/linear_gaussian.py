@@ -28,6 +28,7 @@ class LinearGaussian(LinearModel):
 
     name = "linear-gaussian"
     continuous = True
+    stacks = True
 
     transition: Matrix = setting(1.0, "What multiplies the state over one unit of time")
     process_variance: Matrix = setting(1.0, "Variance, or covariance, that noise adds over one unit of time")

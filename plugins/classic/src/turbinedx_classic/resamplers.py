@@ -1,4 +1,9 @@
-"""Unbiased resamplers that only copy particles. Each is O(N)."""
+"""Unbiased resamplers that only copy particles. Each is O(N).
+
+Weights are shaped (particles,), or (particles, repeats) in a stack. The same code serves both.
+"""
+
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -13,12 +18,13 @@ class Systematic(IndexResampler):
     """Evenly spaced points with one shared random offset."""
 
     name = "systematic"
+    stacks = True
 
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
         # A running sum of whole numbers is ten times as quick as one of floats.
         sums = np.add.accumulate((weights * (n * ONE_COPY / total_weight(weights))).astype(np.int64))
-        lost = n * ONE_COPY - int(sums[-1])  # to rounding; the offset makes it up, so that there are n copies
-        sums += max(lost, 0) + int(rng.random() * (ONE_COPY - abs(lost)))
+        lost = n * ONE_COPY - sums[-1]  # to rounding; the offset makes it up, so that there are n copies
+        sums += lost * (lost > 0) + np.int64(rng.random() * (ONE_COPY - abs(lost)))
         sums >>= COPY_BITS
         return _parents(sums, n)
 
@@ -27,17 +33,21 @@ class Stratified(IndexResampler):
     """One uniform draw in each of n equal strata."""
 
     name = "stratified"
+    stacks = True
 
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
         sums = cumulative(weights) * n
         strata = sums.astype(np.intp)
-        return _parents(strata + (rng.random(n + 1)[strata] < sums - strata), n)
+        draws = rng.random(n + 1)
+        own = draws[strata] if draws.ndim == 1 else np.take_along_axis(draws, strata, axis=0)
+        return _parents(strata + (own < sums - strata), n)
 
 
 class Multinomial(IndexResampler):
     """Independent draws from the weights: the simplest scheme, and the noisiest."""
 
     name = "multinomial"
+    stacks = True
 
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
         return _parents(_independent(weights, n, rng), n)
@@ -47,12 +57,13 @@ class Residual(IndexResampler):
     """Each particle gets the whole part of its expected copies, and independent draws share out the rest."""
 
     name = "residual"
+    stacks = True
 
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
         whole, parts = _expected_copies(weights, n)
-        totals = whole.cumsum()
-        if left := n - int(totals[-1]):
-            totals += _independent(parts.astype(float), left, rng)
+        totals = whole.cumsum(axis=0)
+        if np.count_nonzero(left := n - totals[-1]):
+            totals += _independent(parts + 1.0 * (left == 0), left, rng)
         return _parents(totals, n)
 
 
@@ -79,16 +90,22 @@ class Ssp(IndexResampler):
 
 def _parents(totals: Indices, n: int) -> Indices:
     """Each new particle's parent, from the running total of copies."""
-    return np.add.accumulate(np.bincount(totals, minlength=n + 1)[:n])
+    if totals.ndim == 1:
+        return np.add.accumulate(np.bincount(totals, minlength=n + 1)[:n])
+    repeats = totals.shape[1]
+    counts = np.bincount((totals * repeats + np.arange(repeats)).ravel(), minlength=(n + 1) * repeats)
+    return np.add.accumulate(counts.reshape(-1, repeats)[:n])
 
 
-def _independent(weights: Floats, n: int, rng: Generator) -> Indices:
-    """The running total of copies in `n` independent draws."""
+def _independent(weights: Floats, n: Any, rng: Generator) -> Indices:
+    """The running total of copies in `n` independent draws. In a stack, `n` may differ from repeat to repeat."""
     # Running sums of exponentials are uniform points in order, and a stable sort merges two ordered runs in O(N).
-    points = rng.standard_exponential(n + 1).cumsum()
-    points *= (1 - 2**-50) / points[-1]
-    order = np.concatenate([cumulative(weights), points[:-1]]).argsort(kind="stable")
-    return np.flatnonzero(order < len(weights)) - np.arange(len(weights))
+    points = rng.standard_exponential(n + (n > 0)).cumsum(axis=0)
+    points *= (1 - 2**-50) / (points[-1] + (n == 0))
+    if points.ndim > 1:
+        np.copyto(points, 2.0, where=np.arange(len(points))[:, None] >= n)
+    order = np.concatenate([cumulative(weights), points[:-1]]).T.argsort(kind="stable")
+    return ((order < len(weights)).nonzero()[-1].reshape(weights.T.shape) - np.arange(len(weights))).T
 
 
 def _expected_copies(weights: Floats, n: int) -> tuple[Indices, Indices]:

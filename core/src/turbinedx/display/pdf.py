@@ -1,0 +1,75 @@
+"""The report as a PDF: the answer, the figures, the tables, and what it was made from."""
+
+import io
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import yaml
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+
+from turbinedx.data.documents import JUDGING, Chart, Document, Event
+from turbinedx.display.draw import drawing, plot
+from turbinedx.display.plain import printable
+from turbinedx.display.report import MOST_ROWS, Chosen
+from turbinedx.display.text import grid_text, verdicts_text
+from turbinedx.display.views import view_of
+
+A4 = (8.27, 11.69)
+MARGIN = 0.07  # of the page
+LETTERS, LINES, POINTS = 112, 76, 7.5
+FIGURES_ON_PAGE = 3
+
+
+def pdf(document: Document, chosen: Chosen) -> bytes:
+    view, made = view_of(document), document["provenance"]
+    first = [grid for grid in view.grids if grid.leads] or ([] if document["kind"] in JUDGING else view.grids)
+    opening = [
+        f"{document['name']}: turbinedx {document['kind']} {document['run']}, {document['status']}, {made['started']}",
+        "The data is simulated." * document["simulated"],
+        document["error"] or "",
+        verdicts_text(document) if document["kind"] in JUDGING else "\n".join(view.findings),
+        *(grid_text(grid, MOST_ROWS) for grid in first),
+        view.code,
+    ]
+    left_out = f"{chosen.undrawn_assets} more assets and {chosen.undrawn_charts} more figures are not drawn."
+    closing = [
+        left_out * bool(chosen.undrawn_assets or chosen.undrawn_charts),
+        *(grid_text(grid, MOST_ROWS) for grid in view.grids[len(first) :]),
+        "\n".join(f"warning: {each}" for each in document["warnings"][:MOST_ROWS]),
+        "\n".join(f"note: {each}" for each in document["notes"][:MOST_ROWS]),
+        yaml.safe_dump({"versions": made["versions"], "spec": made["spec"]}, sort_keys=False, allow_unicode=True),
+    ]
+    content = io.BytesIO()
+    with drawing(**{"font.size": 8.5, "pdf.fonttype": 42}), PdfPages(content) as pages:
+        for page in (*_text_pages(opening), *_figure_pages(chosen.figures), *_text_pages(closing)):
+            pages.savefig(page)
+    return content.getvalue()
+
+
+def _text_pages(blocks: Sequence[str]) -> Iterator[Figure]:
+    lines = [
+        part
+        for line in printable("\n\n".join(filter(None, blocks))).splitlines()
+        for part in textwrap.wrap(line, LETTERS, subsequent_indent="    ") or [""]
+    ]
+    for start in range(0, len(lines), LINES):
+        page = Figure(figsize=A4)
+        for index, line in enumerate(lines[start : start + LINES]):
+            height = 1 - MARGIN - index * (1 - 2 * MARGIN) / LINES
+            page.text(MARGIN, height, line, family="monospace", size=POINTS, parse_math=False)
+        yield page
+
+
+def _figure_pages(figures: Sequence[tuple[Chart, list[Event]]]) -> Iterator[Figure]:
+    for start in range(0, len(figures), FIGURES_ON_PAGE):
+        page = Figure(figsize=A4)
+        page.set_layout_engine("constrained", w_pad=0.3)
+        parts: Any = page.subfigures(2 * FIGURES_ON_PAGE + 1, height_ratios=[1, 5] * FIGURES_ON_PAGE + [0.7])
+        for (chart, events), head, body in zip(figures[start:], parts[:-1:2], parts[1::2], strict=False):
+            title = ": ".join(filter(None, [chart["asset"], chart["title"]]))
+            head.text(MARGIN, 0.45, printable(title), weight="bold", size=9.5, parse_math=False)
+            head.text(MARGIN, 0.37, textwrap.fill(chart["caption"], 135), size=7, va="top", parse_math=False)
+            plot(body, chart, events, printed=True)
+        yield page

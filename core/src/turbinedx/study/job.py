@@ -1,0 +1,147 @@
+"""Some repeats of some variants, in any process."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from turbinedx.data.types import Plain
+from turbinedx.engine.execute import Pipeline, in_order
+from turbinedx.engine.failures import placing_errors
+from turbinedx.engine.result import Mode
+from turbinedx.engine.track_review import truths
+from turbinedx.engine.workers import Workers
+from turbinedx.errors import TurbinedxError
+from turbinedx.roles.context import Context
+from turbinedx.roles.source import TableSource
+from turbinedx.spec.plan import Plan
+from turbinedx.study.backtest import Backtest
+from turbinedx.study.bare import Bare, Laid, Metrics, is_bare, lay_out
+from turbinedx.study.prepared import Prepared, prepare, raise_failure
+from turbinedx.study.stacks import stack_size
+
+MOST_DRAWN = 24  # variants
+TIMED = 8  # the first repeats of a variant that stacks run alone, so that its time is taken like any other's
+Outcome = tuple[Metrics, Plain] | TurbinedxError
+
+
+@dataclass(frozen=True)
+class Job:
+    """The variants have the same features. `first` holds those of repeat 0, which all use if the data is `fixed`."""
+
+    repeats: range
+    plans: dict[int, Plan]
+    first: Prepared | None
+    fixed: bool
+    stacking: bool
+    cloud_row: int | None
+    time_features: bool
+
+
+def can_stack(plan: Plan) -> bool:
+    return bool(is_bare(plan) and plan.spec.track and stack_size(plan.spec.track.model, plan.spec.track.filter) > 1)
+
+
+def run_job(job: Job) -> list[tuple[int, int, Outcome]]:
+    """Each repeat and variant, with its outcome. A variant stops at its first error."""
+    data, outcomes = _Data(job), []
+    for index, plan in job.plans.items():
+        done: list[Outcome] = []
+        try:
+            done.extend(_outcomes(job, data, plan, drawn=index < MOST_DRAWN and 0 in job.repeats))
+        except TurbinedxError as error:
+            done.append(error)
+        outcomes += [(repeat, index, outcome) for repeat, outcome in zip(job.repeats, done, strict=False)]
+    return outcomes
+
+
+class _Data:
+    """Each repeat's data, made once for all the variants."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self._prepared = {0: job.first} if job.first else {}
+        self._laid: dict[tuple[int, str], list[Laid]] = {}
+
+    def prepared(self, plan: Plan, repeat: int) -> Prepared:
+        repeat = 0 if self.job.fixed else repeat
+        if repeat not in self._prepared:
+            self._prepared[repeat] = _prepare(plan, repeat)
+        raise_failure(self._prepared[repeat].results)
+        return self._prepared[repeat]
+
+    def laid(self, plan: Plan, repeat: int, reading: str) -> list[Laid]:
+        """`reading` is equal for plans that read a table alike."""
+        key = 0 if self.job.fixed else repeat, reading
+        if key not in self._laid:
+            self._laid[key] = lay_out(plan, self.prepared(plan, repeat).tables)
+        return self._laid[key]
+
+
+def _prepare(plan: Plan, repeat: int) -> Prepared:
+    if plan.spec.features or not isinstance(plan.source, TableSource):
+        return prepare(plan.reseeded(repeat), Mode(figures=False, detail=True), Workers())
+    context = Context(plan.spec.name, "source", plan.spec.seed + repeat)
+    with placing_errors(plan, "source", context):
+        return Prepared({asset: in_order(asset, table) for asset, table in plan.source.tables(context) if table}, [])
+
+
+def _outcomes(job: Job, data: _Data, plan: Plan, drawn: bool) -> Iterator[tuple[Metrics, Plain]]:
+    if not (plan.spec.track and is_bare(plan)):
+        for repeat in job.repeats:
+            yield _trial(job, plan.reseeded(repeat), data.prepared(plan, repeat), drawn and not repeat)
+        return
+    picture = _trial(job, plan, data.prepared(plan, 0), drawn)[1] if drawn else {}
+    bare, reading = Bare(plan, plan.spec.track), repr(plan.resolved["track"] | {"filter": None})
+    stacked: dict[int, list[Metrics]] = defaultdict(list)
+    with suppress(TurbinedxError):  # the repeat that has no data then fails in its turn
+        later = [repeat for repeat in job.repeats if job.stacking and repeat >= TIMED]
+        trials = [(repeat, each) for repeat in later for each in data.laid(plan, repeat, reading)]
+        for (repeat, _), metrics in zip(trials, bare.stacked(trials) or [], strict=False):
+            stacked[repeat].append(metrics)
+    for repeat in job.repeats:
+        found = stacked.get(repeat) or [bare.alone(repeat, each) for each in data.laid(plan, repeat, reading)]
+        yield _summed_up(job, data.prepared(plan, repeat), found), {} if repeat else picture
+
+
+def _summed_up(job: Job, prepared: Prepared, found: Sequence[Metrics]) -> Metrics:
+    """The mean of each metric over the assets, and the sum of any `seconds`."""
+    values = defaultdict(list)
+    timed = any("seconds" in each for each in found)
+    for result in prepared.results:
+        for each in result.metrics:
+            if each["name"] != "seconds" or (timed and job.time_features):
+                values[each["name"]].append(each["value"])
+    for name, value in (pair for each in found for pair in each.items()):
+        values[name].append(value)
+    known = {name: kept for name, some in values.items() if (kept := [v for v in some if not math.isnan(v)])}
+    return {name: sum(some) / (1 if name == "seconds" else len(some)) for name, some in known.items()}
+
+
+def _trial(job: Job, plan: Plan, prepared: Prepared, drawn: bool) -> tuple[Metrics, Plain]:
+    asset, table = next(iter(prepared.tables.items()))
+    cloud_row = int(table.rows[3 * len(table) // 4]) if job.cloud_row is None else job.cloud_row
+    mode = Mode(figures=drawn, detail=True, cloud_row=cloud_row if drawn else None)
+    if plan.spec.forecast:
+        results = list(Backtest(plan, prepared.tables).results(mode, Workers()))
+    else:
+        results = list(Pipeline(plan, mode).results(prepared.tables))
+    raise_failure(results)
+    metrics = _summed_up(job, prepared, [{each["name"]: each["value"]} for done in results for each in done.metrics])
+    if plan.spec.detect:
+        metrics["events"] = sum(event["severity"] != "info" for result in results for event in result.events)
+    if not drawn:
+        return metrics, {}
+    picture: Plain = {
+        "charts": [
+            chart for result in prepared.results + results for chart in result.charts if chart["asset"] in ("", asset)
+        ],
+        "warnings": [message for result in results for message in result.warnings],
+    }
+    if plan.spec.track and (estimates := results[0].series.get((asset, "estimates"))):
+        name = plan.spec.track.model.state_names[0]
+        truth = truths(table, (name,)).get(name)
+        kept = estimates.keep([name, "level", "observed", "distinct_particles"])
+        picture |= {"estimates": kept, "name": name, "truth": truth, "cloud": results[0].cloud, "cloud_row": cloud_row}
+    return metrics, picture
