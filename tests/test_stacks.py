@@ -52,7 +52,7 @@ def test_a_run_repeats_any_one_repeat(stacked, model, below, assets):
     assert stacked == [True] * 5
     numbers = [name for name in found.select_dtypes(float) if name != "seconds"]
     np.testing.assert_allclose(found[numbers], plain[numbers], rtol=1e-9)
-    assert found.seconds.notna().equals(found.repeat < 8)
+    assert found.seconds.notna().equals((found.repeat < 8) | (found.resampler == "regularised"))
     for row in found.query("repeat == 11").itertuples():
         metrics = turbinedx.run(spec, set={"seed": row.seed, "resampler": row.resampler}).metrics
         for name, value in metrics.groupby("name").value.mean().items():

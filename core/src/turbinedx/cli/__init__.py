@@ -3,6 +3,8 @@
 Nothing heavy is imported until a command runs, so that help is instant.
 """
 
+import atexit
+import gc
 import os
 import sys
 
@@ -37,4 +39,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Importing the libraries makes many objects and no garbage, and looking for some takes a tenth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     cli(prog_name="turbinedx", windows_expand_args=False)  # a pattern in --input or --set must arrive whole

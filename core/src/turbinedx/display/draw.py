@@ -89,6 +89,8 @@ def plot(figure: Any, chart: Chart, events: Sequence[Event], letters: int = 100,
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             _plain_log_ticks(axis)
+    if chart["x_label"] is not None and not chart["log_x"] and letters < 100:
+        axes.locator_params("x", nbins=letters // 12)
     if chart["square"]:
         axes.set_aspect("equal", adjustable="datalim")
     if not any(layer["type"] == "HeatMap" for layer in chart["layers"]):

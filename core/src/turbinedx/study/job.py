@@ -44,15 +44,20 @@ def can_stack(plan: Plan) -> bool:
 
 
 def run_job(job: Job) -> list[tuple[int, int, Outcome]]:
-    """Each repeat and variant, with its outcome. A variant stops at its first error."""
-    data, outcomes = _Data(job), []
-    for index, plan in job.plans.items():
-        done: list[Outcome] = []
-        try:
-            done.extend(_outcomes(job, data, plan, drawn=index < MOST_DRAWN and 0 in job.repeats))
-        except TurbinedxError as error:
-            done.append(error)
-        outcomes += [(repeat, index, outcome) for repeat, outcome in zip(job.repeats, done, strict=False)]
+    """Each repeat and variant, with its outcome. A variant stops at its first error.
+
+    The variants take turns, so that a machine whose speed drifts does not favour one.
+    """
+    data, outcomes = _Data(job), list[tuple[int, int, Outcome]]()
+    drawn = range(MOST_DRAWN if 0 in job.repeats else 0)
+    going = {index: _outcomes(job, data, plan, index in drawn) for index, plan in job.plans.items()}
+    for repeat in job.repeats:
+        for index, own in list(going.items()):
+            try:
+                outcomes.append((repeat, index, next(own)))
+            except TurbinedxError as error:
+                outcomes.append((repeat, index, error))
+                del going[index]
     return outcomes
 
 
@@ -95,13 +100,14 @@ def _outcomes(job: Job, data: _Data, plan: Plan, drawn: bool) -> Iterator[tuple[
     picture = _trial(job, plan, data.prepared(plan, 0), drawn)[1] if drawn else {}
     bare, reading = Bare(plan, plan.spec.track), repr(plan.resolved["track"] | {"filter": None})
     stacked: dict[int, list[Metrics]] = defaultdict(list)
-    with suppress(TurbinedxError):  # the repeat that has no data then fails in its turn
-        later = [repeat for repeat in job.repeats if job.stacking and repeat >= TIMED]
-        trials = [(repeat, each) for repeat in later for each in data.laid(plan, repeat, reading)]
-        for (repeat, _), metrics in zip(trials, bare.stacked(trials) or [], strict=False):
-            stacked[repeat].append(metrics)
+    later = [repeat for repeat in job.repeats if job.stacking and repeat >= TIMED]
     for repeat in job.repeats:
-        found = stacked.get(repeat) or [bare.alone(repeat, each) for each in data.laid(plan, repeat, reading)]
+        if [repeat] == later[:1]:
+            with suppress(TurbinedxError):  # the repeat that has no data then fails in its turn
+                trials = [(other, each) for other in later for each in data.laid(plan, other, reading)]
+                for (other, _), metrics in zip(trials, bare.stacked(trials) or [], strict=False):
+                    stacked[other].append(metrics)
+        found = stacked.pop(repeat, None) or [bare.alone(repeat, each) for each in data.laid(plan, repeat, reading)]
         yield _summed_up(job, data.prepared(plan, repeat), found), {} if repeat else picture
 
 
