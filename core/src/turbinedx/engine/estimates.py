@@ -53,10 +53,6 @@ class Estimates:
         out[1:first] = *found, step.log_likelihood, size, step.resampled is not None
 
     def frame(self) -> pd.DataFrame:
-        names, values = self.columns()
-        return pd.DataFrame(values, columns=names)
-
-    def columns(self) -> tuple[list[str], Floats]:
         values, out = self.observed.values, self.plain.copy()
         out[:, 0] = values[:, 0]
         for spreads in (out[:, 3], out[:, len(COLUMNS) + len(self.names) :]):
@@ -66,7 +62,7 @@ class Estimates:
             predicted, level, variance = self.by_sensor[:, :, index].T
             names += [f"{sensor}_{what}" for what in OF_A_SENSOR]
             blocks.append(np.column_stack([values[:, index], predicted, level, deviations(variance)]))
-        return names, np.hstack(blocks)
+        return pd.DataFrame(np.hstack(blocks), columns=names)
 
 
 def deviations(variances: Floats) -> Floats:

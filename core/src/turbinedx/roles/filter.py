@@ -141,8 +141,8 @@ class ParticleFilter(Filter):
         if log_likelihood == -math.inf or not self.degenerate(posterior):
             return {**state, "cloud": posterior}, Step(predicted, posterior, log_likelihood)
         resampled = self.resampler.resample(posterior, _evidence(model, moved.log_weights, row), rng)
-        new = Particles(cloud=resampled, last_resampling=Resampling(posterior, moved.log_weights, row))
-        return {**state, **new}, Step(predicted, posterior, log_likelihood, resampled)
+        new = {**state, "cloud": resampled, "last_resampling": Resampling(posterior, moved.log_weights, row)}
+        return new, Step(predicted, posterior, log_likelihood, resampled)
 
     def _observed(
         self, model: StateModel, parents: Cloud, predicted: Cloud, row: Row, rng: Generator

@@ -1,5 +1,6 @@
 """Trials of a spec that only tracks. They need no plan, frame or review for each repeat, and may be stacked."""
 
+import itertools
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,13 +11,14 @@ import numpy as np
 
 from turbinedx.data.table import Table
 from turbinedx.data.types import Floats
-from turbinedx.engine.course import Course
-from turbinedx.engine.estimates import Estimates
+from turbinedx.engine.course import Course, Filtered
 from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.track_review import track_metrics, truths
 from turbinedx.engine.tracking import distinct
+from turbinedx.roles.belief import Cloud
 from turbinedx.roles.context import Context, generator
 from turbinedx.roles.filter import Filter
+from turbinedx.roles.model import StateModel
 from turbinedx.spec.plan import Plan
 from turbinedx.spec.schema import Track
 from turbinedx.study import stacks
@@ -56,20 +58,24 @@ class Bare:
     track: Track
 
     def alone(self, repeat: int, data: Laid) -> Metrics:
+        """Rows are filtered a batch at a time, and only that is timed."""
         model, context = self.track.model, Context(data.asset, "track", self.plan.spec.seed + repeat)
-        estimates, resampled = Estimates(model, data.course.observed), np.full(len(data.course.times), np.nan)
-        measuring, started = 0.0, time.process_time()
+        names, course, seconds = (*stacks.COLUMNS, *model.state_names), data.course, 0.0
+        found, rows = (
+            np.full((len(course.times), len(names)), np.nan),
+            course.follow(model, self.track.filter, context.rng),
+        )
+        size = max(1, stacks.MOST_PARTICLES // getattr(self.track.filter, "particles", 100))
         with placing_errors(self.plan, "track", context):
-            for position, row, step, _ in data.course.follow(model, self.track.filter, context.rng):
-                context.row = row.number + 1
-                estimates.record(position, row, step)
-                if step.resampled is not None:
-                    before = time.process_time()
-                    resampled[position] = distinct(step.resampled.states)
-                    measuring += time.process_time() - before
-        seconds, (names, values) = time.process_time() - started - measuring, estimates.columns()
-        found = track_metrics(dict(zip(names, values.T, strict=True)), data.truths, resampled)
-        return {name: float(value) for name, value in found.items()} | {"seconds": seconds}
+            while True:
+                started, batch = time.process_time(), list(itertools.islice(rows, size))
+                seconds += time.process_time() - started
+                if not batch:
+                    break
+                found[[each.position for each in batch]] = _estimates(model, batch)
+        estimates = dict(zip(names, found.T, strict=True)) | {"observed": course.observed.values[:, 0]}
+        metrics = track_metrics(estimates, data.truths, estimates["distinct_particles"])
+        return {name: float(value) for name, value in metrics.items()} | {"seconds": seconds}
 
     def stacked(self, trials: Sequence[tuple[int, Laid]]) -> list[Metrics] | None:
         """None if they cannot be stacked. The first is also run alone, since a wrong claim to stack must not count."""
@@ -91,3 +97,22 @@ class Bare:
         known = {name: np.column_stack([data.truths[name] for _, data in trials]) for name in trials[0][1].truths}
         found = track_metrics(estimates, known, estimates["distinct_particles"])
         return [dict(zip(found, each, strict=True)) for each in np.transpose(list(found.values())).tolist()]
+
+
+def _estimates(model: StateModel, batch: Sequence[Filtered]) -> Floats:
+    """Only what the metrics need: `stacks.COLUMNS`, and the mean of each named state."""
+    plain, means = [], []
+    for _, row, (predicted, posterior, log_likelihood, resampled), _ in batch:
+        if isinstance(predicted, Cloud) and isinstance(posterior, Cloud):
+            level, size = predicted.weights.dot(model.level(predicted.states, row))[0], posterior.effective_size
+            means.append(posterior.weights.dot(posterior.states))
+        else:
+            level, size = model.level_moments(predicted, row)[0][0], np.nan
+            means.append(posterior.moments()[0])
+        plain.append((level, log_likelihood, size, resampled is not None, np.nan))
+    found = np.column_stack([plain, np.array(means)[:, : len(model.state_names)]])
+    if clouds := [each.step.resampled.states for each in batch if each.step.resampled is not None]:
+        alike = len({states.shape for states in clouds}) == 1
+        counts = stacks.distinct_of_each(np.array(clouds).swapaxes(0, 1)) if alike else list(map(distinct, clouds))
+        found[found[:, 3] > 0, 4] = counts
+    return found

@@ -107,8 +107,17 @@ def _outcomes(job: Job, data: _Data, plan: Plan, drawn: bool) -> Iterator[tuple[
                 trials = [(other, each) for other in later for each in data.laid(plan, other, reading)]
                 for (other, _), metrics in zip(trials, bare.stacked(trials) or [], strict=False):
                     stacked[other].append(metrics)
-        found = stacked.pop(repeat, None) or [bare.alone(repeat, each) for each in data.laid(plan, repeat, reading)]
+        found = stacked.pop(repeat, None) or _alone(job, data, bare, repeat, reading)
         yield _summed_up(job, data.prepared(plan, repeat), found), {} if repeat else picture
+
+
+def _alone(job: Job, data: _Data, bare: Bare, repeat: int, reading: str) -> list[Metrics]:
+    laid = data.laid(bare.plan, repeat, reading)
+    try:
+        return [bare.alone(repeat, each) for each in laid]
+    except TurbinedxError:
+        _trial(job, bare.plan.reseeded(repeat), data.prepared(bare.plan, repeat), False)  # whose error names the row
+        raise
 
 
 def _summed_up(job: Job, prepared: Prepared, found: Sequence[Metrics]) -> Metrics:

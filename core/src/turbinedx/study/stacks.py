@@ -122,7 +122,7 @@ def follow(model: StateModel, filter: Any, courses: Sequence[Course], rngs: Sequ
         if due.any():
             chosen = np.flatnonzero(due)
             cloud = _resampled(filter.resampler, cloud, chosen, rngs)
-            found["distinct_particles"][at, chosen] = _distinct(cloud.states.reshape(n, repeats, -1)[:, chosen])
+            found["distinct_particles"][at, chosen] = distinct_of_each(cloud.states.reshape(n, repeats, -1)[:, chosen])
     return found | {"observed": values[:, 0]}
 
 
@@ -140,7 +140,7 @@ def _resampled(resampler: IndexResampler, cloud: Cloud, chosen: Indices, rngs: S
     return Cloud(states.reshape(n * repeats, -1), log_weights, weights)
 
 
-def _distinct(states: Floats) -> Any:
+def distinct_of_each(states: Floats) -> Any:
     """For each repeat, of states shaped (particles, repeats, dimensions)."""
     if states.shape[2] > 1:
         return [distinct(own) for own in states.swapaxes(0, 1)]

@@ -23,7 +23,7 @@ class Systematic(IndexResampler):
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
         # A running sum of whole numbers is ten times as quick as one of floats.
         sums = np.add.accumulate((weights * (n * ONE_COPY / total_weight(weights))).astype(np.int64))
-        lost = n * ONE_COPY - sums[-1]  # to rounding; the offset makes it up, so that there are n copies
+        lost = n * ONE_COPY - _last(sums)  # to rounding; the offset makes it up, so that there are n copies
         sums += lost * (lost > 0) + np.int64(rng.random() * (ONE_COPY - abs(lost)))
         sums >>= COPY_BITS
         return _parents(sums, n)
@@ -62,7 +62,7 @@ class Residual(IndexResampler):
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
         whole, parts = _expected_copies(weights, n)
         totals = whole.cumsum(axis=0)
-        if np.count_nonzero(left := n - totals[-1]):
+        if np.count_nonzero(left := n - _last(totals)):
             totals += _independent(parts + 1.0 * (left == 0), left, rng)
         return _parents(totals, n)
 
@@ -86,6 +86,11 @@ class Ssp(IndexResampler):
         duels = np.flatnonzero(full)
         whole[np.where(takes_over[duels], holders[duels - 1], duels)] += 1
         return _parents(whole.cumsum(), n)
+
+
+def _last(sums: Indices) -> Any:
+    """A Python number where there is only one, since arithmetic on that is faster."""
+    return int(sums[-1]) if sums.ndim == 1 else sums[-1]
 
 
 def _parents(totals: Indices, n: int) -> Indices:
