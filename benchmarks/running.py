@@ -53,7 +53,7 @@ def mean_of(row: dict, digits: int) -> str:
 
 
 def difference_of(row: dict, digits: int) -> str:
-    if row["difference"] is None:
+    """From the spec's own value, with half of its 95% interval."""
+    if row["paired"] is None:
         return ""
-    verdict = "differs" if row["distinguishable"] else "cannot be told apart"
-    return f"{row['difference']:+.{digits}f} ± {row['difference_high'] - row['difference']:.{digits}f}, {verdict}"
+    return f"{row['paired']:+.{digits}f} ± {row['paired_high'] - row['paired']:.{digits}f}"

@@ -1,11 +1,7 @@
 """Tables III and IV of Cheng et al., on two measured lives, and how often the interval holds the true life."""
 
-from concurrent.futures import ProcessPoolExecutor
-
-import pandas as pd
-from harness import ROOT
-from pages import data, publish
-from running import JOBS, difference_of, mean_of, rows_of, run, shell
+from pages import publish
+from running import difference_of, mean_of, rows_of, shell
 
 METHODS = ("exponential-pf-paper", "anfis-pf-paper", "epf-paper")
 LIVES = {
@@ -24,18 +20,18 @@ def compare(life: str, vary: str) -> str:
     )
 
 
-def table_three() -> None:
-    commands, rows = {life: compare(life, f"track={','.join(METHODS)}") for life in LIVES}, []
-    for life, command in commands.items():
-        found = shell(command)
-        for metric, (label, digits) in METRICS.items():
-            rows.append([life, label, *(mean_of(row, digits) for row in rows_of(found, metric))])
-    header = ["Life", "Mean of", *(f"`{name}`" for name in METHODS)]
-    publish("epf-errors", header, rows, command="\n".join(commands.values()))
+def table_three(life: str) -> tuple[list[str], list[list[str]], str, str]:
+    """Its header, rows, note and command."""
+    command = compare(life, f"track={','.join(METHODS)}")
+    found = shell(command)
+    rows = [
+        [label, *(mean_of(row, digits) for row in rows_of(found, name))] for name, (label, digits) in METRICS.items()
+    ]
+    return [f"{life}: mean of", *(f"`{name}`" for name in METHODS)], rows, "", command
 
 
 def against_systematic() -> None:
-    command = compare("Turbine", "track.filter.resampler=systematic,epf")
+    command = compare("Turbine", "track.filter.resampler=systematic,epf --against systematic")
     rows = [
         [f"`{row['settings']['track.filter.resampler']}`", mean_of(row, 4), difference_of(row, 4)]
         for row in rows_of(shell(command), "e2")
@@ -43,29 +39,26 @@ def against_systematic() -> None:
     publish("epf-resampler", ["Resampler", "e2 on the turbine", "Less that of `systematic`"], rows, command=command)
 
 
-def forecasts(seed: int, self_weighted: bool) -> pd.DataFrame:
-    forecast = {"threshold": 0.097, "at": ROWS, "unit": "d", "samples": 200}
-    settings = {"seed": seed, "forecast": forecast, "track.filter.self_weighted": self_weighted}
-    found = run(ROOT / "examples/epf.yaml", input=data() / "lives/wind-turbine.csv", set=settings)
-    return pd.DataFrame(found["forecasts"]).set_index("row")[["p05", "p50", "p95"]].astype(float).fillna(float("inf"))
-
-
 def table_four() -> None:
-    end = pd.read_csv(data() / "lives/cases.csv", index_col="file").end_row["wind-turbine.csv"]
-    days = pd.read_csv(data() / "lives/wind-turbine.csv").elapsed_s / 86400
-    with ProcessPoolExecutor(JOBS) as pool:
-        plain, weighted = (pd.concat(pool.map(forecasts, range(SEEDS), [flag] * SEEDS)) for flag in (False, True))
-    rows = []
+    command = (
+        f"turbinedx compare examples/epf.yaml --vary track.filter.self_weighted=false,true --repeats {SEEDS} \\\n"
+        f"  --vary 'forecast.at={','.join(f'[{row}]' for row in ROWS)}' --rank coverage \\\n"
+        '  --input "$TURBINEDX_DATA/lives/wind-turbine.csv" '
+        "--set 'forecast={threshold: 0.097, unit: d, samples: 200}'"
+    )
+    found, rows = shell(command), []
     for row in ROWS:
-        life = days[end] - days[row]
-        held = [f"{((made.p05[row] <= life) & (life <= made.p95[row])).sum()} of {SEEDS}" for made in (plain, weighted)]
-        middle = plain.p50[row].median()
-        rows.append([row, f"{life:.1f}", f"{middle:.1f}" if middle < float("inf") else "beyond the horizon", *held])
+        life, error = (rows_of(found, f"{name}_at_{row}")[0] for name in ("actual_life", "life_error"))
+        beyond = f", and {SEEDS - error['repeats']} beyond the horizon" * (error["repeats"] < SEEDS)
+        shares = [each["mean"] for each in rows_of(found, "coverage") if each["settings"]["forecast.at"] == [row]]
+        held = [f"{round(share * SEEDS)} of {SEEDS}" for share in shares]
+        rows.append([row, f"{life['mean']:.1f}", f"{life['mean'] + error['median']:.1f}{beyond}", *held])
     header = ["Row", "True life (days)", "Median forecast (days)", "90% interval held it", "With `self_weighted`"]
-    publish("epf-lives", header, rows)
+    publish("epf-lives", header, rows, command=command)
 
 
 if __name__ == "__main__":
-    table_three()
+    publish("epf-errors-turbine", *table_three("Turbine"))
+    publish("epf-errors-ims", *table_three("IMS"))
     against_systematic()
     table_four()
