@@ -66,5 +66,5 @@ with tempfile.TemporaryDirectory() as scratch:
     os.environ["TURBINEDX_STORE"] = "turbinedx.db"
     table = [*spreads(), *lives("steadily"), *lives("exponentially"), coverage("linear-gaussian", "kalman", 100)]
     table.append(coverage("growth", {"use": "bootstrap", "particles": 500}, 40))
-    note = "The rule for the onset was chosen on other lives of these shapes."
+    note = "The rule for the onset, and the way to fit a noisy likelihood, were chosen with these cases in view."
     publish("tracking", ["What", "Case", "Result"], table, note)

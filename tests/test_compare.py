@@ -122,8 +122,11 @@ def test_like_is_compared_with_like(growth):
                 assert row["against"] == {"particles": particles, "resampler": reference}
                 expected = stats.ttest_rel(own, each[particles, reference]).confidence_interval()
                 assert (row["paired_low"], row["paired_high"]) == pytest.approx(expected)
+    assert [("at particles=20" in line, "at particles=50" in line) for line in str(results).splitlines()].count(
+        (0, 1)
+    ) == 1
     assert re.search(r"resampler +particles=20 +particles=50\nmultinomial +\d", str(results))
-    by_number = turbinedx.compare(growth, vary=vary, repeats=2, reference=False, against="particles=50")
+    by_number = turbinedx.compare(growth, vary=vary, repeats=2, reference=False, against="filter.particles=50")
     assert by_number.json["compared"] == "particles"
 
 
@@ -159,7 +162,18 @@ def test_the_variance_of_the_log_likelihood_on_fixed_data(growth):
     assert results.metrics.set_index("metric")["mean"].log_likelihood_variance == pytest.approx(
         real.log_likelihood.var()
     )
-    assert "needs --same-data" in turbinedx.compare(growth, repeats=2, rank="log_likelihood_variance").warnings[0]
+    (row,) = (row for row in results.json["rows"] if row["metric"] == "log_likelihood_variance")
+    assert (row["low"] * row["high"], row["median"]) == (pytest.approx(row["mean"] ** 2), None)
+    for few in ({"repeats": 5}, {"repeats": 2, "same_data": True}):
+        assert "needs --same-data" in turbinedx.compare(growth, rank="log_likelihood_variance", **few).warnings[0]
+
+
+def test_a_variant_without_the_metric_or_with_other_data_is_pointed_out(growth):
+    options = {"repeats": 3, "reference": False}
+    printed = str(turbinedx.compare(growth, vary={"resample_below": [0, 1]}, rank="distinct_particles", **options))
+    assert "These gave no distinct_particles, and are not judged: resample_below=0." in printed
+    assert re.search(r"resample_below=0 +none", printed)
+    assert "changes the data" in turbinedx.compare(growth, vary={"noise_variance": [1, 9]}, **options).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from turbinedx.data.table import Table
 from turbinedx.data.variant import VARIANCE, variant_label
 from turbinedx.engine.result import Result, Series
 from turbinedx.errors import unknown
-from turbinedx.spec.plan import SpecLike
+from turbinedx.spec.plan import Plan, SpecLike
 from turbinedx.store.reader import open_store
 from turbinedx.store.writer import versions, writing
 from turbinedx.study.comparison_charts import comparison_charts
@@ -63,8 +63,10 @@ def compare(
             add_variance(entry)
         rows, names, result = rows_of(entries), metric_names(entries), _messages(trials.messages, entries)
         if rank and rank not in names:
-            why = "it needs --same-data, and two repeats." if rank == VARIANCE else ""
+            why = "it needs --same-data, and three repeats." if rank == VARIANCE else ""
             result.warnings.append(f"--rank is not used: {why or unknown('metric', rank, names, 'Measured')}")
+        if compared and _changes_data(compared.path, plans[0]):
+            result.warnings.append(f"{compared.key} changes the data, so a better figure may only mean easier data.")
         metric = rank if rank and rank in names else names[0]
         result.charts = comparison_charts(entries, rows, metric)
         result.series = _repeats(entries)
@@ -78,6 +80,10 @@ def compare(
             versions={package: version for plan in plans for package, version in versions(plan).items()},
         )
         return Results(opened.document(writer.run), store)
+
+
+def _changes_data(path: str, plan: Plan) -> bool:
+    return path.startswith("source") or (path.startswith("track.model") and plan.source is not plan.spec.source)
 
 
 def _leaders(entries: list[Entry], metric: str) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import defaultdict
 
 from turbinedx.data.documents import ComparisonRow, Document
 from turbinedx.data.variant import HIGHER_IS_BETTER, badness, variant_label
@@ -10,6 +9,7 @@ from turbinedx.data.wording import listed, number, plural
 from turbinedx.display.view import Grid, View
 
 MOST_NAMED = 6
+MOST_COLUMNS = 4
 MARKS = {"best": " *", "tied": " ="}
 STANDINGS = {"best": "best", "tied": "tied", "worse": "worse than the best"}
 
@@ -24,34 +24,65 @@ def comparison_view(document: Document) -> View:
     grids = [_one_metric(document, name, name == metric) for name in names]
     grids[1:1] = [_overview(rows, names[1:]), Grid("Variants that failed", ["variant", "error"], failed)]
     grids.insert(3, _skewed(rows))
-    return View(_findings(document, _ranked(rows, metric), len(failed)), [leading_grid(document), *grids])
+    return View(_findings(document, len(failed)), [leading_grid(document), *grids])
 
 
 def leading_grid(document: Document) -> Grid:
-    """The leading metric, with a row for each value of the compared key, and a column for those of the others."""
-    metric, key = document["rank"], document.get("compared") or next(iter(document["keys"]), "")
+    """The leading metric, with a row for each value of the compared key, and a column for those of the others.
+
+    With many columns it is turned on its side.
+    """
+    metric, key = document["rank"], _compared(document)
     cells: dict[str, dict[str, str]] = {}
     for row in document["rows"]:
-        if row["error"] or row["metric"] == metric:
-            own = variant_label({name: value for name, value in row["settings"].items() if name == key})
-            others = variant_label({name: value for name, value in row["settings"].items() if name != key}, metric)
-            cell = "failed" if row["error"] else _mean(row) + MARKS.get(row["standing"] or "", "")
-            cells.setdefault(own, {})[others] = cell
+        found = cells.setdefault(_own(row, key), {})
+        found.setdefault(_others(row, key) or metric, "failed" if row["error"] else "none")
+        if row["metric"] == metric:
+            fewer = f" (of {row['repeats']})" * (row["repeats"] < document["repeats"])
+            found[_others(row, key) or metric] = _mean(row) + fewer + MARKS.get(row["standing"] or "", "")
     columns = list(dict.fromkeys(name for found in cells.values() for name in found))
-    body = [[own, *(found.get(name, "") for name in columns)] for own, found in cells.items()]
-    caption = "* is the best of its column, and = cannot be told apart from it. A column with no * has no best."
-    caption += " ~ is too skewed for its interval." * any("~" in cell for row in body for cell in row[1:])
-    caption += " The data is simulated." * document["simulated"]
+    lines, line = (
+        [[key, *columns], *([own, *map(found.__getitem__, columns)] for own, found in cells.items())],
+        "column",
+    )
+    if len(columns) > max(MOST_COLUMNS, len(cells)):
+        lines, line = [list(each) for each in zip(["", *columns], *lines[1:], strict=True)], "row"
+    marks = "".join(cell for found in cells.values() for cell in found.values())
+    captions = {
+        f"* is the best of its {line}, and = cannot be told apart from it. A {line} with no * has no best.": "="
+        in marks
+        or "*" in marks,
+        "~ is too skewed for its interval.": "~" in marks,
+        "The data is simulated.": document["simulated"],
+    }
     title = f"Mean {metric} ± half its 95% interval, over {plural(document['repeats'], 'repeat')}"
-    return Grid(title, [key, *columns], body, caption, leads=True)
+    return Grid(title, lines[0], lines[1:], " ".join(text for text, due in captions.items() if due), leads=True)
+
+
+def _compared(document: Document) -> str:
+    return document.get("compared") or next(iter(document["keys"]), "")
+
+
+def _own(row: ComparisonRow, key: str) -> str:
+    return variant_label({name: value for name, value in row["settings"].items() if name == key})
+
+
+def _others(row: ComparisonRow, key: str) -> str:
+    return variant_label({name: value for name, value in row["settings"].items() if name != key}, "")
+
+
+def _groups(document: Document, metric: str) -> dict[str, list[ComparisonRow]]:
+    """By the values of the other keys, the best first. The first release compared all variants together."""
+    key = _compared(document)
+    groups: dict[str, list[ComparisonRow]] = {}
+    for row in document["rows"]:
+        if row["metric"] == metric:
+            groups.setdefault(_others(row, key) if "compared" in document else "", []).append(row)
+    return {name: sorted(rows, key=lambda row: badness(metric, row["mean"])) for name, rows in groups.items()}
 
 
 def _label(row: ComparisonRow) -> str:
     return variant_label(row["settings"])
-
-
-def _ranked(rows: list[ComparisonRow], metric: str) -> list[ComparisonRow]:
-    return sorted((row for row in rows if row["metric"] == metric), key=lambda row: badness(metric, row["mean"]))
 
 
 def supported(value: float | None, half: float | None) -> str:
@@ -78,28 +109,41 @@ def _with_span(value: float | None, low: float | None, high: float | None) -> tu
     return supported(value, half), "" if half is None else f"{supported(low, half)} to {supported(high, half)}"
 
 
-def _findings(document: Document, ranked: list[ComparisonRow], failures: int) -> list[str]:
-    metric, lines, alike = document["rank"], [], [variant_label(settings) for settings in document["tied"]]
+def _headline(document: Document, others: str, ranked: list[ComparisonRow]) -> list[str]:
+    """Of variants that are alike in the `others` of their keys."""
+    metric, best, where = document["rank"], ranked[0], f" at {others}" if others else ""
     word = "Nearest to nominal" if metric == "coverage" else "Highest" if metric in HIGHER_IS_BETTER else "Lowest"
-    if alike and len(alike) == len(ranked) - 1 and document["repeats"] > 1:
-        lines.append(f"The {len(ranked):,} variants cannot be told apart on {metric}, so none is the best.")
-    elif ranked:
-        best = ranked[0]
-        lines.append(
-            f"{word} mean {metric}: {_label(best)}, at {_with_span(best['mean'], best['low'], best['high'])[0]}."
-        )
-        if document["repeats"] == 1:
-            lines.append("One repeat gives no interval, so no two variants can be told apart. Raise --repeats.")
-        elif alike:
-            more = f"; and {len(alike) - MOST_NAMED} more" if len(alike) > MOST_NAMED else ""
-            lines.append(f"These cannot be told apart from it: {'; '.join(alike[:MOST_NAMED])}{more}.")
+    tied = [
+        row
+        for row in ranked[1:]
+        if row["standing"] == "tied" or (not row["standing"] and row["settings"] in document["tied"])
+    ]
+    if tied and len(tied) == len(ranked) - 1 and document["repeats"] > 1:
+        return [f"The {len(ranked):,} variants{where} cannot be told apart on {metric}, so none is the best."]
+    name, *alike = (_own(row, _compared(document)) if others else _label(row) for row in (best, *tied))
+    lines = [f"{word} mean {metric}{where}: {name}, at {_with_span(best['mean'], best['low'], best['high'])[0]}."]
+    if alike and document["repeats"] > 1:
+        more = f"; and {len(alike) - MOST_NAMED} more" if len(alike) > MOST_NAMED else ""
+        lines.append(f"These cannot be told apart from it: {'; '.join(alike[:MOST_NAMED])}{more}.")
+    return lines
+
+
+def _findings(document: Document, failures: int) -> list[str]:
+    metric, groups = document["rank"], list(_groups(document, document["rank"]).items())
+    lines = [line for others, ranked in groups[:MOST_NAMED] for line in _headline(document, others, ranked)]
+    lines += ["The grid has the rest."] * (len(groups) > MOST_NAMED)
+    if document["repeats"] == 1:
+        lines.append("One repeat gives no interval, so no two variants can be told apart. Raise --repeats.")
+    having = {_label(row) for _, ranked in groups for row in ranked}
+    if lacking := list({_label(row): 1 for row in document["rows"] if not row["error"] and _label(row) not in having}):
+        lines.append(f"These gave no {metric}, and are not judged: {'; '.join(lacking[:MOST_NAMED])}.")
     for row in document["reference"]:
         if row["metric"] == "rmse":
             which = f" for {_label(row)}" if row["settings"] else ""
             lines.append(
                 f"The best possible rmse{which} is about {number(row['mean'])}, as a filter with many particles shows."
             )
-    if skewed := list(dict.fromkeys(row["metric"] for row in document["rows"] if row["skewed"])):
+    if skewed := list(dict.fromkeys(row["metric"] for row in document["rows"] if _has_median(row))):
         lines.append(f"Some repeats of {listed(skewed)} are too skewed for their number (~). Use their medians.")
     return lines + ([f"{plural(failures, 'variant')} failed."] if failures else [])
 
@@ -107,9 +151,7 @@ def _findings(document: Document, ranked: list[ComparisonRow], failures: int) ->
 def _one_metric(document: Document, metric: str, leading: bool) -> Grid:
     cells, paired = [], "compared" in document  # which the first release did not store
     references = [row for row in document["reference"] if row["metric"] == metric]
-    key, groups = document.get("compared"), defaultdict(list)
-    for row in _ranked(document["rows"], metric):
-        groups[repr([value for name, value in row["settings"].items() if name != key and paired])].append(row)
+    key, groups = _compared(document), _groups(document, metric)
     for row in itertools.chain(*groups.values(), references):
         label, verdict = _label(row), STANDINGS.get(row["standing"] or "", "")
         own = row["paired"], row["paired_low"], row["paired_high"]
@@ -122,11 +164,15 @@ def _one_metric(document: Document, metric: str, leading: bool) -> Grid:
         apart = ("", "") if difference[0] is None else _with_span(*difference)
         cells.append([label, mean, span + " ~" * bool(row["skewed"]), str(row["repeats"]), *apart, verdict])
     other = next((row["against"] for row in document["rows"] if row["against"]), None)
-    source = variant_label({key: other[key]}) if key and other else "the first variant"
+    source = variant_label({key: other[key]}) if other else "the first variant"
     alike = " They, and the last column, are at equal values of the other keys." * (len(groups) > 1)
     caption = f"Differences are from {source}, paired by repeat.{alike}"
     header = ["variant", "mean", "95% interval", "repeats", "difference", "95% interval", ""]
     caption += " One interval in twenty misses by chance; the last column allows for that."
+    if paired and not other:
+        caption = "There are no differences, since the value to take them from gave none." * (
+            len(cells) > len(groups) + len(references)
+        )
     return Grid(metric, header, cells, caption if leading else "", in_terminal=leading)
 
 
@@ -138,11 +184,16 @@ def _overview(rows: list[ComparisonRow], names: list[str]) -> Grid:
     return Grid("Other metrics (mean ± half the 95% interval)", ["variant", *names], body)
 
 
+def _has_median(row: ComparisonRow) -> bool:
+    """Whether it is skewed, and has a median to use instead."""
+    return bool(row["skewed"] and row["median"] is not None)
+
+
 def _skewed(rows: list[ComparisonRow]) -> Grid:
     body = [
         [row["metric"], _label(row), *(number(value) for value in (row["median"], row["p05"], row["p95"]))]
         for row in sorted(rows, key=lambda row: row["metric"])
-        if row["skewed"]
+        if _has_median(row)
     ]
     caption = "The interval of such a mean misses more often than it says. More --repeats mend that."
     return Grid("Skewed repeats (~)", ["metric", "variant", "median", "5%", "95%"], body, caption)

@@ -49,6 +49,7 @@ def draw(chart: Chart, events: Sequence[Event]) -> bytes:
         figure = Figure(figsize=(7.2, 3.7), dpi=130, layout="constrained")
         if legend_rows := plot(figure, chart, events):
             figure.set_figheight(3.6 + 0.2 * legend_rows)
+        figure.set_figheight(max(figure.get_figheight(), 0.6 + 0.17 * _box_lines(chart)))
         raw, small = io.BytesIO(), io.BytesIO()
         figure.savefig(raw, format="png", pil_kwargs={"compress_level": 0})
     # A palette makes the page a third of the size.
@@ -62,8 +63,9 @@ def for_journal(chart: Chart, events: Sequence[Event]) -> dict[str, bytes]:
     """By ending, the figure at the width of one column."""
     with drawing(**{"font.size": 7.5, "pdf.fonttype": 42}):
         figure, files = Figure(figsize=(COLUMN_INCHES, 2.4), layout="constrained"), {}
-        boxes = sum(len(layer["y"]) for layer in chart["layers"] if layer["type"] == "Boxes")
-        figure.set_figheight(max(2.4, 0.6 + 0.15 * boxes) + 0.15 * plot(figure, chart, events, 58, printed=True))
+        figure.set_figheight(
+            max(2.4, 0.6 + 0.15 * _box_lines(chart)) + 0.15 * plot(figure, chart, events, 58, printed=True)
+        )
         for ending in ("svg", "pdf"):
             figure.savefig(content := io.BytesIO(), format=ending)
             files[ending] = content.getvalue()
@@ -165,12 +167,19 @@ def _layer(axes: Axes, layer: Chart, place: Callable[[Any], Any], pens: Iterator
         _rule(axes, layer, place, colour, label)
 
 
+def _box_lines(chart: Chart) -> int:
+    """The lines of text that the names of its boxes need."""
+    names = [name for layer in chart["layers"] if layer["type"] == "Boxes" for name in layer["y"]]
+    return len(names) * max((len(textwrap.wrap(name, 32, max_lines=3)) for name in names), default=0)
+
+
 def _boxes(axes: Axes, layer: Chart) -> None:
     (least, low, median, high, most), places = layer["values"].T, np.arange(len(layer["y"]))
     axes.hlines(places, least, most, color="#20262e", linewidth=0.8)
     axes.barh(places, high - low, 0.6, low, color="#b9d0ea", edgecolor="#20262e", linewidth=0.8, zorder=2)
     axes.vlines(median, places - 0.3, places + 0.3, color="#20262e", linewidth=1.4, zorder=3)
-    axes.set_yticks(places, [_literal(textwrap.shorten(name, 40, placeholder="...")) for name in layer["y"]])
+    axes.set_yticks(places, [_literal(textwrap.fill(name, 32, max_lines=3)) for name in layer["y"]], linespacing=0.9)
+    axes.xaxis.label.set_wrap(True)
     axes.use_sticky_edges = False
     axes.invert_yaxis()
 

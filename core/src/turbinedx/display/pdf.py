@@ -19,6 +19,7 @@ from turbinedx.display.views import view_of
 A4 = (8.27, 11.69)
 MARGIN = 0.07  # of the page
 LETTERS, LINES, POINTS = 112, 76, 7.5
+MOST_LETTERS = 190
 FIGURES_ON_PAGE = 3
 
 
@@ -49,16 +50,18 @@ def pdf(document: Document, chosen: Chosen) -> bytes:
 
 
 def _text_pages(blocks: Sequence[str]) -> Iterator[Figure]:
-    lines = [
-        part
-        for line in printable("\n\n".join(filter(None, blocks))).splitlines()
-        for part in textwrap.wrap(line, LETTERS, subsequent_indent="    ") or [""]
-    ]
+    """A wide table is set smaller, since it cannot be read once it is wrapped."""
+    lines: list[tuple[str, float]] = []
+    for block in filter(None, blocks):
+        own = [*printable(block).splitlines(), ""]
+        letters = min(max([LETTERS, *(len(line) for line in own if "  " in line)]), MOST_LETTERS)
+        parts = (part for line in own for part in textwrap.wrap(line, letters, subsequent_indent="    ") or [""])
+        lines += [(part, POINTS * LETTERS / letters) for part in parts]
     for start in range(0, len(lines), LINES):
         page = Figure(figsize=A4)
-        for index, line in enumerate(lines[start : start + LINES]):
+        for index, (line, size) in enumerate(lines[start : start + LINES]):
             height = 1 - MARGIN - index * (1 - 2 * MARGIN) / LINES
-            page.text(MARGIN, height, line, family="monospace", size=POINTS, parse_math=False)
+            page.text(MARGIN, height, line, family="monospace", size=size, parse_math=False)
         yield page
 
 

@@ -74,6 +74,7 @@ def truths(features: Table, names: tuple[str, ...]) -> dict[str, Floats]:
     return {name: features[f"true_{name}"] for name in names if f"true_{name}" in features.group(TRUTH)}
 
 
+@np.errstate(over="ignore")
 def track_metrics(estimates: Any, known: Mapping[str, Floats], counts: Floats | None) -> dict[str, Any]:
     """`estimates` gives columns by name, shaped (rows,) or (rows, repeats). A metric that has no value is NaN.
 

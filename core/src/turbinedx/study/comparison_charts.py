@@ -8,7 +8,7 @@ import numpy as np
 from turbinedx.data.chart import chart
 from turbinedx.data.documents import Chart, ComparisonRow
 from turbinedx.data.figure import Boxes, Figure, Layer, Line, Points, Rule
-from turbinedx.data.variant import variant_label
+from turbinedx.data.variant import VARIANCE, variant_label
 from turbinedx.engine.failures import placing_errors
 from turbinedx.roles.component import Variant
 from turbinedx.roles.context import Context
@@ -16,7 +16,7 @@ from turbinedx.study.statistics import differences
 from turbinedx.study.variants import Entry
 
 MOST_LINES = 8
-MOST_BOXES = 24  # in one figure
+MOST_BOXES = 10  # in one figure
 DRAWN_IN_FULL = 4  # with more variants, each kind of figure is shown for the first that has it
 
 
@@ -78,7 +78,8 @@ def _summaries(rows: Sequence[ComparisonRow], metric: str) -> Iterator[Figure]:
 def _boxes(entries: Sequence[Entry], metric: str) -> Iterator[Figure]:
     found = [(entry, differences(entry, entry.against, metric)) for entry in sorted(entries, key=lambda e: e.group)]
     found = [(entry, values) for entry, values in found if len(values) > 1 and np.isfinite(values).all()]
-    for start in range(0, min(len(found), 4 * MOST_BOXES), MOST_BOXES):
+    found = [] if metric == VARIANCE else found
+    for start in range(0, min(len(found), 8 * MOST_BOXES), MOST_BOXES):
         some = found[start : start + MOST_BOXES]
         entry, other = some[0][0], some[0][0].against
         assert other is not None

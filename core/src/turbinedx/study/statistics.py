@@ -24,7 +24,7 @@ FEW = 28  # repeats, under which such a tail may not have shown yet
 def add_variance(entry: Entry) -> None:
     """On fixed data, each repeat's share in the variance of the log likelihood. Their mean is that variance."""
     values = entry.metrics.get("log_likelihood", np.empty(0))
-    if entry.fixed_data and len(values) > 1 and np.isfinite(values).all():
+    if entry.fixed_data and len(values) > 2 and np.isfinite(values).all():  # the shares of two are always equal
         entry.metrics[VARIANCE] = (values - _mean(values)) ** 2 * len(values) / (len(values) - 1)
 
 
@@ -63,6 +63,9 @@ def _described(entry: Entry, name: str) -> ComparisonRow:
     unseen = name in LONG_TAILED and "effective_size" in entry.metrics and 1 < len(values) < FEW
     skewed = bool(low < high and (unseen or is_skewed(values)))
     about: ComparisonRow = {"metric": name, "repeats": len(values), "mean": mean, "low": low, "high": high}
+    if name == VARIANCE:  # its shares have no meaning by themselves, and its interval is taken on a log scale
+        factor = math.exp((high - mean) / mean) if mean else 1.0
+        return about | {"low": mean / factor, "high": mean * factor, "skewed": unseen and mean > 0}
     return about | {"sd": spread, "median": median, "p05": p05, "p95": p95, "skewed": skewed}
 
 

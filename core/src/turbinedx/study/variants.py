@@ -122,14 +122,18 @@ def _named(axes: Sequence[Axis], against: Any) -> tuple[int, int]:
     """`against` is a value, or KEY=VALUE."""
     key, wanted = "", against
     if isinstance(against, str):
-        keyed = any(against.startswith(f"{axis.key}=") for axis in axes)
+        keyed = "=" in against and any(_is_key(against.partition("=")[0], axis) for axis in axes)
         key, node = parse_setting("--against", against if keyed else f"VALUE={against}")
         key, wanted = key if keyed else "", node.guess()
     options = [(at, index, value.guess()) for at, axis in enumerate(axes) for index, value in enumerate(axis.values)]
-    found = [(at, index) for at, index, value in options if value == wanted and key in ("", axes[at].key)]
+    found = [(at, index) for at, index, value in options if value == wanted and (not key or _is_key(key, axes[at]))]
     if not found:
         names = [str(value) for *_, value in options]
         raise InputError(f"--against: {unknown('varied value', str(against), names, 'Varied')}")
     if len({at for at, _ in found}) > 1:
         raise InputError(f"--against {against}: several keys have that value. Write {axes[found[0][0]].key}={against}.")
     return found[0]
+
+
+def _is_key(key: str, axis: Axis) -> bool:
+    return f".{axis.path}".endswith(f".{key}")
