@@ -50,7 +50,6 @@ class Component(Settings):
     role: ClassVar[str]
     name: ClassVar[str]
     state_version: ClassVar[int] = 1
-    stacks: ClassVar[bool] = False  # whether it works on many repeats at once. A subclass must declare it anew.
 
     @classmethod
     def example(cls, folder: Path) -> Example:

@@ -93,6 +93,8 @@ class Particles(TypedDict):
 class ParticleFilter(Filter):
     """Advance, weigh, and resample when the weights have degenerated. Most variants override one of these."""
 
+    stacks: ClassVar[bool] = False  # whether it works on many repeats at once. A subclass must declare it anew.
+
     particles: int = setting(1000, "Number of particles", ge=2, le=MOST_PARTICLES)
     resampler: Resampler = setting(..., "How to resample")
     resample_below: float = setting(

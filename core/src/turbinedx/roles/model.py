@@ -84,6 +84,7 @@ class StateModel(Component):
 
     role: ClassVar[str] = "model"
     continuous: ClassVar[bool] = False
+    stacks: ClassVar[bool] = False  # whether it works on many repeats at once. A subclass must declare it anew.
 
     @property
     def state_names(self) -> tuple[str, ...]:

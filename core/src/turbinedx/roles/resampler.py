@@ -41,6 +41,7 @@ class IndexResampler(Resampler):
     """A resampler that only copies particles."""
 
     unbiased: ClassVar[bool] = True
+    stacks: ClassVar[bool] = False  # whether it works on many repeats at once. A subclass must declare it anew.
 
     @abstractmethod
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
