@@ -21,10 +21,9 @@ def comparison_view(document: Document) -> View:
     failed = [
         [_label(row), row["error"].splitlines()[0]] for row in document["rows"] + document["reference"] if row["error"]
     ]
-    grids = [_one_metric(document, name, name == metric) for name in names]
-    grids[1:1] = [_overview(rows, names[1:]), Grid("Variants that failed", ["variant", "error"], failed)]
-    grids.insert(3, _skewed(rows))
-    return View(_findings(document, len(failed)), [leading_grid(document), *grids])
+    leading, *others = (_one_metric(document, name, name == metric) for name in names)
+    summaries = _overview(rows, names[1:]), Grid("Variants that failed", ["variant", "error"], failed), _skewed(rows)
+    return View(_findings(document, len(failed)), [leading_grid(document), leading, *summaries, *others])
 
 
 def leading_grid(document: Document) -> Grid:
@@ -41,22 +40,24 @@ def leading_grid(document: Document) -> Grid:
             fewer = f" (of {row['repeats']})" * (row["repeats"] < document["repeats"])
             found[_others(row, key) or metric] = _mean(row) + fewer + MARKS.get(row["standing"] or "", "")
     columns = list(dict.fromkeys(name for found in cells.values() for name in found))
-    lines, line = (
-        [[key, *columns], *([own, *map(found.__getitem__, columns)] for own, found in cells.items())],
-        "column",
-    )
-    if len(columns) > max(MOST_COLUMNS, len(cells)):
-        lines, line = [list(each) for each in zip(["", *columns], *lines[1:], strict=True)], "row"
+    lines = [[key, *columns], *([own, *(found[name] for name in columns)] for own, found in cells.items())]
+    if turned := len(columns) > max(MOST_COLUMNS, len(cells)):
+        lines = [list(each) for each in zip(["", *columns], *lines[1:], strict=True)]
     marks = "".join(cell for found in cells.values() for cell in found.values())
-    captions = {
-        f"* is the best of its {line}, and = cannot be told apart from it. A {line} with no * has no best.": "="
-        in marks
-        or "*" in marks,
-        "~ is too skewed for its interval.": "~" in marks,
-        "The data is simulated.": document["simulated"],
-    }
+    caption = _legend(marks, "row" if turned else "column") + ["The data is simulated."] * document["simulated"]
     title = f"Mean {metric} ± half its 95% interval, over {plural(document['repeats'], 'repeat')}"
-    return Grid(title, lines[0], lines[1:], " ".join(text for text, due in captions.items() if due), leads=True)
+    return Grid(title, lines[0], lines[1:], " ".join(caption), leads=True)
+
+
+def _legend(marks: str, line: str) -> list[str]:
+    found = []
+    if "*" in marks or "=" in marks:
+        found.append(
+            f"* is the best of its {line}, and = cannot be told apart from it. A {line} with no * has no best."
+        )
+    if "~" in marks:
+        found.append("~ is too skewed for its interval.")
+    return found
 
 
 def _compared(document: Document) -> str:

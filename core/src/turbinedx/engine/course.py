@@ -46,9 +46,8 @@ class Course:
         track, forecast, table = plan.spec.track, plan.spec.forecast, features.without_truth()
         assert track is not None
         observed = Observed.read(track.model, table, track.column)
-        renewals = [*map(table.clock.parse, track.maintenance), *plan.renewals(table.clock)]
         columns = {name: table.columns.get(name, Column()) for name in table.names}
-        return cls(observed, table.rows, table.times, table.clock, renewals, forecast, columns)
+        return cls(observed, table.rows, table.times, table.clock, plan.track_renewals(table.clock), forecast, columns)
 
     @cached_property
     def rows(self) -> list[Row]:

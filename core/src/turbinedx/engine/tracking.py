@@ -56,8 +56,7 @@ class Tracker:
         context = self.context
         with placing_errors(self.plan, "track", context), noting_reads(self.read):
             observed = Observed.read(self.model, table, self.track.column)
-            renewals = [table.clock.parse(moment) for moment in self.track.maintenance]
-        renewals += self.plan.renewals(table.clock)
+        renewals = self.plan.track_renewals(table.clock)
         units = [table.about(name).unit for name in observed.names] or [""]
         self.forecaster.describe(table.clock, [*observed.names, "level"][0], units[0])
         self.about = {name: table.columns.get(name, Column()) for name in table.names}

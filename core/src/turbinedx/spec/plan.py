@@ -83,6 +83,14 @@ class Plan:
         except InputError as error:
             raise self.error("maintenance", str(error)) from None
 
+    def track_renewals(self, clock: Clock) -> list[float]:
+        """The times at which tracking starts again: those of `track.maintenance` too."""
+        try:
+            own = [clock.parse(moment) for moment in self.spec.track.maintenance] if self.spec.track else []
+        except InputError as error:
+            raise self.builder.place(error, "track") from None
+        return own + self.renewals(clock)
+
     @property
     def farm_wide(self) -> bool:
         return bool(self.uses("features", FarmExtractor) or self.uses("detect", FarmDetector))

@@ -38,8 +38,7 @@ def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
     assert track is not None and forecast is not None
     with placing_errors(plan, "track", Context(asset)):
         values = track.model.read(table.without_truth(), track.column)[0][:, 0]
-        moments = [table.clock.parse(moment) for moment in track.maintenance]
-    renewals = table.times.searchsorted(moments + plan.renewals(table.clock))
+    renewals = table.times.searchsorted(plan.track_renewals(table.clock))
     opening = values[np.isfinite(values)][: max(1, track.model.opening_rows)]
     rising = bool(opening.size) and forecast.rises_from(float(np.median(opening)))
     lives = []
