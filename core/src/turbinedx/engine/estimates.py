@@ -5,12 +5,14 @@ import math
 import numpy as np
 import pandas as pd
 
+from turbinedx.data.figure import Band, Layer, Line, Points
 from turbinedx.data.types import Floats
 from turbinedx.engine.observed import Observed
 from turbinedx.roles.belief import Cloud
 from turbinedx.roles.filter import Step
 from turbinedx.roles.model import Row, StateModel
 
+Z_90 = 1.645
 OF_A_SENSOR = ("observed", "predicted", "level", "level_sd")
 COLUMNS = (*OF_A_SENSOR, "log_likelihood", "effective_size", "resampled")
 
@@ -67,3 +69,13 @@ class Estimates:
 
 def deviations(variances: Floats) -> Floats:
     return np.sqrt(variances.clip(0))
+
+
+def level_layers(times: Floats, observed: Floats, level: Floats, sd: Floats, label: str) -> list[Layer]:
+    """An estimated level with its 90% interval, over the observations."""
+    spread = Z_90 * sd
+    return [
+        Points(times, observed, "observed", "muted"),
+        Band(times, level - spread, level + spread),
+        Line(times, level, label),
+    ]

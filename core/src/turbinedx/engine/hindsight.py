@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from turbinedx.blocks.statistics import robust_spread
-from turbinedx.data.figure import Band, Figure, Layer, Line, Points, Rule, labelled
+from turbinedx.data.figure import Figure, Rule, labelled
 from turbinedx.data.table import Column, Table
 from turbinedx.data.types import Floats
 from turbinedx.engine.course import Course
+from turbinedx.engine.estimates import level_layers
 from turbinedx.engine.result import Result
 from turbinedx.engine.smoothing import smooth
 from turbinedx.engine.tracking import Tracker
@@ -18,7 +19,6 @@ CAVEAT = "the smoothed columns use later rows. They change as rows come, and no 
 HEALTHY_ROWS = 8  # the fewest from which a healthy range is taken
 SPREADS = (2, 4, 6)  # of the healthy level. The first is the edge of that range.
 DAMAGED = 0.25  # of the way to the threshold, for a model that cannot tell
-Z_90 = 1.645
 
 
 def add_smoothed(tracker: Tracker, result: Result, features: Table, degrading: bool | None) -> tuple[Table, Figure]:
@@ -32,11 +32,7 @@ def add_smoothed(tracker: Tracker, result: Result, features: Table, degrading: b
     result.revised = {(context.asset, "smoothed"): table}
     result.notes.append(f"{context.asset}: track: {CAVEAT}.")
     times, level, spread = table.times, table["smoothed"], table["smoothed_sd"]
-    layers: list[Layer] = [
-        Points(times, course.observed.values[:, 0], "observed", "muted"),
-        Band(times, level - Z_90 * spread, level + Z_90 * spread),
-        Line(times, level, "smoothed level"),
-    ]
+    layers = level_layers(times, course.observed.values[:, 0], level, spread, "smoothed level")
     if degrading is None and (forecast := tracker.plan.spec.forecast):
         healthy = np.median(level[start:][:HEALTHY_ROWS])
         degrading = bool(abs(forecast.threshold - level[-1]) < (1 - DAMAGED) * abs(forecast.threshold - healthy))

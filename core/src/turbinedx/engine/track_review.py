@@ -8,12 +8,13 @@ import numpy as np
 from turbinedx.data.chart import chart
 from turbinedx.data.clock import SECONDS
 from turbinedx.data.documents import Forecast
-from turbinedx.data.figure import Band, Bars, Figure, Layer, Line, Points, Rule, labelled
+from turbinedx.data.figure import Band, Bars, Figure, Layer, Line, Rule, labelled
 from turbinedx.data.table import TRUTH, Table
 from turbinedx.data.types import Floats
+from turbinedx.engine.estimates import level_layers
 from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.forecasting import ForecastState
-from turbinedx.engine.hindsight import Z_90, add_smoothed
+from turbinedx.engine.hindsight import add_smoothed
 from turbinedx.engine.result import Result
 from turbinedx.engine.stage import metric
 from turbinedx.engine.tracking import Tracker
@@ -118,12 +119,8 @@ def _figures(
 
 
 def _track(estimates: Table, lead: str = "") -> list[Layer]:
-    times, level, spread = estimates.times, estimates[f"{lead}level"], Z_90 * estimates[f"{lead}level_sd"]
-    return [
-        Points(times, estimates[f"{lead}observed"], "observed", "muted"),
-        Band(times, level - spread, level + spread),
-        Line(times, level, "tracked level"),
-    ]
+    observed, level, sd = (estimates[lead + name] for name in ("observed", "level", "level_sd"))
+    return level_layers(estimates.times, observed, level, sd, "tracked level")
 
 
 def _life_figures(estimates: Table, track: list[Layer], made: list[Forecast], y_label: str) -> Iterator[Figure]:

@@ -36,19 +36,21 @@ def charts(store: Store, document: Document, assets: Sequence[str], catalog: Cat
         for unit, head in Shelf(store.database, document["run"]).indexes("head").items():
             now = made_with(plan if unit == FARM else plan.for_asset(unit)) if unit in wanted else head["made"]
             if now["states"] != head["made"]["states"] or not _holds(now["spec"], head["made"]["spec"]):
-                document["warnings"].append(f"{unit or 'the farm'} has no figures until monitor has recomputed it")
+                document["warnings"].append(_outdated(unit))
             else:
                 keys += [key for key in head["parts"] if key.startswith("farm/") or key.partition("/")[2] in assets]
         for result in Pipeline(plan, Mode(again=True), _Parts(store, document["run"], True, wanted=keys)).flow([]):
             document["warnings"] += [f"{result.asset} has no figures: {result.error}"] if result.error else []
             if result.recomputed:
-                document["warnings"].append(
-                    f"{result.asset or 'the farm'} has no figures until monitor has recomputed it"
-                )
+                document["warnings"].append(_outdated(result.asset))
             found += result.charts
     except TurbinedxError as error:
         document["warnings"].append(f"there are no figures: {error}")
     return [chart for chart in found if chart["asset"] in wanted]
+
+
+def _outdated(asset: str) -> str:
+    return f"{asset or 'the farm'} has no figures until monitor has recomputed it"
 
 
 def _holds(new: Any, old: Any) -> bool:

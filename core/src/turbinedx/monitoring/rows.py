@@ -49,7 +49,7 @@ class RowArchive(Archive):
         settings = fingerprint(self.source) + (str(plan.spec.seed) if self.source.simulated else "")
         self.reread, self.replacing = self.known.get("settings", settings) != settings, False
         self.known["settings"] = settings
-        self.delivered: set[tuple[str, int]] = set()  # this night's assets and files
+        self.delivered: set[tuple[str, int]] = set()  # this night's assets, in files that were read before
         self.gains: dict[int, list[Table]] = {}  # by file, the rows of assets that are new to it
 
     def _collect(self, workers: Workers) -> None:
@@ -119,7 +119,7 @@ class RowArchive(Archive):
         numbers = np.zeros(len(delivery.files), np.int64)
         numbers[list(names)] = [file_number(name) for name in names.values()]
         self.names |= {int(numbers[index]): name for index, name in names.items()}
-        self.delivered |= {(asset, int(numbers[index])) for index in names}
+        self.delivered |= {(asset, int(numbers[index])) for index, name in names.items() if name in self.files}
         new = replace(table, arrays={"file": numbers[delivery.origin], "left": np.zeros(len(table), bool)})
         feed = self._feed(asset, table.clock, float(table.times[0]) if len(table) else 0.0)
         first, old = 0, new.take(slice(0))

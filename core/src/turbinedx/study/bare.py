@@ -16,7 +16,7 @@ from turbinedx.engine.failures import placing_errors
 from turbinedx.engine.track_review import track_metrics, truths
 from turbinedx.engine.tracking import distinct
 from turbinedx.roles.belief import Cloud
-from turbinedx.roles.context import Context, generator
+from turbinedx.roles.context import Context
 from turbinedx.roles.filter import Filter
 from turbinedx.roles.model import StateModel
 from turbinedx.spec.plan import Plan
@@ -59,12 +59,10 @@ class Bare:
 
     def alone(self, repeat: int, data: Laid) -> Metrics:
         """Rows are filtered a batch at a time, and only that is timed."""
-        model, context = self.track.model, Context(data.asset, "track", self.plan.spec.seed + repeat)
-        names, course, seconds = (*stacks.COLUMNS, *model.state_names), data.course, 0.0
-        found, rows = (
-            np.full((len(course.times), len(names)), np.nan),
-            course.follow(model, self.track.filter, context.rng),
-        )
+        model, context, course = self.track.model, self._context(repeat, data), data.course
+        names, seconds = (*stacks.COLUMNS, *model.state_names), 0.0
+        found = np.full((len(course.times), len(names)), np.nan)
+        rows = course.follow(model, self.track.filter, context.rng)
         size = max(1, stacks.MOST_PARTICLES // getattr(self.track.filter, "particles", 100))
         with placing_errors(self.plan, "track", context):
             while True:
@@ -91,8 +89,11 @@ class Bare:
                 return found
         return None
 
+    def _context(self, repeat: int, data: Laid) -> Context:
+        return Context(data.asset, "track", self.plan.spec.seed + repeat)
+
     def _stack(self, trials: Sequence[tuple[int, Laid]]) -> list[Metrics]:
-        rngs = [generator(self.plan.spec.seed + repeat, data.asset, "track") for repeat, data in trials]
+        rngs = [self._context(repeat, data).rng for repeat, data in trials]
         estimates = stacks.follow(self.track.model, self.track.filter, [data.course for _, data in trials], rngs)
         known = {name: np.column_stack([data.truths[name] for _, data in trials]) for name in trials[0][1].truths}
         found = track_metrics(estimates, known, estimates["distinct_particles"])
@@ -114,5 +115,6 @@ def _estimates(model: StateModel, batch: Sequence[Filtered]) -> Floats:
     if clouds := [each.step.resampled.states for each in batch if each.step.resampled is not None]:
         alike = len({states.shape for states in clouds}) == 1
         counts = stacks.distinct_of_each(np.array(clouds).swapaxes(0, 1)) if alike else list(map(distinct, clouds))
-        found[found[:, 3] > 0, 4] = counts
+        due = [each.step.resampled is not None for each in batch]
+        found[due, stacks.COLUMNS.index("distinct_particles")] = counts
     return found

@@ -76,9 +76,10 @@ def _summaries(rows: Sequence[ComparisonRow], metric: str) -> Iterator[Figure]:
 
 
 def _boxes(entries: Sequence[Entry], metric: str) -> Iterator[Figure]:
+    if metric == VARIANCE:  # one repeat's share of it means nothing
+        return
     found = [(entry, differences(entry, entry.against, metric)) for entry in sorted(entries, key=lambda e: e.group)]
     found = [(entry, values) for entry, values in found if len(values) > 1 and np.isfinite(values).all()]
-    found = [] if metric == VARIANCE else found
     for start in range(0, min(len(found), 8 * MOST_BOXES), MOST_BOXES):
         some = found[start : start + MOST_BOXES]
         entry, other = some[0][0], some[0][0].against
