@@ -42,9 +42,9 @@ provides:
   behaviour: [
     detector/power-loss, detector/running-hot, feature/normal-behaviour, source/simulate-temperatures]
   bsas: [
-    detector/filter-bank, filter/bat, filter/bat-paper, filter/bootstrap-paper, filter/bsas, filter/bsas-paper,
-    filter/genetic-paper, model/dfig, model/dfig-2mw, model/dfig-paper, optimiser/bsas, resampler/genetic,
-    source/simulate-dfig]
+    detector/filter-bank, detector/filter-bank-paper, filter/bat, filter/bat-paper, filter/bootstrap-paper,
+    filter/bsas, filter/bsas-paper, filter/genetic-paper, model/dfig, model/dfig-2mw, model/dfig-paper,
+    optimiser/bsas, resampler/genetic, source/simulate-dfig]
   classic: [
     detector/threshold, feature/band-levels, feature/time-domain, filter/auxiliary, filter/bootstrap, filter/guided,
     filter/kalman, filter/liu-west, filter/ukf,

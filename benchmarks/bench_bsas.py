@@ -12,11 +12,16 @@ from turbinedx.plugin import Context, Row
 from turbinedx.testing import build
 
 RATE = 5000
-ODD_GAIN = {"use": "dfig-2mw", "sensor_gain": 1.3}  # no mode fits it, so every filter keeps running
 
 
-def record(seconds, fault, model="dfig-2mw"):
-    source = build("source/simulate-dfig", duration=seconds, sample_rate=RATE, fault=fault, model=model)
+def unexplained(seconds):
+    """A stator sensor's fault, which no mode fits, so that all of them keep running."""
+    table = record(seconds, "healthy")
+    return table.add({name: table[name] * np.where(table.times > 0.3, 1.3, 1) for name in ("i_sd", "i_sq")})
+
+
+def record(seconds, fault):
+    source = build("source/simulate-dfig", duration=seconds, sample_rate=RATE, fault=fault)
     return next(source.tables(Context()))[1].without_truth()
 
 
@@ -33,16 +38,16 @@ def real_time(what, table, kinds):
     """The mean over the seconds after the first, in which the fault is under way throughout."""
     marks = [(time.perf_counter(), [event["kind"] for event in context.events]) for context in stream(table)]
     assert marks[-1][1] == kinds, marks[-1][1]
-    report(f"Kalman bank, {what}: times real time", 1 / np.diff([mark for mark, _ in marks]).mean(), at_least=1)
+    report(f"Kalman bank, {what}: times real time", 1 / np.diff([mark for mark, _ in marks]).mean(), at_least=2)
 
 
 def bank():
-    faulty = record(5, "sensor-gain", ODD_GAIN)
-    real_time("healthy", record(5, "healthy"), [])
-    real_time("a named fault", record(5, "sensor-gain"), ["sensor-gain"])
-    real_time("all four filters running", faulty, ["unknown"])
+    faulty = unexplained(10)
+    real_time("healthy", record(10, "healthy"), [])
+    real_time("a named fault", record(10, "sensor-gain"), ["sensor-gain"])
+    real_time("every mode running", faulty, ["unknown"])
     jitter = np.random.default_rng(0).normal(0, 0.5, len(faulty))
-    real_time("all four, and a new speed in every row", faulty.add({"rpm": faulty["rpm"] + jitter}), ["unknown"])
+    real_time("every mode, and a new speed in every row", faulty.add({"rpm": faulty["rpm"] + jitter}), ["unknown"])
     with tempfile.TemporaryDirectory() as folder:
         settings = ["--set", "duration=20", "--set", "fault_end=20", "--store", Path(folder) / "bench.db"]
         seconds, _ = cost([*TURBINEDX, "run", ROOT / "examples" / "dfig.yaml", *settings])
@@ -50,7 +55,7 @@ def bank():
 
 
 def memory():
-    table, peaks = record(6, "sensor-gain", ODD_GAIN), []
+    table, peaks = unexplained(6), []
     tracemalloc.start()
     for _ in stream(table):
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -1,14 +1,15 @@
-"""A simulator that shares nothing with the plugin: flux linkages, integrated by SciPy."""
+"""Two simulators that share nothing with the plugin: fluxes integrated by SciPy, and currents held by a controller."""
 
 import itertools
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import cumulative_trapezoid, solve_ivp
 
 from turbinedx.plugin import Clock, Context, Table
 from turbinedx.testing import build
 
+NAMES = ["i_sd", "i_sq", "i_rd", "i_rq", "u_sd", "u_sq", "u_rd", "u_rq", "rpm"]
 MACHINE = {
     "stator_resistance": 4.42,
     "rotor_resistance": 3.51,
@@ -59,8 +60,37 @@ def simulate(changes=(), duration=0.5, seed=0, rate=5000, hertz=50.0, machine=MA
             rows.append([stator, at["gain"] * rotor + at["bias"] * (1 + 1j), *voltages, at["rpm"]])
     values = np.array(rows).view(float)[:, :9]
     values[:, :4] += np.random.default_rng(seed).normal(0, machine["noise_variance"] ** 0.5, (len(times), 4))
-    names = ["i_sd", "i_sq", "i_rd", "i_rq", "u_sd", "u_sq", "u_rd", "u_rq", "rpm"]
-    return Table.of(dict(zip(names, values.T, strict=True)), times, Clock("elapsed"))
+    return Table.of(dict(zip(NAMES, values.T, strict=True)), times, Clock("elapsed"))
+
+
+def controlled(seconds=2.0, seed=0, voltage_noise=0.01, hertz=50.0, sensor=None, **given):
+    """A 2 MW machine whose controller holds the currents. The voltages are the derivatives of its fluxes.
+
+    Each of `given` may be a function of time. `sensor` gives the rotor's reading from its current, axis and time.
+    """
+    times, grid = np.arange(round(seconds * 5000)) / 5000, 2 * np.pi * hertz
+    given = {"rpm": 1650, "load": 1800, "volts": 563.4, "unbalance": 0, "rotor": 1, "stator": 1} | given
+
+    def at(time):
+        now = {key: value(time) if callable(value) else np.full(len(time), value) for key, value in given.items()}
+        turn = np.exp(1j * grid * time)
+        stator = -now["load"] * turn
+        flux = (now["volts"] * (turn - now["unbalance"] / turn) - 2.6e-3 * stator) / (1j * grid)
+        rotor = (flux - 2.587e-3 * stator) / 2.5e-3
+        return now, np.array([stator, rotor]), np.array([flux, 2.5e-3 * stator + 2.587e-3 * rotor])
+
+    now, currents, fluxes = at(times)
+    speed = now["rpm"] * np.pi / 15
+    voltages = (at(times + 1e-7)[2] - at(times - 1e-7)[2]) / 2e-7
+    voltages += currents * [2.6e-3 * now["stator"], 2.9e-3 * now["rotor"]]
+    voltages[1] -= 1j * speed * fluxes[1]
+    angle = cumulative_trapezoid(speed, times, initial=0)
+    if sensor:
+        currents[1] = sensor(currents[1], np.exp(1j * angle), times)
+    noise = np.random.default_rng(seed).normal(size=(len(times), 8)) * np.repeat([15, 563.4 * voltage_noise], 4)
+    values = np.vstack([currents, voltages]).T.copy().view(float) + noise
+    columns = dict(zip(NAMES, [*values.T, now["rpm"]], strict=True))
+    return Table.of(columns | {"angle": angle / 2}, times, Clock("elapsed"))
 
 
 def detect(table, filter="kalman", model=None, **settings):
@@ -84,3 +114,8 @@ def simulate_fixture():
 @pytest.fixture(scope="session", name="detect")
 def detect_fixture():
     return detect
+
+
+@pytest.fixture(scope="session", name="controlled")
+def controlled_fixture():
+    return controlled

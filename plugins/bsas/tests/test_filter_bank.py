@@ -1,4 +1,5 @@
 import copy
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,16 @@ from turbinedx_bsas.filter_bank import FilterBank
 from turbinedx_bsas.residuals import noise_variances
 
 SMALL = {"bootstrap": {"use": "bootstrap", "particles": 300}, "bsas": {"use": "bsas", "particles": 300}}
+
+
+@pytest.fixture
+def fixed(detect):
+    return partial(detect, sizes="fixed")
+
+
+@pytest.fixture(params=["estimated", "fixed"])
+def either(detect, request):
+    return partial(detect, sizes=request.param)
 
 
 def kinds(context):
@@ -61,9 +72,9 @@ def test_the_reference_records(data, specs, name, method):
         ({"short": -0.5}, "unknown", {}),
     ],
 )
-def test_a_fault_is_one_event_with_its_own_name_or_none(simulate, detect, fault, kind, first):
+def test_a_fault_is_one_event_with_its_own_name_or_none(simulate, fixed, fault, kind, first):
     table = simulate([(0.2731, fault), (0.55, {"short": 0, "bias": 0, "gain": 1})], 0.8, seed=3, **first)
-    context, _, undecided = detect(table)
+    context, _, undecided = fixed(table)
     assert (kinds(context), context.warnings, undecided) == ([kind], [], None)
     assert max(rates(table.times, context.events, 0.2731, 0.55)) <= 0.05
 
@@ -76,8 +87,8 @@ def test_a_particle_bank_ends_the_event_when_the_fault_clears(simulate, detect, 
     assert any("not exact" in warning for warning in context.warnings) == (method == "bsas")
 
 
-def test_a_size_can_be_set(simulate, detect):
-    context, _, _ = detect(simulate([(0.22, {"short": 0.3})], 0.3), model={"rotor_short": 0.3})
+def test_a_size_can_be_set(simulate, fixed):
+    context, _, _ = fixed(simulate([(0.22, {"short": 0.3})], 0.3), model={"rotor_short": 0.3})
     assert kinds(context) == ["rotor-short"]
 
 
@@ -92,52 +103,51 @@ def test_changes_of_speed_and_voltage_are_silent(simulate, detect, method):
     assert kinds(detect(simulate(changes, 0.45), method)[0]) == []
 
 
-def test_another_grid_and_a_slow_sample_rate_are_silent(simulate, detect):
+def test_another_grid_and_a_slow_sample_rate_are_silent(simulate, either):
     table = simulate([(0.5, {"stator": 300})], 0.8, rate=1000, hertz=60, rpm=1980)
-    context, _, undecided = detect(table, model={"grid_frequency": 60}, baseline=400)
+    context, _, undecided = either(table, model={"grid_frequency": 60}, baseline=400)
     assert (kinds(context), undecided) == ([], None)
 
 
-def test_a_fast_sample_rate_does_not_hide_a_short(simulate, detect):
-    assert kinds(detect(simulate([(0.03, {"short": 0.5})], 0.06, rate=50_000))[0]) == ["rotor-short"]
+def test_a_fast_sample_rate_does_not_hide_a_short(simulate, either):
+    assert kinds(either(simulate([(0.03, {"short": 0.5})], 0.06, rate=50_000))[0]) == ["rotor-short"]
 
 
-def test_one_fault_after_another_is_two_events(simulate, detect):
-    context, _, _ = detect(simulate([(0.22, {"short": 0.5}), (0.3, {"short": 0, "bias": 2})], 0.36))
+def test_one_fault_after_another_is_two_events(simulate, either):
+    context, _, _ = either(simulate([(0.22, {"short": 0.5}), (0.3, {"short": 0, "bias": 2})], 0.36))
     assert kinds(context) == ["rotor-short", "sensor-bias"]
 
 
-def test_a_name_is_withdrawn_when_it_no_longer_explains_the_data(simulate, detect):
-    context, _, _ = detect(simulate([(0.22, {"short": 0.5}), (0.3, {"bias": 2})], 0.4))
+def test_a_name_is_withdrawn_when_it_no_longer_explains_the_data(simulate, fixed):
+    context, _, _ = fixed(simulate([(0.22, {"short": 0.5}), (0.3, {"bias": 2})], 0.4))
     assert kinds(context) == ["unknown"]
     assert "rotor-short explained" in context.events[0]["message"]
 
 
-def test_a_faint_fault_is_not_called_cleared(simulate, detect):
-    context, _, _ = detect(simulate([(0.22, {"stator_short": 0.5})], 0.5))
+def test_a_faint_fault_is_not_called_cleared(simulate, either):
+    context, _, _ = either(simulate([(0.22, {"stator_short": 0.5})], 0.5))
     assert [(event["kind"], event["end"]) for event in context.events] == [("unknown", None)]
 
 
-def test_resting_rivals_start_again(simulate, detect):
+def test_resting_rivals_start_again(simulate, fixed):
     table = simulate([(0.05, {"gain": 2}), (0.3, {"gain": 1, "bias": 2})], 0.35)
-    context, statistics, _ = detect(table, baseline=200)
+    context, statistics, _ = fixed(table, baseline=200)
     assert kinds(context) == ["sensor-gain", "sensor-bias"]
     assert np.isnan(statistics["residual_sensor-bias"][1400])
 
 
 @pytest.mark.parametrize("key", ["rotor_resistance", "stator_inductance", "mutual_inductance"])
-def test_with_a_parameter_that_is_off_steady_health_is_silent_and_a_fault_is_named(simulate, detect, machine, key):
-    """A change of speed may then raise a false alarm, which the README's figures count."""
+def test_with_a_parameter_that_is_off_steady_health_is_silent_and_a_fault_is_named(simulate, either, machine, key):
     model = {key: 1.05 * machine[key]}
-    assert kinds(detect(simulate(duration=0.35), model=model)[0]) == []
-    (event,) = detect(simulate([(0.26, {"bias": 2})], 0.35), model=model)[0].events
+    assert kinds(either(simulate(duration=0.35), model=model)[0]) == []
+    (event,) = either(simulate([(0.26, {"bias": 2})], 0.35), model=model)[0].events
     assert event["kind"] == "sensor-bias"
     assert 0.26 <= event["time"] < 0.262
 
 
-def test_the_latest_evidence_follows_the_fault(simulate, detect):
-    (event,) = detect(simulate([(0.22, {"bias": 0.5}), (0.3, {"bias": 0.9})], 0.35))[0].events
-    (same,) = detect(simulate([(0.22, {"bias": 0.5})], 0.35))[0].events
+def test_the_latest_evidence_follows_the_fault(simulate, fixed):
+    (event,) = fixed(simulate([(0.22, {"bias": 0.5}), (0.3, {"bias": 0.9})], 0.35))[0].events
+    (same,) = fixed(simulate([(0.22, {"bias": 0.5})], 0.35))[0].events
     assert event["message"] == same["message"]
     assert float(event["latest"].split()[3]) > 1.5 * float(same["latest"].split()[3])
 
@@ -150,28 +160,28 @@ def test_a_fault_throughout_the_baseline_is_not_health(simulate, detect):
     assert kinds(detect(table, threshold=2)[0]) == ["rotor-short"]
 
 
-def test_too_few_rows_are_not_health(simulate, detect):
+def test_too_few_rows_are_not_health(simulate, either):
     table = simulate(duration=0.25)
-    _, statistics, undecided = detect(table.take(slice(400)))
+    _, statistics, undecided = either(table.take(slice(400)))
     assert "400 of 1,000" in undecided
     assert statistics["training"].all()
     dead = table.add({"i_sd": np.where(table.rows < 1100, table["i_sd"], np.nan)})
-    assert "latest 150 rows" in detect(dead)[2]
+    assert "latest 150 rows" in either(dead)[2]
 
 
-def test_glitches_and_gaps_are_told_and_raise_nothing(simulate, detect):
+def test_glitches_and_gaps_are_told_and_raise_nothing(simulate, either):
     table = simulate(duration=0.4)
     frame = table.frame.copy()
     frame.loc[[500, 1200], "i_rd"], frame.loc[1300:1310, "i_sq"], frame.loc[1500:1600, "u_sd"] = 1e200, np.nan, np.nan
-    context, _, undecided = detect(table.add(dict(frame)))
+    context, _, undecided = either(table.add(dict(frame)))
     assert (kinds(context), undecided) == ([], None)
     assert sorted(warning.split()[0] for warning in context.warnings) == ["101", "11", "2"]
 
 
-def test_a_sensor_that_keeps_glitching_raises_an_alarm(simulate, detect):
+def test_a_sensor_that_keeps_glitching_raises_an_alarm(simulate, fixed):
     table = simulate(duration=0.3)
     spikes = 5.0 * ((table.rows > 1100) & (table.rows % 10 == 0))
-    assert kinds(detect(table.add({"i_rd": table["i_rd"] + spikes}))[0]) == ["unknown"]
+    assert kinds(fixed(table.add({"i_rd": table["i_rd"] + spikes}))[0]) == ["unknown"]
 
 
 def test_a_balanced_threshold_is_learnt_from_either_kind_of_labels(simulate, detect):
@@ -193,6 +203,7 @@ def test_a_balanced_threshold_is_learnt_from_either_kind_of_labels(simulate, det
         ({"model": "growth"}, "lists no fault modes"),
         ({"threshold": "balanced"}, "needs labels"),
         ({"threshold": 0.5}, "greater than 1"),
+        ({"sizes": "estimated", "filter": "bootstrap"}, "only with the model dfig, the filter kalman"),
         ({"window": 400}, "Give 1600 rows"),
     ],
 )
@@ -201,9 +212,10 @@ def test_bad_settings_are_explained(settings, message):
         build("detector/filter-bank", **{"model": "dfig-2mw"} | settings)
 
 
-def test_batches_do_not_matter(simulate, machine):
+@pytest.mark.parametrize("name", ["filter-bank", "filter-bank-paper"])
+def test_batches_do_not_matter(simulate, machine, name):
     table = simulate([(0.06, {"short": 0.5}), (0.1, {"short": 0, "gain": 2}), (0.13, {"gain": 1})], 0.16)
-    bank, found = build("detector/filter-bank", model={"use": "dfig", **machine}, filter="kalman", baseline=200), []
+    bank, found = build(f"detector/{name}", model={"use": "dfig", **machine}, filter="kalman", baseline=200), []
     for size in (len(table), 7):
         context, parts = Context(), []
         state = bank.start(context)
@@ -257,7 +269,7 @@ def test_the_noise_is_found_from_the_likelihood():
 )
 def test_a_simulation_gives_rates_and_figures(machine, tmp_path):
     source = {"use": "simulate-dfig", "duration": 0.8, "fault": "rotor-short", **machine}
-    detect = [{"use": "filter-bank", "model": machine["model"], "filter": "kalman"}]
+    detect = [{"use": "filter-bank-paper", "model": machine["model"], "filter": "kalman"}]
     results = turbinedx.run({"source": source, "detect": detect})
     metrics, page = (
         results.metrics.set_index("name")["value"],

@@ -7,7 +7,7 @@ from turbinedx_bsas.beetle import BeetleSearch
 from turbinedx_bsas.dfig import Dfig
 from turbinedx_bsas.filter_bank import FilterBank
 from turbinedx_bsas.genetic import Genetic
-from turbinedx_bsas.presets import FILTERS, MODELS
+from turbinedx_bsas.presets import DETECTORS, FILTERS, MODELS
 from turbinedx_bsas.simulate import SimulateDfig
 from turbinedx_bsas.swarm import BatFilter, BeetleFilter
 
@@ -46,4 +46,4 @@ def turbinedx_optimisers() -> list[type[Optimiser]]:
 
 @hookimpl
 def turbinedx_presets() -> dict[str, dict[str, dict[str, Any]]]:
-    return {"filter": FILTERS, "model": MODELS}
+    return {"detector": DETECTORS, "filter": FILTERS, "model": MODELS}

@@ -1,17 +1,14 @@
-"""The filter bank at work on one asset, a row at a time."""
+"""The bank of fixed sizes at work on one asset, a row at a time."""
 
 import math
 from dataclasses import field
 
 from turbinedx.plugin import Context, Row, RunningState
+from turbinedx_bsas.glitches import Glitches
 from turbinedx_bsas.naming import Alarm
 from turbinedx_bsas.residuals import HEALTHY, Bank, Lane
 from turbinedx_bsas.thresholds import Limits
 
-# A row is wild when its residual is this many times the usual. Up to two in a window are taken for glitches, and
-# kept from the filter, since one would otherwise lift a whole window over the threshold.
-WILD = 5.0
-MOST_GLITCHES = 2
 # Windows after which a named fault's rivals rest. They start again as soon as it no longer fits.
 RIVALS_RUN = 100
 
@@ -21,8 +18,7 @@ class IsolationState(RunningState):
     opening: list[Row] = field(default_factory=list)  # kept until the model has enough of them
     limits: Limits | None = None  # until they are set, no alarm is raised
     alarm: Alarm | None = None
-    glitches: list[int] = field(default_factory=list)  # the rows lately kept from the filter
-    suspects: int = 0  # how many of the last of those may yet be the start of a fault
+    glitches: Glitches = field(default_factory=Glitches)
 
 
 class Isolation:
@@ -58,21 +54,16 @@ class Isolation:
         residual = bank.residual(HEALTHY)
         if (limits := self.state.limits) and residual > limits.threshold:
             self.state.alarm = Alarm.raised(row, limits, bank.window, self.context)
+            self.state.glitches.suspects = 0
             bank.fork(HEALTHY, before, row)
             for kind in bank.modes:
                 bank.accept(kind, bank.attempt(kind, row))
         return [residual, *self.unjudged[1:]]
 
     def _glitch(self, energy: float, number: int) -> bool:
-        state, energies = self.state, self.bank.lanes[HEALTHY].energies
-        if energy <= WILD**2 or energy * len(energies) < WILD**2 * sum(energies):
-            self.context.count("lone readings were far from the prediction, and left out as glitches", state.suspects)
-            state.suspects = 0
-            return False
-        recent = [other for other in state.glitches if other >= number - max(self.bank.window, MOST_GLITCHES)]
-        forgiven = len(recent) < MOST_GLITCHES
-        state.glitches, state.suspects = recent + [number] * forgiven, state.suspects + 1 if forgiven else 0
-        return forgiven
+        energies = self.bank.lanes[HEALTHY].energies
+        usual = sum(energies) / max(len(energies), 1)
+        return self.state.glitches.forgives(energy, usual, number, self.bank.window, self.context)
 
     def _isolate(self, row: Row, alarm: Alarm) -> list[float]:
         bank, limits = self.bank, self.state.limits

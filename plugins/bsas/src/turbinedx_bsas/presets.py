@@ -1,6 +1,8 @@
-"""Named settings: the four filters of the paper's Table 1, and two machines."""
+"""Named settings: the paper's bank, the four filters of its Table 1, and two machines."""
 
 from typing import Any
+
+DETECTORS: dict[str, dict[str, Any]] = {"filter-bank-paper": {"use": "filter-bank", "sizes": "fixed"}}
 
 _EVERY_STEP = {"resampler": "multinomial", "resample_below": 1}
 

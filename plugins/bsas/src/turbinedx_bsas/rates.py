@@ -5,7 +5,7 @@ import numpy as np
 from turbinedx.plugin import Figure, Floats, Layer, Line, Review, Rule
 from turbinedx_bsas.thresholds import Limits, balanced_threshold, share_above
 
-MODE_PREFIX = "residual_"
+MODE_PREFIX, RESISTANCE = "residual_", "rotor_resistance"
 RESIDUAL = "residual (standard deviations, RMS)"
 
 
@@ -42,15 +42,25 @@ def bank_figures(review: Review, limits: Limits | None, labels: Floats) -> list[
     layers.append(Rule(limits.threshold, "threshold", "alarm"))
     caption = "The healthy model's error of prediction. It is near 1 when only noise is left."
     figures = [Figure("Residual and threshold", layers, y_label=RESIDUAL, caption=caption, log_y=True)]
-    if review.events:
-        names = [name for name in statistics.names if name.startswith(MODE_PREFIX)]
+    if names := [name for name in statistics.names if name.startswith(MODE_PREFIX) and (statistics[name] > 0).any()]:
         modes: list[Layer] = [Line(times, statistics[name], name.removeprefix(MODE_PREFIX)) for name in names]
         modes += [Line(times, residual, "healthy", "muted"), Rule(limits.fits, "a mode fits below this", "good")]
         caption = "The modes' filters run only in an event, and one that alone falls to the noise names the fault."
         figures.append(Figure("Residual of each mode", modes, y_label=RESIDUAL, caption=caption, log_y=True))
+    if RESISTANCE in statistics.names:  # then the threshold is not all that raises an alarm
+        return figures + _resistance(review)
     if np.isnan(labels).all():
         labels = np.where(training, 0.0, np.nan)
     return figures + _trade_off(*_by_label(residual, labels), limits.threshold)
+
+
+def _resistance(review: Review) -> list[Figure]:
+    times, ratios = review.statistics.times, review.statistics[RESISTANCE]
+    if not np.isfinite(ratios).any():
+        return []
+    layers: list[Layer] = [Line(times, 100 * ratios, "rotor resistance"), Rule(100, "baseline", "muted")]
+    caption = "Temperature moves it slowly, and a short lowers it in a step. It is not measured in a sensor's fault."
+    return [Figure("Rotor resistance", layers, y_label="share of the baseline's (%)", caption=caption)]
 
 
 def _by_label(residual: Floats, labels: Floats) -> tuple[Floats, Floats]:

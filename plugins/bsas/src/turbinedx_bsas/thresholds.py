@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Floats, robust_spread
+from turbinedx.plugin import Context, Floats, robust_spread
 
 # In standard deviations of the healthy residual. A day at 5 kHz holds nine million windows of 50 rows, so the
 # distance at which a model is ruled out must be far in the tail, even when the spread is a rough estimate.
 FITS_WITHIN = 4.0
 RULED_OUT_BEYOND = 8.0
+# A healthy residual this many times the stated noise means that the model is wrong, or the baseline is not healthy.
+MISFIT = 1.5
 
 
 class Limits(NamedTuple):
@@ -33,14 +35,32 @@ class Limits(NamedTuple):
         """An event can end below this. It is lower than the threshold, so that a faint fault is not called cleared."""
         return max(self.threshold - FITS_WITHIN * self.spread, min(self.threshold, self.fits))
 
+    @property
+    def misfit(self) -> str | None:
+        """What is wrong, if the baseline does not fit the model."""
+        if self.level <= MISFIT:
+            return None
+        return (
+            f"the baseline's residual is {self.level:.3g} times the stated noise, so a setting or a unit is off, "
+            "or a fault was already there"
+        )
 
-def white_limits(samples: int, level: float = 1.0) -> Limits:
+
+def check_baseline(limits: Limits, rows_over: int, context: Context) -> None:
+    """Warn of a baseline that does not look healthy. `rows_over` of its rows are over the threshold."""
+    if rows_over:
+        context.warn(f"{rows_over:,} rows of the baseline are over its threshold. Check that it holds no fault.")
+    if limits.misfit:
+        context.warn(f"{limits.misfit}. Only a larger fault will show, and a change of load may raise an alarm.")
+
+
+def white_limits(samples: float, level: float = 1.0) -> Limits:
     """The limits for the RMS of so many independent normal residuals."""
     spread = level / math.sqrt(2 * samples)
     return Limits(level + RULED_OUT_BEYOND * spread, level, spread)
 
 
-def healthy_limits(residuals: Floats, samples: int) -> Limits:
+def healthy_limits(residuals: Floats, samples: float) -> Limits:
     """The limits that healthy residuals give. They are never tighter than the model's stated noise allows.
 
     Medians keep a filter's first rows, or the start of a fault, from lifting them.

@@ -1,0 +1,172 @@
+"""A winding's resistance from block to block: temperature moves it slowly, and a fault moves it in a step."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from turbinedx.plugin import Floats, Indices, RunningState
+from turbinedx_bsas.thresholds import FITS_WITHIN, RULED_OUT_BEYOND
+
+# Copper gains 0.39% a kelvin. These are ratios of the resistance after a change to that before it.
+SUDDEN_FALL, SUDDEN_RISE = 0.75, 1.4  # beyond these, a step is a fault
+COLDEST, HOTTEST = 0.6, 1.8  # beyond these, so is a slow change since the baseline
+LEAST_STEP = 0.12  # share that counts as a further step, during a fault
+MENDED = 0.6  # a fault is over once its size is under this share of the least that raises one
+# In blocks: the most that are compared on each side of a step, and the fewest before it, if there are so many.
+HORIZON, FEWEST_BEFORE = 2500, 250
+LEAST_LEVEL = 0.01  # of the model's resistance: noise can give an estimate of 0 or less
+# Noise has millions of chances to pass a limit, and an error in a parameter only one. So its variance counts less.
+SYSTEMATIC = (FITS_WITHIN / RULED_OUT_BEYOND) ** 2
+LAGS = np.unique(np.geomspace(1, HORIZON, 200).round().astype(int))
+
+
+class Change(NamedTuple):
+    """`ratio` is the resistance after over that before, and `error` its standard deviation if nothing changed."""
+
+    ratio: Floats
+    error: Floats
+
+    @property
+    def sureness(self) -> Floats:
+        """The change in standard deviations, with its sign."""
+        return (self.ratio - 1) / self.error
+
+
+def compare(before: Floats, after: Floats) -> Change:
+    """From sums over blocks, along the last axis.
+
+    They are of: the weight; the resistance times the weight; the variance of that; an error that averaging does not
+    lessen; and the shift that each uncertain parameter gives, which cancels if the operating point is the same.
+    """
+    weights = np.maximum(before[..., :1], 1e-30), np.maximum(after[..., :1], 1e-30)
+    old, new = before / weights[0], after / weights[1]
+    variance = old[..., 2] / weights[0][..., 0] + new[..., 2] / weights[1][..., 0] + new[..., 3] ** 2
+    variance += SYSTEMATIC * np.square(new[..., 4:] - old[..., 4:]).sum(axis=-1)
+    level = np.maximum(old[..., 1], LEAST_LEVEL)
+    return Change(1 + (new[..., 1] - old[..., 1]) / level, np.where(variance > 0, np.sqrt(variance) / level, np.inf))
+
+
+class Shift(RunningState):
+    """A fault. The resistance is `earlier` times `latest.ratio` of the healthy one."""
+
+    before: Floats  # the sums before the latest step
+    earlier: float
+    latest: Change
+    age: int = 0  # blocks since it was found
+
+
+class Resistance(RunningState):
+    """Give it each block's sums. While `shift` is set, the winding is in fault."""
+
+    baseline: Floats  # its sums
+    window: int  # blocks in which the filter settles after a step
+    fall: float  # the ratio under which a step is a fault
+    scale: float  # of the noise, over that which the sums assume
+    totals: Floats  # a ring of running sums
+    count: int = 0
+    start: int = 0  # the block since which there has been no step
+    shift: Shift | None = None
+    least_step: float = math.inf  # the share by which it must lately have changed, for that to be found
+    suspected: float | None = None  # the ratio of a step that may be a fault, and is not yet sure
+
+    @classmethod
+    def after(cls, baseline: Floats, window: int, fall: float, scale: float) -> "Resistance":
+        """From the sums of the baseline's blocks, shaped (blocks, sums)."""
+        found = cls(baseline.sum(axis=0), window, fall, scale, np.zeros((2 * HORIZON + 1, baseline.shape[1])))
+        for sums in baseline:
+            found._append(sums)
+        return found
+
+    @property
+    def ratio(self) -> float:
+        """In a fault, the resistance over the healthy one."""
+        return self.shift.earlier * float(self.shift.latest.ratio) if self.shift else 1.0
+
+    @property
+    def baseline_level(self) -> tuple[float, float]:
+        """The baseline's resistance over the model's, and its standard deviation."""
+        exact = np.zeros(len(self.baseline))
+        exact[:2] = 1
+        ratio, error = self._compare(exact, self.baseline)
+        return float(ratio), float(error)
+
+    @property
+    def since_baseline(self) -> Change:
+        return self._compare(self.baseline, self._sums(max(self.start, self.count - HORIZON), self.count))
+
+    def latest(self, blocks: int) -> float:
+        """The resistance in the latest blocks, over that of the baseline."""
+        (weight, level), (whole, healthy) = self._sums(max(self.count - blocks, 0), self.count)[:2], self.baseline[:2]
+        return float(level / weight * whole / healthy) if weight > 0 and healthy > 0 else math.nan
+
+    def shows_shift(self) -> bool:
+        """Whether the latest blocks are nearer to the fault's resistance than to the healthy one."""
+        assert self.shift is not None
+        latest = compare(self.shift.before, self._sums(self.count - (self.window + 1) // 2, self.count))
+        ratio = self.shift.earlier * float(latest.ratio)
+        return abs(ratio - self.ratio) <= abs(ratio - 1)
+
+    def pause(self) -> None:
+        """So long has passed that the winding may have any temperature."""
+        if not self.shift:
+            self.start = self.count
+
+    def add(self, sums: Floats, every: int) -> None:
+        """Take in a block, and look for a change once in `every` blocks, or in each while one is suspected."""
+        self._append(sums)
+        if self.suspected or self.count % every == 0:
+            self._find_step(every)
+        if not self.shift:
+            return
+        self.shift.age += 1
+        if self.count - self.start <= HORIZON:  # after that, temperature would change the size
+            self.shift.latest = self._since_step(self.shift.before, self.count)
+        if 1 - MENDED * (1 - self.fall) < self.ratio < 1 + MENDED * (SUDDEN_RISE - 1):
+            self.shift = None
+
+    def _find_step(self, every: int) -> None:
+        lags = LAGS[LAGS.searchsorted(self.window) : LAGS.searchsorted(self.count - self.start - self.window, "right")]
+        if not lags.size:
+            self.least_step, self.suspected = math.inf, None
+            return
+        splits = self.count - lags
+        before = self._sums(np.maximum(splits - np.maximum(lags, FEWEST_BEFORE), self.start), splits)
+        steps = self._compare(before, self._sums(splits, self.count))
+        low, high = (1 - LEAST_STEP, 1 + LEAST_STEP) if self.shift else (self.fall, SUDDEN_RISE)
+        sureness, self.suspected = steps.sureness, None
+        self.least_step = RULED_OUT_BEYOND * float(steps.error.min())
+        for best in (int(sureness.argmin()), int(sureness.argmax())):
+            if low < steps.ratio[best] < high:
+                continue
+            if abs(sureness[best]) > RULED_OUT_BEYOND:
+                self._begin(before[best].copy(), int(splits[best]))
+                return
+            if sureness[best] < -FITS_WITHIN:
+                self.suspected = float(steps.ratio[best])
+        if not self.shift and self.count % FEWEST_BEFORE < every:
+            slow = self.since_baseline
+            if not COLDEST < slow.ratio < HOTTEST and abs(slow.sureness) > RULED_OUT_BEYOND:
+                self._begin(self.baseline, max(self.start, self.count - HORIZON))
+
+    def _begin(self, before: Floats, split: int) -> None:
+        if self.shift and self.count - self.start <= HORIZON:
+            self.shift.latest = self._since_step(self.shift.before, split)
+        earlier, self.start = self.ratio, split
+        self.shift = Shift(before, earlier, self._since_step(before, self.count))
+
+    def _since_step(self, before: Floats, end: int) -> Change:
+        settled = max(self.start, min(self.start + self.window, end - self.window))
+        return self._compare(before, self._sums(settled, end))
+
+    def _compare(self, before: Floats, after: Floats) -> Change:
+        ratio, error = compare(before, after)
+        return Change(ratio, self.scale * error)
+
+    def _sums(self, start: Indices | int, end: Indices | int) -> Floats:
+        return self.totals[end % len(self.totals)] - self.totals[start % len(self.totals)]
+
+    def _append(self, sums: Floats) -> None:
+        size = len(self.totals)
+        self.totals[(self.count + 1) % size] = self.totals[self.count % size] + sums
+        self.count += 1
