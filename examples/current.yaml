@@ -22,4 +22,4 @@ detect:
   - use: power-cusum  # the one to rely on; the first 100 frames must be healthy
     baseline: 100
     false_alarm_every: 365 d
-  - use: multi-cusum  # as published; it needs no baseline, but is slow on a sudden line
+  - use: multi-cusum  # as published; slow on a sudden line, and blind to an old one

@@ -2,8 +2,8 @@
 #
 #   turbinedx run dfig.yaml --report dfig.html
 #   turbinedx run dfig.yaml --set fault=sensor-gain
-#   turbinedx run dfig.yaml --set source.model.rotor_short=0.8     a size that the detector does not expect
-#   turbinedx run dfig.yaml --set filter=bsas
+#   turbinedx run dfig.yaml --set source.model.rotor_short=0.8     the detector estimates the size
+#   turbinedx run dfig.yaml --set filter=bsas                      the paper's bank, with fixed sizes
 name: dfig
 source:
   use: simulate-dfig
@@ -16,4 +16,4 @@ detect:
   - use: filter-bank
     model: dfig-2mw
     filter: kalman
-    baseline: 1000    # healthy opening rows, which set the threshold
+    baseline: 1000    # healthy opening rows, which give the noise and refine the parameters

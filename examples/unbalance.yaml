@@ -7,7 +7,7 @@ simulated: true  # remove this when you change the path to real data
 source:
   use: waveforms
   path: unbalance-simulated.csv.gz  # its time column gives the sample rate
-  channel: [i_a, i_b, i_c]
+  channel: [i_a, i_b, i_c]  # add three voltages after them, to tell a short from an unbalanced supply
 features:
   - use: sequence-components  # peak amplitudes, one row for each frame
     grid_frequency: 50

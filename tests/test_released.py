@@ -48,7 +48,10 @@ def test_a_half_finished_run_resumes_as_a_whole_one(name, outcome):
 def test_the_same_data_gives_the_stored_events_and_forecasts(name, within):
     write_inputs(0.5)
     found = turbinedx.run(f"specs/{name}.yaml", resume=True).json
-    assert within(found["events"], SHOWN[name]["events"]) == SHOWN[name]["events"]
+    # The evidence of a generator's fault now gives its size, or its other possible causes.
+    left_out = {"message"} if name in ("current", "dfig", "phases") else set()
+    events = [{key: event[key] for key in event.keys() - left_out} for event in SHOWN[name]["events"]]
+    assert within(found["events"], events) == events
     if name == "trend-degradation":  # its lives depended on the unit's zero, so they need only agree roughly
         for new, old in zip(found["forecasts"], SHOWN[name]["forecasts"], strict=True):
             assert (new["row"], new["p05"] is None) == (old["row"], old["p05"] is None)

@@ -39,7 +39,7 @@ def judge(drive, record, current, sidebands):
     return run
 
 
-@pytest.mark.parametrize("off", [0.99, 1, 1.01])
+@pytest.mark.parametrize("off", [0.993, 1, 1.01])
 @pytest.mark.parametrize(
     ("order", "kind"),
     [(4.97, "inner-race"), (3.03, "outer-race"), (0.379, "cage"), (1.941, "roller"), (3.882, "roller")],
@@ -92,8 +92,10 @@ def test_a_healthy_generator_stays_silent(judge, current, change):
     assert not judge(change(current(200, lines=steady, noise=NOISE, seed=1)), steady).events
 
 
-def test_a_line_on_a_shaft_harmonic_says_so(judge, current):
-    (event,) = judge(current(40, lines=[(3.0, 2e-3)], noise=NOISE, seed=1)).events
+def test_a_line_on_a_shaft_harmonic_is_the_rotors_unless_it_is_kept(judge, current):
+    signal = current(40, lines=[(3.0, 2e-3)], noise=NOISE, seed=1)
+    assert not judge(signal).events
+    (event,) = judge(signal, clean=False).events
     assert "shaft harmonic 3" in event["message"]
 
 

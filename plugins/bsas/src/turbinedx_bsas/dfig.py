@@ -62,11 +62,16 @@ class Dfig(LinearModel):
     voltage_variance: float | None = setting(
         None,
         "Variance of the error in a d or q voltage, which is the process noise; by default 5 times noise_variance "
-        "times the square of the summed resistances",
+        "times the square of the summed resistances. A bank with estimated sizes learns it, with this as the least",
         unit="V²",
         gt=0,
     )
-    rotor_short: float = setting(0.5, "Share of the rotor resistance that a short removes (μ in Eq. 21)", gt=0, lt=1)
+    rotor_short: float = setting(
+        0.5,
+        "Share of the rotor resistance that a short removes (μ in Eq. 21). Noise must not hide one of this size",
+        gt=0,
+        lt=1,
+    )
     sensor_bias: float = setting(2.0, "What a biased sensor adds to the rotor currents (Eq. 22)", unit="A")
     sensor_gain: float = setting(2.0, "What a gain fault multiplies the rotor currents by (Eq. 23)", gt=0)
     stator_currents: Columns = setting(list(CURRENTS[:2]), "Columns of the stator current", unit="A")

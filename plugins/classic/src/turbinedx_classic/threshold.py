@@ -42,7 +42,8 @@ class Threshold(AssetDetector):
     """Raises an event while a column is at or past a fixed level.
 
     Events are of kind "high", or "low" for a falling level. Each column and level has events of its own.
-    A missing value neither raises nor ends an event, and does not break a run of rows.
+    A missing value neither raises nor ends an event, and does not break a run of rows. A column's tag `caveat`
+    is added to the event's message.
     """
 
     name = "threshold"
@@ -114,6 +115,7 @@ class Threshold(AssetDetector):
                 continue
             message = self._message(name, columns[name][index], severity, table.about(name).unit)
             message += f" for {self.persistence} rows" if change == "raises" and self.persistence > 1 else ""
+            message += f"; {caveat}" if (caveat := table.about(name).tags.get("caveat")) else ""
             context.hold(key, table.rows[index], table.times[index], kind, severity, message)
         state.missing = [name for name, values in columns.items() if np.isnan(values[-1])]
         return state, table.keep().add(columns, {name: table.about(name) for name in columns})

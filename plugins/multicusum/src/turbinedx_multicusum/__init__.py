@@ -40,5 +40,6 @@ def turbinedx_presets() -> dict[str, dict[str, dict[str, Any]]]:
         "tolerance": 0,
         "candidates_per_bin": 1,
         "roller_formula": "paper",
+        "clean": False,
     }
     return {"feature": {"sidebands-paper": sidebands}}

@@ -3,16 +3,17 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from turbinedx.plugin import Column, Floats, Indices
+from turbinedx.plugin import Column, Floats, Indices, Mask
 
 GROUP = "sidebands"
 FUNDAMENTAL = "fundamental"
 SIDES = {"lower": -1, "upper": 1}
+SIGNS = np.array([*SIDES.values()])[:, None]
 FLOOR_BINS = 100  # on each side
 
 
@@ -82,37 +83,47 @@ class Candidates:
         return np.abs(self.carrier + SIDES[side] * np.array(window.offsets))
 
     @cached_property
-    def _picks(self) -> Indices:
-        return np.concatenate([self._points(window, side) for window in self.windows for side in SIDES])
+    def offsets(self) -> Indices:
+        """Those of all the windows."""
+        return np.concatenate([window.offsets for window in self.windows])
 
     @cached_property
     def _surroundings(self) -> list[Indices]:
-        """The points that give each noise floor.
+        """The offsets that give each window's noise floor.
 
         The floor climbs toward the fundamental. So they stop short of it, and centre on the window's near edge,
         whose floor is then their median and the highest in the window.
         """
-        found = []
-        for window, side in itertools.product(self.windows, SIDES):
-            centre = window.offsets[0]
-            half = min(FLOOR_BINS * self.per_bin, round(0.8 * centre))
-            found.append(self._points(replace(window, offsets=range(centre - half, centre + half + 1)), side))
-        return found
+        edges = [window.offsets[0] for window in self.windows]
+        halves = [min(FLOOR_BINS * self.per_bin, round(0.8 * edge)) for edge in edges]
+        return [np.arange(edge - half, edge + half + 1) for edge, half in zip(edges, halves, strict=True)]
 
     @cached_property
-    def highest(self) -> float:
-        """The highest frequency that is read, in multiples of the fundamental."""
-        return max(points.max() for points in [self._picks, *self._surroundings]) / self.carrier
+    def farthest(self) -> float:
+        """The highest order that is read."""
+        return max(offsets.max() for offsets in [self.offsets, *self._surroundings]) / self.per_order
 
     @property
     def nearest(self) -> float:
         """The least offset of a candidate from the fundamental, in bins."""
         return min(window.offsets[0] for window in self.windows) / self.per_bin
 
-    def read(self, fundamental: float, spectrum: Floats) -> Floats:
-        """A frame's values, in the order of `columns`. The RMS of a noise bin is its median over sqrt(ln 2)."""
-        floors = [np.median(spectrum[points]) / math.sqrt(math.log(2)) for points in self._surroundings]
-        return np.concatenate([[fundamental], spectrum[self._picks], floors])
+    def floors(self, lines: Floats, cycles_per_turn: float) -> Floats:
+        """Each candidate's floor, shaped (sides, candidates). The RMS of a noise bin is its median over sqrt(ln 2)."""
+        medians = np.array([np.median(lines[SIGNS * offsets], axis=1) for offsets in self._surroundings])
+        folded = [self.folded(offsets, cycles_per_turn).any() for offsets in self._surroundings]
+        medians[folded, 0] = medians[folded].max(axis=1)
+        return np.repeat(medians, [len(window.offsets) for window in self.windows], axis=0).T / math.sqrt(math.log(2))
+
+    def folded(self, offsets: Indices, cycles_per_turn: float) -> Mask:
+        """Where a lower sideband folds back onto the fundamental, and is taken out with the changes of load."""
+        return np.abs(offsets - 2 * cycles_per_turn * self.per_order) < self.nearest * self.per_bin
+
+    def row(self, fundamental: float, amplitudes: Floats, floors: Floats) -> Floats:
+        """A frame's values in the order of `columns`, from arrays shaped (sides, candidates)."""
+        starts = np.cumsum([0, *(len(window.offsets) for window in self.windows[:-1])])
+        by_window = [part.ravel() for part in np.split(amplitudes, starts[1:], axis=1)]
+        return np.concatenate([[fundamental], *by_window, floors[:, starts].T.ravel()])
 
     @cached_property
     def clashes(self) -> dict[tuple[str, int], str]:
@@ -134,10 +145,11 @@ class Candidates:
                     found[window.name, offset] = name
         return found
 
-    def columns(self, unit: str) -> dict[str, Column]:
-        """The tags are described in the plugin's README."""
+    def columns(self, unit: str, cleaned: bool, by_order: bool) -> dict[str, Column]:
+        """The tags are described in the plugin's README. `by_order` is for a current that does not follow the shaft."""
         step = self.fundamental / self.carrier
         digits = max(2, math.ceil(-math.log10(step)))
+        order_digits = max(3, math.ceil(math.log10(self.per_order)))
         lines, floors = {}, {}
         for window, (side, sign) in itertools.product(self.windows, SIDES.items()):
             floor = f"{window.name}_{side}_floor"
@@ -146,14 +158,15 @@ class Candidates:
                 frequency = (self.carrier + sign * offset) * step
                 tags = {
                     "kind": window.kind,
-                    "frequency": abs(round(frequency, 9)),
-                    "reference": self.fundamental,
+                    **({} if by_order else {"frequency": abs(round(frequency, 9)), "reference": self.fundamental}),
                     "order": offset / self.per_order,
                     "resolution": self.per_bin / self.per_order,
                     "floor": floor,
                     "carrier": FUNDAMENTAL,
                     "overlaps": self.clashes.get((window.name, offset), ""),
                     "control": window.control,
+                    "cleaned": cleaned,
                 }
-                lines[f"{window.name}_{side}_{frequency:.{digits}f}"] = Column(unit, GROUP, tags)
+                place = f"{offset / self.per_order:.{order_digits}f}" if by_order else f"{frequency:.{digits}f}"
+                lines[f"{window.name}_{side}_{place}"] = Column(unit, GROUP, tags)
         return {FUNDAMENTAL: Column(unit), **lines, **floors}

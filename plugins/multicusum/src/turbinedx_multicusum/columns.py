@@ -77,6 +77,20 @@ def matrix(table: Table, names: Sequence[str]) -> Floats:
     return np.ascontiguousarray(np.where(np.isfinite(values), values, np.nan))
 
 
+def with_references(table: Table, names: list[str], tags: list[Tags]) -> Floats:
+    """Shaped (rows, 3, columns): each column, and those that its tags `floor` and `carrier` name, or else NaN."""
+    wanted = [names, *([tag.get(key, "") for tag in tags] for key in ("floor", "carrier"))]
+    present = list(dict.fromkeys([*names, *sorted({*wanted[1], *wanted[2]} & set(table.names))]))
+    place = {name: index for index, name in enumerate(present)}
+    values = np.column_stack([matrix(table, present), np.full(len(table), np.nan)])
+    return np.ascontiguousarray(values[:, np.array([[place.get(name, -1) for name in part] for part in wanted])])
+
+
+def cleaned(tags: Iterable[Tags]) -> Mask:
+    """The columns in which 0 means that a line of the rotor was taken out."""
+    return np.array([bool(tag.get("cleaned")) for tag in tags])
+
+
 def kind_of(tags: Tags) -> str:
     return str(tags.get("kind") or UNTAGGED)
 
@@ -115,7 +129,7 @@ def log_sum(logs: Floats) -> Floats:
 def describe(names: Sequence[str], tags: Sequence[Tags]) -> str:
     """One line in an engineer's words, from its one or two columns."""
     if "frequency" not in tags[0]:
-        return " and ".join(names)
+        return f"order {tags[0]['order']:.3f}" if "cleaned" in tags[0] else " and ".join(names)
     first = tags[0]
     words = " and ".join(f"{tag['frequency']:.2f}" for tag in tags) + " Hz"
     if "reference" in first:

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from turbinedx.plugin import Figure, Floats, Mask, Review, cusum_step, setting
+from turbinedx.plugin import Context, Figure, Floats, Mask, Review, Table, cusum_step, setting
 from turbinedx_multicusum import gamma
+from turbinedx_multicusum.columns import with_references
 from turbinedx_multicusum.figures import gamma_figure
+from turbinedx_multicusum.lines import Lines
 from turbinedx_multicusum.stopping import Layout, StoppingRule, StoppingState, Update
 
 FEWEST_ROWS = 30  # for the first estimate of a shape
+STANDING_LINE = 2.5  # times the noise floor's power
 
 
 class GammaRule(StoppingRule):
@@ -29,6 +32,29 @@ class GammaRule(StoppingRule):
             return self.accumulate(state.logs, ratios), np.isfinite(ratios)
 
         return update
+
+    def step(self, state: StoppingState, table: Table, context: Context) -> tuple[StoppingState, Table]:
+        state, statistics = super().step(state, table, context)
+        layout = self.layout(*self.chosen(state.columns, table))
+        if layout.shapes is None and all("floor" in tags for tags in layout.tags):
+            self._note_standing_line(state, layout, table)
+        return state, statistics
+
+    def _note_standing_line(self, state: StoppingState, layout: Layout, table: Table) -> None:
+        """The shapes are fitted to the data as it is, so a line that is there all along looks healthy."""
+        lines, values = Lines(layout.names, layout.tags), with_references(table, layout.names, layout.tags)
+        mean = np.ones(len(lines.names)) if state.over_floor is None else state.over_floor
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for ratios in lines.mean((values[:, 0] / values[:, 1]) ** 2):
+                # With the cap, one frame alone cannot make a line. The logarithm keeps strong lines in their order.
+                capped = np.minimum(ratios, FEWEST_ROWS) + np.log1p(ratios) / 100
+                mean = np.where(np.isfinite(capped), mean + (capped - mean) / FEWEST_ROWS, mean)
+        raised = [kind for kind, alarm in zip(layout.kinds, state.raised, strict=True) if alarm]
+        state.over_floor, line = mean, lines.standing(mean, STANDING_LINE, raised)
+        state.standing = line and (
+            f"{line} stands above the noise. It may be a fault, which {self.name} finds late, or never if it was "
+            "there from the start. The detector impulse names such a line"
+        )
 
     def _estimate(self, state: StoppingState, logs: Floats) -> tuple[Floats, Floats]:
         """The logarithm of the normalised row, and the shapes. The windows grow until they are full."""
@@ -75,7 +101,8 @@ class MultiCusum(GammaRule):
     Amplitudes are normalised by their recent energy, and fitted with a Gamma distribution in a sliding window.
     A fault is taken to raise the shape. The first 29 rows give no verdict, unless the shapes are known, in which
     case the columns are used as they stand. An alarm stays open. It is slow on a sudden strong line, which the
-    normalisation takes away, so prefer `power-cusum` where there is a healthy period to learn from.
+    normalisation takes away, and blind to a fault that was there from the start. While such a line stands, the asset
+    is not judged. Prefer `power-cusum`, or `impulse` where there is no healthy period.
     """
 
     name = "multi-cusum"

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -55,32 +56,33 @@ class Framer(FrameExtractor):
     """Keeps the part-filled frame, and reports whatever is left out."""
 
     @abstractmethod
-    def channels(self, record: Record) -> Floats:
+    def channels(self, state: Any, record: Record, context: Context) -> Floats:
         """The samples to cut, or an `InputError` if the record has the wrong channels."""
 
     @abstractmethod
-    def columns(self, unit: str) -> dict[str, Column]:
+    def columns(self, state: Any, unit: str) -> dict[str, Column]:
         """The columns, in the order of a frame's values."""
 
     @abstractmethod
-    def cut(self, samples: Floats, sample_rate: float, context: Context) -> Frame | Refusal | None:
-        """What `samples` begin with, or None while they are too few. More samples must not change the answer."""
+    def cut(self, state: Any, samples: Floats, sample_rate: float, context: Context) -> Frame | Refusal | None:
+        """What `samples` begin with, or None while they are too few. More samples must not change the answer.
 
-    def start(self, context: Context) -> Stream:
-        return Stream()
+        It may change `state` only when it returns a frame.
+        """
 
     def undecided(self, state: Stream) -> str | None:
         return state.undecided or None
 
     def step(self, state: Stream, record: Record, context: Context) -> tuple[Stream, Table]:
-        samples, rate = np.asarray(self.channels(record), dtype=float), record.sample_rate
+        samples, rate = np.asarray(self.channels(state, record, context), dtype=float), record.sample_rate
         timed = record.clock.kind != "steps"
         # Records with no time are laid end to end on the time axis, but never joined.
         time, clock = (record.time, record.clock) if timed else (state.end, Clock("elapsed"))
         if time <= state.last_frame:
             raise Unusable("it starts before the last frame of the record before it. Check the records' times.")
         waiting = state.waiting
-        joined = timed and waiting is not None and rate == state.sample_rate and abs(time - state.end) < 1 / rate
+        alike = waiting is not None and waiting.shape[1:] == samples.shape[1:] and rate == state.sample_rate
+        joined = timed and alike and abs(time - state.end) < 1 / rate
         if not joined and waiting is not None and len(waiting):
             context.count("part-filled frames were left out, since a frame never spans a gap between records")
         state.waiting, state.sample_rate, state.end = None, rate, time + len(samples) / rate
@@ -88,7 +90,7 @@ class Framer(FrameExtractor):
         stream = np.concatenate([waiting, samples]) if joined and waiting is not None else samples
         position, frames, times = 0, [], []
         refused: Counter[str] = Counter()
-        while found := self.cut(stream[position:], rate, context):
+        while found := self.cut(state, stream[position:], rate, context):
             if isinstance(found, Frame):
                 frames.append(found)
                 times.append(time + (position - (len(stream) - len(samples)) + found.start) / rate)
@@ -112,7 +114,7 @@ class Framer(FrameExtractor):
         if not frames:
             return state, Table.of({}, [], clock)
         state.last_frame = times[-1]
-        columns = self.columns(record.unit)
+        columns = self.columns(state, record.unit)
         values = dict(zip(columns, np.array([frame.values for frame in frames]).T, strict=True))
         arrays = {name: np.array([frame.arrays[name] for frame in frames]) for name in frames[0].arrays}
         return state, Table.of(values, times, clock, columns, arrays)

@@ -36,7 +36,10 @@ def learn(healthy: Floats, lines: Lines) -> HealthyPower:
     """From healthy rows, shaped (rows, 3, columns): the powers of each column, its floor and its carrier.
 
     A column with no floor or carrier has NaN there. One that is missing in half the rows gets a NaN power.
+    Where a line of the rotor was taken out, the floor stands in.
     """
+    healthy = healthy.copy()
+    healthy[:, 0] = np.where(lines.cleaned & (healthy[:, 0] == 0), healthy[:, 1], healthy[:, 0])
     means = _mean(healthy)
     means[~(means > 0)] = np.nan
     power, floor, _ = means

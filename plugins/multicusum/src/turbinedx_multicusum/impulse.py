@@ -15,7 +15,7 @@ class Impulse(StoppingRule):
 
     The statistic is 1 over the chance that noise gives so high a ratio, so `threshold` has the same scale as
     that of `multi-cusum`. Noise has Rayleigh amplitudes, unless Gamma shapes are known. There is no baseline,
-    so a steady harmonic in a window raises an alarm too. An alarm stays open.
+    so it finds a fault that was there from the start, and any other line that is left in a window. An alarm stays open.
     """
 
     name = "impulse"

@@ -1,9 +1,11 @@
 """Columns joined into spectral lines."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from turbinedx.plugin import Floats
-from turbinedx_multicusum.columns import Tags, by_kind, describe, kind_of, padded, positions
+from turbinedx_multicusum.columns import Tags, by_kind, cleaned, describe, kind_of, padded, positions
 
 
 class Lines:
@@ -14,6 +16,7 @@ class Lines:
     windows      the lines that share a noise floor, and so have the same sort of noise
     members      the lines of each of `kinds`, padded with -1, and `counts` of them
     faults       for each kind, whether it is a fault and no control window
+    cleaned      for each column, whether 0 means that a line of the rotor was taken out
     """
 
     def __init__(self, names: list[str], tags: list[Tags]) -> None:
@@ -22,6 +25,7 @@ class Lines:
         self.names = [[names[index] for index in group] for group in groups]
         self.tags = [[tags[index] for index in group] for group in groups]
         self.columns, self.widths = padded(groups), np.array([len(group) for group in groups])
+        self.cleaned = cleaned(tags)
         firsts = [line[0] for line in self.tags]
         self.windows = [lines for floor, lines in positions(tag.get("floor") for tag in firsts).items() if floor]
         kinds = by_kind(firsts)
@@ -37,3 +41,15 @@ class Lines:
 
     def describe(self, line: int) -> str:
         return describe(self.names[line], self.tags[line])
+
+    def standing(self, over_floor: Floats, least: float, but: Collection[str] = ()) -> str | None:
+        """The strongest line with `least` times the floor's power or more, in words. `but` has kinds to skip."""
+        for line in np.argsort(-np.nan_to_num(over_floor), kind="stable").tolist():
+            if not over_floor[line] >= least:
+                break
+            tags, kind = self.tags[line][0], self.kinds[self.kind_of_line[line]]
+            if "harmonic" in tags.get("overlaps", "") and not tags.get("cleaned"):
+                but = {*but, kind}  # the rest of that window is its leakage
+            elif not (tags.get("control") or kind in but):
+                return f"a line in the {kind} window ({self.describe(line)})"
+        return None

@@ -59,12 +59,13 @@ def one_cause(first: Sequence[Tags], second: Sequence[Tags]) -> bool:
     modulated by the shaft.
     """
     a, b = first[0], second[0]
-    if not all(key in tags for tags in (a, b) for key in ("order", "resolution", "frequency", "reference")):
+    if not all(key in tags for tags in (a, b) for key in ("order", "resolution")):
         return False
     near = NEAR_BINS * a["resolution"]
-    hertz_per_order = max(abs(tags["frequency"] - a["reference"]) for tags in first) / a["order"]
-    if any(abs(one["frequency"] - other["frequency"]) <= near * hertz_per_order for one in first for other in second):
-        return True
+    if all(key in tags for tags in (a, b) for key in ("frequency", "reference")):
+        hertz = near * max(abs(tags["frequency"] - a["reference"]) for tags in first) / a["order"]
+        if any(abs(one["frequency"] - other["frequency"]) <= hertz for one in first for other in second):
+            return True
     return any(
         abs(abs(multiple * cause["order"] + turns) - echo["order"]) <= near
         for cause, echo in ((a, b), (b, a))

@@ -31,7 +31,7 @@ from turbinedx.plugin import (
     seconds_of,
     setting,
 )
-from turbinedx_multicusum.columns import ColumnDetector, Columns, Tags, gather, log_sum, matrix
+from turbinedx_multicusum.columns import ColumnDetector, Columns, Tags, gather, log_sum, with_references
 from turbinedx_multicusum.figures import statistic_figure
 from turbinedx_multicusum.healthy_power import HealthyPower, learn
 from turbinedx_multicusum.lines import Lines
@@ -42,7 +42,7 @@ DEFAULT_DAYS, DEFAULT_ROWS = 365, 1e6
 CEILING = 2.0  # times the alarm level: the statistic stops here, so that an alarm can end after a repair
 RELEASE = 0.5  # share of the way from the statistic's rest to the alarm level, below which an alarm ends
 MEMORY = 0.9  # of the running mean that ranks lines by strength
-STEADY_LINE = 0.75  # share of a bin's healthy power that must lie above the floor to be worth a warning
+STEADY_LINE = 1.5  # times the floor's power, beyond what chance adds: a line that the baseline should not hold
 
 
 class Cusums(RunningState):
@@ -58,19 +58,21 @@ class PowerState(RunningState):
     baseline: Baseline  # of times and powers
     columns: Columns = field(default_factory=Columns)
     cusums: Cusums | None = None
+    held: str | None = None  # a fault's line in the baseline, in words
     episodes: dict[str, Episode] = field(default_factory=dict)  # the open ones, by kind
 
 
 class PowerCusum(ColumnDetector):
     """A CUSUM on each line's power against a frozen healthy baseline, over several sizes of change.
 
-    The baseline must be healthy. Its rows are marked `learning`, and raise nothing. After them it finds a rise
-    of about two thirds in power or more, the sooner the larger it is. Both sidebands of a line count together.
-    Where one defect could explain the lines of two faults, only the stronger is named, with a warning. Prefer
-    it to `multi-cusum` wherever there is a healthy period to learn from.
+    The baseline must be healthy. Its rows are marked `learning`, and raise nothing. If they hold a fault's line,
+    the asset is not judged. After them it finds a rise of about two thirds in power or more, the sooner the larger it
+    is. Both sidebands of a line count together. Where one defect could explain the lines of two faults, only the
+    stronger is named, with a warning. With no healthy period to learn from, use `impulse`.
     """
 
     name = "power-cusum"
+    state_version = 2
 
     baseline: Annotated[RowCount, Field(ge=FEWEST_ROWS, le=MOST_ROWS)] | Period = setting(
         100, "The healthy period: opening rows, a duration or dates"
@@ -116,22 +118,18 @@ class PowerCusum(ColumnDetector):
         return state, table.keep().add({**statistics, "learning": learning})
 
     def undecided(self, state: PowerState) -> str | None:
-        return state.columns.unjudged if state.cusums else state.baseline.status
+        return state.held or state.columns.unjudged if state.cusums else state.baseline.status
 
     def _powers(self, table: Table, names: list[str], tags: list[Tags]) -> Floats:
         """Shaped (rows, 3, columns): each column's power, its noise floor's and its carrier's, or else NaN."""
-        wanted = [names, *([tag.get(key, "") for tag in tags] for key in ("floor", "carrier"))]
-        present = list(dict.fromkeys([*names, *sorted({*wanted[1], *wanted[2]} & set(table.names))]))
-        place = {name: index for index, name in enumerate(present)}
-        values = np.column_stack([matrix(table, present), np.full(len(table), np.nan)])
-        if self.quantity == "power" and (values < 0).any():
-            row, column = np.argwhere(values < 0)[0]
+        values = with_references(table, names, tags)
+        if self.quantity == "power" and (values[:, 0] < 0).any():
+            row, column = np.argwhere(values[:, 0] < 0)[0]
             raise InputError(
-                f'column "{present[column]}" is negative in row {table.rows[row]}, so it is no power. Use amplitude.',
+                f'column "{names[column]}" is negative in row {table.rows[row]}, so it is no power. Use amplitude.',
                 "quantity",
             )
-        picked = values[:, np.array([[place.get(name, -1) for name in part] for part in wanted])]
-        return np.ascontiguousarray(picked if self.quantity == "power" else picked**2)
+        return values if self.quantity == "power" else values**2
 
     def _learn(
         self, state: PowerState, lines: Lines, powers: Floats, time: float, clock: Clock, context: Context
@@ -142,7 +140,9 @@ class PowerCusum(ColumnDetector):
         context.count("rows had no values, and were left out of the baseline", within and not usable)
         if state.baseline.complete:
             state.cusums = self._first_cusums(state.baseline, lines, clock)
-            self._warn_of_steady_lines(state.cusums.healthy, lines, context)
+            state.held = self._held_line(state.cusums.healthy, lines, state.baseline.usable)
+            if state.held:
+                context.warn(f"{state.held}.")
         return within
 
     def _first_cusums(self, baseline: Baseline, lines: Lines, clock: Clock) -> Cusums:
@@ -153,15 +153,13 @@ class PowerCusum(ColumnDetector):
         count = len(lines.names)
         return Cusums(learn(np.array(powers), lines), limit, np.zeros((count, len(self.changes))), np.ones(count))
 
-    def _warn_of_steady_lines(self, healthy: HealthyPower, lines: Lines, context: Context) -> None:
-        steady = np.nan_to_num(lines.mean(healthy.steady))
-        for kind, members in zip(lines.kinds, lines.members, strict=True):
-            line = members[gather(steady, members, 0).argmax()]
-            if steady[line] > STEADY_LINE and not any(lines.tags[line][0].get(key) for key in ("overlaps", "control")):
-                context.warn(
-                    f"the baseline already holds a line in the {kind} window ({lines.describe(line)}), so only its "
-                    "growth can raise an alarm. Check that the bearing was healthy in the opening rows."
-                )
+    def _held_line(self, healthy: HealthyPower, lines: Lines, rows: int) -> str | None:
+        over_floor = lines.mean(1 / np.maximum(1 - healthy.steady, 1e-12))
+        line = lines.standing(over_floor, STEADY_LINE + 6 / math.sqrt(rows))
+        return line and (
+            f"the baseline already holds {line}, so only its growth can raise an alarm. Inspect the bearing, or "
+            "choose a baseline in which it was healthy"
+        )
 
     @property
     def _seconds_between_alarms(self) -> float | None:

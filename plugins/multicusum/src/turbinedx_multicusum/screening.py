@@ -4,6 +4,7 @@ import numpy as np
 
 from turbinedx.plugin import Floats, held_share
 
+FEWEST_SAMPLES = 8  # in a cycle
 STOPPED = "there is no steady alternating current, so the generator is stopped or a sensor is off"
 HELD = (
     "the current is undersampled: most samples repeat the one before, so the logger's true rate is far below "

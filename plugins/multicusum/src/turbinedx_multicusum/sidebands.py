@@ -21,14 +21,25 @@ from turbinedx.plugin import (
     Review,
     setting,
 )
-from turbinedx_multicusum.candidates import FUNDAMENTAL, Candidates
+from turbinedx_multicusum import grid
+from turbinedx_multicusum.candidates import FUNDAMENTAL, SIGNS, Candidates
 from turbinedx_multicusum.cycles import find_cycles
 from turbinedx_multicusum.framing import Frame, Framer, Refusal, Stream
-from turbinedx_multicusum.screening import flaw
-from turbinedx_multicusum.synchronous import MARGIN, resample, spectrum
+from turbinedx_multicusum.interference import Interference, Operation
+from turbinedx_multicusum.modulation import demodulate, follow_shaft, spectrum, without
+from turbinedx_multicusum.screening import FEWEST_SAMPLES, flaw
+from turbinedx_multicusum.synchronous import MARGIN, Resampled, resample
 
 NEAREST_BINS = 6  # any nearer to the fundamental, a line is lost in the changes of load
 SHOWN_LINES = 200
+OFF_GRID_FRAMES = 10  # after so many, the current is known to follow the shaft
+
+
+class SidebandStream(Stream):
+    interference: Interference | None = None
+    off_grid: int = 0  # frames whose frequency was no grid's
+    by_order: bool | None = None  # whether the first frame was tied to the grid, which settles the columns' names
+    tachometer: bool = False  # whether the latest record had one
 
 
 class CurrentSidebands(Framer):
@@ -37,10 +48,14 @@ class CurrentSidebands(Framer):
     The current is resampled at equal steps of its own phase, so the speed may wander and no tachometer is
     needed. A frame is reported 9 cycles after its end at the latest. It continues into the next record only
     if no time lies between the two. The group "sidebands" holds peak amplitudes around f1 ± k·f for each fault.
-    The current's frequency must follow the shaft, which that of a doubly fed or induction generator does not.
+    Lines at whole orders, and lines with only one sideband, are taken out.
+
+    The current of a doubly fed or induction generator keeps the grid's frequency. It needs the shaft's speed, from
+    `rpm` or the source, and is not judged without it. A frame then holds frame_cycles / pole_pairs turns at most.
     """
 
     name = "current-sidebands"
+    state_version = 2
 
     pole_pairs: int = setting(..., "Cycles of the current in one turn of the shaft", ge=1, le=1000)
     bearing: Bearing = setting(..., "The bearing on that shaft")
@@ -54,6 +69,14 @@ class CurrentSidebands(Framer):
     )
     reference_frequency: float = setting(60.0, "The fundamental at which frequencies are quoted", unit="Hz", gt=0)
     control_windows: int = setting(0, "Fault-free windows to add, on which detectors count false alarms", ge=0, le=50)
+    clean: bool = setting(True, "Whether to take out lines at whole orders, and lines with only one sideband")
+    rpm: float | None = setting(
+        None,
+        "Shaft speed of a generator tied to the grid; by default the source's. A tachometer wins",
+        unit="rpm",
+        gt=0,
+    )
+    grid_frequency: float = setting(50.0, "A current that stays at it does not follow the shaft", unit="Hz", gt=0)
 
     @model_validator(mode="after")
     def _resolvable(self) -> Self:
@@ -75,53 +98,109 @@ class CurrentSidebands(Framer):
             orders["roller"] = ratio * (1 - (ratio * math.cos(math.radians(bearing.contact_angle))) ** 2)
         return orders
 
-    def start(self, context: Context) -> Stream:
+    def start(self, context: Context) -> SidebandStream:
         shaft = self.reference_frequency / self.pole_pairs
         listed = ", ".join(f"{kind} {order * shaft:.2f} Hz" for kind, order in self.orders().items())
         context.note(f"fault frequencies at a fundamental of {self.reference_frequency:g} Hz: {listed}")
         if overlaps := dict.fromkeys(f"{name} overlaps {what}" for (name, _), what in _plan(self).clashes.items()):
-            context.warn(
-                f"the window for {', and that for '.join(overlaps)}. Those bins are kept: a baseline absorbs "
-                "a steady harmonic, but a line that grows there may have either cause."
+            harmonic = (
+                "is taken out, and with it a fault within half a bin" if self.clean else "may be named as a fault"
             )
-        return super().start(context)
+            context.warn(
+                f"the window for {', and that for '.join(overlaps)}. A harmonic {harmonic}. "
+                "A line that two windows share may have either cause."
+            )
+        return SidebandStream()
 
-    def channels(self, record: Record) -> Floats:
-        return record.signal
+    def channels(self, state: SidebandStream, record: Record, context: Context) -> Floats:
+        """The current, and beside it the shaft's speed, if that is given."""
+        speed, state.tachometer = grid.shaft_speed(record, self.rpm), record.shaft is not None
+        return record.signal[:, None] if speed is None else np.column_stack([record.signal, speed])
 
-    def columns(self, unit: str) -> dict[str, Column]:
-        return _plan(self).columns(unit)
+    def columns(self, state: SidebandStream, unit: str) -> dict[str, Column]:
+        return _plan(self).columns(unit, self.clean, bool(state.by_order))
 
-    def cut(self, samples: Floats, sample_rate: float, context: Context) -> Frame | Refusal | None:
-        plan = _plan(self)
-        marks = find_cycles(samples, sample_rate, self.frame_cycles + 2 * MARGIN + 1, max(8, 2.5 * plan.highest))
+    def cut(
+        self, state: SidebandStream, samples: Floats, sample_rate: float, context: Context
+    ) -> Frame | Refusal | None:
+        plan, signal, may_be_tied = _plan(self), samples[:, 0], state.off_grid < OFF_GRID_FRAMES
+        cycles, tied = self.frame_cycles, False
+        if may_be_tied and samples.shape[1] > 1:
+            probe = find_cycles(signal, sample_rate, grid.PROBE_CYCLES, FEWEST_SAMPLES)
+            if not isinstance(probe, np.ndarray):
+                return probe
+            if tied := bool(grid.steady_at(probe, sample_rate, self.grid_frequency)):
+                speeds, period = samples[math.ceil(probe[MARGIN]) :, 1], float(np.diff(probe).mean())
+                if not (needed := grid.cycles_for(self.frame_cycles / self.pole_pairs, speeds, period)):
+                    return None
+                cycles = cycles if cycles < needed < grid.SLOWEST * cycles else needed
+        highest = 1 + plan.farthest * self.frame_cycles / (self.pole_pairs * cycles)
+        marks = find_cycles(signal, sample_rate, cycles + 2 * MARGIN + 1, max(FEWEST_SAMPLES, 2.5 * highest))
         if not isinstance(marks, np.ndarray):
             return marks
         stretch = samples[: math.ceil(marks[-1])]
         # The next frame's margin opens just before the trough that arms its first mark.
-        before, first = marks[self.frame_cycles - 1 : self.frame_cycles + 1]
+        before, first = marks[cycles - 1 : cycles + 1]
         used = round(first - 0.6 * (first - before))
-        if reason := flaw(stretch):
+        if reason := flaw(stretch[:, 0]):
             return Refusal(used, reason)
-        fundamental, lines = spectrum(resample(stretch, marks, plan.highest), plan.per_bin, plan.nearest)
-        pooled = math.ceil(plan.highest * plan.carrier / SHOWN_LINES)
-        shown = lines[: SHOWN_LINES * pooled].reshape(SHOWN_LINES, pooled).max(axis=1)
-        return Frame(used, marks[MARGIN], plan.read(fundamental, lines), {"current_spectrum": shown.astype(np.float32)})
+
+        steady = grid.steady_at(marks, sample_rate, self.grid_frequency) if may_be_tied and not tied else None
+        state.off_grid += not (tied or steady)
+        state.by_order = tied if state.by_order is None else state.by_order
+        if tied and not state.tachometer:
+            context.warn(grid.STATED_SPEED)
+        frame = resample(stretch[:, 0], marks, highest)
+        values, lines = self._read(state, frame, sample_rate, stretch[:, 1] if tied else None)
+        if steady == self.grid_frequency:
+            values[1:] = np.nan
+        shown = lines[np.arange(SHOWN_LINES * _pooled(plan)) - plan.carrier].reshape(SHOWN_LINES, -1).max(axis=1)
+        undecided = grid.no_speed(steady, self.grid_frequency) if steady else ""
+        return Frame(used, marks[MARGIN], values, {"current_spectrum": shown.astype(np.float32)}, undecided)
+
+    def _read(
+        self, state: SidebandStream, frame: Resampled, sample_rate: float, speeds: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """A frame's values and its spectrum. `speeds` are the shaft's, if the current does not follow it."""
+        plan, steps = _plan(self), frame.current.shape[1]
+        modulation = demodulate(frame, plan.nearest, steady_supply=speeds is not None)
+        if speeds is None:
+            operation = Operation(self.pole_pairs, hums=grid.hums(frame.positions[:, 0], sample_rate, self.pole_pairs))
+        else:
+            turns = np.interp(frame.positions.ravel(), np.arange(len(speeds)), speeds.cumsum())
+            slip = np.arange(len(turns)) / steps - self.pole_pairs * turns
+            for multiple in grid.SLIP_MULTIPLES if self.clean else ():
+                modulation = without(modulation, multiple * slip)
+            per_turn = len(frame.current) / (turns[-1] - turns[0])
+            operation = Operation(per_turn, grid.own_lines(per_turn, self.pole_pairs, plan.farthest, state.tachometer))
+            steps = math.ceil(steps * per_turn / self.pole_pairs)
+            modulation = follow_shaft(modulation, turns, self.frame_cycles * steps, self.pole_pairs * steps)
+        found = spectrum(modulation.envelopes, plan.carrier * steps, self.pole_pairs * steps if self.clean else None)
+        floors, amplitudes = plan.floors(found.lines, operation.cycles_per_turn), found.lines[SIGNS * plan.offsets]
+        if self.clean:
+            state.interference = state.interference or Interference.none(plan)
+            amplitudes = state.interference.clean(plan, found, floors, operation)
+        return plan.row(modulation.level, amplitudes, floors), found.lines
 
     def figures(self, review: Review) -> list[Figure]:
         sample, plan = review.sample, _plan(self)
         if "current_spectrum" not in sample.arrays or FUNDAMENTAL not in sample.names:
             return []
-        step = math.ceil(plan.highest * plan.carrier / SHOWN_LINES) * self.reference_frequency / plan.carrier
+        points = (np.arange(SHOWN_LINES) + 0.5) * _pooled(plan)
+        if any("frequency" in column.tags for column in sample.columns.values()):
+            axis = points * self.reference_frequency / plan.carrier
+            label = f"frequency (Hz, at a fundamental of {self.reference_frequency:g} Hz)"
+        else:
+            axis, label = (points - plan.carrier) / plan.per_order, "distance from the fundamental (orders)"
         decibels = 20 * np.log10(np.maximum(sample.arrays["current_spectrum"].T / sample[FUNDAMENTAL], 1e-12))
         # Changes of load tower over the faults, and would take up the whole scale.
         decibels = np.clip(decibels, *(np.median(decibels) + np.array([-5, 15])))
         return [
             Figure(
                 "Spectrum of the resampled current",
-                [HeatMap(sample.rows, (np.arange(SHOWN_LINES) + 0.5) * step, decibels, "dB re the fundamental")],
+                [HeatMap(sample.rows, axis, decibels, "dB re the fundamental")],
                 "frame",
-                f"frequency (Hz, at a fundamental of {self.reference_frequency:g} Hz)",
+                label,
                 "The fundamental is taken out. A bearing fault shows as a pair of lines, one on each side of it.",
             )
         ]
@@ -136,6 +215,11 @@ class CurrentSidebands(Framer):
             Record(part[:, None], 2000.0, 2.0 * i, Clock("elapsed")) for i, part in enumerate(np.split(current, 6))
         ]
         return Example({"pole_pairs": 6, "frame_cycles": 120, "bearing": {"inner": 4.97, "outer": 3.03}}, records)
+
+
+def _pooled(plan: Candidates) -> int:
+    """Points of the spectrum in one line of its picture."""
+    return math.ceil((plan.carrier + round(plan.farthest * plan.per_order)) / SHOWN_LINES)
 
 
 @cache

@@ -31,6 +31,7 @@ from turbinedx_multicusum.columns import (
     Tags,
     by_kind,
     caveat,
+    cleaned,
     describe,
     gather,
     log_sum,
@@ -68,10 +69,14 @@ class StoppingState(RunningState):
     # For a rule that estimates shapes: the latest rows, shaped (rows, candidates), as they came and after Eq. 6.
     amplitudes: Floats | None = None
     normalised: Floats | None = None
+    over_floor: Floats | None = None  # a running mean of each line's power over the noise floor's
+    standing: str | None = None  # a line that such a rule takes for healthy, in words
 
 
 class StoppingRule(ColumnDetector):
     """Subclasses give each candidate's statistic, and may say how a fault's candidates combine."""
+
+    state_version = 2
 
     threshold: float | None = setting(None, "Alarm level A; by default from false_alarm, by Theorem 1", gt=1)
     false_alarm: float = setting(0.01, "Chance of a false alarm before the fault, for each kind", gt=0, lt=1)
@@ -136,6 +141,10 @@ class StoppingRule(ColumnDetector):
             state.logs, state.peaks = np.full((2, len(layout.names)), -np.inf)
             state.raised = np.zeros(len(layout.kinds), bool)
         totals, learning = np.full((len(table), len(layout.kinds)), np.nan), np.zeros(len(table), bool)
+        excused = cleaned(layout.tags)
+        excused = (
+            np.isfinite(matrix(table, layout.names)) & excused if excused.any() else np.zeros((len(table), 1), bool)
+        )
         for index, values in enumerate(self.log_amplitudes(table, layout)):
             found = update(values)
             if found is None:
@@ -143,7 +152,7 @@ class StoppingRule(ColumnDetector):
                 continue
             state.logs, judged = found
             state.peaks = np.maximum(state.peaks, state.logs)
-            state.columns.note_unjudged(judged, layout.names, context)
+            state.columns.note_unjudged(judged | excused[index], layout.names, context)
             totals[index] = self.combine(gather(state.logs, layout.members, -np.inf))
             for kind in np.flatnonzero((totals[index] >= limits) & ~state.raised):
                 if layout.controls[kind]:  # a false alarm, to be counted: start again
@@ -178,7 +187,7 @@ class StoppingRule(ColumnDetector):
         )
 
     def undecided(self, state: StoppingState) -> str | None:
-        return state.learning or state.columns.unjudged
+        return state.learning or state.standing or state.columns.unjudged
 
     def reviewed(self, review: Review) -> Layout:
         state: StoppingState = review.state

@@ -1,6 +1,7 @@
-"""Synchronous resampling from the current's own phase (section III-A), and the spectrum of a frame."""
+"""Synchronous resampling from the current's own phase (section III-A)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,11 +13,17 @@ PHASE_CYCLES = 12  # length of the filter that measures the phase
 PHASE_BAND = 0.3  # its cut-off, as a share of the fundamental
 KNOT_CYCLES = 8
 ROLL_OFF = 3  # width of the anti-alias filter's edge, in multiples of the fundamental
-TAPER = 0.1  # share of a frame that is tapered at each end
 
 
-def resample(signal: Floats, marks: Floats, highest: float) -> Floats:
-    """The current at equal steps of its own phase, shaped (cycles, samples a cycle), less a margin at each end.
+class Resampled(NamedTuple):
+    """A frame at equal steps of its own phase. Both are shaped (cycles, samples a cycle)."""
+
+    current: Floats
+    positions: Floats  # in the record's samples
+
+
+def resample(signal: Floats, marks: Floats, highest: float) -> Resampled:
+    """The current at equal steps of its own phase, less a margin at each end.
 
     `marks` are the rough starts of consecutive cycles, in samples. Everything up to `highest` times the
     fundamental is kept. A smooth curve through the marks gives a first resampling. The phase error left in it
@@ -41,7 +48,8 @@ def resample(signal: Floats, marks: Floats, highest: float) -> Floats:
     error = np.unwrap(np.angle(1j * np.einsum("ij,j", stretches, kernel))) / (2 * np.pi)
     centres = cycles[PHASE_CYCLES // 2 : -PHASE_CYCLES // 2]
     exact = interpolate.make_interp_spline(centres + error, rough(centres))
-    return read(exact(phases[MARGIN * per_cycle : -MARGIN * per_cycle - 1])).reshape(-1, per_cycle)
+    positions = exact(phases[MARGIN * per_cycle : -MARGIN * per_cycle - 1])
+    return Resampled(read(positions).reshape(-1, per_cycle), positions.reshape(-1, per_cycle))
 
 
 def _band_limited(signal: Floats, period: float, highest: float, per_cycle: int) -> tuple[Floats, float]:
@@ -57,28 +65,3 @@ def _band_limited(signal: Floats, period: float, highest: float, per_cycle: int)
     edge = np.clip((np.arange(lines.size) * period / size - highest) / ROLL_OFF, 0, 1)
     smooth = fft.irfft(lines * np.cos(np.pi / 2 * edge) ** 2, new_size) * (new_size / size)
     return ndimage.spline_filter1d(smooth), new_size / size
-
-
-def spectrum(frame: Floats, per_bin: int, nearest: float) -> tuple[float, Floats]:
-    """The fundamental's peak amplitude, and those of all else at `per_bin` points to a bin of the FFT.
-
-    Changes of load are divided out first, as far as they are well slower than `nearest`, the least offset from
-    the fundamental that matters, in bins. Otherwise a gust would smear each steady harmonic over the candidates
-    beside it. Then the fundamental is taken out. Its leakage would bury lines 70 dB below it, or else need a
-    full taper, which costs a third of the signal-to-noise ratio.
-    """
-    from scipy.ndimage import gaussian_filter1d
-
-    cycles, per_cycle = frame.shape
-    sine = np.sin(2 * np.pi * np.arange(per_cycle) / per_cycle)
-    place, centres = (np.arange(frame.size) + 0.5) / frame.size, (np.arange(cycles) + 0.5) / cycles
-    amplitudes = 2 * np.mean(frame * sine, axis=1)
-    trend = np.polynomial.Polynomial.fit(centres, amplitudes, 4)(centres)
-    # The filter passes 1% at `nearest`. It works on what a polynomial leaves, which keeps the ends unbiased.
-    load = trend + gaussian_filter1d(amplitudes - trend, 3 * cycles / (2 * np.pi * nearest), truncate=6)
-    load = np.maximum(load, amplitudes.min() / 2)  # a polynomial overshoots a large step
-    level = float(amplitudes.mean())
-    rest = level * (frame.ravel() / np.interp(place, centres, load) - np.tile(sine, cycles))
-    taper = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / TAPER, 1)) ** 2
-    lines = np.fft.rfft((rest - rest.mean()) * taper, per_bin * frame.size)
-    return level, 2 * np.abs(lines) / taper.sum()

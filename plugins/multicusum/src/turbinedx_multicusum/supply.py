@@ -1,0 +1,81 @@
+"""The negative-sequence current that an unbalanced supply drives through a healthy machine.
+
+It is the supply's negative-sequence voltage times an admittance. All phasors are measured from the positive-sequence
+voltage, so that frames can be compared.
+"""
+
+import cmath
+import math
+from dataclasses import field
+from typing import NamedTuple
+
+import numpy as np
+
+from turbinedx.plugin import RunningState
+
+LEAST_CHANGE = 0.002  # of the supply's unbalance, from which the admittance can be learnt
+MOST_CHANGES = 50
+# A machine's negative-sequence impedance is inductive, and a tenth of its rated impedance or more.
+LEAST_ANGLE, MOST_ANGLE = 20.0, 100.0  # degrees
+LARGEST_ADMITTANCE = 12.0  # over that of its load
+LIGHT_LOAD = 10.0  # how much smaller the load may be, for a change that was seen to happen
+
+
+class Sequences(NamedTuple):
+    """One frame: the sizes of the positive sequences, and the phasors of the negative ones."""
+
+    positive_voltage: float
+    positive_current: float
+    voltage: complex
+    current: complex
+
+
+class Supply(RunningState):
+    """Learns the admittance from the changes in the current that come with changes in the voltage."""
+
+    changes: list[list[float]] = field(default_factory=list)  # each admittance's two parts, and its weight
+    anchor: list[float] | None = None  # the negative-sequence voltage and current before the next change
+    assumed: bool = False  # the only change is from a balanced supply and no current, to the first frame
+
+    def learn(self, frame: Sequences) -> None:
+        first = self.anchor is None
+        voltage, current = np.array(self.anchor or [0.0] * 4).view(complex).tolist()
+        change = abs(frame.voltage - voltage) / frame.positive_voltage
+        if change >= LEAST_CHANGE:
+            found = (frame.current - current) / (frame.voltage - voltage)
+            most = LARGEST_ADMITTANCE * (1 if first else LIGHT_LOAD) * frame.positive_current / frame.positive_voltage
+            if abs(found) <= most:  # otherwise a short is the likelier cause
+                kept = [] if self.assumed and change >= self.changes[0][2] / 4 else self.changes[1 - MOST_CHANGES :]
+                self.changes, self.assumed = [*kept, [found.real, found.imag, change]], first
+        if first or not LEAST_CHANGE / 4 < change < LEAST_CHANGE:  # a slow drift must add up to a change
+            voltage = frame.voltage if first or change >= LEAST_CHANGE else voltage
+            current = frame.current - (self.admittance or 0) * (frame.voltage - voltage)
+            self.anchor = [voltage.real, voltage.imag, current.real, current.imag]
+
+    @property
+    def admittance(self) -> complex | None:
+        """A weighted median, since a short may begin during a change."""
+        if not self.changes:
+            return None
+        real, imaginary, weights = np.array(self.changes).T
+        return complex(*(np.quantile(part, 0.5, weights=weights, method="inverted_cdf") for part in (real, imaginary)))
+
+    def undecided(self, frame: Sequences) -> str:
+        admittance, share = self.admittance, abs(frame.voltage) / frame.positive_voltage
+        mend = "Give negative_impedance"
+        if admittance is None and share >= LEAST_CHANGE:
+            return (
+                f"the supply is {share:.1%} unbalanced, which seems too little to explain the current, so its part is "
+                f"not taken out. {mend}"
+            )
+        # The angle holds whichever way the currents are counted.
+        if (
+            self.assumed
+            and admittance
+            and not LEAST_ANGLE <= -math.degrees(cmath.phase(admittance)) % 180 <= MOST_ANGLE
+        ):
+            return (
+                "the first frame's negative sequence is not what the supply drives through a healthy machine, so turns "
+                f"may have been shorted from the start. {mend}"
+            )
+        return ""

@@ -1,0 +1,139 @@
+"""Current diagnosis in ordinary service. All the currents are simulated."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
+
+from turbinedx.plugin import Clock, Record, Shaft
+from turbinedx.testing import build
+
+RATE, SECONDS, CHANGE = 1000, 330, 200
+TIME = np.arange(RATE * SECONDS) / RATE
+LATE = np.clip((TIME - CHANGE) / 8, 0, 1)
+WANDERING = 9.5 + 2 * np.sin(TIME / 7) + np.sin(TIME / 19)
+DETECTORS = {"power-cusum": {"baseline": 30}, "multi-cusum": {}, "impulse": {}}
+
+
+def turns_of(speed):
+    return np.cumsum(np.broadcast_to(speed, TIME.shape)) / RATE
+
+
+def order(turns, number):
+    return np.cos(2 * np.pi * number * turns)
+
+
+@pytest.fixture(scope="module")
+def judge(drive, sidebands):
+    """By detector, the kinds of its events and why it is undecided; and why the extractor is."""
+
+    def run(current, shaft=None, stated=None, **chosen):
+        noisy = current + np.random.default_rng(0).normal(0, 0.003, TIME.size)
+        extractor = sidebands(**{"frame_cycles": 300, **chosen})
+        table, _, state = drive(
+            extractor, [Record(noisy[:, None], RATE, 0.0, Clock("elapsed"), shaft=shaft, rpm=stated)]
+        )
+        found = {"extractor": extractor.undecided(state)}
+        for name, own in DETECTORS.items():
+            detector = build(f"detector/{name}", **own)
+            _, context, state = drive(detector, [table])
+            found[name] = [event["kind"] for event in context.events], detector.undecided(state)
+        return found
+
+    return run
+
+
+QUIET = {"extractor": None, **dict.fromkeys(DETECTORS, ([], None))}
+
+
+@pytest.mark.parametrize(
+    ("load", "ripple"),
+    [
+        (1 - LATE / 2, 2e-3),
+        (1, 1e-3 + 2e-2 * LATE),
+        (1, 2e-3 + 1e-2 * LATE * (1 + np.sin(TIME * 1.7)) * (1 + np.sin(TIME / 2))),
+        (1, 1e-2 * (TIME > CHANGE)),
+    ],
+    ids=["half load", "rougher wind", "gusts", "a step"],
+)
+def test_a_whole_order_is_the_rotors(judge, load, ripple):
+    turns = turns_of(WANDERING)
+    assert judge((load + ripple * order(turns, 3)) * np.sin(12 * np.pi * turns)) == QUIET
+
+
+def test_a_fault_is_found_beside_a_far_larger_ripple(judge):
+    turns = turns_of(WANDERING)
+    size = 1 + 2e-2 * order(turns, 3) + 1e-3 * LATE * order(turns, 3.06)
+    assert judge(size * np.sin(12 * np.pi * turns))["power-cusum"] == (["outer-race"], None)
+
+
+@settings(max_examples=8)
+@given(st.sampled_from([0.379, -0.379, 1.941, 3.04]), st.floats(-3.7, -2), st.sampled_from([50, 60]))
+def test_a_steady_line_in_a_window_is_no_fault(judge, place, exponent, hertz):
+    turns = turns_of(WANDERING * (1 - LATE) + LATE * hertz / (6 - place) + 0.003 * np.sin(TIME / 3))
+    found = judge(np.sin(12 * np.pi * turns) + 10**exponent * np.sin(2 * np.pi * hertz * TIME))
+    assert found["power-cusum"] == found["multi-cusum"] == ([], None)
+
+
+def test_a_hum_is_no_fault_at_a_speed_that_trembles(judge):
+    tremble = gaussian_filter1d(np.random.default_rng(1).normal(0, 0.01, TIME.size), 10)
+    turns = turns_of(WANDERING * (1 - LATE) + LATE * 50 / (6 - 0.379) + tremble)
+    assert judge(np.sin(12 * np.pi * turns) + 1e-3 * np.sin(100 * np.pi * TIME))["power-cusum"] == ([], None)
+
+
+def test_a_fault_is_found_under_a_steady_line(judge):
+    turns = turns_of(WANDERING * (1 - LATE) + LATE * 50 / (6 - 0.379))
+    size = 1 + 2e-3 * (TIME > 280) * order(turns, 0.379)
+    found = judge(size * np.sin(12 * np.pi * turns) + 3e-3 * np.sin(100 * np.pi * TIME))
+    assert found["power-cusum"] == (["cage"], None)
+
+
+@pytest.mark.parametrize("depth", [1.5e-3, 2e-2])
+def test_a_fault_from_the_start_is_never_ok(judge, depth):
+    turns = turns_of(WANDERING)
+    found = judge((1 + depth * order(turns, 4.93)) * np.sin(12 * np.pi * turns))
+    assert "the baseline already holds a line in the inner-race window" in found["power-cusum"][1]
+    assert "inner-race window" in found["multi-cusum"][1]
+    assert found["impulse"][0] == ["inner-race"]
+
+
+def tied(turns, depth, hertz=50.0):
+    """A doubly fed machine's current, with the grid's harmonics and drift, and lines of its slip and its shaft."""
+    cycles = hertz * TIME + 0.3 * np.sin(TIME / 9)
+    size = 1 + depth * LATE * order(turns, 3.05) + 3e-3 * (1 + LATE) * (order(turns, 3) + order(cycles - 2 * turns, 2))
+    return size * np.sin(2 * np.pi * cycles) + 0.02 * np.sin(10 * np.pi * cycles) + 0.01 * np.sin(14 * np.pi * cycles)
+
+
+@pytest.mark.parametrize("rpm", [1100, 1500, 1650, 1750, 1967])
+@pytest.mark.parametrize("depth", [0, 2e-2])
+def test_a_generator_on_the_grid_is_judged_by_the_speed_that_is_given(judge, rpm, depth):
+    found = judge(tied(turns_of(rpm / 60), depth), rpm=rpm, pole_pairs=2, frame_cycles=200)
+    assert (found["extractor"], found["power-cusum"]) == (None, (["outer-race"] * bool(depth), None))
+
+
+@pytest.mark.parametrize("depth", [0, 2e-3])
+def test_a_tachometer_follows_its_wandering_shaft(judge, depth):
+    turns = turns_of(26 + 4 * np.sin(TIME / 11))
+    found = judge(tied(turns, depth, 60), Shaft(TIME[::50], turns[::50]), pole_pairs=2)
+    assert found["power-cusum"] == (["outer-race"] * bool(depth), None)
+
+
+def test_a_speed_that_is_a_little_off_makes_no_fault_of_a_shaft_harmonic(judge):
+    found = judge(tied(turns_of(1800 / 60 * (1 + 0.003 * LATE)), 0), stated=1800, pole_pairs=2)
+    assert found["power-cusum"] == ([], None)
+
+
+@pytest.mark.parametrize(("hertz", "chosen"), [(50, {}), (60, {"grid_frequency": 60})])
+def test_without_a_speed_it_is_not_judged(judge, hertz, chosen):
+    found = judge(tied(turns_of(1750 / 60), 2e-2, hertz), **chosen)
+    assert f"stays at {hertz} Hz" in found["extractor"]
+    assert not any(found[name][0] for name in DETECTORS)
+
+
+def test_another_grid_than_the_stated_one_is_not_ok(judge):
+    assert "stays at 60 Hz" in judge(tied(turns_of(30), 0, 60))["extractor"]
+
+
+def test_a_direct_drive_may_settle_at_the_grids_frequency(judge):
+    assert judge(np.sin(12 * np.pi * turns_of(WANDERING * (1 - LATE) + LATE * 50 / 6)), stated=500) == QUIET
