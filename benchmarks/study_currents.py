@@ -26,7 +26,7 @@ CASES = [
     ("grid-tied-fault", "grid_tied_rpm", [1100, 1350, 1500, 1650, 1800, 1950], False),
     ("grid-tied-fault", "grid_tied_rpm", [1100, 1350, 1500, 1650, 1800, 1950], True),
 ]
-RATE, FRAMES, BASELINE, MACHINES = 1000, 1100, 100, 60
+RATE, FRAMES, BASELINE, MACHINES = 1000, 1100, 100, 30
 
 
 def service() -> None:

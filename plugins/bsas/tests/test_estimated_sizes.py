@@ -126,6 +126,7 @@ def test_a_short_that_is_mended_ends_and_one_that_grows_is_followed(controlled):
     [
         ({"voltage_noise": 0.1}, "the noise would hide a rotor short of 50%"),
         ({"voltage_noise": 0.05, "rotor": step(1, 0.5)}, "may have fallen by"),
+        ({"seconds": 12, "rotor": step(1, 0.65, 0.1)}, "rotor"),
         ({"rotor": 0.6}, "the baseline shows rotor_resistance 0.001"),
         ({"sensor": lambda i, _, t: 1.15 * i}, "a fault was already there"),
     ],
@@ -139,7 +140,7 @@ def test_it_is_not_ok_where_it_cannot_see(controlled, case, words):
 @pytest.mark.parametrize(("ratio", "kinds", "words"), [(0.8, [], ""), (0.68, [], "cold"), (0.5, ["rotor-short"], "")])
 def test_after_a_long_gap_the_winding_may_be_cold(controlled, ratio, kinds, words):
     table = controlled(rotor=step(1, ratio))
-    events, undecided, _ = judge(Table.of(table.frame, table.times + 86_400 * (table.times >= 0.6), table.clock))
+    events, undecided, _ = judge(Table.of(table.frame, table.times + 3000 * (table.times >= 0.6), table.clock))
     assert [event["kind"] for event in events] == kinds
     assert words in undecided if words else undecided is None
 
@@ -175,3 +176,17 @@ def test_readings_that_stay_absurd_are_not_health(controlled):
     table = controlled(0.5)
     events, undecided, _ = judge(table.add({"u_sd": table["u_sd"] + 1e300 * (table.rows > 1500) * (table.rows % 2)}))
     assert events or "usable values" in undecided
+
+
+def test_a_speed_with_the_wrong_sign_names_no_short(controlled):
+    table = controlled(rpm=wandering)
+    events, undecided, _ = judge(table.add({"rpm": -table["rpm"]}))
+    assert "rotor-short" not in [event["kind"] for event in events]
+    assert "a setting or a unit is off" in undecided
+
+
+def test_a_speed_that_comes_in_steps_is_not_judged(controlled):
+    table = controlled(3, rpm=lambda time: 1650 + 10 * np.maximum(time - 0.4, 0))
+    events, undecided, _ = judge(table.add({"rpm": table["rpm"][table.rows // 1250 * 1250]}))
+    assert all(event["end"] for event in events)
+    assert "the speed comes in steps" in undecided

@@ -84,7 +84,7 @@ def test_the_supplys_part_is_taken_out(drive, supply, short, chosen):
     table, _, state = drive(extractor(**chosen), [supplied(SUPPLIES[supply], lambda time: short * (time >= 2.4))])
     assert table["negative_sequence"] == pytest.approx(abs(short) * (table.times >= 2.4), abs=0.045)
     assert table["supply_unbalance"][-1] == pytest.approx(abs(SUPPLIES[supply](np.array(3.9))), rel=0.03)
-    assert "caveat" not in table.about("negative_sequence").tags
+    assert ("caveat" in table.about("negative_sequence").tags) == (not chosen)
     assert not state.undecided
 
 
@@ -99,6 +99,11 @@ def test_the_way_in_which_currents_are_counted_matters_only_to_a_stated_impedanc
 def test_a_short_from_the_start_is_not_put_down_to_the_supply(drive, supply, short):
     state = drive(extractor(), [supplied(lambda time: supply, lambda time: short)])[2]
     assert "Give negative_impedance" in state.undecided
+
+
+def test_a_short_that_unbalances_a_weak_supply_is_not_put_down_to_it(drive):
+    record = supplied(lambda time: -0.6 * (time >= 2) * (0.2 + 1.3j) / 325, lambda time: 0.6 * (time >= 2))
+    assert "Turns may be shorted" in drive(extractor(), [record])[2].undecided
 
 
 def test_the_voltages_are_found_by_name(drive):

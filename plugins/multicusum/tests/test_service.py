@@ -131,6 +131,23 @@ def test_without_a_speed_it_is_not_judged(judge, hertz, chosen):
     assert not any(found[name][0] for name in DETECTORS)
 
 
+def test_a_strong_fault_on_the_grid_has_one_name(judge):
+    found = judge(tied(turns_of(1750 / 60), 0.1), rpm=1750, pole_pairs=2, frame_cycles=200)
+    assert found["power-cusum"] == (["outer-race"], None)
+
+
+@pytest.mark.parametrize("rpm", [None, 1800])
+def test_frames_off_the_grid_do_not_hide_a_tie_for_good(judge, rpm):
+    cycles = turns_of(np.minimum(45 + TIME / 12, 50))
+    current = (1 + 0.02 * LATE * order(turns_of(30), 3.05)) * np.sin(2 * np.pi * cycles)
+    found = judge(current, rpm=rpm, pole_pairs=2, frame_cycles=200)
+    assert found["power-cusum"][0] == ["outer-race"] if rpm else "stays at 50 Hz" in found["extractor"]
+
+
+def test_a_generator_can_be_said_never_to_be_tied(judge):
+    assert judge(np.sin(100 * np.pi * TIME), grid_frequency=None) == QUIET
+
+
 def test_another_grid_than_the_stated_one_is_not_ok(judge):
     assert "stays at 60 Hz" in judge(tied(turns_of(30), 0, 60))["extractor"]
 

@@ -6,17 +6,17 @@ from dataclasses import field
 from turbinedx.plugin import Context, Floats, RunningState
 from turbinedx_bsas.dfig import Dfig
 from turbinedx_bsas.findings import Finding, Misfit, NamedEvent, resistance_finding
-from turbinedx_bsas.flux import ERROR, TIME, Flux, filter_block, wild_rows
+from turbinedx_bsas.flux import ERROR, RPM, TIME, Flux, filter_block, wild_rows
 from turbinedx_bsas.glitches import MOST_GLITCHES, WILD, Glitches
 from turbinedx_bsas.healthy import Evidence, Healthy, residual_of
 from turbinedx_bsas.naming import SETTLING, UNKNOWN
 from turbinedx_bsas.rates import MODE_PREFIX, RESISTANCE
 from turbinedx_bsas.resistance import Resistance
 from turbinedx_bsas.sensors import MODES, describe
+from turbinedx_bsas.speed import SpeedSignal
 from turbinedx_bsas.thresholds import Limits
 
-COOLING_S = 3600.0  # after a gap of this length, a winding may have any temperature
-ANGLE_LOST_S = 0.1  # after one of this length, the speed no longer gives the rotor's angle
+ANGLE_LOST_S = 0.1  # after a gap of this length, the speed no longer gives the rotor's angle
 WINDINGS = ("stator", "rotor")
 STATISTICS = ("residual", "size", RESISTANCE, *(MODE_PREFIX + kind for kind in MODES))
 
@@ -26,6 +26,7 @@ class Judge(RunningState):
 
     limits: Limits
     windings: dict[str, Resistance]
+    trusted: bool = True  # whether the baseline fitted the settings. If not, its resistances mean nothing.
     misfit: Misfit | None = None
     event: NamedEvent | None = None
 
@@ -37,6 +38,7 @@ class Estimates(RunningState):
     blocks: int = 0
     blind: int = 0  # rows since a block last gave evidence
     glitches: Glitches = field(default_factory=Glitches)
+    speed: SpeedSignal = field(default_factory=SpeedSignal)
     angle_lost: bool = False
     judge: Judge | None = None  # until it is set, no alarm is raised
     statistics: dict[str, float] = field(default_factory=dict)  # of the latest block
@@ -60,10 +62,11 @@ class Estimating:
         evidence = None if equations is None else state.healthy.weigh(equations, flux.last)
         if state.flux.integrals is not None and self._is_glitch(evidence, state.flux.last, block):
             return False
+        state.speed.follow(time, gap > ANGLE_LOST_S, state.flux.last[RPM], block[:, RPM])
         state.flux = flux
         state.angle_lost |= bool(gap > ANGLE_LOST_S)
-        for resistance in judge.windings.values() if judge and gap > COOLING_S else ():
-            resistance.pause()
+        for resistance in judge.windings.values() if judge else ():
+            resistance.wait(gap)
         if evidence:
             state.blind = 0
             state.recent = [*state.recent, evidence][-self.window :]
@@ -95,7 +98,11 @@ class Estimating:
             finding = Finding(
                 UNKNOWN, f"the residual passed its threshold of {threshold}, and no fault mode explains it"
             )
-        if not judge.misfit or (not judge.misfit.named and statistics["residual"] <= judge.limits.clear):
+        fits = not judge.misfit or (not judge.misfit.named and statistics["residual"] <= judge.limits.clear)
+        if self.state.speed.stepwise:
+            for resistance in judge.windings.values():
+                resistance.shift, resistance.start = None, resistance.count
+        elif fits and judge.trusted:
             # A search for steps costs much, and only the rotor's must be prompt.
             for (winding, resistance), sums in zip(judge.windings.items(), evidence.resistances, strict=True):
                 resistance.add(sums, every=2 if winding == "rotor" else SETTLING * self.window)

@@ -99,7 +99,7 @@ def resistance_finding(winding: str, resistance: Resistance) -> Finding | None:
     if not (precise and shift.age >= resistance.window):
         return Finding(None, f"{change}, and the size of the change is being measured")
     message = f"{change} by {abs(1 - ratio):.0%} (± {2 * error:.0%}), which temperature does not explain"
-    if winding == "rotor" and ratio < 1:
+    if winding == "rotor" and -FITS_WITHIN * error < ratio < 1:
         alike = "Check the sensors of speed and rotor voltage too, since their faults can look the same"
         return Finding(ROTOR_SHORT, f"{message}. {alike}", 1 - ratio)
     return Finding(UNKNOWN, f"{message}. No fault mode describes that", abs(1 - ratio))

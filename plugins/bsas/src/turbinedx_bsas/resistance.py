@@ -11,6 +11,7 @@ from turbinedx_bsas.thresholds import FITS_WITHIN, RULED_OUT_BEYOND
 # Copper gains 0.39% a kelvin. These are ratios of the resistance after a change to that before it.
 SUDDEN_FALL, SUDDEN_RISE = 0.75, 1.4  # beyond these, a step is a fault
 COLDEST, HOTTEST = 0.6, 1.8  # beyond these, so is a slow change since the baseline
+COOLING_S = 1800.0  # no winding's resistance falls faster than with this time constant
 LEAST_STEP = 0.12  # share that counts as a further step, during a fault
 MENDED = 0.6  # a fault is over once its size is under this share of the least that raises one
 # In blocks: the most that are compared on each side of a step, and the fewest before it, if there are so many.
@@ -68,6 +69,7 @@ class Resistance(RunningState):
     start: int = 0  # the block since which there has been no step
     shift: Shift | None = None
     least_step: float = math.inf  # the share by which it must lately have changed, for that to be found
+    highest: float = 1.0  # over the baseline's, less what cooling could have taken since
     suspected: float | None = None  # the ratio of a step that may be a fault, and is not yet sure
 
     @classmethod
@@ -107,9 +109,11 @@ class Resistance(RunningState):
         ratio = self.shift.earlier * float(latest.ratio)
         return abs(ratio - self.ratio) <= abs(ratio - 1)
 
-    def pause(self) -> None:
-        """So long has passed that the winding may have any temperature."""
-        if not self.shift:
+    def wait(self, seconds: float) -> None:
+        """Time passes. After a gap in which the winding could have cooled, a change is no step."""
+        cooled = math.exp(-seconds / COOLING_S)
+        self.highest = max(1.0, self.highest * cooled)
+        if cooled < self.fall and not self.shift:
             self.start = self.count
 
     def add(self, sums: Floats, every: int) -> None:
@@ -144,8 +148,11 @@ class Resistance(RunningState):
                 return
             if sureness[best] < -FITS_WITHIN:
                 self.suspected = float(steps.ratio[best])
+                if 2 * lags[best] > HORIZON:  # more rows will not settle it, and it must not be forgotten
+                    self.highest = max(self.highest, float(compare(self.baseline, before[best]).ratio))
         if not self.shift and self.count % FEWEST_BEFORE < every:
             slow = self.since_baseline
+            self.highest = max(self.highest, float(slow.ratio - FITS_WITHIN / 2 * slow.error))
             if not COLDEST < slow.ratio < HOTTEST and abs(slow.sureness) > RULED_OUT_BEYOND:
                 self._begin(self.baseline, max(self.start, self.count - HORIZON))
 

@@ -93,6 +93,7 @@ def describe(kind: str, fit: Fit, unit: str, angle: str) -> str:
         d, q = (math.sqrt(2) * fit.size * part(fit.axis) for part in (math.cos, math.sin))
         return (
             f"the rotor's current has a bias of {_amount(fit.size, unit)} (d {_amount(d, unit)}, q {_amount(q, unit)})"
+            ", or the stator's has, which looks the same"
         )
     sixths = round(fit.axis / (math.pi / 3))
     known = angle != "lost" and abs(fit.axis - sixths * math.pi / 3) < NEAR_AXIS

@@ -121,6 +121,7 @@ class SizedBank:
         estimates.judge, estimates.recent = Judge(limits, windings), blocks[-window:]
         estimates.flux = estimates.flux and estimates.flux.restarted()
         state.contradiction = limits.misfit or self._contradiction(estimates.healthy, windings["rotor"])
+        estimates.judge.trusted = not state.contradiction
         if state.contradiction and not limits.misfit:
             context.warn(f"{state.contradiction}.")
 
@@ -130,7 +131,7 @@ class SizedBank:
         ratios[1], error = rotor.baseline_level
         wrong = [False, not SUDDEN_FALL < ratios[1] < HOTTEST and abs(ratios[1] - 1) > FITS_WITHIN * error]
         found = [
-            f"{name} {ratio * value:.3g}, where the setting is {value:.3g}"
+            f"{name} {max(ratio, 0) * value:.3g}, where the setting is {value:.3g}"
             for name, ratio, value, far in zip(
                 PARAMETERS, ratios, stated, [*wrong, *(abs(ratios[2:] - 1) > INDUCTANCE_ERROR)], strict=True
             )
@@ -143,20 +144,22 @@ class SizedBank:
         judge = state.estimates.judge
         if state.contradiction or not judge or judge.event:
             return state.contradiction
+        if state.estimates.speed.stepwise:
+            return "the speed comes in steps, which look like changes of resistance. Give one measured in every row"
         rotor = judge.windings["rotor"]
         if rotor.suspected is not None:
             return f"the rotor's resistance may have fallen by {1 - rotor.suspected:.0%}. More rows will tell"
         slow = rotor.since_baseline
-        if slow.ratio < rotor.fall and slow.sureness < -FITS_WITHIN:
+        if slow.ratio < rotor.fall * rotor.highest and rotor.highest - slow.ratio > FITS_WITHIN * slow.error:
             return (
-                f"the rotor's resistance is {1 - slow.ratio:.0%} under the baseline's. It fell slowly or in a gap, so "
-                "the winding may be cold or shorted. Check its temperature"
+                f"the rotor's resistance has fallen by {1 - slow.ratio / rotor.highest:.0%}, but in no one clear "
+                "step, so the winding may be cold or shorted. Check its temperature"
             )
         if not (least := rotor.least_step) <= self.model.rotor_short:
             seen = f"only one of {least:.0%} or more would show" if least < 1 else "none would show"
             return (
                 f"the noise would hide a rotor short of {self.model.rotor_short:.0%}: {seen}. "
-                "It needs more rows, more load or cleaner voltages"
+                "It needs more whole rows of a machine under load, or cleaner voltages"
             )
         return None
 

@@ -145,8 +145,12 @@ class Candidates:
                     found[window.name, offset] = name
         return found
 
-    def columns(self, unit: str, cleaned: bool, by_order: bool) -> dict[str, Column]:
-        """The tags are described in the plugin's README. `by_order` is for a current that does not follow the shaft."""
+    def columns(self, unit: str, cleaned: bool, by_order: bool, stated: bool) -> dict[str, Column]:
+        """The tags are described in the plugin's README.
+
+        `by_order` is for a current that does not follow the shaft,
+        whose speed may then be only `stated`.
+        """
         step = self.fundamental / self.carrier
         digits = max(2, math.ceil(-math.log10(step)))
         order_digits = max(3, math.ceil(math.log10(self.per_order)))
@@ -166,6 +170,7 @@ class Candidates:
                     "overlaps": self.clashes.get((window.name, offset), ""),
                     "control": window.control,
                     "cleaned": cleaned,
+                    **({"caveat": "the name holds only if the given speed is right"} if by_order and stated else {}),
                 }
                 place = f"{offset / self.per_order:.{order_digits}f}" if by_order else f"{frequency:.{digits}f}"
                 lines[f"{window.name}_{side}_{place}"] = Column(unit, GROUP, tags)

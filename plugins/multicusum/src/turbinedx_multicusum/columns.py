@@ -138,4 +138,5 @@ def describe(names: Sequence[str], tags: Sequence[Tags]) -> str:
 
 
 def caveat(tags: Tags) -> str:
-    return f"; it overlaps {tags['overlaps']}" if tags.get("overlaps") else ""
+    remarks = [tags.get("overlaps") and f"it overlaps {tags['overlaps']}", tags.get("caveat")]
+    return "".join(f"; {remark}" for remark in remarks if remark)

@@ -4,29 +4,48 @@ import math
 
 import numpy as np
 
-from turbinedx.plugin import Floats, Record
+from turbinedx.plugin import Floats, Record, RunningState
 from turbinedx_multicusum.interference import Band
 
 MAINS = (50.0, 60.0)
 TOLERANCE = 0.01  # share by which a grid's frequency may be off
 STEADY = 0.003  # and by which it may move within a frame
 PROBE_CYCLES = 64
+SURE_FRAMES, MOST_FRAMES = 10, 1000
+SLIPPING = 0.02  # share by which a given speed must differ from the synchronous one, to outweigh the history
+OFF_GRID = "the current has left the grid's frequency"
 SLOWEST = 1.7  # down to synchronous speed over this, a frame keeps its length and holds fewer turns
 SPEED_ERROR = 0.004  # share by which a speed that no tachometer measured may be off
 STATED_SPEED = (
-    "the shaft's speed is taken to be steady in each record. If it wanders by over 0.1%, a faint fault is smeared "
-    "and may be missed. Give the source a tachometer."
+    "no tachometer measures the shaft's speed. If the given one is over 0.4% off, or wanders within a record, a fault "
+    "may be missed, and a harmonic of the shaft may be named as one."
 )
 SLIP_MULTIPLES = (2, 6, 12)  # a wound rotor and its converter modulate the current at these
 
 
-def steady_at(marks: Floats, sample_rate: float, grid: float) -> float | None:
-    """The grid frequency that these cycles keep, if any. `marks` are their starts, in samples."""
-    ends = np.linspace(0, len(marks) - 1, 5).round().astype(int)
-    frequencies = sample_rate * np.diff(ends) / np.diff(marks[ends])
-    if np.ptp(frequencies) > STEADY * frequencies.mean():
-        return None
-    return next((hertz for hertz in (grid, *MAINS) if abs(frequencies.mean() / hertz - 1) <= TOLERANCE), None)
+class Tie(RunningState):
+    """Whether the current follows the shaft, by how many more frames have been off the grid's frequency than on it."""
+
+    balance: int = 0
+
+    @property
+    def follows_shaft(self) -> bool:
+        return self.balance >= SURE_FRAMES
+
+    @property
+    def on_grid(self) -> bool:
+        return self.balance <= -SURE_FRAMES
+
+    def count(self, steady: bool) -> None:
+        self.balance = min(max(self.balance + (-1 if steady else 1), -2 * SURE_FRAMES), MOST_FRAMES)
+
+    def steady_at(self, marks: Floats, sample_rate: float, grid: float | None) -> float | None:
+        """The grid frequency that these cycles keep, if any. `marks` are their starts, in samples."""
+        ends = np.linspace(0, len(marks) - 1, 5).round().astype(int)
+        frequencies = sample_rate * np.diff(ends) / np.diff(marks[ends])
+        if grid is None or (np.ptp(frequencies) > STEADY * frequencies.mean() and not self.on_grid):
+            return None
+        return next((hertz for hertz in (grid, *MAINS) if abs(frequencies.mean() / hertz - 1) <= TOLERANCE), None)
 
 
 def hums(marks: Floats, sample_rate: float, pole_pairs: int) -> list[Band]:
@@ -54,11 +73,11 @@ def cycles_for(turns: float, speeds: Floats, period: float) -> int | None:
     return math.ceil((1 + 2 * STEADY) * length / period) + 2
 
 
-def no_speed(steady: float, grid: float) -> str:
+def no_speed(steady: float, grid: float | None) -> str:
     """Why a current that stays at `steady` Hz is not judged."""
     reason = (
         f"the current stays at {steady:g} Hz, as that of a generator tied to the grid does, so it does not show the "
-        "shaft's speed. Give rpm, or give the source a tachometer or scada"
+        "shaft's speed. Give rpm, or give the source a tachometer or scada. If it is not tied, set grid_frequency: null"
     )
     return reason if steady == grid else f"{reason}. Until then, a fault may have the wrong name"
 

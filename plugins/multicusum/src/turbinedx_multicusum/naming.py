@@ -48,6 +48,7 @@ def name_faults(
         if np.isfinite(ratios[line]):
             message = f"{lines.describe(line)}: {ratios[line]:.3g} times its healthy power{caveat(lines.tags[line][0])}"
             episode = episodes.setdefault(kinds[line], Episode(f"{kinds[line]}/{row}"))
+            message = message if ratios[line] > 1 or not episode.open else ""  # a quiet frame is no evidence
             episode.fault(context, row, time, kinds[line], "alarm", message)
 
 

@@ -19,6 +19,7 @@ SEQUENCES = np.exp(2j * np.pi / 3 * np.outer([0, 1, 2], [0, 1, 2])) / 3
 
 
 MAY_BE_SUPPLY = "an unbalanced supply may be the cause. Add the voltages to tell it from shorted turns"
+LEARNT = "the supply's part is taken out with a learnt impedance. Give negative_impedance to be sure"
 
 
 class SequenceStream(Stream):
@@ -90,7 +91,8 @@ class SequenceComponents(Framer):
         return record.samples[:, [index for index in range(6) if index not in last] + last]
 
     def columns(self, state: SequenceStream, unit: str) -> dict[str, Column]:
-        tags = {} if state.voltages else {"caveat": MAY_BE_SUPPLY}
+        caveat = "" if self.negative_impedance else LEARNT if state.voltages else MAY_BE_SUPPLY
+        tags = {"caveat": caveat} if caveat else {}
         return {
             "positive_sequence": Column(unit, "sequences"),
             "negative_sequence": Column(unit, "sequences", tags),
@@ -148,7 +150,7 @@ class SequenceComponents(Framer):
                 "the supply was unbalanced from the start, so the machine is taken to have been healthy in the first "
                 "frame. Give negative_impedance to find turns that were shorted before it."
             )
-        return frame.voltage * (supply.admittance or 0), supply.undecided(frame)
+        return frame.voltage * (supply.admittance or 0), supply.undecided()
 
     def _grid_line(self, power: Floats) -> float:
         """The grid's place in the spectrum, in bins. It is sought near nominal: at no load other lines are larger."""

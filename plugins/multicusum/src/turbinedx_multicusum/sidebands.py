@@ -1,6 +1,7 @@
 """The feature extractor `current-sidebands`."""
 
 import math
+from dataclasses import field
 from functools import cache
 from pathlib import Path
 from typing import Literal, Self
@@ -32,12 +33,11 @@ from turbinedx_multicusum.synchronous import MARGIN, Resampled, resample
 
 NEAREST_BINS = 6  # any nearer to the fundamental, a line is lost in the changes of load
 SHOWN_LINES = 200
-OFF_GRID_FRAMES = 10  # after so many, the current is known to follow the shaft
 
 
 class SidebandStream(Stream):
     interference: Interference | None = None
-    off_grid: int = 0  # frames whose frequency was no grid's
+    tie: grid.Tie = field(default_factory=grid.Tie)
     by_order: bool | None = None  # whether the first frame was tied to the grid, which settles the columns' names
     tachometer: bool = False  # whether the latest record had one
 
@@ -76,7 +76,9 @@ class CurrentSidebands(Framer):
         unit="rpm",
         gt=0,
     )
-    grid_frequency: float = setting(50.0, "A current that stays at it does not follow the shaft", unit="Hz", gt=0)
+    grid_frequency: float | None = setting(
+        50.0, "A current that stays at it does not follow the shaft; null if it always does", unit="Hz", gt=0
+    )
 
     @model_validator(mode="after")
     def _resolvable(self) -> Self:
@@ -118,19 +120,22 @@ class CurrentSidebands(Framer):
         return record.signal[:, None] if speed is None else np.column_stack([record.signal, speed])
 
     def columns(self, state: SidebandStream, unit: str) -> dict[str, Column]:
-        return _plan(self).columns(unit, self.clean, bool(state.by_order))
+        return _plan(self).columns(unit, self.clean, bool(state.by_order), stated=not state.tachometer)
 
     def cut(
         self, state: SidebandStream, samples: Floats, sample_rate: float, context: Context
     ) -> Frame | Refusal | None:
-        plan, signal, may_be_tied = _plan(self), samples[:, 0], state.off_grid < OFF_GRID_FRAMES
+        plan, signal, tie = _plan(self), samples[:, 0], state.tie
         cycles, tied = self.frame_cycles, False
-        if may_be_tied and samples.shape[1] > 1:
+        if samples.shape[1] > 1 and self.grid_frequency:
             probe = find_cycles(signal, sample_rate, grid.PROBE_CYCLES, FEWEST_SAMPLES)
             if not isinstance(probe, np.ndarray):
                 return probe
-            if tied := bool(grid.steady_at(probe, sample_rate, self.grid_frequency)):
-                speeds, period = samples[math.ceil(probe[MARGIN]) :, 1], float(np.diff(probe).mean())
+            speeds, period = samples[math.ceil(probe[MARGIN]) :, 1], float(np.diff(probe).mean())
+            slipping = abs(speeds[0] * period * self.pole_pairs - 1) > grid.SLIPPING
+            if tied := bool(tie.steady_at(probe, sample_rate, self.grid_frequency)) and (
+                slipping or not tie.follows_shaft
+            ):
                 if not (needed := grid.cycles_for(self.frame_cycles / self.pole_pairs, speeds, period)):
                     return None
                 cycles = cycles if cycles < needed < grid.SLOWEST * cycles else needed
@@ -145,17 +150,19 @@ class CurrentSidebands(Framer):
         if reason := flaw(stretch[:, 0]):
             return Refusal(used, reason)
 
-        steady = grid.steady_at(marks, sample_rate, self.grid_frequency) if may_be_tied and not tied else None
-        state.off_grid += not (tied or steady)
+        steady, on_grid = tie.steady_at(marks, sample_rate, self.grid_frequency), tie.on_grid
+        undecided = grid.no_speed(steady, self.grid_frequency) if steady and not (tied or tie.follows_shaft) else ""
+        tie.count(tied or bool(steady))
         state.by_order = tied if state.by_order is None else state.by_order
         if tied and not state.tachometer:
             context.warn(grid.STATED_SPEED)
-        frame = resample(stretch[:, 0], marks, highest)
+        frame = resample(stretch[:, 0], marks, highest, tied)
         values, lines = self._read(state, frame, sample_rate, stretch[:, 1] if tied else None)
-        if steady == self.grid_frequency:
+        if on_grid and not (tied or steady):
+            values[1:], undecided = np.nan, grid.OFF_GRID
+        elif undecided and steady == self.grid_frequency:
             values[1:] = np.nan
         shown = lines[np.arange(SHOWN_LINES * _pooled(plan)) - plan.carrier].reshape(SHOWN_LINES, -1).max(axis=1)
-        undecided = grid.no_speed(steady, self.grid_frequency) if steady else ""
         return Frame(used, marks[MARGIN], values, {"current_spectrum": shown.astype(np.float32)}, undecided)
 
     def _read(

@@ -17,8 +17,8 @@ LEAST_CHANGE = 0.002  # of the supply's unbalance, from which the admittance can
 MOST_CHANGES = 50
 # A machine's negative-sequence impedance is inductive, and a tenth of its rated impedance or more.
 LEAST_ANGLE, MOST_ANGLE = 20.0, 100.0  # degrees
-LARGEST_ADMITTANCE = 12.0  # over that of its load
-LIGHT_LOAD = 10.0  # how much smaller the load may be, for a change that was seen to happen
+LARGEST_ADMITTANCE = 12.0  # over that of its greatest load
+LIGHT_LOAD = 10.0  # the machine may so far have run at this much less than its rating
 
 
 class Sequences(NamedTuple):
@@ -36,15 +36,15 @@ class Supply(RunningState):
     changes: list[list[float]] = field(default_factory=list)  # each admittance's two parts, and its weight
     anchor: list[float] | None = None  # the negative-sequence voltage and current before the next change
     assumed: bool = False  # the only change is from a balanced supply and no current, to the first frame
+    load: float = 0.0  # the greatest positive-sequence admittance so far
 
     def learn(self, frame: Sequences) -> None:
-        first = self.anchor is None
+        first, self.load = self.anchor is None, max(self.load, frame.positive_current / frame.positive_voltage)
         voltage, current = np.array(self.anchor or [0.0] * 4).view(complex).tolist()
         change = abs(frame.voltage - voltage) / frame.positive_voltage
         if change >= LEAST_CHANGE:
             found = (frame.current - current) / (frame.voltage - voltage)
-            most = LARGEST_ADMITTANCE * (1 if first else LIGHT_LOAD) * frame.positive_current / frame.positive_voltage
-            if abs(found) <= most:  # otherwise a short is the likelier cause
+            if abs(found) <= LARGEST_ADMITTANCE * LIGHT_LOAD * self.load:  # otherwise the cause is a short
                 kept = [] if self.assumed and change >= self.changes[0][2] / 4 else self.changes[1 - MOST_CHANGES :]
                 self.changes, self.assumed = [*kept, [found.real, found.imag, change]], first
         if first or not LEAST_CHANGE / 4 < change < LEAST_CHANGE:  # a slow drift must add up to a change
@@ -60,22 +60,14 @@ class Supply(RunningState):
         real, imaginary, weights = np.array(self.changes).T
         return complex(*(np.quantile(part, 0.5, weights=weights, method="inverted_cdf") for part in (real, imaginary)))
 
-    def undecided(self, frame: Sequences) -> str:
-        admittance, share = self.admittance, abs(frame.voltage) / frame.positive_voltage
-        mend = "Give negative_impedance"
-        if admittance is None and share >= LEAST_CHANGE:
-            return (
-                f"the supply is {share:.1%} unbalanced, which seems too little to explain the current, so its part is "
-                f"not taken out. {mend}"
-            )
-        # The angle holds whichever way the currents are counted.
-        if (
-            self.assumed
-            and admittance
-            and not LEAST_ANGLE <= -math.degrees(cmath.phase(admittance)) % 180 <= MOST_ANGLE
-        ):
-            return (
-                "the first frame's negative sequence is not what the supply drives through a healthy machine, so turns "
-                f"may have been shorted from the start. {mend}"
-            )
-        return ""
+    def undecided(self) -> str:
+        """A short can come with a change of the supply, or cause one, and must not pass for its effect."""
+        if (admittance := self.admittance) is None:
+            return ""
+        angle = -math.degrees(cmath.phase(admittance)) % 180  # whichever way the currents are counted
+        if abs(admittance) <= LARGEST_ADMITTANCE * self.load and LEAST_ANGLE <= angle <= MOST_ANGLE:
+            return ""
+        return (
+            "the negative sequence that came with the supply's is not what a healthy machine draws, or the load has "
+            "been too light to tell. Turns may be shorted. Give negative_impedance"
+        )

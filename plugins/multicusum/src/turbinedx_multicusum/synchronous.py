@@ -11,7 +11,7 @@ from turbinedx.plugin import Floats
 MARGIN = 8  # cycles needed on each side of a frame: the look-ahead
 PHASE_CYCLES = 12  # length of the filter that measures the phase
 PHASE_BAND = 0.3  # its cut-off, as a share of the fundamental
-KNOT_CYCLES = 8
+KNOT_CYCLES, GRID_KNOT_CYCLES = 8, 20
 ROLL_OFF = 3  # width of the anti-alias filter's edge, in multiples of the fundamental
 
 
@@ -22,12 +22,13 @@ class Resampled(NamedTuple):
     positions: Floats  # in the record's samples
 
 
-def resample(signal: Floats, marks: Floats, highest: float) -> Resampled:
+def resample(signal: Floats, marks: Floats, highest: float, steady: bool = False) -> Resampled:
     """The current at equal steps of its own phase, less a margin at each end.
 
     `marks` are the rough starts of consecutive cycles, in samples. Everything up to `highest` times the
     fundamental is kept. A smooth curve through the marks gives a first resampling. The phase error left in it
-    is measured by complex demodulation, and taken out of the second.
+    is measured by complex demodulation, and taken out of the second. A grid's phase is `steady`, and is followed
+    only slowly, so that a line near the fundamental does not move it.
     """
     from scipy import interpolate, ndimage
 
@@ -47,7 +48,12 @@ def resample(signal: Floats, marks: Floats, highest: float) -> Resampled:
     # A sine that rises through zero at the mark has no error.
     error = np.unwrap(np.angle(1j * np.einsum("ij,j", stretches, kernel))) / (2 * np.pi)
     centres = cycles[PHASE_CYCLES // 2 : -PHASE_CYCLES // 2]
-    exact = interpolate.make_interp_spline(centres + error, rough(centres))
+    measured = centres + error
+    if steady:
+        knots = np.linspace(measured[0], measured[-1], max(2, marks.size // GRID_KNOT_CYCLES))
+        exact = interpolate.make_lsq_spline(measured, rough(centres), np.pad(knots, 3, "edge"))
+    else:
+        exact = interpolate.make_interp_spline(measured, rough(centres))
     positions = exact(phases[MARGIN * per_cycle : -MARGIN * per_cycle - 1])
     return Resampled(read(positions).reshape(-1, per_cycle), positions.reshape(-1, per_cycle))
 
