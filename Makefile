@@ -12,7 +12,7 @@ run: $(READY)  ## run the simulated bearing example, and write its report
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-test-slow: $(READY)  ## clean installs of every package, 50 kills, and 18 untidy months
+test-slow: $(READY)  ## clean installs of every package and of the lowest versions, 50 kills, and 18 untidy months
 	$(BIN)/pytest -m slow
 
 lint: $(READY)

@@ -67,6 +67,34 @@ def megabytes(path):
     return cost([sys.executable, "-c", READ, path])[1]
 
 
+def write_long(path, steps, turbines=10, signals=20):
+    rng, stamps = np.random.default_rng(0), pd.date_range("2014", periods=steps, freq="10min").strftime(ISO)
+    with path.open("wb") as file:
+        for turbine in range(turbines):
+            columns = {
+                "turbine": np.full(steps * signals, f"R807{turbine:02}"),
+                "signal": np.repeat([f"Signal{index:02}" for index in range(signals)], steps),
+                "time": np.tile(np.asarray(stamps), signals),
+                "value": rng.normal(100, 50, steps * signals).round(3),
+            }
+            csv.write_csv(pa.table(columns), file, csv.WriteOptions(include_header=not turbine, quoting_style="none"))
+    return path
+
+
+def long_tables(folder):
+    def measure(steps):
+        path, settings = write_long(folder / "long.csv", steps), 'long={"signal": "signal", "value": "value"}'
+        command = [sys.executable, "-c", READ.replace('asset="turbine"', f'asset="turbine", {settings}'), path]
+        return np.array([*min(cost(command) for _ in range(2)), path.stat().st_size / 2**20])
+
+    idle = measure(4)
+    (one, *_), (ten, peak, size) = measure(5000) - idle, measure(50_000)
+    detail = f"{ten - idle[0]:.1f} s against {one:.1f} s"
+    report("A long table, time for ten million rows over one million", (ten - idle[0]) / one, at_most=12, detail=detail)
+    detail = f"{peak:.0f} MB for a file of {size:.0f} MB, with start-up"
+    report("A long table of ten million rows, peak memory over its size", peak / size, at_most=3, detail=detail)
+
+
 def main(folder):
     base = write(folder / "base.csv", 4)
     against_pandas("ISO dates", base, parse_dates=["time"], date_format="ISO8601")
@@ -90,3 +118,4 @@ def main(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch))
+        long_tables(Path(scratch))

@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
@@ -106,6 +107,21 @@ def test_a_fresh_install(root, origin):
         )
     environment.install(f"git+{root.as_uri()}" if origin == "git" else next(Path().glob("*.tar.gz")))
     runs_the_first_example(environment)
+
+
+@pytest.mark.slow
+def test_the_lowest_declared_versions_work(root, wheels):
+    projects = [
+        tomllib.loads(path.read_text())["project"]
+        for path in [root / "core/pyproject.toml", *root.glob("plugins/*/pyproject.toml")]
+    ]
+    lowest = {need.replace(">=", "==") for project in projects for need in project.get("dependencies", [])}
+    environment = Environment("env", borrow=False)
+    environment.install(wheels["bundle"], *lowest, "pytest", "hypothesis", "statsmodels")
+    runs_the_first_example(environment)
+    # Old libraries warn of each other's calls, which says nothing of ours.
+    options = ["-q", "-p", "no:cacheprovider", "-o", "filterwarnings=error::RuntimeWarning"]
+    environment.run("python", "-m", "pytest", *options, "plugins/formats", cwd=root)
 
 
 @pytest.mark.parametrize("roles", [["filter"], pytest.param(ROLES, marks=pytest.mark.slow)], ids=["filter", "all"])

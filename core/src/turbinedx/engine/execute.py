@@ -57,7 +57,7 @@ class Pipeline:
         for result in self.flow(self._source(context), from_source=True):
             seen.add(result.asset)
             yield result
-        warn_of_unused_overrides(plan, seen - {""}, context)
+        warn_of_spec(plan, seen - {""}, context)
         if self._farm_outdated:  # what the new pass no longer gives must not stay behind
             left = set(self.history.parts()) - self._taken_up - {"source"}
             yield from (Result(key, recomputed=self._farm_outdated) for key in sorted(left))
@@ -175,6 +175,9 @@ def in_order(asset: str, table: Table) -> Table:
     return table
 
 
-def warn_of_unused_overrides(plan: Plan, assets: Collection[str], context: Context) -> None:
+def warn_of_spec(plan: Plan, assets: Collection[str], context: Context) -> None:
+    """Of a spec that may have been misread, and of overrides for assets that are not in the data."""
+    if plan.root.warning:
+        context.warn(plan.root.warning)
     for asset in sorted(set(plan.spec.assets) - set(assets)) if assets else []:
         context.warn(f"overrides are not used: {unknown('asset', asset, sorted(assets), 'In the data')}")

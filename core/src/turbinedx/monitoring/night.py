@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from turbinedx.data.documents import Recomputed, Run
-from turbinedx.engine.execute import warn_of_unused_overrides
+from turbinedx.engine.execute import warn_of_spec
 from turbinedx.engine.result import Result
 from turbinedx.engine.workers import Workers
 from turbinedx.errors import TurbinedxError
@@ -98,9 +98,7 @@ class Night:
         self.recomputed = replay.recomputed
         replay.run()
         made_up = [key.partition("/")[2] for key in writer.parts()]  # such as pairs of turbines
-        warn_of_unused_overrides(
-            plan, {*archive.feeds, *made_up} & {*archive.feeds, *plan.spec.assets}, archive.context
-        )
+        warn_of_spec(plan, {*archive.feeds, *made_up} & {*archive.feeds, *plan.spec.assets}, archive.context)
         self.errors |= {asset: result.exception() for asset, result in replay.failures.items()}
         self.worked = bool(archive.feeds.keys() - replay.failures.keys())
 

@@ -21,6 +21,7 @@ class Node:
     place: str
     base: Path
     bare: bool = True
+    warning: str = ""  # of a whole file: how it may have been misread
 
     @classmethod
     def of(cls, value: Any, place: str, base: Path) -> "Node":

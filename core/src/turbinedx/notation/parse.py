@@ -1,6 +1,7 @@
 """YAML text to nodes, within limits. Nothing in it is ever run or imported."""
 
 import codecs
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -24,14 +25,23 @@ def read_yaml(path: Path) -> Node:
         raise InputError(f"{path}: cannot be read ({reason}). Give the path of a YAML file.") from None
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path}: is over the limit of {MOST_BYTES:,} bytes for YAML. Is it a data file?")
-    return parse_yaml(_decode(raw, path), lambda line: f"{path}:{line}", path.absolute().parent)
+    text, encoding = _decode(raw, path)
+    root = parse_yaml(text, lambda line: f"{path}:{line}", path.absolute().parent)
+    if encoding != "cp1252" or not (word := re.search(r"(?m)^[^#\n]*?([^\s#]*[^\0-\x7f]\S*)", text)):
+        return root
+    place = f"{path}:{text.count(chr(10), 0, word.start()) + 1}"
+    warning = (
+        f'{place}: is not UTF-8, and is read as Windows-1252 ("{word[1]}"). If that looks wrong, save it as UTF-8.'
+    )
+    return replace(root, warning=warning)
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def _decode(raw: bytes, path: Path) -> tuple[str, str]:
+    """The text, and its encoding."""
     marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     for encoding in ("utf-16",) if marked else ("utf-8-sig", "cp1252"):
         try:
-            return raw.decode(encoding)
+            return raw.decode(encoding), encoding
         except UnicodeDecodeError:
             continue
     raise InputError(f"{path}: is not text. Save it as UTF-8.")

@@ -26,6 +26,8 @@ from turbinedx.plugin import (
     setting,
 )
 
+SKIPPED_STEPS = 3
+
 
 def _in_rows(text: str) -> str:
     if not re.fullmatch(r"[1-9]\d{0,8} rows?", text, re.ASCII):
@@ -36,6 +38,13 @@ def _in_rows(text: str) -> str:
 class ThresholdState(RunningState):
     episodes: dict[str, dict[str, Episode]] = field(default_factory=dict)  # by column and severity
     missing: list[str] = field(default_factory=list)  # the columns that the last row lacks
+    seen: dict[str, list[float]] = field(default_factory=dict)  # with own times: the first and last, and how many
+
+
+def _overdue(seen: list[float] | None, now: float) -> bool:
+    """A signal with times of its own is missing only once it has skipped several of its usual steps."""
+    first, last, count = seen or (0.0, 0.0, 0.0)
+    return count < 2 or now - last > SKIPPED_STEPS * (last - first) / (count - 1)
 
 
 class Threshold(AssetDetector):
@@ -99,7 +108,11 @@ class Threshold(AssetDetector):
         )
         changes = []
         for name, values in columns.items():
-            context.count(f'rows have no value of "{name}", and are not judged', int(np.isnan(values).sum()))
+            if not table.about(name).tags.get("own_times"):
+                context.count(f'rows have no value of "{name}", and are not judged', int(np.isnan(values).sum()))
+            elif (times := table.times[~np.isnan(values)]).size:
+                first, _, count = state.seen.get(name, [times[0], 0, 0])
+                state.seen[name] = [float(first), float(times[-1]), float(count + times.size)]
             episodes = state.episodes.setdefault(name, {})
             for severity, level in self._levels.items():
                 episode = episodes.setdefault(severity, Episode(f"{severity} {name}", self.persistence, rows))
@@ -117,7 +130,11 @@ class Threshold(AssetDetector):
             message += f" for {self.persistence} rows" if change == "raises" and self.persistence > 1 else ""
             message += f"; {caveat}" if (caveat := table.about(name).tags.get("caveat")) else ""
             context.hold(key, table.rows[index], table.times[index], kind, severity, message)
-        state.missing = [name for name, values in columns.items() if np.isnan(values[-1])]
+        state.missing = [
+            name
+            for name, values in columns.items()
+            if np.isnan(values[-1]) and _overdue(state.seen.get(name), table.times[-1])
+        ]
         return state, table.keep().add(columns, {name: table.about(name) for name in columns})
 
     def _message(self, name: str, value: float, severity: Severity, unit: str) -> str:

@@ -1,14 +1,19 @@
 """Finding the files that a path means."""
 
 import glob
+import itertools
 import os
 import re
 from pathlib import Path
+from urllib.parse import unquote
 
 from turbinedx.plugin import InputError
 
-# What Windows and Office leave in a folder. Names that start with a dot are hidden too.
-LITTER = re.compile(r"\.|~\$|(thumbs\.db|desktop\.ini)$", re.IGNORECASE)
+# What Windows, Office and Spark leave in a folder. Names that start with a dot are hidden too.
+LITTER = re.compile(
+    r"\.|~\$|(thumbs\.db|desktop\.ini|_success|_(common_)?metadata|_(started|committed)_\w+)$", re.IGNORECASE
+)
+PARTITION = re.compile(r"(\w[\w .-]*)=(.*)")  # a folder such as turbine=T01
 WILDCARDS = re.compile(r"[*?\[]")
 
 
@@ -20,7 +25,7 @@ def find_files(path: Path) -> list[Path]:
     """The file, a folder's own files, or a pattern's matches, in natural order and without hidden files.
 
     A path that exists is never taken as a pattern. `**` reaches into folders, and so does a pattern that
-    matches folders alone.
+    matches folders alone. A folder's partitions count as its own.
     """
     try:
         if path.is_file():
@@ -48,9 +53,18 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
 
 
+def partition_of(file: Path) -> dict[str, str]:
+    """What the folders above a file say of all its rows."""
+    folders = itertools.takewhile(bool, (PARTITION.fullmatch(folder.name) for folder in file.absolute().parents))
+    return {unquote(found[1]): unquote(found[2]) for found in reversed(list(folders)) if found}
+
+
 def _inside(folder: Path) -> list[Path]:
-    with os.scandir(folder) as entries:
-        return [folder / entry.name for entry in entries if entry.is_file() and not LITTER.match(entry.name)]
+    with os.scandir(folder) as found:
+        entries = [entry for entry in found if not LITTER.match(entry.name)]
+    parts = (entry for entry in entries if PARTITION.fullmatch(entry.name) and entry.is_dir(follow_symlinks=False))
+    files = [folder / entry.name for entry in entries if entry.is_file()]
+    return files + [file for part in parts for file in _inside(folder / part.name)]
 
 
 def _matches(pattern: Path) -> list[Path]:

@@ -137,7 +137,7 @@ def test_an_unknown_notation_is_never_taken_for_missing_values(read):
 
 
 def test_an_unstated_fill_value_is_pointed_out(read):
-    reading = read("x,y\n7,9998\n-9999,9999\n")
+    reading = read("x,y\n7,9997.5\n-9999,9999\n")
     assert reading.context.warnings == [
         '-9999 in column "x" is read as a measurement. If it means no value, set missing: -9999'
     ]

@@ -22,7 +22,8 @@ import numpy as np
 from turbinedx.plugin import Context, InputError, Record
 from turbinedx_formats.waveforms.source import Waveforms
 
-WRITERS = runpy.run_path(str(Path(__file__).with_name("writers.py")))["WRITERS"]
+TOOLS = runpy.run_path(str(Path(__file__).with_name("writers.py")))
+WRITERS = TOOLS["WRITERS"] | TOOLS["INSTRUMENTS"]
 WORDS = [
     b"\xff\xff\xff\x7f",
     b"\xff" * 8,

@@ -41,7 +41,7 @@ def test_rate(with_facts, facts):
         {},
         {"fs": 50},  # as likely the supply's frequency
         {"rate": 25},
-        {"sample_rate": "25,600"},
+        {"sample_rate": "fast"},
         {"t": np.arange(400)},
         {"time": np.arange(400) * 0.05},  # as likely milliseconds
         {"time_s": np.arange(400) // 150},
@@ -130,7 +130,8 @@ def test_only_held_samples_count_as_undersampled(noise):
     [
         ("fs=2560; rpm=1500", 2560),
         ("Sampling frequency (kHz),2.56\nSpeed (rpm),1500", 2560),
-        ("# sample_rate: 2,560 Hz\n# rpm: 1500", None),
+        ("# sample_rate: 2,560 Hz\n# rpm: 1500", 2560),
+        ("# sample_rate: 2,5,6 Hz\n# rpm: 1500", None),
     ],
 )
 def test_facts_above_a_text_header(read, noise, tmp_path, lines, rate):
@@ -140,7 +141,7 @@ def test_facts_above_a_text_header(read, noise, tmp_path, lines, rate):
     if rate:
         assert read(tmp_path / "a.csv", channel="x").one.sample_rate == rate
     else:
-        with pytest.raises(InputError, match="no sample rate"):
+        with pytest.raises(InputError, match="not understood"):
             read(tmp_path / "a.csv", channel="x")
 
 

@@ -5,6 +5,7 @@ import struct
 
 import h5py
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 from nptdms import ChannelObject, TdmsWriter
@@ -83,6 +84,53 @@ def csv(path, columns, rate, opener=open):
         np.savetxt(file, rows, "%.13g", ",", header=",".join(["time (s)", *columns]), comments="")
 
 
+def comtrade(columns, rate, kind="ASCII", year=1999, side="P", ending=""):
+    """The configuration and the data of a record, in counts of a thousandth."""
+    counts = np.round(1000 * np.column_stack(list(columns.values()))).astype(int)
+    lines = [f"Site,Relay,{year}", f"{len(columns) + 1},{len(columns)}A,1D"]
+    lines += [f"{n},{name},,,A,0.001,0,0,-32767,32767,400,1,{side}" for n, name in enumerate(columns, 1)]
+    lines += ["1,Trip,,,0", "50", "1", f"{rate},{len(counts)}", *["20/05/2025,06:00:00.500000"] * 2, kind, "1"]
+    rows = [(n + 1, round(1e6 * n / rate), *row, 0) for n, row in enumerate(counts.tolist())]
+    packed = (struct.pack(f"<II{len(columns)}hH", *row) for row in rows)
+    data = b"".join(packed) if kind == "BINARY" else "".join(",".join(map(str, row)) + "\r\n" for row in rows).encode()
+    return ("\r\n".join(lines) + "\r\n" + ending).encode(), data
+
+
+def cff(path, columns, rate, kind="ASCII"):
+    configuration, data = comtrade(columns, rate, kind, 2013, ending="+2h00,+2h00\r\n0,0\r\n")
+    marks = [f"--- file type: {name} ---\r\n".encode() for name in ("CFG", "INF", "HDR", f"DAT {kind}")]
+    path.write_bytes(marks[0] + configuration + b"".join(marks[1:]) + data)
+
+
+def lvm(path, columns, rate, times=True, mark="."):
+    head = [
+        *["LabVIEW Measurement\t", "Separator\tTab", "Date\t2025/05/20", "Time\t06:00:00.2500000000000000000"],
+        *["***End_of_Header***\t", "\t", f"Channels\t{len(columns)}\t\t", "Y_Unit_Label\tg\tVolts\t"],
+        *["X_Dimension\tTime\tTime\t", f"Delta_X\t{1 / rate:.6E}\t{1 / rate:.6E}\t", "***End_of_Header***\t\t\t"],
+        "\t".join(["X_Value", *columns, "Comment"]),
+    ]
+    rows = [
+        "\t".join([f"{n / rate:.6f}" * times, *(f"{value:.6f}" for value in row)])
+        for n, row in enumerate(zip(*columns.values(), strict=True))
+    ]
+    path.write_text("\n".join([*head, *rows, ""]).replace(".", mark))
+
+
+def xlsx(path, columns, rate):
+    book = openpyxl.Workbook()
+    for row in [["time (s)", *columns], *zip(np.arange(len(columns["x"])) / rate, *columns.values(), strict=True)]:
+        book.active.append(list(row))
+    book.save(path)
+
+
+# These round their samples, or cannot show that they are cut short.
+INSTRUMENTS = {
+    "text.cff": cff,
+    "binary.cff": lambda *given: cff(*given, kind="BINARY"),
+    "record.lvm": lvm,
+    "untimed.lvm": lambda *given: lvm(*given, times=False, mark=","),
+    "record.xlsx": xlsx,
+}
 WRITERS = {
     "plain.mat": mat,
     "packed.mat": lambda *given: mat(*given, compress=True),

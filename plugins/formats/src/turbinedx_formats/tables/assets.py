@@ -1,7 +1,7 @@
 """Which turbine each row or column belongs to."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from unicodedata import normalize
 
 import numpy as np
@@ -67,7 +67,7 @@ def likely_source(origins: Sequence[Origin]) -> str:
 
 def named_asset_column(rows: Rows) -> str | None:
     """The first column whose name says that it names the turbine."""
-    return next((name for name in rows.columns if ASSET_NAME.fullmatch(fold(name)) and _is_labels(rows, name)), None)
+    return next((name for name in rows.columns if ASSET_NAME.fullmatch(fold(name)) and is_labels(rows, name)), None)
 
 
 def overlooked_column(rows: Rows) -> str | None:
@@ -76,7 +76,7 @@ def overlooked_column(rows: Rows) -> str | None:
     return name if name and codes_of(rows.columns[name]).any() else None
 
 
-def _is_labels(rows: Rows, name: str) -> bool:
+def is_labels(rows: Rows, name: str) -> bool:
     values = rows.columns[name]
     return not isinstance(values, np.ndarray) or bool(
         ((values == np.round(values)) | np.isnan(values)).all() and not np.isnan(values).all()
@@ -95,7 +95,7 @@ def separating_column(rows: Rows, times: Floats, leave_out: Sequence[str]) -> st
     moments = codes_of(times).astype(np.int64)
     most = int(np.bincount(moments[rows.kept]).max())
     for name in sorted(rows.columns, key=lambda name: not ASSET_NAME.fullmatch(fold(name))):
-        if name not in leave_out and _is_labels(rows, name):
+        if name not in leave_out and is_labels(rows, name):
             labels = codes_of(rows.columns[name])
             count = int(labels.max()) + 1
             if 1 < count <= 2 * most and len(pd.unique(moments * count + labels)) >= 0.9 * len(rows):
@@ -103,20 +103,27 @@ def separating_column(rows: Rows, times: Floats, leave_out: Sequence[str]) -> st
     return None
 
 
-def split_wide(names: Sequence[str], pattern: str, where: str) -> dict[str, dict[str, str]]:
-    """For each asset, the file's name for each of its columns. Columns that fit no asset go to all."""
+def name_parts(pattern: str) -> Callable[[str], tuple[str | None, str]]:
+    """What gives the asset and the column in a name. A name that does not fit the pattern has no asset."""
     if "{" not in pattern:
-        return {name: {pattern: name} for name in sorted(names, key=natural_order)}
+        return lambda name: (name, pattern)
     parts = re.split(r"\{(asset|column)\}", " ".join(pattern.split()))
     fits = re.compile("".join(f"(?P<{part}>.+?)" if i % 2 else re.escape(part) for i, part in enumerate(parts)), re.I)
     fixed = " ".join(parts[::2]).strip(" _-.:") or "value"
-    assets: dict[str, dict[str, str]] = {}
-    shared = {}
-    for name in names:
-        if found := fits.fullmatch(name):
-            assets.setdefault(found["asset"].strip(), {})[found.groupdict().get("column", fixed).strip()] = name
-        else:
-            shared[name] = name
+
+    def split(name: str) -> tuple[str | None, str]:
+        found = fits.fullmatch(name)
+        return (found["asset"].strip(), found.groupdict().get("column", fixed).strip()) if found else (None, name)
+
+    return split
+
+
+def split_wide(names: Sequence[str], pattern: str, where: str) -> dict[str, dict[str, str]]:
+    """For each asset, the file's name for each of its columns. Columns that fit no asset go to all."""
+    assets: dict[str | None, dict[str, str]] = {}
+    for name, (asset, column) in zip(names, map(name_parts(pattern), names), strict=True):
+        assets.setdefault(asset, {})[column] = name
+    shared = assets.pop(None, {})
     if not assets:
         raise InputError(f'{where}: no column fits "{pattern}".\n  Columns: {", ".join(names[:40])}', setting="wide")
-    return {asset: shared | assets[asset] for asset in sorted(assets, key=natural_order)}
+    return {asset: shared | assets[asset] for asset in sorted(map(str, assets), key=natural_order)}

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from turbinedx.plugin import InputError, fold
+from turbinedx_formats.files import partition_of
 from turbinedx_formats.text.cells import Kind, kind_of, quoted
 from turbinedx_formats.text.header import Head, distinct
 from turbinedx_formats.text.limits import check_columns, check_unpacked
@@ -17,6 +18,7 @@ from turbinedx_formats.text.units import unit_in
 from turbinedx_formats.text.unpack import Cut
 
 MAGIC = b"PAR1"
+NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 BATCH_CELLS = 2**20
 TICKS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -38,9 +40,18 @@ def read_parquet(path: Path, options: Options) -> Sheet:
             # As dictionaries, texts can be measured before each row gets its own copy.
             texts = [field.name for field in parquet.schema_arrow if _is_text(field.type)]
             parquet = pq.ParquetFile(file, metadata=meta, pre_buffer=False, read_dictionary=texts)
-            return gather(lambda options: _open(parquet, path, options), options)
+            return _with_partition(gather(lambda options: _open(parquet, path, options), options), path)
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise InputError(f"{path}: the Parquet file cannot be read ({error}). Export it again.") from None
+
+
+def _with_partition(sheet: Sheet, path: Path) -> Sheet:
+    """Each folder such as turbine=T01 gives a column of text."""
+    for name, value in partition_of(path).items():
+        if fold(name) not in map(fold, sheet.columns):
+            cell = pa.scalar(None if value == NO_PARTITION else value, pa.string())
+            sheet.columns[name], sheet.head.kinds[name] = pa.chunked_array([pa.repeat(cell, len(sheet.lines))]), "text"
+    return sheet
 
 
 def _is_text(kind: pa.DataType) -> bool:
@@ -55,7 +66,7 @@ def _open(parquet: Any, path: Path, options: Options) -> tuple[Sheet, Iterable[B
     names = distinct([" ".join(schema[index].name.split()) for index in flat])
     units = {name: _unit(schema[index], name) for name, index in zip(names, flat, strict=True)}
     head = Head(names, {name: unit for name, unit in units.items() if unit})
-    sheet = Sheet(str(path), head)
+    sheet = Sheet(str(path), head, size=parquet.metadata.num_rows)
     for field in schema:
         if pa.types.is_nested(field.type):
             sheet.warnings.append(f"{path}: column {quoted(field.name)} holds lists or structures, and is left out")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import field_validator
 
-from turbinedx.plugin import Context, InputError, TableSource, setting, unknown
+from turbinedx.plugin import Context, InputError, TableSource, fold, setting, unknown
 from turbinedx_formats.file_settings import Delimiter, Encoding, Zone
 from turbinedx_formats.files import find_files
 from turbinedx_formats.tables.inbox import Inbox
@@ -78,6 +78,7 @@ class TableReader(TableSource):
         text: Sequence[str],
         growing: bool,
         inbox: Inbox | None = None,
+        numbers: Sequence[str] = (),
     ) -> Rows | None:
         """The rows of all the files, or of those in the `inbox`. None if a growing input has none yet.
 
@@ -88,7 +89,9 @@ class TableReader(TableSource):
         needed = {**needed, self.asset: "asset"} if self.asset else needed
         missing = self.missing if isinstance(self.missing, list) else [self.missing]
         text = [*text, self.asset] if self.asset else text
-        options = Options(self.delimiter, self.decimal, self.encoding, self.header_line, missing, text, growing)
+        options = Options(
+            self.delimiter, self.decimal, self.encoding, self.header_line, missing, text, growing, numbers
+        )
         sheets, failures, warnings, notes = [], [], [], []
         for path in inbox.paths if inbox else find_files(self.path):
             options = replace(options, growing=inbox.is_growing(path)) if inbox else options
@@ -113,14 +116,15 @@ class TableReader(TableSource):
         others = inbox and len(inbox.keys) > len(inbox.paths)
         if failures and not (others or any(len(sheet.lines) for _, sheet in sheets)):
             raise InputError(str(failures[0]), setting=failures[0].setting or "path")
-        _tell([f"a file is skipped: {error}" for error in failures] + warnings, notes, context)
         filled = [entry for entry in sheets if len(entry[1].lines)]
+        known = {fold(name) for _, sheet in filled for name in sheet.columns}
+        strangers = [path for path, sheet in sheets if known and known.isdisjoint(map(fold, sheet.head.names))]
+        failures += [InputError(f"{path}: has no rows, and none of the other files' columns.") for path in strangers]
+        _tell([f"a file is skipped: {error}" for error in failures] + warnings, notes, context)
         return merge(filled or sheets[:1], context) if filled or not growing else None
 
     def _read_file(self, path: Path, options: Options, needed: Mapping[str, str]) -> Sheet:
         form = form_of(path)
-        if form == "old-workbook":
-            raise InputError(f"{path}: is an old or password-protected Office file. Save it as .xlsx or CSV.")
         if form == "workbook":
             sheet = read_workbook(path, options, self.worksheet, list(needed))
         else:

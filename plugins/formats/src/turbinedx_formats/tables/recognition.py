@@ -23,7 +23,7 @@ def openings(path: Path) -> list[Head | float]:
 def _opening(file: Path) -> Head | float:
     try:
         form = form_of(file)
-        return peek_text(file) if form == "text" else 0.6 if form == "parquet" else 0.9
+        return peek_text(file) if form == "text" else 0.6 if form == "parquet" else 0.8
     except InputError:
         return 0.3 if ENDINGS.search(file.name) else 0.0
 

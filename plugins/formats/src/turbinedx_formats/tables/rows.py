@@ -25,6 +25,8 @@ class Origin:
     where: str
     head: Head
     size: int
+    top: int  # lines above its rows
+    lines: int  # in all
 
 
 @dataclass
@@ -97,6 +99,7 @@ class Rows:
             "kind": "table",
             "rows": read,
             "dropped": dropped,
+            "lines": self._accounted(),
             "columns": list(self.columns),
             "first": clock.show(used.min()) if used.size else None,
             "last": clock.show(used.max()) if used.size else None,
@@ -104,6 +107,13 @@ class Rows:
             "units": {name: unit for name, unit in self.units.items() if unit},
             "text": [name for name, values in self.columns.items() if not isinstance(values, np.ndarray)],
         }
+
+    def _accounted(self) -> dict[str, int]:
+        """What became of each line. `other` are empty lines, comments, repeated headers and the rest of a cell."""
+        top, total = sum(each.top for each in self.origins), sum(each.lines for each in self.origins)
+        header, (read, dropped) = sum(each.head.height for each in self.origins), self.tally
+        counts = {"preamble": top - header, "header": header, "rows": read - dropped, "dropped": dropped}
+        return counts | {"other": total - top - read, "total": total}
 
     def report(self, context: Context) -> None:
         read, dropped = self.tally
@@ -130,7 +140,7 @@ def merge(sheets: Sequence[tuple[Path, Sheet]], context: Context) -> Rows:
         for own in sheet.columns:
             name = own if own in holders else spelling.setdefault(fold(own), own)
             holders.setdefault(own if index in holders.get(name, ()) else name, {})[index] = own
-    origins = [Origin(path, sheet.where, sheet.head, len(sheet.lines)) for path, sheet in sheets]
+    origins = [Origin(path, sheet.where, sheet.head, len(sheet.lines), sheet.top, sheet.size) for path, sheet in sheets]
     lines = np.concatenate([sheet.lines for _, sheet in sheets])
     rows = Rows(origins, {}, {}, {}, lines, sum(sheet.dropped for _, sheet in sheets))
     for name, held in holders.items():

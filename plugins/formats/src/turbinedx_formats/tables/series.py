@@ -1,6 +1,6 @@
 """Putting each asset's rows in time order, and saying what is odd about them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from turbinedx.plugin import SECONDS, Clock, Context, Floats, Indices
 from turbinedx_formats.tables.rows import Rows, counted
 from turbinedx_formats.tables.zones import at_clock_change
 from turbinedx_formats.text.cells import quoted
-
-USUAL_FILLS = (-999.0, -9999.0, -99999.0, -999.9, -999.99, -9999.9, -32768.0, 9999.0, 99999.0)
+from turbinedx_formats.text.fills import likely_fills
+from turbinedx_formats.text.sheet import Values
 
 
 def in_time_order(
@@ -79,17 +79,14 @@ def _length(seconds: float) -> str:
     return f"{seconds / SECONDS[unit]:.4g} {unit}"
 
 
-def report_likely_fills(rows: Rows, names: Sequence[str], context: Context) -> None:
-    """Warn of a customary fill value that lies far outside the rest of its column."""
-    found: dict[float, list[str]] = {}
-    for name in names:
-        if isinstance(values := rows.columns[name], np.ndarray):
-            for extreme in {float(np.fmin.reduce(values)), float(np.fmax.reduce(values))} & set(USUAL_FILLS):
-                if np.fmax.reduce(values[values != extreme] / extreme, initial=0) < 0.9:
-                    found.setdefault(extreme, []).append(name)
+def report_likely_fills(columns: Iterable[tuple[str, Values]], context: Context) -> None:
+    found: dict[float, dict[str, None]] = {}
+    for name, values in columns:
+        for fill in likely_fills(values) if isinstance(values, np.ndarray) else ():
+            found.setdefault(fill, {})[name] = None
     for fill, holders in sorted(found.items()):
-        more = f" and {len(holders) - 1:,} more" if len(holders) > 1 else ""
+        more, number = f" and {len(holders) - 1:,} more" if len(holders) > 1 else "", repr(fill).removesuffix(".0")
         context.warn(
-            f"{fill:g} in column {quoted(holders[0])}{more} is read as a measurement. "
-            f"If it means no value, set missing: {fill:g}"
+            f"{number} in column {quoted(next(iter(holders)))}{more} is read as a measurement. "
+            f"If it means no value, set missing: {number}"
         )

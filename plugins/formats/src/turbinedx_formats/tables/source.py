@@ -20,10 +20,12 @@ from turbinedx.plugin import (
 from turbinedx_formats.files import natural_order
 from turbinedx_formats.tables import assets
 from turbinedx_formats.tables.inbox import Inbox
+from turbinedx_formats.tables.long import Long, pivot
+from turbinedx_formats.tables.mixed import Mixed
 from turbinedx_formats.tables.reader import for_pandas
 from turbinedx_formats.tables.recognition import openings, table_likelihood
 from turbinedx_formats.tables.rows import Rows
-from turbinedx_formats.tables.timeline import SeveralAssets, TimedReader, Timeline
+from turbinedx_formats.tables.timeline import TimedReader, Timeline
 from turbinedx_formats.tables.times import find_time
 
 
@@ -52,10 +54,14 @@ class Tables(TimedReader):
         if (rows := self._rows(context)) is None:
             context.warn(f"{self.path} has no rows yet")
             return
-        yield from self._split(rows, self._timeline(rows, context))
+        yield from self._split(rows, self._timeline(rows, context), context)
 
     def deliveries(self, context: Context) -> Iterator[Delivery]:
         inbox = Inbox(self.path, self.model_dump_json(exclude={"path"}), context)
+        if self._long:  # one row takes its values from several files
+            inbox.seen.clear()
+            yield from super().deliveries(context)
+            return
         # What all the files settled, such as the order of day and month, a single one may leave open.
         found = inbox.memory.get("found", {}) if inbox.continuing else {}
         reader = self.model_copy(update={key: value for key, value in found.items() if not getattr(self, key)})
@@ -68,13 +74,19 @@ class Tables(TimedReader):
         line, files = reader._timeline(rows, context, inbox), rows.files
         inbox.memory["found"] = found | line.found
         names = [inbox.name(origin.path) for origin in rows.origins]
-        for asset, table in self._split(rows, line) if line.groups else ():
+        for asset, table in self._split(rows, line, context) if line.groups else ():
             yield Delivery(asset, table, names, files[line.groups[context.asset if self.wide else asset]])
 
     def precedence(self, files: Sequence[str]) -> Sequence[str]:
         return sorted(files, key=natural_order, reverse=self.repeats == "last")
 
-    def _split(self, rows: Rows, line: Timeline) -> Iterator[tuple[str, Table]]:
+    def _split(self, rows: Rows, line: Timeline, context: Context) -> Iterator[tuple[str, Table]]:
+        if line.signals and self._long:
+            rows.release(list(rows.columns))
+            for asset in line.signals.assets:
+                columns, times, described = pivot(line.signals, asset, line.times, self._long.every, context)
+                yield asset, _table(columns, times, line.clock, described)
+            return
         about = {name: Column(rows.units[name]) for name in line.values if rows.units[name]}
         if self.wide:
             (order,) = line.groups.values()
@@ -102,14 +114,21 @@ class Tables(TimedReader):
             return self._inspect_with({"asset": column}, context)
         try:
             line = self._timeline(rows, context)
-        except SeveralAssets as error:
+        except Mixed as error:
             return self._inspect_with(error.mend, context)
-        names = assets.split_wide(line.values, self.wide, rows.where) if self.wide else line.groups
+        found: dict[str, Any] = {"source": line.found}
+        if line.signals:
+            names, own = list(line.signals.assets), line.signals.assets.values()
+            units = {name: line.signals.units[key] for columns in own for name, key in columns.items()}
+            found |= {"signals": list(units), "units": {name: unit for name, unit in units.items() if unit}}
+        else:
+            names = list(assets.split_wide(line.values, self.wide, rows.where) if self.wide else line.groups)
         several = self.asset or self.asset_from or self.wide
-        return rows.summary(line.times, line.clock, list(names) if several else []) | {"source": line.found}
+        return rows.summary(line.times, line.clock, names if several else []) | found
 
-    def _inspect_with(self, settings: dict[str, str], context: Context) -> dict[str, Any]:
-        found = self.model_copy(update=settings).inspect(context)
+    def _inspect_with(self, settings: dict[str, Any], context: Context) -> dict[str, Any]:
+        parsed = settings | ({"long": Long(**settings["long"])} if "long" in settings else {})
+        found = self.model_copy(update=parsed).inspect(context)
         return found | {"source": found["source"] | settings}
 
 

@@ -1,7 +1,7 @@
 """From the rows as they stand to each asset's rows in time order."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +10,8 @@ from pydantic import field_validator
 from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, TimeUnit, setting
 from turbinedx_formats.tables import assets, series
 from turbinedx_formats.tables.inbox import Inbox
+from turbinedx_formats.tables.long import Long, Signals, split_signals
+from turbinedx_formats.tables.mixed import Mixed, check_signals
 from turbinedx_formats.tables.reader import TableReader
 from turbinedx_formats.tables.rows import Rows
 from turbinedx_formats.tables.times import Times, drop_timeless, find_time, read_times
@@ -19,17 +21,12 @@ from turbinedx_formats.text.cells import quoted
 MOSTLY_REPEATS = 0.25
 
 
-class SeveralAssets(InputError):
-    """The rows are of several assets, which these settings would tell apart."""
-
-    def __init__(self, rows: Rows, mend: dict[str, str]) -> None:
-        ((key, value),) = mend.items()
-        super().__init__(
-            f"{rows.where}: many rows share their time with another, so they seem to be of several turbines, "
-            f"which would be mixed. Set {key}: {value}",
-            setting="path",
-        )
-        self.mend = mend
+def several_assets(rows: Rows, key: str, value: str) -> Mixed:
+    return Mixed(
+        f"{rows.where}: many rows share their time with another, so they seem to be of several turbines, "
+        f"which would be mixed. Set {key}: {value}",
+        {key: value},
+    )
 
 
 @dataclass(frozen=True)
@@ -41,6 +38,7 @@ class Timeline:
     clock: Clock
     values: list[str]
     found: dict[str, Any]
+    signals: Signals | None = None  # of a long table, whose groups are then its series
 
 
 class TimedReader(TableReader):
@@ -56,6 +54,22 @@ class TimedReader(TableReader):
         'For a column for each turbine: the name of the quantity, or a pattern such as "{asset}_{column}"',
         min_length=1,
     )
+    long: Long | bool | None = setting(
+        None,
+        "For a row for each signal and time: its columns. wide then finds the turbine in the signal's name. "
+        "false says that a table which looks so is not",
+    )
+
+    @field_validator("long")
+    @classmethod
+    def _names_its_columns(cls, long: Long | bool | None) -> Long | bool | None:
+        if long is True:
+            raise ValueError("needs the table's columns, as in {signal: Tag, value: Value}.")
+        return long
+
+    @property
+    def _long(self) -> Long | None:
+        return self.long if isinstance(self.long, Long) else None
 
     @field_validator("wide")
     @classmethod
@@ -73,7 +87,11 @@ class TimedReader(TableReader):
             raise InputError("a wide table names its assets in its header. Remove asset or asset_from.", setting="wide")
         # A date such as 010324 must keep its zero.
         as_text = self._time_names if self.date_format not in (None, "epoch", "excel") else []
-        rows = self._read(context, dict.fromkeys(self._time_names, "time"), as_text, context.growing, inbox)
+        needed, numbers = dict.fromkeys(self._time_names, "time"), []
+        if self._long:
+            needed |= {self._long.signal: "long.signal", self._long.value: "long.value"}
+            as_text, numbers = [*as_text, self._long.signal], [self._long.value]
+        rows = self._read(context, needed, as_text, context.growing, inbox, numbers)
         if rows is not None and not len(rows):
             raise InputError(f"{rows.where}: has no rows of data below its header. Export it again.", setting="path")
         return rows
@@ -96,9 +114,14 @@ class TimedReader(TableReader):
             drop_timeless(rows, read.seconds, names, "time", context, all_files)
             rows.release([name for name in names if name != asset])
             groups = assets.group_rows(rows, asset, self.asset_from, context)
+        elif self._long:
+            raise InputError(f"{rows.where}: no column plainly holds the time. Name it with time.", setting="long")
         else:
             groups = assets.group_rows(rows, asset, self.asset_from, context)
             read = self._numbered(rows, groups, context)
+        signals = split_signals(rows, groups, self._long, self.wide, values, context) if self._long else None
+        if signals and self._long:
+            groups, values = signals.series, [rows.find(self._long.value, "long.value")]
         if not rows.kept.any():
             if not all_files:
                 return Timeline({}, read.seconds, read.clock, values, {})
@@ -109,6 +132,9 @@ class TimedReader(TableReader):
             runs = [run for group in runs for run in np.split(group, np.flatnonzero(np.diff(files[group])) + 1)]
         times = read.placed(rows, runs, True, context)
         groups, repeats, before = series.in_time_order(groups, times, last)
+        if self.long is None and names:
+            one_asset = not (self.asset or self.asset_from or self.wide)
+            check_signals(rows, max(groups.values(), key=len), times, values, one_asset, last)
         if all_files:
             self._check_one_series(rows, times, names, series.differing(rows, values, repeats, before), context)
         if inbox:
@@ -118,14 +144,17 @@ class TimedReader(TableReader):
         groups = {name: group[rows.kept[group]] for name, group in groups.items()} if len(repeats) else groups
         if all_files:
             series.report_gaps(groups, times, read.clock, context)
-        series.report_likely_fills(rows, values, context)
+        signals = signals and replace(signals, series=groups)
+        series.report_likely_fills(signals.columns() if signals else ((n, rows.columns[n]) for n in values), context)
         rows.report(context)
         found = {
             "time": names[0] if len(names) == 1 else names,
             "time_unit": read.clock.unit if read.clock.kind == "elapsed" else None,
             "date_format": read.order,
         }
-        return Timeline(groups, times, read.clock, values, {key: value for key, value in found.items() if value})
+        return Timeline(
+            groups, times, read.clock, values, {key: value for key, value in found.items() if value}, signals
+        )
 
     def _numbered(self, rows: Rows, groups: dict[str, Indices], context: Context) -> Times:
         if given := [key for key in ("time_unit", "date_format", "timezone") if getattr(self, key)]:
@@ -154,8 +183,8 @@ class TimedReader(TableReader):
                     setting="time",
                 )
             if unnamed and (column := assets.separating_column(rows, times, names)):
-                raise SeveralAssets(rows, {"asset": column})
+                raise several_assets(rows, "asset", column)
             if unnamed and len(rows.origins) > 1 and self.repeats == "first":
-                raise SeveralAssets(rows, {"asset_from": assets.likely_source(rows.origins)})
+                raise several_assets(rows, "asset_from", assets.likely_source(rows.origins))
         if unnamed and (column := assets.overlooked_column(rows)):
             context.warn(f"all rows are taken as one asset. If column {quoted(column)} names several, set asset")

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from turbinedx.plugin import SECONDS, Clock, Context, Floats, Indices, InputError, TimeUnit, fold
 from turbinedx_formats.tables.rows import Rows, counted
 from turbinedx_formats.tables.zones import second_pass, to_utc, zone_named
-from turbinedx_formats.text.cells import quoted
-from turbinedx_formats.text.dates import ORDERS, Dates, plausible, read_clocks, read_dates
+from turbinedx_formats.text.cells import kind_of, quoted
+from turbinedx_formats.text.dates import ORDERS, Dates, half_converted, plausible, read_clocks, read_dates
 
 DATE_FORMATS = (*ORDERS, "epoch", "excel")
 EXCEL_EPOCH = 25569  # the serial number of 1 January 1970
@@ -151,7 +151,9 @@ def _numbers(
     for low, high, what, mend in (
         (3e4, 6e4, "Excel serial dates", "date_format: excel"),
         (6e8, 4e9, "seconds since 1970", "date_format: epoch"),
-        (6e11, 4e12, "milliseconds since 1970", "date_format: epoch and time_unit: ms"),
+        (6e11, 4e12, "milliseconds since 1970", "date_format: epoch"),
+        (6e14, 4e15, "microseconds since 1970", "date_format: epoch"),
+        (6e17, 4e18, "nanoseconds since 1970", "date_format: epoch"),
         (1.99e7, 2.1e7, "dates written as 20240301", "date_format: year-first"),
         (1.99e11, 2.1e11, "dates written as 202403011200", "date_format: year-first"),
         (1.99e13, 2.1e13, "dates written as 20240301120000", "date_format: year-first"),
@@ -162,9 +164,13 @@ def _numbers(
 
 
 def _serials(values: Floats, form: str, unit: TimeUnit | None) -> Dates:
-    values = np.where(np.abs(values) < 1e15, values, np.nan)
+    values = np.where(np.abs(values) < 1e20, values, np.nan)
     if form == "epoch":
-        seconds = values / 1000 if unit == "ms" else values * SECONDS[unit or "s"]
+        # From 1973 on, each of the four units gives numbers of a size of its own.
+        usual = float(np.median(np.abs(known))) if (known := values[~np.isnan(values)][:1000]).size else 0.0
+        ticks = 1000 if unit == "ms" else 1 if unit else 1000 ** sum(usual >= least for least in (1e11, 1e14, 1e17))
+        seconds = values / ticks if ticks > 1 else values * SECONDS[unit or "s"]
+        seconds = seconds.round(6) if ticks > 1e6 else seconds
         return Dates(plausible(seconds), np.ones(len(values), bool))
     # A spreadsheet exports a serial to five decimals, which is 0.9 s. Only one with more can hold a fraction.
     seconds = (values - EXCEL_EPOCH) * 86400
@@ -224,6 +230,10 @@ def drop_timeless(
         return
     first = int(timeless.argmax())
     cells = " ".join(rows.cell(name, first) for name in names)
+    if re.fullmatch(r'"[345]\d{4}([.,]\d+)?"', cells) and timeless.sum() > 1 and not timeless.all():
+        left = rows.cell(names[0], int(timeless.argmin())).strip('"')
+        if not isinstance(rows.columns[names[0]], np.ndarray) and kind_of(left) == "date":
+            raise InputError(f"{rows.place(first)}: {half_converted(cells.strip(chr(34)), left)}", setting="path")
     if all_files and 2 * timeless.sum() > len(rows):
         raise InputError(
             f"{rows.place(first)}: {cells} in column {quoted(names[0])} is not a time, nor are most of the others. "

@@ -22,6 +22,9 @@ from turbinedx_formats.text.sheet import Batch, Options, Sheet, gather
 
 BATCH_CELLS = 200_000
 MOST_ROWS = 2**20  # Excel's own limit
+Merged = dict[int, list[tuple[int, int]]]  # by first row: the column from 0, and the last row
+# A formula whose result is an empty text has the type "str", and is no fault.
+NO_RESULT = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 _EITHER = re.compile(EITHER)
 
 
@@ -81,7 +84,9 @@ def _rank(page: Any, path: Path, options: Options, needed: Sequence[str]) -> tup
 def _open(page: Any, path: Path, options: Options) -> tuple[Sheet, Iterable[Batch]]:
     where = f"{path} [{page.title}]"
     page.reset_dimensions()  # many programs state them wrongly
-    rows = (_texts(row, where) for row in itertools.islice(page.iter_rows(values_only=True), MOST_ROWS))
+    merged, formulas = _unshown(page)
+    values = itertools.islice(page.iter_rows(values_only=True), MOST_ROWS)
+    rows = _filled_down((_texts(row, where) for row in values), merged)
     opening = list(itertools.islice(rows, MOST_HEAD_LINES))
     if all(map(is_blank, opening)):
         raise InputError(f"{where}: is empty. Export it again, or set worksheet.")
@@ -90,8 +95,38 @@ def _open(page: Any, path: Path, options: Options) -> tuple[Sheet, Iterable[Batc
     width = max(map(len, opening))
     header = None if options.header_line is None else options.header_line - 1
     head = find_head([row + [""] * (width - len(row)) for row in opening], where, header)
-    sheet = Sheet(where, head)
+    sheet = Sheet(where, head, size=head.start, top=head.start)
+    if formulas:
+        sheet.warnings.append(
+            f"{where}: cell {formulas[0]} is a formula with no stored result (cells like it: {len(formulas):,}). They "
+            "are read as missing. Open the workbook in Excel and save it, which stores the results."
+        )
     return sheet, _batches(itertools.chain(opening[head.start :], rows), sheet, path)
+
+
+def _unshown(page: Any) -> tuple[Merged, list[str]]:
+    """What openpyxl does not show as it streams: cells merged down a column, and formulas that have no result."""
+    from openpyxl.utils import range_boundaries
+
+    with page._get_source() as part:
+        text = part.read()
+    merged: Merged = {}
+    for cells in re.findall(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', text):
+        column, first, _, last = range_boundaries(cells.decode())
+        merged.setdefault(first, []).append((column - 1, last))
+    return merged, [cell.decode() for cell in NO_RESULT.findall(text)] if re.search(rb"<(\w+:)?f[ >]", text) else []
+
+
+def _filled_down(rows: Iterator[list[str]], merged: Merged) -> Iterator[list[str]]:
+    """A merged cell's value belongs to each of its rows."""
+    held: dict[int, tuple[str, int]] = {}
+    for number, row in enumerate(rows, 1):
+        held |= {column: (row[column], last) for column, last in merged.get(number, ()) if column < len(row)}
+        for column, (value, last) in held.items() if row else ():
+            if number <= last:
+                row += [""] * (column + 1 - len(row))
+                row[column] = value
+        yield row
 
 
 def _batches(rows: Iterator[list[str]], sheet: Sheet, path: Path) -> Iterator[Batch]:
@@ -104,6 +139,7 @@ def _batches(rows: Iterator[list[str]], sheet: Sheet, path: Path) -> Iterator[Ba
         # A workbook does not store the empty cells at the end of a row.
         columns = zip(*((row + [""] * width)[:width] for _, row in batch), strict=True)
         lines = np.array([line for line, _ in batch])
+        sheet.size = int(lines[-1])
         yield lines, [pa.array([cell or None for cell in column], pa.string()) for column in columns]
     if beside:
         sheet.warnings.append(f"{sheet.where}: {beside:,} rows have cells to the right of the table, which are ignored")

@@ -1,5 +1,6 @@
 """The rows below the header, as batches of cells."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -14,6 +15,7 @@ from turbinedx_formats.text.unpack import Cut
 
 MOST_CELL_LINES = 1000  # in one quoted cell
 MOST_TRAILING = 20
+REMARKS = re.compile("comments?|remarks?|notes?", re.I)
 SLOW_BATCH = 20_000  # lines that are split in Python at a time
 
 
@@ -23,12 +25,13 @@ class Body:
     def __init__(self, sheet: Sheet, dialect: Dialect, line: int, growing: bool) -> None:
         self.sheet, self.dialect, self.line, self.growing = sheet, dialect, line, growing
         self.width = len(sheet.head.names)
-        # Empty, unnamed columns at the end come from trailing delimiters, and a row may lack them.
+        # Empty, unnamed columns at the end come from trailing delimiters, and a row may lack them. So it may a remark.
         head = sheet.head
-        used = (i + 1 for i, cell in enumerate(head.header) if cell or head.kinds[head.names[i]] != "missing")
+        named = (cell and not REMARKS.fullmatch(cell) for cell in head.header)
+        used = (i + 1 for i, needed in enumerate(named) if needed or head.kinds[head.names[i]] != "missing")
         self.least = max(max(used, default=self.width), self.width - MOST_TRAILING)
         self.held: list[str] = []  # from a quote that the next block may close
-        self.rows = 0
+        self.rows, sheet.top = 0, line - 1
 
     def batches(self, stream: Iterable[bytes]) -> Iterator[Batch]:
         last = b""
@@ -46,6 +49,7 @@ class Body:
             if not self.growing:
                 raise
             self.sheet.ending = "cut"
+        self.sheet.size = self.line - 1 + len(self.held) + bool(last)
         yield self._finish(last.decode())
         self._report_misfits()
 
@@ -122,7 +126,10 @@ class Body:
         count = self.sheet.dropped - (self.sheet.ending == "cut" and not self.growing)
         found = f"{self.sheet.where}:{self.sheet.misfit}"
         if count > self.rows:
-            raise InputError(f"{found}, and most rows are as wrong. Mend the file, or set delimiter or header_line.")
+            raise InputError(
+                f"{found}, and so do most rows. Set delimiter, or header_line. If the file holds several tables, "
+                "save each by itself."
+            )
         self.sheet.warnings.append(f"{found}. {count:,} such rows are dropped")
 
 

@@ -9,6 +9,13 @@ PADDING = " \t\n\0\x1a\xa0\u202f\u3000\ufeff"
 _NO_VALUE = "-|--|---|–|—|?|.|na|n/a|n.a.|nan|-nan|nat|null|none|<na>|no data|\\n"
 _SPREADSHEET_ERRORS = "#n/a|#nv|#value!|#div/0!|#num!|#ref!|#name?|#null!"
 MISSING = frozenset(["", *_NO_VALUE.split("|"), *_SPREADSHEET_ERRORS.split("|")])
+# What historians and OPC servers write in place of a number. In a column of numbers it is a missing value.
+STATE = (
+    r"(?:\[-?[0-9]+\] )?(?:bad[a-z_ ]*|uncertain[a-z_ ]*|i/o timeout|time ?out|shutdown|intf shut|pt created|configure"
+    r"|scan (?:off|timeout)|(?:comm|calc) ?(?:fail(?:ed|ure)?|error|off)|fail(?:ed)?|err(?:or)?|invalid[a-z ]*"
+    r"|no (?:good data[a-z ]*|sample|result|value|events[a-z ]*)|not connect(?:ed)?|out of serv(?:ice)?"
+    r"|(?:over|under) ?range|(?:arc )?off-?line|unit down|tag not found|#(?:bad|error))"
+)
 
 GROUPING = "[ '’\xa0\u2009\u202f]"
 _SIGN, _POWER = "[-+−]?", "(?:e[-+−]?[0-9]+)"
@@ -44,12 +51,19 @@ _WORD = "[a-zäéû]{3,10}"
 DATE = (
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<a>[0-9]{{1,4}}|{_WORD})[-/. ]+(?P<b>[0-9]{{1,2}}|{_WORD})"
     r"[-/., ]+(?P<c>[0-9]{1,4})"
-    r"(?:[-t_., ]+(?P<hour>[0-9]{1,2})[-:.h](?P<minute>[0-9]{2})"
+    r"(?:[-t_.,: ]+(?P<hour>[0-9]{1,2})[-:.h](?P<minute>[0-9]{2})"
     r"(?:[-:.](?P<second>[0-9]{2})(?:[.,:](?P<fraction>[0-9]{1,9}))?)?"
     "[ \u202f]?"
     r"(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|gmt|cet|cest|(?:utc|gmt)?[-+][0-9]{1,2}(?::?[0-9]{2})?)?)?"
 )
-COMPACT = r"((?:19|20)[0-9]{2})([0-9]{2})([0-9]{2})[-t_ ]?([0-9]{2}):?([0-9]{2})(?::?([0-9]{2}))?"
+# Dates that lack some separators, and how to put those in.
+CRAMPED = (
+    (r"^((?:19|20)[0-9]{2})([0-9]{2})([0-9]{2})([0-9]{4}(?:[0-9]{2})?)?($|[^0-9])", r"\1-\2-\3 \4\5"),
+    (r"^([0-9]{1,4})([a-z]{3})([0-9]{2,4})", r"\1-\2-\3"),
+    (r"^([^ ]+[-/.][0-9]+)[-t_: ]+([0-9]{2})([0-9]{2})([0-9]{2})($|[^0-9])", r"\1 \2:\3:\4\5"),
+    (r"^([^ ]+[-/.][0-9]+)[-t_: ]+([0-9]{2})([0-9]{2})($|[^0-9])", r"\1 \2:\3\4"),
+    (" $", ""),
+)
 # A time of day, or a duration.
 CLOCK = (
     r"(?:(?P<days>[0-9]{1,5}) days?,? )?(?P<hour>[0-9]{1,6}):(?P<minute>[0-5][0-9])"
@@ -57,7 +71,7 @@ CLOCK = (
 )
 
 _NUMBER = re.compile(f"{WHOLE}|{DECIMAL['.']}|{DECIMAL[',']}")
-_DATE, _COMPACT, _CLOCK = re.compile(DATE), re.compile(COMPACT + "z?"), re.compile(CLOCK)
+_DATE, _CLOCK, _STATE = re.compile(DATE), re.compile(CLOCK), re.compile(STATE)
 
 
 def kind_of(cell: str) -> Kind:
@@ -74,10 +88,20 @@ def kind_of(cell: str) -> Kind:
 
 
 def _is_date(word: str) -> bool:
-    if not (found := _DATE.fullmatch(word)):
-        return bool(_COMPACT.fullmatch(word))
+    if not (found := _DATE.fullmatch(word)) and word[0].isdigit():
+        for pattern, spaced in CRAMPED:
+            word = re.sub(pattern, spaced, word)
+        found = _DATE.fullmatch(word)
+    if not found:
+        return False
     named = all(part.isdigit() or part in MONTHS for part in found.group("a", "b"))
     return named and (len(found["a"]) == 4 or len(found["c"]) in (2, 4))
+
+
+def is_absent(cell: str) -> bool:
+    """Whether it stands for no value, among numbers."""
+    word = cell.strip(PADDING).lower()
+    return word in MISSING or bool(_STATE.fullmatch(word))
 
 
 def is_value(kind: Kind) -> bool:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from turbinedx.plugin import Clock, Floats, InputError
-from turbinedx_formats.text.cells import CLOCK, COMPACT, DATE, MONTHS, quoted
+from turbinedx_formats.text.cells import CLOCK, CRAMPED, DATE, MONTHS, quoted
 from turbinedx_formats.text.numbers import floats
 
 ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}  # which parts are year, month and day
@@ -86,12 +86,15 @@ def plausible(seconds: Floats) -> Floats:
 
 
 def _by_pattern(words: pa.Array, pattern: str) -> Dates:
+    pattern = pattern.replace("%H", "%I") if "%p" in pattern else pattern  # or else AM and PM would be ignored
+    midnight = pc.replace_substring_regex(words, r"([ T_])24(:?00(?::?00)?)$", r"\100\2" if "%H" in pattern else r"\0")
+    next_day = 86400 * pc.not_equal(midnight, words).fill_null(False).to_numpy(zero_copy_only=False)
     try:
-        stamps = pd.to_datetime(words.to_pandas(), format=pattern, errors="coerce", utc=True)
+        stamps = pd.to_datetime(midnight.to_pandas(), format=pattern, errors="coerce", utc=True)
     except Exception as error:  # pandas passes on whatever its pattern compiler raises
         raise InputError(f"{quoted(pattern)} is no date pattern: {error}", setting="date_format") from None
     moments = stamps.dt.tz_localize(None).to_numpy("datetime64[us]")
-    seconds = np.where(np.isnat(moments), np.nan, moments.view(np.int64) / 1e6)
+    seconds = np.where(np.isnat(moments), np.nan, moments.view(np.int64) / 1e6 + next_day)
     return Dates(plausible(seconds), np.full(len(words), "%z" in pattern.lower()))
 
 
@@ -117,33 +120,36 @@ def _hours(hour: Floats, half: pa.Array) -> Floats:
 
 def _by_parts(words: pa.Array, order: str | None, place: Place) -> Dates:
     text = pc.utf8_lower(words)
-    if pc.any(pc.match_substring_regex(text, "^[0-9]{8}")).as_py():
-        text = pc.replace_substring_regex(text, f"^{COMPACT}", r"\1-\2-\3 \4:\5:\6")
-        text = pc.replace_substring_regex(text, r"^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3")
-        text = pc.replace_substring_regex(text, r":($|[^0-9])", r"\1")
     parts = _parts(text, DATE)
+    if (unread := pc.and_(pc.equal(parts["a"], ""), text.is_valid())).true_count:
+        spaced = text.filter(unread)
+        for pattern, replacement in CRAMPED:
+            spaced = pc.replace_substring_regex(spaced, pattern, replacement)
+        parts = _parts(pc.replace_with_mask(text, unread, spaced), DATE)
     hour, minute, second = (np.nan_to_num(_number(parts[key])) for key in ("hour", "minute", "second"))
     clock = _hours(hour, parts["half"]) * 3600 + minute * 60 + second
     clock[(minute > 59) | (second > 60) | (clock > 86400)] = np.nan
     clock -= _mapped(parts["zone"], lambda zone: offset_seconds(zone) if zone else 0)
     micros = floats(pc.utf8_slice_codeunits(pc.utf8_rpad(parts["fraction"], 6, "0"), 0, 6))
-    readings = {
-        name: plausible(((days * 86400 + clock) * 1e6 + micros) / 1e6) for name, days in _days(parts, order).items()
-    }
-    chosen = _settle(readings, words, place)
+    orders, usual = _days(parts, order)
+    readings = {name: plausible(((days * 86400 + clock) * 1e6 + micros) / 1e6) for name, days in orders.items()}
+    chosen = _settle(readings, words, place, usual)
+    _check_converted(parts, orders[chosen], words, place)
     zoned = pc.not_equal(parts["zone"], "").to_numpy(zero_copy_only=False)
     return Dates(readings[chosen], zoned, chosen if len(readings) > 1 else None)
 
 
-def _days(parts: dict[str, pa.Array], order: str | None) -> dict[str, Floats]:
-    """Days since 1970, under each order that the column leaves open."""
+def _days(parts: dict[str, pa.Array], order: str | None) -> tuple[dict[str, Floats], str | None]:
+    """Days since 1970, under each order that the column leaves open, and the order that wins a tie, if one does."""
     value = {key: _mapped(parts[key], lambda w: int(w) if w.isdigit() else MONTHS.get(w, np.nan)) for key in "abc"}
     digits = {key: _mapped(parts[key], lambda word: len(word) if word.isdigit() else 0) for key in "abc"}
-    # A long year in front, or a month's name, fixes a cell's order by itself.
+    # A long year at one end, with a month's name if it is the last, fixes a cell's order by itself.
     year_first = digits["a"] == 4
     month_first = ~np.isnan(value["a"]) & (digits["a"] == 0)
-    day_first = ~np.isnan(value["b"]) & (digits["b"] == 0) & ~year_first & (order != "year-first")
+    named = ~np.isnan(value["b"]) & (digits["b"] == 0) & ~year_first
+    day_first = named & ((digits["c"] == 4) | (digits["a"] == 1) | (order == "month-first"))
     free = ~(year_first | month_first | day_first | np.isnan(value["c"]))
+    by_name = free.any() and named[free].all()
 
     def under(name: str) -> Floats:
         year, month, day = list(ORDERS[name])
@@ -152,8 +158,32 @@ def _days(parts: dict[str, pa.Array], order: str | None) -> dict[str, Floats]:
 
     every = {name: under(name) for name in ORDERS}
     fixed = np.select([year_first, month_first], [every["year-first"], every["month-first"]], every["day-first"])
-    open_orders = [order] if order else list(ORDERS) if free.any() else ["day-first"]
-    return {name: np.where(free, every[name], fixed) for name in open_orders}
+    every["month-first"] = np.where(named, every["day-first"], every["month-first"])
+    possible = ["day-first", "year-first"] if by_name else list(ORDERS) if free.any() else ["day-first"]
+    days = {name: np.where(free, every[name], fixed) for name in ([order] if order else possible)}
+    return days, "day-first" if by_name else None
+
+
+def _check_converted(parts: dict[str, pa.Array], days: Floats, words: pa.Array, place: Place) -> None:
+    """A spreadsheet that expects the other order converts only the days up to the 12th, and swaps them."""
+    converted = pc.equal(pc.utf8_length(parts["a"]), 4).to_numpy(zero_copy_only=False) & ~np.isnan(days)
+    left = ~converted & ~np.isnan(days)
+    if not (converted.any() and left.any()):
+        return
+    first, second, last = (_number(parts[key]) for key in "abc")
+    swapped = np.where(converted, _day_numbers(first, last, second), days)[converted | left]
+    if (last[converted] <= 12).all() and (np.fmax(first, second)[left] > 12).all():
+        travelled = [np.abs(np.diff(each)).sum() for each in (swapped, days[converted | left])]
+        if travelled[0] < travelled[1]:
+            one, other = int(np.argmax(converted & (second != last))), int(left.argmax())
+            raise InputError(f"{place(one)}: {half_converted(words[one], words[other])}")
+
+
+def half_converted(converted: object, left: object) -> str:
+    return (
+        f"a spreadsheet has turned some dates into its own, such as {quoted(converted)}, and left others as text, such "
+        f"as {quoted(left)}. It has then swapped day and month in the former. Export them again, and import as text."
+    )
 
 
 def _day_numbers(year: Floats, month: Floats, day: Floats) -> Floats:
@@ -163,7 +193,7 @@ def _day_numbers(year: Floats, month: Floats, day: Floats) -> Floats:
     return np.where(valid & (day <= after - first), first + day - 1, np.nan)
 
 
-def _settle(readings: dict[str, Floats], words: pa.Array, place: Place) -> str:
+def _settle(readings: dict[str, Floats], words: pa.Array, place: Place, usual: str | None) -> str:
     """The one order under which the whole column is valid."""
     if len(readings) == 1:
         return next(iter(readings))
@@ -171,7 +201,7 @@ def _settle(readings: dict[str, Floats], words: pa.Array, place: Place) -> str:
     anyhow = np.logical_or.reduce(list(valid.values()))
     fitting = [name for name in readings if (valid[name] == anyhow).all()]
     if not fitting:
-        first, second = (int(np.argmax(anyhow & ~valid[name])) for name in ("month-first", "day-first"))
+        first, second = (int(np.argmax(anyhow & ~valid[name])) for name in list(readings)[1::-1])
         raise InputError(
             f"{place(first)}: {quoted(words[first])} and {quoted(words[second])} ({place(second)}) do not put day and "
             "month in the same order. A spreadsheet may have changed some dates: export them again, or set "
@@ -184,7 +214,7 @@ def _settle(readings: dict[str, Floats], words: pa.Array, place: Place) -> str:
         own, other = spans.pop("year-first"), min(spans.values())
         fitting = list(spans) if own > 3 * other else ["year-first"] if other > 3 * own else fitting
     unlike: Any = np.logical_or.reduce([readings[name] != readings[fitting[0]] for name in fitting]) & anyhow
-    if not unlike.any():
+    if not unlike.any() or usual in fitting:
         return fitting[0]
     word, show = int(unlike.argmax()), Clock("local").show
     meanings = "".join(

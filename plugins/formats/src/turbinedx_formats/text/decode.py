@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from turbinedx.plugin import InputError
+from turbinedx_formats.text.formats import other_format
 from turbinedx_formats.text.limits import MOST_LINE_BYTES
 from turbinedx_formats.text.unpack import Cut, unpacked
 
@@ -65,6 +66,8 @@ def _code_page(text: str, at: int, path: Path, line: int) -> str:
 
 def _as_utf8(pieces: Iterator[bytes], path: Path, encoding: str | None) -> Iterator[bytes]:
     first = next(pieces, b"")
+    if other := other_format(first):
+        raise InputError(f"{path}: {other}")
     encoding = _marked(first) or encoding or "utf-8"
     if encoding == "utf-8":
         sample = first[:4096].rstrip(b"\0")

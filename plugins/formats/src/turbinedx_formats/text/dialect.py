@@ -1,5 +1,6 @@
 """Finding the delimiter."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 
@@ -25,7 +26,23 @@ def find_delimiter(lines: Sequence[str]) -> str:
     scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS}
     best = max(scores, key=lambda delimiter: scores[delimiter])
     values, _ = scores[best]
+    if best == " " and (mark := _in_header_too(lines, sample[0])):
+        return mark
     return best if values > 0 or best != " " else "\t"
+
+
+def _in_header_too(lines: Sequence[str], row: str) -> str | None:
+    """A mark that parts a header as it does the rows, where spaces do not. The spaces are then within a cell."""
+    words = len(row.split())
+    for mark in DELIMITERS.strip(" "):
+        width = row.count(mark) + 1
+        alike = itertools.takewhile(lambda line: line.count(mark) + 1 == width, filter(str.strip, reversed(lines)))  # noqa: B023
+        for line in alike if width > 1 else ():
+            if not any(is_value(kind_of(cell)) for cell in [*line.split(mark), *line.split()]):
+                if len(line.split()) != words:
+                    return mark
+                break
+    return None
 
 
 def _score(sample: Sequence[str], delimiter: str) -> tuple[int, int]:

@@ -4,10 +4,10 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from turbinedx.plugin import InputError, fold
-from turbinedx_formats.text.cells import PADDING, Kind, is_blank, is_value, kind_of
+from turbinedx_formats.text.cells import PADDING, Kind, is_absent, is_blank, is_value, kind_of
 from turbinedx_formats.text.limits import MOST_HEAD_LINES, check_columns
 from turbinedx_formats.text.units import is_unit_row, unit_in, unit_of
 
@@ -31,6 +31,8 @@ class Head:
     start     how many rows come before the data
     preamble  the rows above the header, as text
     header    the header's cells as they are written
+    height    how many rows the header has, with those of groups and units
+    opening   the first rows of data, as they are written
     """
 
     names: list[str]
@@ -40,6 +42,8 @@ class Head:
     start: int = 0
     preamble: list[str] = field(default_factory=list)
     header: Row = field(default_factory=list)
+    height: int = 0
+    opening: Sequence[Row] = ()
 
     def fact(self, label: str) -> str | None:
         """The value on the first line of the preamble that reads "label: value". `label` is a pattern."""
@@ -53,6 +57,10 @@ class Misfit(InputError):
 
 def find_head(rows: Sequence[Row], where: str, header: int | None = None) -> Head:
     """`header` is the header's index among the rows, or -1 for none. Without it, the header is looked for."""
+    if len(rows) > 2 and (width := _before_settings(rows[0])):
+        stated = [f"{name}\t{value}" for name, value in zip(rows[0][width:], rows[1][width:], strict=False) if name]
+        head = find_head([rows[0][:width], rows[1][:width], *rows[2:]], where, header)
+        return replace(head, preamble=stated)
     kinds = _column_kinds(rows if header is None else rows[header + 1 :][:SAMPLE_ROWS])
     check_columns(where, len(kinds))
     if header is None:
@@ -63,7 +71,15 @@ def find_head(rows: Sequence[Row], where: str, header: int | None = None) -> Hea
         raise InputError(f"{where}: holds no table. Export it again, or set header_line.", setting="header_line")
     if header < 0:
         names = [f"column {index + 1}" for index in range(len(kinds))]
-        return Head(names, {}, dict(zip(names, kinds, strict=True)), False, start, _lines(rows[:start]))
+        return Head(
+            names,
+            {},
+            dict(zip(names, kinds, strict=True)),
+            False,
+            start,
+            _lines(rows[:start]),
+            opening=rows[start:][:SAMPLE_ROWS],
+        )
     cells = _clean(rows[header])
     check_columns(where, len(cells))
     if len(cells) < (used := _last_filled([kind != "missing" for kind in kinds])):
@@ -75,12 +91,19 @@ def find_head(rows: Sequence[Row], where: str, header: int | None = None) -> Hea
     cells = (cells + [""] * len(kinds))[: max(_last_filled(cells), len(kinds))]
     if not cells:
         raise InputError(f"{where}: no header and no data were found. Check header_line.", setting="header_line")
-    names = _names(cells, _clean(rows[header - 1]) if header else [])
+    grouped = _with_groups(cells, _clean(rows[header - 1]) if header else [])
+    names, top = distinct(grouped), header - (grouped != cells)
     units, start = _units(rows, header, names, kinds)
     by_name: dict[str, Kind] = {
         name: kinds[index] if index < len(kinds) else "missing" for index, name in enumerate(names)
     }
-    return Head(names, units, by_name, True, start, _lines(rows[:header]), cells)
+    return Head(names, units, by_name, True, start, _lines(rows[:top]), cells, start - top, rows[start:][:SAMPLE_ROWS])
+
+
+def _before_settings(header: Row) -> int:
+    """The columns of data, if the header ends with the names of settings whose values stand below, as Rigol's does."""
+    used = _last_filled(header)
+    return used - 2 if used > 2 and header[used - 2 : used] == ["Start", "Increment"] else 0
 
 
 def _clean(row: Row) -> Row:
@@ -134,10 +157,27 @@ def _is_data(row: Row, kinds: Sequence[Kind]) -> bool:
     if not row or COMMENT.match(row[0]):
         return False
     typed = [(kind, cell) for kind, cell in zip(kinds, row, strict=False) if is_value(kind)]
-    for _, cell in sorted(typed, key=lambda pair: pair[0] != "date"):
-        if (found := kind_of(cell)) != "missing":
-            return is_value(found)
+    for kind, cell in sorted(typed, key=lambda pair: pair[0] != "date"):
+        if not is_absent(cell):
+            return is_value(kind_of(cell)) or (kind != "number" and _has_odd_date(row, kinds, cell))
     return False
+
+
+def _has_odd_date(row: Row, kinds: Sequence[Kind], date: str) -> bool:
+    """A row whose date is in no known form is still a row, if all else in it is shaped like the data."""
+    numbers = [
+        kind_of(cell) for kind, cell in zip(kinds, row, strict=False) if kind == "number" and not is_absent(cell)
+    ]
+    return len(row) == len(kinds) and sum(map(str.isdigit, date)) >= 4 and set(numbers) == {"number"}
+
+
+def _fills(row: Row, kinds: Sequence[Kind]) -> bool:
+    """Whether a row of data has the table's shape. "Exported,2024-03-01" has not, nor has a row of another table."""
+    cells = [kind_of(cell) for kind, cell in zip(kinds, row, strict=False) if is_value(kind) and not is_absent(cell)]
+    needed = sum(kind != "missing" for kind in kinds)
+    whole = _filled(row) >= needed or (len(row) == len(kinds) and len(cells) > 1)
+    beside = any(kind == "missing" and kind_of(cell) == "text" for kind, cell in zip(kinds, row, strict=False))
+    return whole and not beside and _last_filled(row) <= len(kinds) + 1 and cells.count("text") <= ("date" in kinds)
 
 
 def _locate(rows: Sequence[Row], kinds: Sequence[Kind]) -> tuple[int, int]:
@@ -159,12 +199,14 @@ def _locate(rows: Sequence[Row], kinds: Sequence[Kind]) -> tuple[int, int]:
             header = _fullest(rows, (fit or above)[-MOST_HEADER_ROWS:], last=True)
             found.append((_filled(rows[header]) if header >= 0 else 0, header, index))
             above = []
-        # A line such as "Exported,2024-03-01" looks like data, but it neither fills the row nor follows a header.
-        if found[-1][0] >= needed or _filled(row) >= needed:
+        if _fills(row, kinds):
             break
     if not found:
         return _fullest(rows, above, last=False), len(rows)
+    # Rows under an earlier header are another table's only if these have a whole header of their own, unlike that one.
     count, header, start = max(found, key=lambda entry: entry[0])
+    if found[-1][0] >= needed and _fills(row, kinds) and _clean(rows[found[-1][1]]) != _clean(rows[header]):
+        count, header, start = found[-1]
     if header >= 0 and len(rows[header]) != len(kinds) and (2 * count <= needed or COMMENT.match(rows[header][0])):
         header = -1 if len(_clean(rows[header])) < needed or count > len(kinds) else header
     return (header, start) if header >= 0 and count > (needed > 2) else (-1, found[0][2])
@@ -181,7 +223,9 @@ def _fullest(rows: Sequence[Row], among: Sequence[int], last: bool) -> int:
     best, most = -1, (0, False, False)
     for index in among:
         row = _clean(rows[index])
-        if all(kind_of(cell) == "missing" for cell in row) or (most[0] >= _filled(row) - 1 > 0 and is_unit_row(row)):
+        if all(kind_of(cell) == "missing" for cell in row) or (
+            most[0] >= max(_filled(row) - 1, 2) and is_unit_row(row)
+        ):
             continue
         # A lower row that lacks only its first name is the second of a two-row header.
         names = _filled(row) + (index == best + 1 and best >= 0 and not row[0] and _repeats(_clean(rows[best])))
@@ -202,16 +246,18 @@ def _repeats(cells: Row) -> bool:
     return len(set(filled)) < len(filled)
 
 
-def _names(cells: Row, above: Row) -> list[str]:
-    """Repeated names take the group that is written above them."""
-    if _repeats(cells) and _filled(above) > 1:
-        groups: Iterable[str] = itertools.accumulate(above + [""] * len(cells), lambda before, cell: cell or before)
-        counts = Counter(map(fold, cells))
-        cells = [
-            f"{group} {cell}".strip() if counts[fold(cell)] > 1 or not cell else cell
-            for group, cell in zip(groups, cells, strict=False)
-        ]
-    return distinct(cells)
+def _with_groups(cells: Row, above: Row) -> Row:
+    """Names that are repeated, or are only a number such as a height, take the group that is written above them."""
+    counts, numbers = Counter(map(fold, cells)), [kind_of(cell) == "number" for cell in cells]
+    of_words = not any(is_value(kind_of(cell)) for cell in above) and _filled(above) >= min(3, len(cells))
+    heights = 2 * sum(numbers) >= len(cells) <= len(above) and of_words
+    if not (heights or (_repeats(cells) and _filled(above) > 1)):
+        return cells
+    groups: Iterable[str] = itertools.accumulate(above + [""] * len(cells), lambda before, cell: cell or before)
+    return [
+        f"{group} {cell}".strip() if counts[fold(cell)] > 1 or not cell or (heights and number) else cell
+        for group, cell, number in zip(groups, cells, numbers, strict=False)
+    ]
 
 
 def distinct(cells: Row) -> list[str]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from turbinedx.plugin import Floats, Indices
-from turbinedx_formats.text.cells import DECIMAL, EITHER, GROUPING, MISSING, PADDING, WHOLE, kind_of
+from turbinedx_formats.text.cells import DECIMAL, EITHER, GROUPING, MISSING, PADDING, STATE, WHOLE, is_absent, kind_of
 
 OTHER = {".": ",", ",": "."}
 SAMPLE = 16
@@ -62,9 +62,12 @@ class Piece:
 
 
 class ColumnReader:
-    """`marks` holds the decimal marks that the cells have proved. `missing` are texts that mean no value."""
+    """`marks` holds the decimal marks that the cells have proved. `missing` are texts that mean no value.
 
-    def __init__(self, as_text: bool, decimal: str | None, missing: Collection[str]) -> None:
+    `as_text` is None where the cells decide whether it is text.
+    """
+
+    def __init__(self, as_text: bool | None, decimal: str | None, missing: Collection[str]) -> None:
         self.as_text, self.missing = as_text, missing
         self.marks = {decimal} if decimal else set()
         self.pieces: list[Piece] = []
@@ -80,7 +83,7 @@ class ColumnReader:
             self._keep(piece, floats(cells))
         elif self.as_text or cells.null_count == len(cells):
             piece.text = cells
-        elif (self.pieces and self.pieces[-1].text is None) or _shows_numbers(cells):
+        elif self.as_text is False or (self.pieces and self.pieces[-1].text is None) or _shows_numbers(cells):
             self._read_numbers(piece, cells)
         else:
             piece.text = cells
@@ -146,8 +149,8 @@ class ColumnReader:
 
     def is_numeric(self) -> bool:
         """Whether numbers outweigh text. An empty column counts as numbers."""
-        if self.as_text:
-            return False
+        if self.as_text is not None:
+            return not self.as_text
         if not any(piece.text is not None and piece.text.null_count < piece.size for piece in self.pieces):
             return True
         if not self._values:
@@ -155,9 +158,11 @@ class ColumnReader:
         for piece in self.pieces:
             if not piece.parsed and piece.text is not None and piece.text.null_count < piece.size:
                 self._parse(piece, piece.text)
-        odd = self.odd_cells()
-        garbled = pc.match_substring_regex(odd, r"\p{Nd}").combine_chunks().true_count
-        return len(odd) <= self.count() and garbled <= MOST_GARBLED * self.count()
+        words = pc.value_counts(self.odd_cells())
+        counts, words = words.field("counts").to_numpy(), pc.utf8_lower(pc.utf8_trim(words.field("values"), PADDING))
+        odd = counts * ~matches(words, STATE)
+        garbled, count = odd[matches(words, r"(?s:.*\p{Nd}.*)")].sum(), self.count()
+        return bool(odd.sum() <= count and garbled <= MOST_GARBLED * count and (count or not counts.size))
 
     def count(self) -> int:
         """How many cells are numbers."""
@@ -208,7 +213,7 @@ def _shows_numbers(cells: pa.Array) -> bool:
         kind = kind_of(word := filled[row].as_py())
         if kind == "number" or word.lower() in ("true", "false"):
             return True
-        absent &= kind == "missing"
+        absent &= is_absent(word)
     return absent
 
 

@@ -12,13 +12,13 @@ import pyarrow.compute as pc
 
 from turbinedx.plugin import Floats, Indices, InputError, fold
 from turbinedx_formats.text.cells import PADDING, quoted
+from turbinedx_formats.text.fills import stated_fills
 from turbinedx_formats.text.header import Head
 from turbinedx_formats.text.numbers import ColumnReader
 
 Values: TypeAlias = Floats | pa.ChunkedArray  # numbers with NaN, or text with null
 Batch = tuple[Indices, Sequence[pa.Array]]  # each row's line, and each column's cells
 SHARED_CELLS = 150_000  # a batch with more is turned into numbers on two cores
-STATED_FILL = re.compile(r"(?:missing|no.?data|fill|invalid)\D{0,80}?(-?9{3,}(?:\.[09]+)?)(?![\d.]*\d)", re.I)
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Options:
     header_line  counted from 1; 0 for no header
     missing      numbers and texts that mean no value
     text         the columns that stay text, whatever they hold
+    numbers      the columns that are numbers, whatever they hold
     growing      leave out a last line that has no line end
     """
 
@@ -38,6 +39,7 @@ class Options:
     missing: Sequence[float | str] = ()
     text: Sequence[str] = ()
     growing: bool = False
+    numbers: Sequence[str] = ()
 
 
 @dataclass
@@ -46,6 +48,8 @@ class Sheet:
 
     where    the file, as messages name it
     lines    each row's line in the file
+    size     how many lines the file has, and `top` how many of them lie above the rows
+    decimal  the decimal mark, if the numbers show one
     dropped  how many rows were left out; `warnings` says why
     misfit   the line of the first row that had the wrong width, and what was wrong with it
     ending   "open" if the last line has no line end, and "cut" if the file is plainly truncated
@@ -61,6 +65,9 @@ class Sheet:
     semicolons: bool = False
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    size: int = 0
+    top: int = 0
+    decimal: str | None = None
 
 
 Opener = Callable[[Options], tuple[Sheet, Iterable[Batch]]]
@@ -78,6 +85,7 @@ def gather(open_file: Opener, options: Options) -> Sheet:
     if late := [name for name in readers if name not in numeric and not readers[name].has_text()]:
         readers |= _read(open_file, options, late)[1]
     marks = {mark for name in numeric for mark in readers[name].marks}
+    sheet.decimal = options.decimal or (next(iter(marks)) if len(marks) == 1 else None)
     fills = _fill_values(sheet, options)
     for name, written in zip(sheet.head.names, sheet.head.header or sheet.head.names, strict=True):
         reader = readers.pop(name)
@@ -94,9 +102,15 @@ def _read(open_file: Opener, options: Options, only: Sequence[str]) -> tuple[She
     sheet, batches = open_file(options)
     names, labels = sheet.head.names, {fold(name) for name in options.text}
     words = [word for word in options.missing if isinstance(word, str)]
+
+    def given(name: str) -> bool | None:
+        return True if only else False if fold(name) in map(fold, options.numbers) else None
+
     readers = {
         # A turbine called NA keeps its name, whatever NA means elsewhere.
-        name: ColumnReader(True, None, ()) if fold(name) in labels else ColumnReader(bool(only), options.decimal, words)
+        name: ColumnReader(True, None, ())
+        if fold(name) in labels
+        else ColumnReader(given(name), options.decimal, words)
         for name in only or names
     }
     lines = [sheet.lines]
@@ -165,12 +179,12 @@ def _report_odd_cells(sheet: Sheet, name: str, reader: ColumnReader, numeric: bo
     fate = "They are read as missing" if numeric else "The column is kept as text"
     sheet.warnings.append(
         f"{place}: {cell} in column {quoted(name)} is not a number (cells like it: {odd.size:,}). {fate}. "
-        "Mend them, or list them under missing."
+        "If they mean no value, list them under missing."
     )
 
 
 def _fill_values(sheet: Sheet, options: Options) -> list[float]:
-    stated = [float(found[1]) for line in sheet.head.preamble if (found := STATED_FILL.search(line[:500]))]
+    stated = stated_fills(sheet.head.preamble)
     given = [str(value).replace(",", ".") for value in options.missing]
     return stated + [float(text) for text in given if re.fullmatch(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?", text)]
 

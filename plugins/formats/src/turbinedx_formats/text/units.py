@@ -18,9 +18,21 @@ def unit_in(name: str) -> str:
     """The unit in a name such as "Power (kW)", "Power [kW]" or "Speed_Avg_m/s"."""
     if found := BRACKETED.search(name):
         unit = (found[1] or found[2] or "").strip()
-        return unit if UNIT.fullmatch(unit) or (found[1] and not unit.isdigit() and unit != "-") else ""
+        return (
+            unit
+            if UNIT.fullmatch(unit) or (found[1] and not (unit.isdigit() or unit == "-" or STATISTIC.fullmatch(unit)))
+            else ""
+        )
     ending = name.rpartition("_")[2]
     return ending if "/" in ending and UNIT.fullmatch(ending) else ""
+
+
+def may_be_unit(text: str) -> bool:
+    """Unlike a word such as "radial", which may stand in the same brackets."""
+    return bool(
+        re.search(r"[/²^°%]|^(?:counts?|lsb|ge|[µμu]ε|\w*strain|mils?|ips)\b", text, re.I)
+        or UNIT.fullmatch(re.split(r"[ _,]|(?=rms|pk|peak)", text)[0])
+    )
 
 
 def is_unit_row(row: list[str]) -> bool:

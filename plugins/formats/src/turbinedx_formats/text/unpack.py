@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from turbinedx.plugin import InputError
+from turbinedx_formats.text.formats import several_files
 from turbinedx_formats.text.limits import FREE_BYTES, check_unpacked
 
 PIECE = 2**18
@@ -68,5 +69,5 @@ def _opened(raw: BinaryIO, path: Path) -> Any:
     archive = zipfile.ZipFile(raw)
     members = [info for info in archive.infolist() if not (info.is_dir() or info.filename.startswith("__MACOSX/"))]
     if len(members) != 1:
-        raise InputError(f"{path}: the archive holds {len(members)} files. Unpack it, and give the folder.")
+        raise InputError(f"{path}: {several_files([info.filename for info in members])}")
     return archive.open(members[0])

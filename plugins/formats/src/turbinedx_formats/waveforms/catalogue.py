@@ -146,7 +146,7 @@ class Catalogue:
         for file in self.files[:PEERS]:
             try:
                 with open_file(file.path, self.settings, glance=True) as content:
-                    return Layout(content, self.settings).starts(Calendar(self.settings)) is not None
+                    return Layout(content, self.settings).starts(Calendar(self.settings, self.context)) is not None
             except (Unusable, InputError):
                 continue
         return False
@@ -200,6 +200,9 @@ class Catalogue:
 
     def _pieces(self, layout: Layout, place: Place, cut_up: bool) -> Iterator[Place]:
         length, seconds = layout.length, self.settings.record_length
+        if len(layout.bursts) > 1 and not place.problem:
+            yield from self._of_bursts(layout, place)
+            return
         if place.problem or not cut_up or not (seconds or length * len(layout.channels) > MOST_VALUES):
             yield place
             return
@@ -218,6 +221,19 @@ class Catalogue:
             yield replace(place, piece=(start, min(start + size, end)), offset=start * step)
         if layout.content.cut:
             yield replace(place, piece=(end, length), problem=Problem.of(layout.content.cut))
+
+    def _of_bursts(self, layout: Layout, place: Place) -> Iterator[Place]:
+        """Each burst is a record, or is cut into records by itself."""
+        seconds, rate, edges = self.settings.record_length, layout.rate()[0], [*layout.bursts, layout.length]
+        for (first, start), end in zip(layout.bursts.items(), edges[1:], strict=True):
+            size = max(2, round(min(seconds * rate, 2**62))) if seconds else end - first
+            self.context.count(
+                "samples at the end of a burst do not fill a record, and are left out", (end - first) % size
+            )
+            for at in range(first, end - size + 1, size):
+                if layout.content.cut and not seconds and end == layout.length:
+                    place = replace(place, problem=Problem.of(layout.content.cut))
+                yield replace(place, piece=(at, at + size), offset=start + (at - first) / rate)
 
     def _by_time(self, places: list[Place]) -> list[Place]:
         timed = sorted((place for place in places if not math.isnan(place.time)), key=lambda place: place.time)

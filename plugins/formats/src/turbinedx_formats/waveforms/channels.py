@@ -95,10 +95,11 @@ def choose(
     key: str,
     taken: Collection[Channel] = (),
     times: bool = False,
+    form: str = "data",
 ) -> list[Channel]:
     """What one entry of the setting `key` means. A pattern passes over times, text and what is `taken`.
 
-    With `times`, a list of times may be chosen by its name or index.
+    With `times`, a list of times may be chosen by its name or index. `form` names the kind of file, in errors.
     """
     if isinstance(wanted, int):
         found = list(channels[wanted : wanted + 1]) if wanted >= 0 else []
@@ -109,7 +110,7 @@ def choose(
         found = _usable([channel for channel in channels if channel not in taken])
         if len(listing(found)) > 1 or not found:
             what = "several channels. Choose with `channel`" if found else "no channel"
-            raise InputError(f"it has {what}.\n  In the file: {_joined(listing(channels))}", key)
+            raise InputError(f"this {form} file has {what}.\n  In the file: {_joined(listing(channels))}", key)
     else:
         found = _by_name(channels, wanted, key, taken)
     for channel in found:

@@ -37,7 +37,9 @@ def damage(form: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.filename:
             raise Unusable(f"it cannot be read: {error.strerror}.") from error
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise Unusable(f"it is a damaged or unusual {form} file ({cause}). Export it again.") from error
+        raise Unusable(
+            f"it cannot be read as {form} ({cause}). It is damaged, or of a rare kind. Export it again."
+        ) from error
 
 
 def cut_short(evidence: str) -> Unusable:
@@ -70,6 +72,9 @@ class Content:
 
     facts       single values and attributes, by the address of the array or group that they describe
     cut         set if the file ends early, and `arrays` hold only what comes before that
+    bursts      by array, where it was recorded in several: each one's first sample, and its seconds after the first
+    has_start   true if its format has a field for the start. Another file's date may be that of anything.
+    decimal     the decimal mark of a text file
     unfinished  true if the file is whole as it stands, but may be growing
     """
 
@@ -78,6 +83,9 @@ class Content:
     arrays: list[Array] = field(default_factory=list)
     facts: dict[Address, dict[str, Fact]] = field(default_factory=dict)
     cut: Unusable | None = None
+    bursts: dict[Address, dict[int, float]] = field(default_factory=dict)
+    has_start: bool = False
+    decimal: str | None = None
     unfinished: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from turbinedx.plugin import Context, InputError
 from turbinedx_formats.files import NoFiles, find_files, fixed_part
+from turbinedx_formats.waveforms.readers.comtrade import configuration_of, data_file
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
 # What lies beside records, and is none: indexes, notes, pictures, specs, and this program's store and reports.
@@ -34,6 +35,7 @@ def files_by_asset(settings: WaveformSettings, context: Context) -> dict[str, li
         if context.memory:  # all are archived
             return {}
         raise
+    found = list(dict.fromkeys(configuration_of(file) or file for file in found))
     wanted = [file for file in found if not BESIDE.fullmatch(file.name)] or ([] if context.memory else found)
     if beside := len(found) - len(wanted):
         example = next(file.name for file in found if BESIDE.fullmatch(file.name))
@@ -45,7 +47,8 @@ def files_by_asset(settings: WaveformSettings, context: Context) -> dict[str, li
             context.warn(f"{file.name} is skipped: it lies in no asset's folder")
             continue
         try:
-            status = file.stat()
+            samples = data_file(file) if file.suffix.lower() == ".cfg" else None
+            status = (samples or file).stat()
         except OSError as error:
             context.warn(f"{file.name} is skipped: {error.strerror}")
             continue

@@ -55,10 +55,17 @@ def _looks_sampled(content: Content, settings: WaveformSettings) -> bool:
     if any(array.kind == "text" for array in content.arrays):
         return False
     layout = Layout(content, settings.model_copy(update={"channel": signals[0].name}))
-    if any(said.value >= FAST for said in layout.rates(layout.first)):
+    dated = layout.axis and layout.axis.kind in ("utc", "local")  # then a stated rate may be the instrument's own
+    if not dated and any(said.value >= FAST for said in layout.rates(layout.first)):
         return True
     if layout.axis:
         times = layout.axis_times(layout.axis, slice(4 * MANY_ROWS))
+        if (
+            dated
+            and np.ptp(times) <= len(times) / FAST
+            and any(said.value >= FAST for said in layout.rates(layout.first))
+        ):
+            return True
         # Many turbines' rows share a stamp too, but then the stamps are minutes apart.
         return bool(len(times) >= MANY_ROWS and 0 < np.ptp(times) < len(times) / FAST and np.diff(times).max() <= 1)
     if (np.diff(signals[0].read(slice(MANY_ROWS))) >= 0).all() and not plain(signals[0].name).startswith("sample"):
@@ -152,7 +159,7 @@ def _block(layout: Layout, context: Context) -> dict[str, Any]:
             read_samples(layout, row, slice(0, min(layout.length, JUDGED // len(layout.channels)))), layout.channels
         ):
             raise Unusable(problem)
-        if layout.length * len(layout.channels) <= MOST_VALUES:
+        if layout.length * len(layout.channels) <= MOST_VALUES and not layout.bursts:
             make_record(layout, row, None, context)
         layout.rate(row)
     except Unusable as reason:

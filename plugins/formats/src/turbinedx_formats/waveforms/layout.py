@@ -36,13 +36,20 @@ class Layout:
         self.tach = self._tach()
         wanted = settings.channel if isinstance(settings.channel, list) else [settings.channel]
         taken = [channel for channel in self.all if channel == self.tach or channel.array is self.times]
-        self.channels = [channel for entry in wanted for channel in choose(self.all, entry, "channel", taken)]
+        self.channels = [
+            channel for entry in wanted for channel in choose(self.all, entry, "channel", taken, form=content.form)
+        ]
         self.first = self.channels[0]
         self.length, self.rows = self.first.length, self.first.rows
         self._check(listed)
         self.axis = self.axis_of(self.first)
         if not self.axis:
             self._refuse_spectrum()
+
+    @property
+    def bursts(self) -> dict[int, float]:
+        """The first sample and the start of each stretch that was recorded by itself, if there are several."""
+        return self.content.bursts.get(self.first.array.address, {})
 
     def metadata(self, channel: Channel, row: int | None = None) -> Metadata:
         return Metadata(self.content, channel.array, row, self.rows)
@@ -122,8 +129,9 @@ class Layout:
             return None
         if self.axis and (self.axis.kind in ("utc", "local") or _is_epoch(self.axis_times(self.axis, slice(1))[0])):
             return self._dated(self.axis, slice(1), calendar)
+        any_form = self.settings.times == "file" or self.content.has_start
         for start in self.metadata(self.first).starts():
-            if isinstance(start, str) and (found := calendar.of_iso(start)):
+            if isinstance(start, str) and (found := calendar.of_stated(start, any_form)):
                 return found
             if isinstance(start, float) and _is_epoch(start):
                 return calendar.of_numbers(np.array([start]), 1.0, "")
@@ -152,7 +160,8 @@ class Layout:
         return spacing(self.axis_times(axis, slice(FITTED)))
 
     def _no_rate(self) -> Exception:
-        why = "it states no sample rate"
+        unread = self.metadata(self.first).unread_rates()
+        why = f"it states {unread[0]}, which is not understood" if unread else "it states no sample rate"
         if self.axis and self.spacing.flaw:
             return Unusable(f'its time axis "{self.axis.name}" {self.spacing.flaw}, so it gives no sample rate.')
         if self.axis and self.spacing.rate:

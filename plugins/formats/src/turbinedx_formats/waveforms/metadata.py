@@ -1,30 +1,40 @@
 """What a file states about a channel: its sample rate, unit, speed and start, under their usual names."""
 
+import itertools
 import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from turbinedx_formats.text.cells import GROUPING
+from turbinedx_formats.text.units import may_be_unit
 from turbinedx_formats.waveforms.content import Address, Array, Content, Fact
 from turbinedx_formats.waveforms.sampling import simplest
 
 HERTZ = {"hz": 1.0, "khz": 1e3, "ss": 1.0, "sps": 1.0, "sampless": 1.0, "kss": 1e3, "ksps": 1e3, "1s": 1.0}
+HERTZ |= {"sas": 1.0, "ksas": 1e3} | dict.fromkeys(("mhz", "mss", "msas", "msps"), 1e6)
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0}
 SECONDS |= dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {"hours": 3600.0, "days": 86400.0}
+SECONDS |= {"nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3, "minutes": 60.0}
 RPM = {"rpm": 1.0, "1min": 1.0, "min1": 1.0, "rmin": 1.0, "hz": 60.0, "rps": 60.0, "rads": 30 / math.pi}
 
 RATE_NAMES = re.compile("sampl(e|ing)(rate|freq|frequency)|srate|sfreq|(?P<loose>fs|sr)")
-PERIOD_NAMES = re.compile("sampl(e|ing)(period|interval)|wfincrement|(?P<loose>dt|deltat|timestep)")
+PERIOD_NAMES = re.compile(
+    "sampl(e|ing)(period|interval)|(wf|x)increment|deltax|(?P<loose>dt|deltat|timestep|increment)"
+)
 SPEED_NAMES = re.compile("(shaft|rotation|rotational|rotating|running)?(speed|rate|freq|frequency)?|nicmspeed")
-UNIT_NAMES = re.compile("units?|unitstring|engineeringunits?")
+UNIT_NAMES = re.compile("(y|vertical|engineering)?units?|unitstring|yunitlabel")
 START_NAMES = re.compile("(wf)?start(time|date|datetime)?|timestamp|datetime|date|time|t0|(recorded|acquired)(at)?")
-TIME_NAMES = re.compile("t|times?|timestamps?|datetimes?|(elapsed|relative)(time)?|starttimes?|zeit|tiempo|")
+TIME_NAMES = re.compile("t|times?|timestamps?|datetimes?|(elapsed|relative)(time)?|starttimes?|xvalue\\d*|zeit|tiempo|")
+FACTOR_NAMES = re.compile("(scale|scaling|calibration|conversion)(factor)?|gain|sensitivity|slope|multiplier|lsb")
 DESCRIBING = re.compile("meta(data)?|info|header|head|params?|parameters|settings|config|acquisition|capture")
 
 # A number with no unit, or under a name like "fs" that has other meanings, is a sample rate only from here up.
 SURELY_A_RATE = 100.0
-NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*|(?<= )1/.*)?")
+NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*|(?<= )1/.*)?")
+# A whole number of hertz or rpm whose thousands are parted. With a decimal point in the file, a point is never that.
+GROUPED = r"(?i)[1-9]\d{{0,2}}(?:(?:[{marks}]|{spaces})\d{{3}})+(?=(?:[.,]\d+)? *(?:hz|rpm|sa?/s|sps|samples/s|$))"
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,12 @@ def split_unit(name: str) -> tuple[str, str]:
     found = re.fullmatch(r"(.*\S)\s*(?:[(（]([^()（）]*)[)）]|\[([^][]*)\])", name[:200].strip())
     unit = found and (found[2] or found[3] or "").strip()
     return (found[1], unit) if found and unit and not unit.isdigit() else (name, "")
+
+
+def _unit_in(name: str) -> str:
+    """Round brackets may hold any word, as in "Gearbox (radial)"."""
+    unit = split_unit(name)[1]
+    return unit if name.rstrip().endswith("]") or may_be_unit(unit) else ""
 
 
 def named(name: str, names: re.Pattern[str], units: Mapping[str, float]) -> tuple[re.Match[str], str] | None:
@@ -108,6 +124,7 @@ class Metadata:
 
     def __init__(self, content: Content, array: Array, row: int | None = None, rows: int | None = None) -> None:
         self.array, self.row = array, row
+        self.grouped = re.compile(GROUPED.format(marks=",." if content.decimal == "," else ",", spaces=GROUPING))
         address = array.address
         self.levels: list[dict[str, Fact | Array]] = []
         for depth in range(len(address), -1, -1):
@@ -141,12 +158,38 @@ class Metadata:
         return None
 
     def unit(self) -> str:
-        units = (v for level in self._levels() for name, v in level.items() if UNIT_NAMES.fullmatch(plain(name)))
-        return split_unit(self.array.address[-1])[1] or next((u for u in units if isinstance(u, str) and u), "")
+        """What is stated of the array itself, else what its name shows, else what is stated around it."""
+        own = (v for name, v in self.levels[0].items() if UNIT_NAMES.fullmatch(plain(name)))
+        prefixed = (v for level in self._levels() for name, v in level.items() if UNIT_NAMES.fullmatch(plain(name)))
+        units = (*own, _unit_in(self.array.address[-1]), *prefixed)
+        return next((unit for unit in units if isinstance(unit, str) and unit), "")
 
     def seconds(self) -> float | None:
         """The seconds in the unit of an array of times."""
-        return seconds_in_name(self.array.address[-1]) or SECONDS.get(plain(self.unit()))
+        own = (v for name, v in self.levels[0].items() if UNIT_NAMES.fullmatch(plain(name)) and isinstance(v, str))
+        stated = SECONDS.get(plain(next(own, "").partition(" since ")[0]))
+        return stated or seconds_in_name(self.array.address[-1]) or SECONDS.get(plain(self.unit()))
+
+    def unread_rates(self) -> list[str]:
+        """What seems to state a sample rate, and gives none, in words."""
+        found = []
+        for level, (names, units) in itertools.product(self.levels, ((RATE_NAMES, HERTZ), (PERIOD_NAMES, SECONDS))):
+            read = {name for _, name, _ in self._numbers(level, names, units)}
+            for name, value in level.items():
+                match = names.fullmatch(plain(split_unit(name)[0]))
+                if match and not match["loose"] and name not in read and not isinstance(value, Array) and value:
+                    found.append(f'"{name}" as "{_shown(value)}"')
+        return found
+
+    def unread_factors(self) -> list[str]:
+        """What may be meant to multiply the samples, in words."""
+        stated = ((name, value) for level in self.levels for name, value in level.items())
+        return [
+            f'"{name}" as "{_shown(value)}"'
+            for name, value in stated
+            if FACTOR_NAMES.fullmatch(plain(split_unit(name)[0])) and not isinstance(value, Array)
+            if (number := NUMBER.fullmatch(str(value))) and float(number[1].replace(",", ".")) not in (0, 1)
+        ]
 
     def starts(self) -> Iterator[Fact]:
         """What may be the start time, nearest first."""
@@ -178,14 +221,22 @@ class Metadata:
             if not (found := named(name, names, units)):
                 continue
             match, unit = found
+            beside = (v for other, v in level.items() if plain(other).removesuffix("s") == f"{plain(name)}unit")
+            unit = next((plain(v) for v in beside if isinstance(v, str) and v), unit)
             if isinstance(value, Array):
                 value = float(value.read(slice(self.row or 0, (self.row or 0) + 1))[0])
             elif isinstance(value, str):
+                if units is not SECONDS and unit in ("", "hz", "rpm") and (whole := self.grouped.match(value[:100])):
+                    value = re.sub(r"\D", "", whole[0]) + value[whole.end() :]
                 number = NUMBER.fullmatch(value[:100])
                 if not number:
                     continue
-                value, unit = float(number[1]), plain(number[2] or "") or unit
+                value, unit = float(number[1].replace(",", ".")), plain(number[2] or "") or unit
             if unit in units or (not unit and re.fullmatch(bare, match[0])):
                 value *= units.get(unit, 1.0)
                 if math.isfinite(value):
                     yield value, name, bool(unit) or not match.groupdict().get("loose")
+
+
+def _shown(value: Fact) -> str:
+    return value[:40] if isinstance(value, str) else f"{value:g}"

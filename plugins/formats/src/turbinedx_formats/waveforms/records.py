@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from turbinedx.plugin import Context, Floats, InputError, Record, Shaft, Unusable, held_share
+from turbinedx_formats.text.fills import likely_fills
 from turbinedx_formats.waveforms import tach
 from turbinedx_formats.waveforms.channels import Channel
 from turbinedx_formats.waveforms.content import ALL
@@ -15,6 +16,7 @@ from turbinedx_formats.waveforms.metadata import RPM, plain
 from turbinedx_formats.waveforms.sampling import JUDGED, spacing
 
 STEADY = 0.005  # the range of a speed that counts as constant, as a share of its mean
+SWING = 30  # standard deviations
 
 
 def make_record(layout: Layout, row: int | None, piece: tuple[int, int] | None, context: Context) -> Record:
@@ -22,6 +24,10 @@ def make_record(layout: Layout, row: int | None, piece: tuple[int, int] | None, 
     settings, content = layout.settings, layout.content
     if content.cut and not piece:
         raise content.cut
+    if layout.bursts and not piece:
+        raise Unusable(
+            f"it holds {len(layout.bursts):,} bursts, each with its own start. Set `times: file` to read them."
+        )
     span = slice(*(piece or (0, layout.length)))
     if span.stop > layout.length or (row or 0) >= (layout.rows or 1):
         raise Unusable("the file became shorter during the run.", cut=True)
@@ -30,6 +36,7 @@ def make_record(layout: Layout, row: int | None, piece: tuple[int, int] | None, 
         raise Unusable(problem)
     rate = _rate(layout, row, context)
     _warn_if_odd(samples, layout.channels, context)
+    _warn_of_unread(layout, context)
     if settings.scale != 1:
         with np.errstate(over="ignore"):  # the core skips a record that is not finite
             samples *= settings.scale
@@ -90,9 +97,21 @@ def _warn_if_odd(samples: Floats, channels: list[Channel], context: Context) -> 
     for signal, channel in zip(samples.T, channels, strict=True):
         if len(signal) > 16 and (np.diff(signal[:JUDGED]) > 0).all():
             context.warn(f'"{channel.name}" only rises, as a time or a count does. Check `channel`.')
+        for fill in likely_fills(signal[:JUDGED]):
+            others = signal[signal != fill]
+            if others.size and abs(fill) > SWING * others.std():  # a shock may reach such a number by chance
+                context.warn(f'{fill:g} in "{channel.name}" is read as a sample. It may stand for a lost one.')
         if len(signal) >= 1000 and not signal[-len(signal) // 10 :].any() and signal[: len(signal) // 10].all():
             context.count("records end in a long run of zeros, as when a logger fills up a short recording")
             return
+
+
+def _warn_of_unread(layout: Layout, context: Context) -> None:
+    for metadata in map(layout.metadata, {channel.array: channel for channel in layout.channels}.values()):
+        for stated in metadata.unread_factors() if layout.settings.scale == 1 else ():
+            context.warn(f"the file states {stated}, which is not applied. If the samples need it, set `scale`.")
+        for stated in metadata.unread_rates():
+            context.warn(f"the file states {stated}, which is not understood.")
 
 
 def _rpm(layout: Layout, row: int | None, span: slice, context: Context) -> float | None:
@@ -136,6 +155,9 @@ def _unit(layout: Layout, context: Context) -> str:
 def _offset(layout: Layout, span: slice, rate: float, context: Context) -> float:
     """The seconds from the first sample to this span's, which a gap in the time axis makes longer."""
     axis = layout.axis
+    if layout.bursts:
+        first = max(sample for sample in layout.bursts if sample <= span.start)
+        return layout.bursts[first] + (span.start - first) / rate
     if axis is None:
         return span.start / rate
     starts = range(span.start, span.stop, JUDGED)  # in blocks that overlap, to spare the memory

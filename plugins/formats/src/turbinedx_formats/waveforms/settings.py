@@ -91,6 +91,7 @@ class WaveformSettings(RecordSource):
     header_line: int | None = setting(
         None, "The line of a text file's header, or 0 for none. Default: found from the file", ge=0, le=100_000
     )
+    worksheet: str | None = setting(None, "The worksheet, where a workbook has several tables")
 
     @field_validator("date_format")
     @classmethod

@@ -11,7 +11,7 @@ from turbinedx_formats.waveforms.settings import WaveformSettings
 
 
 class Waveforms(WaveformSettings):
-    """Vibration or current records from text, MAT, NPY, NPZ, WAV, TDMS, UFF, HDF5 or Parquet files.
+    """Vibration or current records from text, Excel, MAT, NPY, NPZ, WAV, TDMS, UFF, COMTRADE, HDF5 or Parquet files.
 
     The sample rate, unit, start time and shaft speed come from the file where it states them. A sample rate is
     never guessed. `turbinedx inspect FILE` lists a file's channels, and prints a block to paste.

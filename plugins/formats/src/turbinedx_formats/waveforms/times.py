@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -12,18 +13,27 @@ from numpy.typing import NDArray
 
 from turbinedx.plugin import Clock, Context, Floats, InputError
 from turbinedx_formats.tables.zones import zone_named
+from turbinedx_formats.text.cells import MONTHS, kind_of
 from turbinedx_formats.text.dates import ORDERS, read_dates
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
 EPOCH_SECONDS = (1e9, 4.1e9)  # 2001 to 2099: no machine has run for so many seconds
+STATED_SECONDS = (3.15e7, 4.1e9)  # from 1971, since an unset clock shows its epoch
 ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d([.,]\d{1,9})?)? ?(Z|[-+]\d\d:?\d\d)?)?")
+MONTH = "|".join(sorted({name for name in MONTHS if name.isascii()}, key=len, reverse=True))
+HALF = r"[-_ ]?(?P<half>[AaPp])\.?[Mm]\.?(?![A-Za-z])"
 YEAR_FIRST = re.compile(
-    r"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<mark>[-_./ ]?)(?P<m>0[1-9]|1[0-2])(?P=mark)(?P<d>0[1-9]|[12]\d|3[01])"
-    r"(?:(?P<gap>[-_./ T]{0,3})(?P<H>\d\d)(?P<colon>[-_.:h]?)(?P<M>\d\d)"
+    rf"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<mark>[-_./ ]?)(?P<m>0[1-9]|1[0-2]|(?i:{MONTH}))"
+    r"(?P=mark)(?P<d>0[1-9]|[12]\d|3[01])"
+    # A time on a clock of twelve hours, or else of 24.
+    r"(?:(?:[-_./ T]{1,3}| at )(?P<I>1[0-2]|0?[1-9])(?:[-_.:h]?(?P<IM>[0-5]\d)(?:[-_.:m]?(?P<IS>[0-5]\d))?)?"
+    + HALF
+    + "|"
+    r"(?P<gap>[-_./ T]{0,3}| at )(?P<H>\d\d)(?P<colon>[-_.:h]?)(?P<M>\d\d)"
     r"(?:(?:(?P=colon)|m)(?P<S>\d\d)(?:[.,](?P<f>\d{1,6})|(?P<milli>\d{3}))?|m?(?![A-Ya-z]))"
     r"(?P<z>Z(?![A-Za-z])|[-+](?:0\d|1[0-4]):?(?:00|30|45))?)?(?!\d)"
 )
-YEAR_LAST = re.compile(r"(?<!\d)\d\d?([-_. ])(?:\d\d?|[A-Za-z]{3})\1(?:19|20)\d\d(?!\d)")
+YEAR_LAST = re.compile(rf"(?<!\d)\d\d?(?:([-_. ])(?:\d\d?|[A-Za-z]{{3}})\1|(?i:{MONTH}))(?:19|20)\d\d(?!\d)")
 CODES = {"Y": r"\d{4}", "b": "[A-Za-z]{3}", "B": "[A-Za-z]{3,9}", "f": r"\d{1,6}", "j": r"\d{3}", "p": "[AaPp][Mm]"}
 CODES |= {"z": r"(?:Z|[-+]\d\d:?\d\d)"} | dict.fromkeys("ymdHIMS", r"\d\d?")
 
@@ -50,7 +60,7 @@ class Calendar:
     """Reads times as the settings say, and tells `context` what it assumes."""
 
     def __init__(self, settings: WaveformSettings, context: Context | None = None) -> None:
-        self.format, self.unit = settings.date_format, settings.time_unit
+        self.format, self.unit, self.path = settings.date_format, settings.time_unit, settings.path
         self.zone = zone_named(settings.timezone) if settings.timezone else None
         self.context = context or Context()
 
@@ -72,15 +82,29 @@ class Calendar:
             raise InputError(f'only some of the dates in "{name}" have a zone. Write them all alike.', "times")
         return self.of_seconds(dates.seconds, bool(dates.zoned[valid].any()))
 
-    def of_iso(self, text: str) -> Times | None:
-        """Only a date that cannot be misread."""
-        try:
-            moment = datetime.fromisoformat(re.sub(" (?=[-+Z])", "", text)) if ISO.fullmatch(text) else None
-        except ValueError:
+    def of_stated(self, text: str, any_form: bool) -> Times | None:
+        """The start that a file states, if it cannot be misread. Among several files, a day over 12 settles nothing."""
+        text = re.sub(r"([.,]\d{9})\d+", r"\1", text.strip())
+        if kind_of(text) != "date":
             return None
-        if moment is None or not 1971 <= moment.year < 2100:  # an unset clock shows its epoch
+        if not (any_form or ISO.fullmatch(text)):
+            self.context.note(
+                "the start that a file states is not in ISO form, and is not used. To use it, set times: file"
+            )
             return None
-        return self.of_seconds(np.array([_seconds(moment)]), moment.tzinfo is not None)
+        order, dates = self.format if self.format in ORDERS else None, None
+        if order or self.path.is_file() or re.match(r"\d{4}|[^\W\d]|\d+\W?[^\W\d]{3}", text):
+            with suppress(InputError):
+                dates = read_dates(pa.chunked_array([[text]]), order)
+        if dates is None:
+            self.context.warn(
+                "the start that a file states is not used, as the order of its day and month is not known. "
+                "Set date_format to day-first or month-first."
+            )
+            return None
+        if not STATED_SECONDS[0] <= dates.seconds[0] < STATED_SECONDS[1]:
+            return None
+        return self.of_seconds(dates.seconds, bool(dates.zoned[0]))
 
     def of_numbers(self, values: Floats, unit: float | None, name: str) -> Times:
         """`unit` is in seconds. Numbers as large as only the time since 1970 is are that, in UTC."""
@@ -111,11 +135,14 @@ class Calendar:
             stamps = re.finditer(r"(?<!\d)([1-3]\d{9})(\d{3})?(?!\d)", name)
             return [(datetime.fromtimestamp(float(f"{m[1]}.{m[2] or 0}"), UTC), True, m) for m in stamps]
         pattern = re.sub(r"%(.)|(.)", lambda m: CODES.get(m[1], "%") if m[1] else re.escape(m[2]), form)
-        for match in re.finditer(rf"(?<!\d){pattern}(?!\d)", name):
+        half = f"(?:{HALF})?" if "%p" not in form and re.search("%[HI]", form) else "(?P<half>)"
+        for match in re.finditer(rf"(?<!\d)(?P<date>{pattern})(?!\d){half}", name):
             try:
-                moment = datetime.strptime(match[0], form)
+                moment = datetime.strptime(match["date"], form.replace("%H", "%I") if "%p" in form else form)
             except (ValueError, re.error):
                 continue
+            if match["half"] and moment.hour <= 12:
+                moment = moment.replace(hour=_hour(moment.hour, match["half"]))
             found += [(moment, "%H" in form or "%I" in form, match)] if 1900 < moment.year < 2200 else []
         return found
 
@@ -135,6 +162,10 @@ class Calendar:
         return early
 
 
+def _hour(hour: int, half: str) -> int:
+    return hour % 12 + 12 * (half in "Pp")
+
+
 def _seconds(moment: datetime) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
@@ -143,6 +174,11 @@ def _year_first(name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
     found = []
     for match in YEAR_FIRST.finditer(name):
         part = match.groupdict("")
+        if part["half"]:
+            part |= {"H": f"{_hour(int(part['I']), part['half']):02}", "M": part["IM"] or "00", "S": part["IS"]}
+        part["m"] = f"{MONTHS.get(part['m'].lower()) or int(part['m']):02}"
+        midnight = part["H"] == "24" and not int(part["M"] + part["S"])  # the end of that day
+        part["H"] = "00" if midnight else part["H"]
         # After a folder's date, four digits are as likely to be a file's number.
         has_hour = bool(part["H"]) and not ("/" in part["gap"] and not (part["S"] or part["colon"]))
         text = "{Y}-{m}-{d}".format_map(part)
@@ -150,7 +186,7 @@ def _year_first(name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
             zone = part["z"] if part["z"] == "Z" or part["z"].startswith("+") or "T" in part["gap"] else ""
             text += f"T{part['H']}:{part['M']}:{part['S'] or '00'}.{part['f'] or part['milli'] or 0}{zone}"
         try:
-            found.append((datetime.fromisoformat(text), has_hour, match))
+            found.append((datetime.fromisoformat(text) + timedelta(days=midnight and has_hour), has_hour, match))
         except ValueError:
             if has_hour:
                 raise InputError(

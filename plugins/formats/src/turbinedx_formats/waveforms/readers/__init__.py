@@ -6,9 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from turbinedx.plugin import Unusable
+from turbinedx_formats.text.formats import COMTRADE
 from turbinedx_formats.waveforms.content import Content, cut_short, damage
 from turbinedx_formats.waveforms.limits import check_density
-from turbinedx_formats.waveforms.readers import delimited, hdf5, mat, npy, parquet, tdms, uff, wav
+from turbinedx_formats.waveforms.readers import comtrade, delimited, hdf5, mat, npy, parquet, tdms, uff, wav
+from turbinedx_formats.waveforms.scaling import unpack_stated
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
 TEXT = "text"
@@ -23,6 +25,7 @@ FORMS: dict[str, tuple[bytes, str, Callable[[Path, Content], None]]] = {
     "TDMS": (rb"TDSm", ".tdms", tdms.read),
     "Parquet": (rb"PAR1", ".parquet", parquet.read),
     "UFF": (rb"(\xef\xbb\xbf)?\s*    -1 *\r?\n +[1-9][0-9]{1,3}(b| *\r?\n)", ".uff .unv", uff.read),
+    "COMTRADE": (COMTRADE, ".cff", comtrade.read),
 }
 ENDINGS = {ending for _, endings, _ in FORMS.values() for ending in endings.split()}
 IN_PIECES = {"MAT v7.3", "HDF5", "NPY", "NPZ", "WAV", "TDMS", "Parquet"}  # the others are read whole
@@ -56,6 +59,7 @@ def open_file(path: Path, settings: WaveformSettings, glance: bool = False) -> C
                 delimited.read(path, content, settings, glance)
             else:
                 FORMS[content.form][2](path, content)
+            unpack_stated(content, settings.scale)
             check_density(max((math.prod(array.shape) for array in content.arrays), default=0), path.stat().st_size)
     except BaseException:
         content.resources.close()

@@ -1,4 +1,4 @@
-"""Delimited text, with a row for each sample. Columns with no header are named by their index."""
+"""Delimited text or a worksheet, with a row for each sample. Columns with no header are named by their index."""
 
 import re
 import tempfile
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from turbinedx.plugin import Floats, InputError, Unusable
+from turbinedx_formats.tables.workbook import is_workbook, read_workbook
 from turbinedx_formats.text.dates import read_clocks, read_dates
 from turbinedx_formats.text.decode import blocks
 from turbinedx_formats.text.delimited import read_text
@@ -18,21 +19,24 @@ from turbinedx_formats.text.sheet import Options, Sheet
 from turbinedx_formats.text.unpack import Cut, unpacked
 from turbinedx_formats.waveforms.content import Content, Fetch, Kind, cut_short
 from turbinedx_formats.waveforms.limits import MOST_UNPACKED, check_unpacked
+from turbinedx_formats.waveforms.metadata import SECONDS, plain
+from turbinedx_formats.waveforms.readers.preamble import facts_of, settings_columns
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
 GLANCE = 3000  # lines
 STRAY_ROWS = 3
+INSTRUMENT = re.compile("LabVIEW Measurement|Data info")  # how the exports of LabVIEW and Dewesoft begin
 GROWTH = 4  # bytes of memory for a byte of text, at worst
-NEXT_FACT = re.compile(r"[\t;,] ?(?=[A-Za-z][^\t:=]*[:=])")
 
 
 def read(path: Path, content: Content, settings: WaveformSettings, glance: bool) -> None:
     encoding = None if glance else settings.encoding  # the opening is decoded already
     options = Options(settings.delimiter, settings.decimal, encoding, settings.header_line)
-    with _opening(path, settings.encoding) if glance else _whole(path) as file, _own_errors(file):
-        sheet = read_text(file, options)
+    workbook = is_workbook(path)
+    with _opening(path, settings.encoding) if glance and not workbook else _whole(path) as file, _own_errors(file):
+        sheet = read_workbook(file, options, settings.worksheet, ()) if workbook else read_text(file, options)
         _check_rows(sheet, content, path.name)
-        content.describe((), dict(_facts(sheet.head.preamble)))
+        content.decimal, content.has_start = sheet.decimal, any(map(INSTRUMENT.match, sheet.head.preamble[:1]))
         _add_columns(sheet, content, None if settings.date_format == "epoch" else settings.date_format)
 
 
@@ -62,7 +66,7 @@ def _opening(path: Path, encoding: str | None) -> Iterator[Path]:
 def _whole(path: Path) -> Iterator[Path]:
     size = path.stat().st_size
     check_unpacked(size * GROWTH)
-    if size * GROWTH * MOST_EXPANSION > MOST_UNPACKED:
+    if size * GROWTH * MOST_EXPANSION > MOST_UNPACKED and not is_workbook(path):
         size = 0
         with _own_errors(path):
             for piece in unpacked(path):
@@ -77,7 +81,13 @@ def _check_rows(sheet: Sheet, content: Content, name: str) -> None:
     steps = np.diff(sheet.lines)
     broken = len(steps) and steps.min() != steps.max()
     if broken and sheet.dropped > (sheet.ending == "cut"):
-        raise Unusable(f"line {sheet.misfit}, so samples are lost. Mend the file, or export it again.")
+        several = "It starts another recording. Save each to a file of its own"
+        advice = (
+            several
+            if re.search(r'"(Channels|Data info|Data\d+)\b', sheet.misfit)
+            else "Samples are lost. Export it again"
+        )
+        raise Unusable(f"line {sheet.misfit}. {advice}.")
     if broken:
         line = sheet.lines[np.argmax(steps > steps.min())] + 1
         warnings.append(f"lines with no samples are passed over, from line {line}. The rest is read as unbroken.")
@@ -87,16 +97,10 @@ def _check_rows(sheet: Sheet, content: Content, name: str) -> None:
         content.cut = cut_short("its last line lacks some columns")
     content.unfinished = sheet.ending == "open"
     # A cell that is no number makes the record unusable, which says enough.
-    content.warnings += [f"{name}: {warning}" for warning in warnings if "read as missing" not in warning]
-
-
-def _facts(preamble: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """The names and values in lines such as "# Sample rate: 25.6 kHz" or "fs=1000; rpm=1500"."""
-    for line in preamble:
-        for part in NEXT_FACT.split(line[:1000].lstrip("#%/ ")):
-            name, *values = re.split(r"\s*[:=\t]\s*", part, maxsplit=1)
-            if values:  # a value may be repeated for each channel
-                yield name, " ".join(dict.fromkeys(values[0].split("\t")))
+    said_enough = "is not a number" if settings_columns(sheet.head) else "read as missing"
+    content.warnings += [
+        f"{name}: {warning}" for warning in warnings if said_enough not in warning or "formula" in warning
+    ]
 
 
 def _add_columns(sheet: Sheet, content: Content, date_format: str | None) -> None:
@@ -105,21 +109,34 @@ def _add_columns(sheet: Sheet, content: Content, date_format: str | None) -> Non
     columns = [_column(sheet, name, date_format) for name in sheet.columns]
     kinds = [kind for kind, _ in columns]
     names = [name if sheet.head.named else str(sheet.head.names.index(name)) for name in sheet.columns]
+    beside = settings_columns(sheet.head)
+    empty = [kind == "number" and np.isnan(values).all() for kind, values in columns]
+    used = [index for index in range(beside, len(columns)) if not empty[index]]
     if "seconds" in kinds and "local" in kinds:  # the date, and the time of day
         day, hour = kinds.index("local"), kinds.index("seconds")
         if not (np.nan_to_num(columns[day][1]) % 86400).any():
             columns[day] = columns[hour] = "local", columns[day][1] + columns[hour][1]
-    elif not sheet.head.named and set(kinds) == {"number"} and len(kinds) > 1:
-        if (seconds := _time_of_day([values for _, values in columns])) is not None:
+    elif not sheet.head.named and {kinds[i] for i in used} == {"number"} and len(used) > 1:
+        if (seconds := _time_of_day([values for _, values in columns]) if not beside else None) is not None:
             columns[:4], names[0] = [("seconds", seconds)] * 4, "time"
-        elif _rises(columns[0][1]):
-            names[0] = "time"
-    rows = _sample_rows(columns)
+        elif _rises(columns[used[0]][1]):
+            names[used[0]] = "time"
+    elif (
+        (unit := SECONDS.get(plain(sheet.head.units.get(names[0], ""))))
+        and kinds[0] == "number"
+        and _rises(columns[0][1])
+    ):
+        columns[0] = "seconds", unit * columns[0][1]  # whatever it is called
+    rows = _sample_rows([columns[index] for index in used] or columns)
     if left_out := [*sheet.lines[: rows.start], *sheet.lines[rows.stop :]]:
         lines = ", ".join(map(str, left_out))
         content.warnings.append(f"lines with no time or no number, above or below the samples, are left out: {lines}")
-    for written, name, (kind, values) in zip(sheet.columns, names, columns, strict=True):
-        content.add((name,), (rows.stop - rows.start,), kind, _fetch(values[rows]))
+    common, own = facts_of(sheet.head)
+    content.describe((), common)
+    for index, (written, name, (kind, values)) in enumerate(zip(sheet.columns, names, columns, strict=True)):
+        size = rows.stop - rows.start if index in used else 0
+        content.add((name,), (size,), kind, _fetch(values[rows]), "holds the instrument's settings" * (index < beside))
+        content.describe((name,), own.get(sheet.head.names.index(written), {}))
         if written in sheet.head.units:
             content.describe((name,), {"unit": sheet.head.units[written]})
 

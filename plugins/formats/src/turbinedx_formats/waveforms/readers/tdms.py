@@ -1,11 +1,13 @@
 """National Instruments' TDMS, read by channel and scaled as the file says."""
 
+import bisect
 import logging
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +15,12 @@ from numpy.typing import NDArray
 from turbinedx.plugin import Unusable
 from turbinedx_formats.waveforms.content import KINDS, Content, Key, cut_short
 from turbinedx_formats.waveforms.limits import check_tree
+from turbinedx_formats.waveforms.metadata import SECONDS, plain
 
 LEAD_IN, BIG_ENDIAN = 28, 1 << 6
+EPOCH = np.datetime64("1904", "us")
+PATH_OR_START = re.compile(rb"(?<=\0\0[^/])(?P<path>/')|wf_start_time(?:D\0\0\0|\0\0\0D)(?P<time>.{16})", re.DOTALL)
+JITTER_S = 0.05  # of a clock that is read anew at each write
 NO_START = np.datetime64("1971")  # LabVIEW writes its epoch, 1904, where it has no time
 
 
@@ -22,7 +28,8 @@ def read(path: Path, content: Content) -> None:
     from nptdms import TdmsFile
 
     file, size = content.resources.enter_context(path.open("rb")), path.stat().st_size
-    if whole := _segments(file, size):
+    segments = _segments(file, size)
+    if whole := segments[-1].end if segments else 0:
         content.cut = cut_short("it ends inside a segment") if whole < size else None
     else:
         raise cut_short("it ends inside its first segment")
@@ -35,31 +42,83 @@ def read(path: Path, content: Content) -> None:
     for group in tdms.groups():
         content.describe((group.name,), group.properties, utc=True)
         for channel in group.channels():
-            _add(content, (group.name, channel.name), channel)
+            _add(content, (group.name, channel.name), channel, file, segments)
 
 
-def _segments(file: IO[bytes], size: int) -> int:
-    """Where the last whole segment ends."""
-    start = 0
+class Segment(NamedTuple):
+    """Its end in the file, and the start times that it states, by channel path."""
+
+    end: int
+    starts: dict[bytes, np.datetime64]
+
+
+def _segments(file: IO[bytes], size: int) -> list[Segment]:
+    """The whole ones."""
+    start, segments = 0, []
     while len(lead_in := file.read(LEAD_IN)) == LEAD_IN:
         if not lead_in.startswith(b"TDSm"):
             raise ValueError(f"no segment starts at byte {start:,}")
-        length, described = struct.unpack((">" if lead_in[4] & BIG_ENDIAN else "<") + "QQ", lead_in[12:])
+        order = ">" if lead_in[4] & BIG_ENDIAN else "<"
+        length, described = struct.unpack(f"{order}QQ", lead_in[12:])
         if start + LEAD_IN + length > size:
             break
         if described > length:
             raise ValueError(f"the segment at byte {start:,} is shorter than its own description")
+        starts = _start_times(file.read(described), order)
         start = file.seek(start + LEAD_IN + length)
-    return start
+        segments.append(Segment(start, starts))
+    return segments
 
 
-def _add(content: Content, address: tuple[str, str], channel: Any) -> None:
+def _start_times(description: bytes, order: str) -> dict[bytes, np.datetime64]:
+    """By channel path. The library keeps only the last start time that a file states."""
+    found: dict[bytes, np.datetime64] = {}
+    path = b""
+    for match in PATH_OR_START.finditer(description) if b"wf_start_time" in description else ():
+        if match["path"]:
+            (length,) = struct.unpack_from(f"{order}I", description, match.start() - 4)
+            path = description[match.start() : match.start() + length]
+        else:
+            fraction, seconds = struct.unpack("<Qq", match["time"] if order == "<" else match["time"][::-1])
+            if 0 < seconds < 2**33:
+                found[path] = EPOCH + np.timedelta64(seconds * 10**6 + (fraction * 10**6 + 2**63 >> 64), "us")
+    return found
+
+
+def _bursts(channel: Any, file: IO[bytes], segments: list[Segment], period: float) -> dict[int, np.datetime64]:
+    """The first sample and the time of each stretch that does not follow on from the one before."""
+    path, ends = channel.path.encode(), [segment.end for segment in segments]
+    stated = [(index, segment.starts[path]) for index, segment in enumerate(segments) if path in segment.starts]
+    if len({time for _, time in stated}) < 2:
+        return {}
+    bursts: dict[int, np.datetime64] = {}
+    latest = None
+    for chunk in channel.data_chunks():  # where the library has just read tells the segment
+        due = bisect.bisect_right(stated, bisect.bisect_left(ends, file.tell()), key=lambda pair: pair[0])
+        if not due or stated[due - 1][1] == latest or not len(chunk):
+            continue
+        latest = stated[due - 1][1]
+        first, began = next(reversed(bursts.items()), (0, latest))
+        late = (latest - began) / np.timedelta64(1, "s") - (chunk.offset - first) * period
+        if not bursts or abs(late) > max(2 * period, JITTER_S):
+            bursts[chunk.offset if bursts else 0] = latest
+    return bursts
+
+
+def _add(content: Content, address: tuple[str, str], channel: Any, file: IO[bytes], segments: list[Segment]) -> None:
     properties = dict(channel.properties)
-    if properties.get("wf_increment") == 1:  # LabVIEW's default
-        del properties["wf_increment"]
+    increment, unit = properties.pop("wf_increment", None), str(properties.get("wf_xunit_string") or "s")
+    seconds = SECONDS.get(plain(unit), 1.0)
+    if increment is not None and (increment, seconds) != (1, 1):  # that is LabVIEW's default
+        properties["wf_increment" if unit == "s" else f"wf_increment ({unit})"] = increment
     start = properties.pop("wf_start_time", None)
+    if isinstance(increment, float) and (bursts := _bursts(channel, file, segments, increment * seconds)):
+        start = bursts[0]
+        if len(bursts) > 1:
+            content.bursts[address] = {first: (time - start) / np.timedelta64(1, "s") for first, time in bursts.items()}
     if isinstance(start, np.datetime64) and start > NO_START:
-        properties["wf_start_time"] = start + np.timedelta64(round(properties.get("wf_start_offset", 0) * 1e6), "us")
+        offset = round(properties.get("wf_start_offset", 0) * seconds * 1e6)
+        properties["wf_start_time"] = start + np.timedelta64(offset, "us")
     content.describe(address, properties, utc=True)
     with _complaints() as complaints:
         code = channel.dtype.kind if len(channel) else "f"

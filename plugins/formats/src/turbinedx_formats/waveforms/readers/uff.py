@@ -1,6 +1,7 @@
 """Universal File Format, dataset 58, as text or binary. Each dataset is one channel."""
 
 import re
+import tempfile
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,6 +25,10 @@ FUNCTIONS = {
     12: "a spectrum",
 }
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+DATASET = re.compile(
+    rb"(?P<header>    -1 *\r?\n +58(?P<binary>b)?[^\n]*\n(?:[^\n]*\n){11})"
+    rb"(?(binary)|(?P<values>(?:(?!    -1\s)[^\n]*\n)*+))"
+)
 DIRECTIONS = {1: "X", 2: "Y", 3: "Z", 4: "RX", 5: "RY", 6: "RZ"}
 
 
@@ -36,7 +41,7 @@ def read(path: Path, content: Content) -> None:
         file.seek(max(0, size - 256))
         if not re.search(rb"    -1( *[\r\n][\s\x1a]*| {74,})?\Z", file.read()):
             raise cut_short("its last dataset is not closed")
-    uff = pyuff.UFF(str(path))
+    uff = pyuff.UFF(filename=str(_as_standard(path, content)))
     numbers = [number for number, kind in enumerate(uff.get_set_types()) if kind == 58]
     check_tree(len(numbers))
     if not numbers:
@@ -56,6 +61,26 @@ def read(path: Path, content: Content) -> None:
         elif header["abscissa_inc"] > 0:  # it has six digits
             period = 1 / simplest(1 / header["abscissa_inc"], 5e-6)
             content.describe((name,), {f"sample period ({time_unit})": period})
+
+
+def _as_standard(path: Path, content: Content) -> Path:
+    """The file, or a copy in the one form that the library reads: UTF-8, no padding, and E before each exponent."""
+
+    def mend(dataset: re.Match[bytes]) -> bytes:
+        header, values = re.sub(rb"(?<=\d{4})[Dd](?=[-+]\d\d)", b"E", dataset["header"]), dataset["values"] or b""
+        try:
+            header.decode()
+        except UnicodeDecodeError:
+            header = header.decode("cp1252", "replace").encode()
+        values = re.sub(rb" +(?=\r?\n)", b"", values.translate(bytes.maketrans(b"Dd", b"EE")))
+        return header + re.sub(rb"(?<=\d)\d(?=[-+]\d{3}(?![\d.]))", b"E", values)  # Fortran writes 1.2345-100
+
+    written = path.read_bytes()
+    if (mended := DATASET.sub(mend, written)) == written:
+        return path
+    copy = Path(content.resources.enter_context(tempfile.TemporaryDirectory()), "standard.uff")
+    copy.write_bytes(mended)
+    return copy
 
 
 def _problem(header: Mapping[str, Any]) -> str:

@@ -1,50 +1,85 @@
 """WAV. Whole-number samples are given as shares of full scale, from -1 to 1."""
 
-import warnings
+import io
+import struct
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from turbinedx.plugin import Unusable
 from turbinedx_formats.waveforms.content import Content, Fetch, cut_short
-from turbinedx_formats.waveforms.limits import check_unpacked
 from turbinedx_formats.waveforms.readers.packed import Packed
+
+UNKNOWN = 0xFFFFFFFF  # the size that a program writes when it cannot go back to fill it in
+PLAIN_CODES = (1, 3, 0xFFFE)  # whole numbers, floats, and either in the extensible header
+MOST_CHUNKS = 1000
 
 
 def read(path: Path, content: Content) -> None:
     from scipy.io import wavfile
 
-    file, size = content.resources.enter_context(path.open("rb")), path.stat().st_size
-    _check_length(file.read(28), size)
-    stored: Fetch
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", wavfile.WavFileWarning)  # of chunks that hold no samples
-        try:
-            rate, mapped = wavfile.read(path, mmap=True)
-            shape, dtype = (len(mapped), mapped[0].size), mapped.dtype
-            stored = Packed(file, mapped.offset, shape, dtype)
-        except ValueError as error:
-            if "container size" not in str(error):
-                raise
-            check_unpacked(size * 4 / 3)  # 24-bit samples cannot be mapped
-            rate, whole = wavfile.read(path)
-            whole = whole.reshape(len(whole), -1)
-            shape, dtype, stored = whole.shape, whole.dtype, whole.__getitem__
+    file = content.resources.enter_context(path.open("rb"))
+    order, form, offset, size = _chunks(file, path.stat().st_size, content)
+    code, channels, _, _, frame = struct.unpack_from(f"{order}HHIIH", form)
+    if code not in PLAIN_CODES:
+        raise Unusable(f"its samples are compressed (format {code}). Save it as a PCM or floating-point WAV file.")
+    # SciPy tells the type of the samples from a copy of the header, whose sizes are right.
+    body = b"WAVEfmt " + struct.pack(f"{order}I", len(form)) + form + b"data" + struct.pack(f"{order}I", 2 * frame)
+    start = (b"RIFF" if order == "<" else b"RIFX") + struct.pack(f"{order}I", len(body) + 2 * frame)
+    rate, sample = wavfile.read(io.BytesIO(start + body + bytes(2 * frame)))
+    shape, width = (size // frame, channels), frame // channels
+    stored: Fetch = Packed(file, offset, shape, sample.dtype)
+    if width != sample.dtype.itemsize:
+        stored = _widened(Packed(file, offset, shape, np.dtype((np.void, width))), sample.dtype, order)
     content.describe((), {"sample rate": rate})
-    if dtype.kind != "f":
+    if sample.dtype.kind != "f":
         content.notes.append("WAV samples are shares of full scale. Give `scale` and `unit` to calibrate them.")
-    for column in range(shape[1]):
+    for column in range(channels):
         content.add((str(column),), shape[:1], "number", _channel(stored, column))
 
 
-def _check_length(header: bytes, size: int) -> None:
-    length = header[20:28] if header.startswith(b"RF64") else header[4:8]
-    wanted = 8 + int.from_bytes(length, "big" if header.startswith(b"RIFX") else "little")
-    if wanted <= 44 < size:
-        raise cut_short("its header has no length yet, as when it is still being recorded")
-    if size < wanted - 1:  # some writers leave out the last byte of padding
-        raise cut_short(f"it has {size:,} of {wanted:,} bytes")
+def _chunks(file: IO[bytes], length: int, content: Content) -> tuple[str, bytes, int, int]:
+    """The byte order, the format chunk, and the place and size of the samples. Either size field can show it whole."""
+    opening = file.read(12)
+    order, form, large = ">" if opening.startswith(b"RIFX") else "<", b"", None
+    (whole,) = struct.unpack_from(f"{order}I", opening, 4)
+    for _ in range(MOST_CHUNKS):
+        if len(header := file.read(8)) < 8:
+            raise cut_short("it ends before its samples begin")
+        name, size = struct.unpack(f"{order}4sI", header)
+        if name == b"data":
+            break
+        after, body = file.tell() + size + size % 2, file.read(min(size, 64))
+        form = body[: len(body) // 2 * 2] if name == b"fmt " else form
+        whole, large = struct.unpack_from("<QQ", body) if name == b"ds64" else (whole, large)
+        file.seek(after)
+    else:
+        raise ValueError("it has no chunk of samples")
+    offset, size = file.tell(), size if large is None else large
+    if 0 < size <= length - offset:
+        file.seek(offset + size + size % 2)
+        if len(following := file.read(8)) == 8 and not following[:4].replace(b" ", b"").isalnum():
+            content.warnings.append(f"{length - offset - size:,} bytes follow the samples that its header counts")
+        return order, form, offset, size
+    if abs(whole + 8 - length) > 1 and size != UNKNOWN:
+        unset = "its header has no length yet, as when it is still being recorded"
+        raise cut_short(f"it has {length:,} of {offset + size:,} bytes" if size else unset)
+    content.warnings.append("its header has a wrong size for the samples, so all that the file holds are read")
+    return order, form, offset, length - offset
+
+
+def _widened(packed: Packed, dtype: np.dtype[Any], order: str) -> Fetch:
+    """Samples of 24 bits or the like, as the high bytes of a wider number."""
+
+    def fetch(key: tuple[slice, ...]) -> NDArray[Any]:
+        narrow, width = packed(key), packed.dtype.itemsize
+        wide = np.zeros((*narrow.shape, dtype.itemsize), np.uint8)
+        wide[..., slice(-width, None) if order == "<" else slice(width)] = narrow[..., None].view(np.uint8)
+        return wide.view(dtype)[..., 0]
+
+    return fetch
 
 
 def _channel(stored: Fetch, column: int) -> Fetch:

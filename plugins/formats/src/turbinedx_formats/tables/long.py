@@ -1,0 +1,163 @@
+"""Long tables, which have a row for each signal and time, as historians export them."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from pydantic import model_validator
+
+from turbinedx.plugin import (
+    Column,
+    Context,
+    Duration,
+    Floats,
+    Indices,
+    InputError,
+    Settings,
+    fold,
+    seconds_of,
+    setting,
+)
+from turbinedx_formats.files import natural_order
+from turbinedx_formats.tables.assets import split_wide
+from turbinedx_formats.tables.rows import Rows, counted
+from turbinedx_formats.text.cells import STATE, quoted
+from turbinedx_formats.text.limits import MOST_COLUMNS
+from turbinedx_formats.text.numbers import matches
+from turbinedx_formats.text.units import unit_in, unit_of
+
+UNIT_NAME = re.compile(r"(?:eng(?:ineering)?[ _]?)?units?(?:[ _]?of[ _]?measure)?|uom|einheit")
+QUALITY_NAME = re.compile(r"(?:opc[ _]?|data[ _]?)?quality|status")
+# Signals that share few times give a table that is mostly empty.
+MOST_CELLS, CELLS_PER_VALUE = 2**25, 8
+
+
+class Long(Settings):
+    signal: str = setting(..., "The column that names the signal, or the tag")
+    value: str = setting(..., "The column of values")
+    every: Duration | None = setting(
+        None,
+        "Give each signal's mean in steps of this length, at the step's start. By default each value keeps its time",
+    )
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if fold(self.signal) == fold(self.value):
+            raise ValueError("signal and value are the same column. Name the column of each.")
+        if self.every and not seconds_of(self.every):
+            raise InputError("is empty. Give a duration above 0.", setting="every")
+        return self
+
+
+@dataclass(frozen=True)
+class Signals:
+    """`series` has the rows of each signal, and `assets` the keys of `series` by asset and column."""
+
+    series: dict[str, Indices]
+    assets: dict[str, dict[str, str]]
+    values: Floats
+    units: dict[str, str]  # by key of `series`
+
+    def columns(self) -> Iterator[tuple[str, Floats]]:
+        return ((name, self.values[self.series[key]]) for own in self.assets.values() for name, key in own.items())
+
+
+def split_signals(
+    rows: Rows, groups: Mapping[str, Indices], long: Long, wide: str | None, others: Sequence[str], context: Context
+) -> Signals:
+    """Part each asset's rows by signal. With `wide`, the signal's name holds the asset's."""
+    signal, value = rows.find(long.signal, "long.signal"), rows.find(long.value, "long.value")
+    coded = pc.dictionary_encode(rows.columns[signal]).combine_chunks()
+    names, codes = coded.dictionary.to_pylist(), coded.indices.fill_null(-1).to_numpy()
+    rows.drop(codes < 0, f"column {quoted(signal)} names no signal", context)
+    if len(names) > MOST_COLUMNS * (100 if wide else 1):
+        raise InputError(f"{rows.where}: names {len(names):,} signals. Is this the right column?", "long.signal")
+    codes = codes.astype(np.int16 if len(names) < 2**15 else np.int32)  # NumPy sorts 16-bit numbers in linear time
+    series, assets = {}, dict[str, dict[str, str]]()
+    for asset, group in groups.items():
+        group = group[np.argsort(codes[group], kind="stable")]
+        for part in np.split(group, np.flatnonzero(np.diff(codes[group])) + 1):
+            if (code := codes[part[0]]) >= 0:
+                key = names[code] if len(groups) == 1 else f"{asset}: {names[code]}"
+                series[key], assets.setdefault(asset, {})[names[code]] = part, key
+    if wide and series:
+        assets = split_wide(list(series), wide, rows.where)
+    assets = {asset: {name: own[name] for name in sorted(own, key=natural_order)} for asset, own in assets.items()}
+    values, others = rows.columns[value], [name for name in others if name not in (signal, value)]
+    assert isinstance(values, np.ndarray)
+    units = _units(rows, series, others, rows.units[value])
+    _void_bad_quality(rows, values, others, context)
+    if unused := [
+        name for name in others if not (UNIT_NAME.fullmatch(fold(name)) or QUALITY_NAME.fullmatch(fold(name)))
+    ]:
+        context.note(f"a long table's other columns are not used: {', '.join(unused)}")
+    return Signals(series, assets, values, units)
+
+
+def _text_column(rows: Rows, among: Sequence[str], pattern: re.Pattern[str]) -> str | None:
+    texts = (name for name in among if not isinstance(rows.columns[name], np.ndarray))
+    return next((name for name in texts if pattern.fullmatch(fold(name))), None)
+
+
+def _units(rows: Rows, series: Mapping[str, Indices], others: Sequence[str], common: str) -> dict[str, str]:
+    if not (column := _text_column(rows, others, UNIT_NAME)):
+        return {key: unit_in(key) or common for key in series}
+    coded = pc.dictionary_encode(rows.columns[column]).combine_chunks()
+    names, codes, units = [*map(unit_of, coded.dictionary.to_pylist()), ""], coded.indices.fill_null(-1).to_numpy(), {}
+    for key, part in series.items():
+        stated = {fold(names[code]): names[code] for code in pd.unique(codes[part]) if names[code]}
+        if len(stated) > 1:
+            found = " and ".join(stated.values())
+            raise InputError(f"{rows.where}: {quoted(key)} is in {found}. Convert it to one unit.", setting="path")
+        units[key] = next(iter(stated.values()), unit_in(key))
+    return units
+
+
+def _void_bad_quality(rows: Rows, values: Floats, others: Sequence[str], context: Context) -> None:
+    for name in [name for name in others if QUALITY_NAME.fullmatch(fold(name))]:
+        if isinstance(cells := rows.columns[name], np.ndarray):
+            if len(pd.unique(cells)) > 1:
+                context.warn(f"column {quoted(name)} has codes of quality that are not known, so every value is used")
+            continue
+        coded = pc.dictionary_encode(cells).combine_chunks()
+        marks = np.append(matches(pc.utf8_lower(coded.dictionary), STATE), False)
+        if (bad := np.flatnonzero(marks[coded.indices.fill_null(-1).to_numpy()] & ~np.isnan(values))).size:
+            values[bad] = np.nan
+            context.warn(
+                f"{rows.place(bad[0])}: column {quoted(name)} says {rows.cell(name, bad[0])}, so the value is read as "
+                f"missing ({counted(bad.size, 'row')} like it)"
+            )
+
+
+def pivot(
+    signals: Signals, asset: str, times: Floats, every: str | None, context: Context
+) -> tuple[dict[str, Floats], Floats, dict[str, Column]]:
+    """An asset's columns, the times of its rows, and what the columns mean."""
+    parts = {name: signals.series[key] for name, key in signals.assets[asset].items()}
+    step = seconds_of(every) if every else 0.0
+    stamps = {name: times[part] // step * step if step else times[part] for name, part in parts.items()}
+    moments, count = np.sort(pd.unique(np.concatenate(list(stamps.values())))), sum(map(len, parts.values()))
+    if len(moments) * len(parts) > max(MOST_CELLS, CELLS_PER_VALUE * count):
+        raise InputError(
+            f"the {len(parts):,} signals of {asset} share so few times that the table would be almost empty. "
+            "Set it to a step in which to average them, such as 10 min.",
+            "long.every",
+        )
+    columns: dict[str, Floats] = {}
+    for name, part in parts.items():
+        places, values = moments.searchsorted(stamps[name]), signals.values[part]
+        known = ~np.isnan(values)
+        with np.errstate(invalid="ignore"):
+            sums = np.bincount(places[known], values[known], len(moments))
+            columns[name] = sums / np.bincount(places[known], minlength=len(moments))
+    if not step and count < len(moments) * len(parts) / 1.5:
+        context.note(
+            "the signals have times of their own, so most rows lack some. For a method that needs them together, "
+            "set long.every, as in 10 min"
+        )
+    about = {name: Column(signals.units[key], tags={"own_times": True}) for name, key in signals.assets[asset].items()}
+    return columns, moments, about
