@@ -58,6 +58,18 @@ def test_a_header_shows_that_spaces_part_no_cells(read):
     ]
 
 
+def test_a_header_of_numbers_under_a_title_keeps_its_names(read):
+    table = read(lines("Site,North,export", "Timestamp (UTC+01:00),101,102", rows("2025-05-20 {h:02}:00"))).table
+    assert table.names == ["101", "102"]
+
+
+def test_am_and_pm_in_a_column_of_their_own(read):
+    written = lines("day,clock,half,x", "2025-05-20,11:00,AM,1", "2025-05-20,01:00,PM,2")
+    with pytest.raises(InputError, match=r"Set time: \[day, clock, half\]"):
+        read(written)
+    assert read(written, time=["day", "clock", "half"], date_format="%Y-%m-%d %I:%M %p").times()[1].endswith("13:00:00")
+
+
 def test_heights_take_the_quantity_above_them(read):
     table = read(lines("what,speed,direction", "level,40,38", rows("2025-05-20 {h:02}:00"))).table
     assert table.names == ["speed 40", "direction 38"]
@@ -121,7 +133,10 @@ def test_a_plateau_or_a_spike_is_no_fill_value(read, values):
     assert not read(lines("x", map(str, values))).warnings
 
 
-@pytest.mark.parametrize(("line", "missing"), [("No data: -7999", 1), ("Fill value = -1", 1), ("Missing data: 3", 0)])
+@pytest.mark.parametrize(
+    ("line", "missing"),
+    [("No data: -7999", 1), ("Fill value = -1", 1), ("Missing data: 3", 0), ("Fill checked -7999", 0)],
+)
 def test_a_stated_fill_value(read, line, missing):
     assert np.isnan(read(lines(line, "a,b", "1,-7999", "2,-1", "3,3")).table["b"]).sum() == missing
 

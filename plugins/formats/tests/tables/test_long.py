@@ -70,6 +70,7 @@ def test_it_is_refused_without_the_setting_and_inspect_proposes_it(read, write, 
         {"sensor": ["old"] * 20 + ["new"] * 20},
         {"sector": np.random.default_rng(0).choice(["north", "south", "west"], 40)},
         {"state": ["running", "paused"] * 20},
+        {"sensor": np.repeat(["A", "B", "A", "B"], 10)},
     ],
 )
 def test_a_label_beside_one_series_is_no_signal(read, column):
@@ -90,6 +91,28 @@ def test_error_texts_and_bad_quality_are_missing_and_counted(read):
     assert "(cells like it: 76)" in reading.warnings
     assert "(2 rows like it)" in reading.warnings
     assert reading.table.about("oil").unit == "degC"
+
+
+@pytest.mark.parametrize(
+    ("column", "marks", "kept"),
+    [("Quality", ["Bad - Comm Failure", "Good (192)"], 89), ("Good", [False, True], 89), ("Quality", [64, 192], 90)],
+)
+def test_a_mark_of_quality_is_obeyed_or_warned_of(read, column, marks, kept):
+    reading = read(text(export(turbines=["T01"]).assign(**{column: np.repeat(marks, [1, 89])})), long=LONG)
+    assert reading.table.frame.count().sum() == kept
+    assert "(1 row like it)" in reading.warnings
+
+
+def test_tags_that_are_numbers_are_signals_too(read):
+    frame = export(7, ["T01"])
+    with pytest.raises(InputError, match='column "tag" names several signals'):
+        read(text(frame.assign(tag=pd.factorize(frame.tag)[0] + 1000)))
+
+
+def test_files_that_alternate_in_time_are_warned_of(read, tmp_path):
+    for signal, rows in export(7, ["T01"]).groupby("tag"):
+        (tmp_path / f"{signal}.csv").write_text(text(rows[["time", "value"]]))
+    assert "alternate in time" in read(tmp_path).warnings
 
 
 def test_a_signal_in_two_units_is_refused(read):

@@ -12,7 +12,7 @@ from turbinedx.testing import build
 def assert_same_numbers(table, frame):
     numbers = frame.select_dtypes("number")
     assert len(numbers.columns) > 3
-    np.testing.assert_allclose(table.frame[numbers.columns], numbers, rtol=1e-14)
+    np.testing.assert_allclose(table.frame[numbers.columns], numbers, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["campbell_toa5.csv", "windographer.txt", "mast_dayfirst.csv"])

@@ -147,6 +147,26 @@ def test_bursts_are_never_joined_into_one_record(read, tmp_path):
     assert "Set `times: file`" in str(read(tmp_path, channel="x").one)
 
 
+def test_bursts_in_two_units_are_refused(read, tmp_path):
+    with TdmsWriter(tmp_path / "a.tdms") as writer:
+        for unit in ("g", "m/s^2"):
+            writer.write_segment([ChannelObject("run", "x", X, {"wf_increment": 0.001, "unit_string": unit})])
+    with pytest.raises(InputError, match="changes its sample rate or its unit"):
+        read(tmp_path / "a.tdms")
+
+
+def test_a_change_of_an_unknown_unit_is_still_noticed(read, tmp_path):
+    for day, unit in ((20, "cubits"), (21, "spans")):
+        text(tmp_path / f"2025-05-{day}.csv", f"x ({unit})\n", "{x}")
+    assert '"spans"' in str(read(tmp_path, sample_rate=100).skipped[0])
+
+
+def test_pm_is_a_label_beside_hours_over_twelve(read, tmp_path):
+    for hour in ("0900", "1400"):
+        np.savez(tmp_path / f"20250520_{hour}_pm_gen.npz", x=X, fs=1000)
+    assert read(tmp_path).times == ["2025-05-20T09:00:00", "2025-05-20T14:00:00"]
+
+
 def test_a_stated_unit_wins_over_a_bracket(read, tmp_path):
     path = bursts(tmp_path / "a.tdms", [1], "Hub (axial)", wf_increment=1.0, wf_xunit_string="ms", unit_string="g")
     record = read(path, channel="Hub").one
@@ -159,6 +179,7 @@ def test_a_stated_unit_wins_over_a_bracket(read, tmp_path):
     [
         ("2025-05-20_03-10-00_PM", None, "20T15:10"),
         ("2025-05-20 at 3.10.00 pm", None, "20T15:10"),
+        ("2025-05-20_03-10-00.000\u202fPM", None, "20T15:10"),
         ("20250520_1210AM", None, "20T00:10"),
         ("2025-05-20_3PM", None, "20T15:00"),
         ("2025-05-20_03-10_PMSG", None, "20T03:10"),

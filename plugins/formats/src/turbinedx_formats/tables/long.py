@@ -31,7 +31,11 @@ from turbinedx_formats.text.numbers import matches
 from turbinedx_formats.text.units import unit_in, unit_of
 
 UNIT_NAME = re.compile(r"(?:eng(?:ineering)?[ _]?)?units?(?:[ _]?of[ _]?measure)?|uom|einheit")
-QUALITY_NAME = re.compile(r"(?:opc[ _]?|data[ _]?)?quality|status")
+QUALITY_NAME = re.compile(
+    r"(?:opc[ _]?|data[ _]?)?quality|status|validity|(?P<flag>(?:is[ _]?)?(?:good|valid))|questionable"
+)
+GOOD, BAD = r"(?:good|ok|valid|normal)(?:[^a-z].*)?", rf"{STATE}|(?:bad|not good)(?:[^a-z].*)?"
+OPC_GOOD = 192
 # Signals that share few times give a table that is mostly empty.
 MOST_CELLS, CELLS_PER_VALUE = 2**25, 8
 
@@ -76,6 +80,10 @@ def split_signals(
     rows.drop(codes < 0, f"column {quoted(signal)} names no signal", context)
     if len(names) > MOST_COLUMNS * (100 if wide else 1):
         raise InputError(f"{rows.where}: names {len(names):,} signals. Is this the right column?", "long.signal")
+    spelling: dict[str, str] = {}
+    for name in names:
+        if (other := spelling.setdefault(fold(name), name)) != name:
+            context.warn(f"{quoted(other)} and {quoted(name)} are taken as two signals. If they are one, mend the file")
     codes = codes.astype(np.int16 if len(names) < 2**15 else np.int32)  # NumPy sorts 16-bit numbers in linear time
     series, assets = {}, dict[str, dict[str, str]]()
     for asset, group in groups.items():
@@ -112,25 +120,34 @@ def _units(rows: Rows, series: Mapping[str, Indices], others: Sequence[str], com
         stated = {fold(names[code]): names[code] for code in pd.unique(codes[part]) if names[code]}
         if len(stated) > 1:
             found = " and ".join(stated.values())
-            raise InputError(f"{rows.where}: {quoted(key)} is in {found}. Convert it to one unit.", setting="path")
+            raise InputError(
+                f"{rows.where}: {quoted(key)} is in {found}. Convert it to one unit. If those are turbines, "
+                f"set asset: {column}",
+                setting="path",
+            )
         units[key] = next(iter(stated.values()), unit_in(key))
     return units
 
 
 def _void_bad_quality(rows: Rows, values: Floats, others: Sequence[str], context: Context) -> None:
-    for name in [name for name in others if QUALITY_NAME.fullmatch(fold(name))]:
+    for name, named in [(name, match) for name in others if (match := QUALITY_NAME.fullmatch(fold(name)))]:
         if isinstance(cells := rows.columns[name], np.ndarray):
-            if len(pd.unique(cells)) > 1:
-                context.warn(f"column {quoted(name)} has codes of quality that are not known, so every value is used")
-            continue
-        coded = pc.dictionary_encode(cells).combine_chunks()
-        marks = np.append(matches(pc.utf8_lower(coded.dictionary), STATE), False)
-        if (bad := np.flatnonzero(marks[coded.indices.fill_null(-1).to_numpy()] & ~np.isnan(values))).size:
-            values[bad] = np.nan
-            context.warn(
-                f"{rows.place(bad[0])}: column {quoted(name)} says {rows.cell(name, bad[0])}, so the value is read as "
-                f"missing ({counted(bad.size, 'row')} like it)"
-            )
+            bad = (cells == 0) & bool(named["flag"])
+            good = np.isnan(cells) | (cells == (1 if named["flag"] else 0 if "quest" in named[0] else OPC_GOOD))
+        else:
+            coded = pc.dictionary_encode(cells).combine_chunks()
+            words, codes = pc.utf8_lower(coded.dictionary), coded.indices.fill_null(-1).to_numpy()
+            bad, good = np.append(matches(words, BAD), False)[codes], np.append(matches(words, GOOD), True)[codes]
+        for marked, fate in (
+            (bad, "so the value is read as missing"),
+            (~(bad | good), "which is not understood, so the value is used"),
+        ):
+            if (found := np.flatnonzero(marked & ~np.isnan(values))).size:
+                context.warn(
+                    f"{rows.place(found[0])}: column {quoted(name)} says {rows.cell(name, found[0])}, {fate} "
+                    f"({counted(found.size, 'row')} like it)"
+                )
+        values[bad] = np.nan
 
 
 def pivot(

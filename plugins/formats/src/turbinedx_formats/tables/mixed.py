@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from turbinedx.plugin import Floats, Indices, InputError, fold
-from turbinedx_formats.tables.assets import ASSET_NAME, codes_of
+from turbinedx.plugin import Context, Floats, Indices, InputError, fold
+from turbinedx_formats.tables.assets import ASSET_NAME, codes_of, is_labels
 from turbinedx_formats.tables.rows import Rows
 from turbinedx_formats.text.cells import quoted
 
+_ENDING = r"[ _]?(?:name|id|index|no|nr|path)?"
 SIGNAL_NAME = re.compile(
-    r"_?(?:signal|tag|variable|parameter|(?:data ?|pi ?)?point|channel|measurement|metric|sensor|attribute|item|field"
-    r"|quantity)[ _]?(?:name|id|path)?"
+    rf"_?(?:signal|tag|var(?:iable)?|parameter|(?:data|pi) ?point|measurement|metric|_field){_ENDING}"
 )
-VALUE_NAME = re.compile(r"_?(?:(?:numeric|avg|tag|signal)?[ _]?value|val|wert|valeur|valor|reading|avg|average|mean)")
+# These name a signal in some tables, and say something of the one series in others.
+LOOSE_NAME = re.compile(rf"(?:point|channel|sensor|attribute|item|field|quantity|name){_ENDING}")
+VALUE_NAME = re.compile(r"_?(?:(?:numeric|avg|tag|signal|var|float)?[ _]?value|val|wert|valeur|valor|reading)")
+FEWEST_SWITCHES = 8  # from one label to another, in time order
 SAMPLE = 20_000  # of an asset's first rows
 APART = 5  # how much further a value lies from another signal's than from its own last one
 
@@ -36,15 +39,15 @@ def check_signals(rows: Rows, order: Indices, times: Floats, names: Sequence[str
     `one_asset` is false if a setting names the assets. With `last`, a repeated time may be a correction.
     """
     texts = [name for name in names if not isinstance(rows.columns[name], np.ndarray)]
-    labels = [name for name in names if name in texts or fold(name).endswith("id")]
-    labels = [name for name in labels if name in texts or SIGNAL_NAME.fullmatch(fold(name))]
     value = next((name for name in names if VALUE_NAME.fullmatch(fold(name))), None)
-    numbers = [name for name in names if name not in texts and name not in labels]
-    if not (labels := [name for name in labels if name != value]) or not (value or numbers):
+    coded = [name for name in names if value and SIGNAL_NAME.fullmatch(fold(name)) and is_labels(rows, name)]
+    labels = [name for name in dict.fromkeys(texts + coded) if name != value]
+    numbers, plain_value = [name for name in names if name not in labels], bool(value)
+    if not (labels and numbers):
         return
     sample = order[:SAMPLE]
     value = value or max(numbers, key=lambda name: len(pd.unique(rows.columns[name][sample])))
-    single = len(numbers) <= 1 or bool(VALUE_NAME.fullmatch(fold(value)))
+    single = len(numbers) == 1 or plain_value
     turbine = next((name for name in labels if ASSET_NAME.fullmatch(fold(name))), None) if one_asset else None
     if turbine:
         sample = sample[codes_of(rows.columns[turbine].take(sample)) == 0]
@@ -56,15 +59,15 @@ def check_signals(rows: Rows, order: Indices, times: Floats, names: Sequence[str
             continue
         alone = len(pd.unique(moments))
         parts_repeats = alone < 0.75 * len(sample) <= 0.83 * len(pd.unique(moments * count + codes[name]))
-        switches = int(np.count_nonzero(np.diff(codes[name])))
+        interleaved = np.count_nonzero(np.diff(codes[name])) >= FEWEST_SWITCHES
+        loose, differ = bool(LOOSE_NAME.fullmatch(fold(name))), _levels_differ(rows.columns[value], sample, codes[name])
         if named:
-            mixed = parts_repeats or (single and switches > count)
+            mixed = parts_repeats or plain_value or (single and bool(interleaved))
         elif parts_repeats:
-            mixed = not last and (not one_asset or bool(turbine) or (single and not _are_turbines(rows, name, sample)))
+            turbines = one_asset and not turbine and _are_turbines(rows, name, sample)
+            mixed = single and not turbines and (differ or not last)
         else:
-            mixed = (
-                single and switches > len(sample) / 2 > 5 and _levels_differ(rows.columns[value], sample, codes[name])
-            )
+            mixed = bool(interleaved) and ((loose and plain_value) or ((plain_value or (loose and single)) and differ))
         if mixed:
             raise _refusal(rows, name, value, sample, one_asset and not turbine, turbine)
 
@@ -93,7 +96,7 @@ def _refusal(rows: Rows, name: str, value: str, sample: Indices, unnamed: bool, 
     if unnamed and (pattern := _tag_pattern(_tags(rows, name, sample))):
         mend["wide"] = pattern
     settings = f"long: {{signal: {name}, value: {value}}}" + "".join(
-        f', and {key}: "{mend[key]}"' for key in ("asset", "wide") if key in mend
+        f", and {key}: '{mend[key]}'" for key in ("asset", "wide") if key in mend
     )
     return Mixed(
         f"{rows.where}: column {quoted(name)} names several signals, whose rows would be mixed into one series. "
@@ -110,3 +113,14 @@ def _tag_pattern(tags: Sequence[str]) -> str | None:
     if 2 * len(fitting) <= len(tags) or len({part[2] for part in fitting}) > 1 or "{" in prefix:
         return None
     return f"{prefix}{{asset}}{fitting[0][2]}{{column}}" if len({part[3] for part in fitting}) < len(fitting) else None
+
+
+def warn_of_interleaved_files(rows: Rows, order: Indices, context: Context) -> None:
+    """Files of one series follow each other. `order` is an asset's rows in time order."""
+    files = rows.files[order[:SAMPLE]]
+    if len(switches := np.flatnonzero(np.diff(files))) > max(FEWEST_SWITCHES, 3 * len(rows.origins)):
+        one, other = (rows.origins[file].where for file in files[switches[0] : switches[0] + 2])
+        context.warn(
+            f"the rows of {one} and {other} alternate in time, and are read as one series. If the files are of "
+            "different signals or turbines, give their columns different names, or set asset_from"
+        )

@@ -11,7 +11,7 @@ from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, TimeUn
 from turbinedx_formats.tables import assets, series
 from turbinedx_formats.tables.inbox import Inbox
 from turbinedx_formats.tables.long import Long, Signals, split_signals
-from turbinedx_formats.tables.mixed import Mixed, check_signals
+from turbinedx_formats.tables.mixed import Mixed, check_signals, warn_of_interleaved_files
 from turbinedx_formats.tables.reader import TableReader
 from turbinedx_formats.tables.rows import Rows
 from turbinedx_formats.tables.times import Times, drop_timeless, find_time, read_times
@@ -142,6 +142,8 @@ class TimedReader(TableReader):
         unlike = series.differing(rows, values, repeats, before)
         series.drop_repeats(rows, repeats, unlike, self.repeats, times, read.clock, context)
         groups = {name: group[rows.kept[group]] for name, group in groups.items()} if len(repeats) else groups
+        if all_files and len(rows.origins) > 1 and not signals:
+            warn_of_interleaved_files(rows, max(groups.values(), key=len), context)
         if all_files:
             series.report_gaps(groups, times, read.clock, context)
         signals = signals and replace(signals, series=groups)

@@ -122,7 +122,21 @@ def read_times(
         dates = read_dates(text, None if form in ("epoch", "excel") else form, rows.place)
     if of_day is not None:
         dates = replace(dates, seconds=dates.seconds + of_day)
+    _check_halves(rows, names, dates.seconds)
     return _in_zone(dates, rows, names, zone, context)
+
+
+def _check_halves(rows: Rows, names: Sequence[str], seconds: Floats) -> None:
+    """AM and PM in a column of their own belong to the time, if its hours are those of a twelve-hour clock."""
+    for name, cells in rows.columns.items():
+        if name in names or isinstance(cells, np.ndarray) or not len(cells):
+            continue
+        if str(cells[0].as_py()).upper() in ("AM", "PM") and not (np.abs(seconds % 86400 // 3600 - 6.5) > 6).any():
+            raise InputError(
+                f"{rows.where}: column {quoted(name)} holds AM and PM, which are part of the time. Set time: "
+                f"[{', '.join([*names, name])}], and date_format to a pattern such as %m/%d/%Y %I:%M %p.",
+                setting="time",
+            )
 
 
 def _of_day(seconds: Floats, rows: Rows, name: str, unit: TimeUnit | None) -> Times:

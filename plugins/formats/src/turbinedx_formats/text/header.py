@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from turbinedx.plugin import InputError, fold
-from turbinedx_formats.text.cells import PADDING, Kind, is_absent, is_blank, is_value, kind_of
+from turbinedx_formats.text.cells import MONTHS, PADDING, Kind, is_absent, is_blank, is_value, kind_of
 from turbinedx_formats.text.limits import MOST_HEAD_LINES, check_columns
 from turbinedx_formats.text.units import is_unit_row, unit_in, unit_of
 
@@ -168,7 +168,11 @@ def _has_odd_date(row: Row, kinds: Sequence[Kind], date: str) -> bool:
     numbers = [
         kind_of(cell) for kind, cell in zip(kinds, row, strict=False) if kind == "number" and not is_absent(cell)
     ]
-    return len(row) == len(kinds) and sum(map(str.isdigit, date)) >= 4 and set(numbers) == {"number"}
+    word = re.match(r"\W*([^\W\d]*)", date.lower())
+    named = (
+        word and len(word[1]) > 3 and word[1] not in MONTHS and not word[1].endswith("day")
+    )  # as "Time (UTC+01:00)" is
+    return not named and len(row) == len(kinds) and sum(map(str.isdigit, date)) >= 4 and set(numbers) == {"number"}
 
 
 def _fills(row: Row, kinds: Sequence[Kind]) -> bool:
@@ -197,6 +201,12 @@ def _locate(rows: Sequence[Row], kinds: Sequence[Kind]) -> tuple[int, int]:
             # Where spaces part the cells, a comment may have more words than the header has names.
             fit = [at for at in above if not (COMMENT.match(rows[at][0]) and _filled(rows[at]) > len(kinds))]
             header = _fullest(rows, (fit or above)[-MOST_HEADER_ROWS:], last=True)
+            if (
+                header >= 0
+                and _filled(rows[header]) > needed == _filled(rows[above[-1]])
+                and _names_time(rows[above[-1]])
+            ):
+                header = above[-1]  # the wider line is of the preamble
             found.append((_filled(rows[header]) if header >= 0 else 0, header, index))
             above = []
         if _fills(row, kinds):
@@ -250,7 +260,11 @@ def _with_groups(cells: Row, above: Row) -> Row:
     """Names that are repeated, or are only a number such as a height, take the group that is written above them."""
     counts, numbers = Counter(map(fold, cells)), [kind_of(cell) == "number" for cell in cells]
     of_words = not any(is_value(kind_of(cell)) for cell in above) and _filled(above) >= min(3, len(cells))
-    heights = 2 * sum(numbers) >= len(cells) <= len(above) and of_words
+    heights = (
+        2 * sum(numbers) >= len(cells) <= len(above)
+        and of_words
+        and not (above[0] and (TIME_WORD.match(cells[0]) or not cells[0]))
+    )
     if not (heights or (_repeats(cells) and _filled(above) > 1)):
         return cells
     groups: Iterable[str] = itertools.accumulate(above + [""] * len(cells), lambda before, cell: cell or before)

@@ -152,7 +152,7 @@ def _without_filler(batch: Batch, sheet: Sheet) -> Batch:
                     "Save the two parts as two files, and give their folder."
                 )
             filler[row] |= cells == header
-    return (lines[~filler], [column.filter(~filler) for column in columns]) if filler.any() else batch
+    return (lines[~filler], [column.filter(pa.array(~filler)) for column in columns]) if filler.any() else batch
 
 
 def _decimal(sheet: Sheet, name: str, reader: ColumnReader, marks: set[str]) -> str:

@@ -9,7 +9,7 @@ _SIMPLE = (
 )
 UNIT = re.compile(rf"(?:1/)?(?:{_SIMPLE})(?:\^?-?[23²³1])?(?:[/·*. ](?:{_SIMPLE})(?:\^?-?[23²³1])?){{0,2}}", re.I)
 # What else stands in a row of units.
-FILLER = re.compile(r"-+|1|units?:?|utc|local|ts|rn|text|n/a|[dmyhs]{2,4}(?:[-/.: t][dmyhs]{2,4})+", re.I)
+FILLER = re.compile(r"-+|1|units?:?|utc|local|ts|rn|text|value|n/a|[dmyhs]{2,4}(?:[-/.: t][dmyhs]{2,4})+", re.I)
 STATISTIC = re.compile(r"avg|mean|average|std|sd|min|max|smp|tot|sum", re.I)
 BRACKETED = re.compile(r"\[([^\[\]]{0,20})\]$|\(([^()]{0,20})\)$")
 
@@ -30,7 +30,7 @@ def unit_in(name: str) -> str:
 def may_be_unit(text: str) -> bool:
     """Unlike a word such as "radial", which may stand in the same brackets."""
     return bool(
-        re.search(r"[/²^°%]|^(?:counts?|lsb|ge|[µμu]ε|\w*strain|mils?|ips)\b", text, re.I)
+        re.search(r"[/²^°%]|^(?:counts?|lsb|ge|[µμu]ε|\w*strain|mils?|ips|thou|microns?|g-s|eu|ue)\b", text, re.I)
         or UNIT.fullmatch(re.split(r"[ _,]|(?=rms|pk|peak)", text)[0])
     )
 

@@ -19,7 +19,7 @@ from turbinedx_formats.waveforms.memory import Memory
 from turbinedx_formats.waveforms.readers import IN_PIECES, form_of, open_file
 from turbinedx_formats.waveforms.scada import Conditions
 from turbinedx_formats.waveforms.settings import WaveformSettings
-from turbinedx_formats.waveforms.times import YEAR_LAST, Calendar, NamedTime
+from turbinedx_formats.waveforms.times import YEAR_LAST, Calendar, NamedTime, has_late_half
 
 PEERS = 7
 PIECE = 2**22  # values in each record of a file that is too long to be one
@@ -82,6 +82,7 @@ class Catalogue:
     ) -> None:
         self.settings, self.files, self.context, self.memory = settings, files, context, memory or Memory({})
         self.calendar = Calendar(settings, context)
+        self.calendar.halves = not any(has_late_half(file.key) for file in files)
         self.alone = settings.path.is_file()  # no other file can join it later
         self.names = self._dated_names() if settings.times in (None, "name") else {}
         self.timing = self._timing()

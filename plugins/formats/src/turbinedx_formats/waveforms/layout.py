@@ -60,6 +60,11 @@ class Layout:
         units = {self.metadata(channel).unit() for channel in self.channels}
         return units.pop() if len(units) == 1 else ""
 
+    @property
+    def unit_mark(self) -> str:
+        """What must be the same in every record: the unit, or else a bracket that may be an unknown one."""
+        return self.unit or metadata.split_unit(self.first.array.address[-1])[1]
+
     def axis_of(self, channel: Channel) -> Array | None:
         """The array with a time for each of the channel's samples."""
         if isinstance(self.times, Array) and self.rows is None and self.times.shape == (channel.length,):
@@ -245,5 +250,5 @@ def first_unit(files: Sequence[Path], settings: WaveformSettings) -> str:
     """The unit that the first file states, or the second if the first cannot be read."""
     for path in files[:2]:
         with suppress(Unusable, InputError), open_file(path, settings, glance=True) as content:
-            return Layout(content, settings).unit
+            return Layout(content, settings).unit_mark
     return ""

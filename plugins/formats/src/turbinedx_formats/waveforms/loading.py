@@ -87,11 +87,11 @@ class Loader:
 
     def _check_unit(self, layout: Layout, place: Place) -> None:
         """A change from g to m/s² would look like damage."""
-        if not layout.unit or self.settings.unit or (place.file.path == self.peers[0] and not place.unit):
+        if not layout.unit_mark or self.settings.unit or (place.file.path == self.peers[0] and not place.unit):
             return
-        if (first := place.unit or self._first_unit) and plain(first) != plain(layout.unit):
+        if (first := place.unit or self._first_unit) and plain(first) != plain(layout.unit_mark):
             raise Unusable(
-                f'its unit is "{layout.unit}", and that of the first record is "{first}". '
+                f'its unit is "{layout.unit_mark}", and that of the first record is "{first}". '
                 "Convert one. If they are the same unit, state it as `unit`."
             )
 

@@ -27,14 +27,18 @@ SPEED_NAMES = re.compile("(shaft|rotation|rotational|rotating|running)?(speed|ra
 UNIT_NAMES = re.compile("(y|vertical|engineering)?units?|unitstring|yunitlabel")
 START_NAMES = re.compile("(wf)?start(time|date|datetime)?|timestamp|datetime|date|time|t0|(recorded|acquired)(at)?")
 TIME_NAMES = re.compile("t|times?|timestamps?|datetimes?|(elapsed|relative)(time)?|starttimes?|xvalue\\d*|zeit|tiempo|")
-FACTOR_NAMES = re.compile("(scale|scaling|calibration|conversion)(factor)?|gain|sensitivity|slope|multiplier|lsb")
+FACTOR_NAMES = re.compile(
+    "(scale|scaling|calibration|conversion)(factor)?|gain|sensitivity|slope|multiplier|lsb|offset"
+)
 DESCRIBING = re.compile("meta(data)?|info|header|head|params?|parameters|settings|config|acquisition|capture")
 
 # A number with no unit, or under a name like "fs" that has other meanings, is a sample rate only from here up.
 SURELY_A_RATE = 100.0
 NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*|(?<= )1/.*)?")
-# A whole number of hertz or rpm whose thousands are parted. With a decimal point in the file, a point is never that.
-GROUPED = r"(?i)[1-9]\d{{0,2}}(?:(?:[{marks}]|{spaces})\d{{3}})+(?=(?:[.,]\d+)? *(?:hz|rpm|sa?/s|sps|samples/s|$))"
+# A number of hertz or rpm that may have its thousands parted.
+GROUPED = re.compile(
+    rf"([1-9]\d{{0,2}})(?:([.,]|{GROUPING})\d{{3}})+(?=(?:[.,]\d+)? *(?:hz|rpm|sa?/s|sps|samples/s|$))", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,7 @@ class Metadata:
 
     def __init__(self, content: Content, array: Array, row: int | None = None, rows: int | None = None) -> None:
         self.array, self.row = array, row
-        self.grouped = re.compile(GROUPED.format(marks=",." if content.decimal == "," else ",", spaces=GROUPING))
+        self.decimal = content.decimal
         address = array.address
         self.levels: list[dict[str, Fact | Array]] = []
         for depth in range(len(address), -1, -1):
@@ -210,6 +214,16 @@ class Metadata:
                 yield {name[start.end() :]: level[name] for name, start in starts.items() if start}
             yield level
 
+    def _ungrouped(self, text: str, is_rate: bool) -> str:
+        """Without a separator of thousands. It is empty if the file does not show whether a comma is one."""
+        if not (found := GROUPED.match(text)):
+            return text
+        mark, slow = found[2], is_rate and int(found[1]) < SURELY_A_RATE
+        if mark == "," and not (self.decimal or slow):
+            return ""
+        decimal = self.decimal != "," if mark == "." else mark == self.decimal and not slow
+        return text if decimal else re.sub(r"\D", "", found[0]) + text[found.end() :]
+
     def _numbers(
         self, level: Mapping[str, Fact | Array], names: re.Pattern[str], units: Mapping[str, float], bare: str = ".*"
     ) -> Iterator[tuple[float, str, bool]]:
@@ -226,9 +240,12 @@ class Metadata:
             if isinstance(value, Array):
                 value = float(value.read(slice(self.row or 0, (self.row or 0) + 1))[0])
             elif isinstance(value, str):
-                if units is not SECONDS and unit in ("", "hz", "rpm") and (whole := self.grouped.match(value[:100])):
-                    value = re.sub(r"\D", "", whole[0]) + value[whole.end() :]
-                number = NUMBER.fullmatch(value[:100])
+                value = (
+                    self._ungrouped(value[:100], units is HERTZ)
+                    if unit in ("", "hz", "rpm") and units is not SECONDS
+                    else value
+                )
+                number = None if "mHz" in value else NUMBER.fullmatch(value[:100])
                 if not number:
                     continue
                 value, unit = float(number[1].replace(",", ".")), plain(number[2] or "") or unit

@@ -21,14 +21,13 @@ EPOCH_SECONDS = (1e9, 4.1e9)  # 2001 to 2099: no machine has run for so many sec
 STATED_SECONDS = (3.15e7, 4.1e9)  # from 1971, since an unset clock shows its epoch
 ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d([.,]\d{1,9})?)? ?(Z|[-+]\d\d:?\d\d)?)?")
 MONTH = "|".join(sorted({name for name in MONTHS if name.isascii()}, key=len, reverse=True))
-HALF = r"[-_ ]?(?P<half>[AaPp])\.?[Mm]\.?(?![A-Za-z])"
+HALF = r"[-_\s]?(?P<half>[AaPp])\.?[Mm]\.?(?![A-Za-z])"
 YEAR_FIRST = re.compile(
     rf"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<mark>[-_./ ]?)(?P<m>0[1-9]|1[0-2]|(?i:{MONTH}))"
     r"(?P=mark)(?P<d>0[1-9]|[12]\d|3[01])"
     # A time on a clock of twelve hours, or else of 24.
-    r"(?:(?:[-_./ T]{1,3}| at )(?P<I>1[0-2]|0?[1-9])(?:[-_.:h]?(?P<IM>[0-5]\d)(?:[-_.:m]?(?P<IS>[0-5]\d))?)?"
-    + HALF
-    + "|"
+    r"(?:(?:[-_./ T]{1,3}| at )(?P<I>1[0-2]|0?[1-9])"
+    r"(?:[-_.:h]?(?P<IM>[0-5]\d)(?:[-_.:m]?(?P<IS>[0-5]\d)(?:[.,](?P<If>\d{1,6}))?)?)?" + HALF + "|"
     r"(?P<gap>[-_./ T]{0,3}| at )(?P<H>\d\d)(?P<colon>[-_.:h]?)(?P<M>\d\d)"
     r"(?:(?:(?P=colon)|m)(?P<S>\d\d)(?:[.,](?P<f>\d{1,6})|(?P<milli>\d{3}))?|m?(?![A-Ya-z]))"
     r"(?P<z>Z(?![A-Za-z])|[-+](?:0\d|1[0-4]):?(?:00|30|45))?)?(?!\d)"
@@ -63,6 +62,7 @@ class Calendar:
         self.format, self.unit, self.path = settings.date_format, settings.time_unit, settings.path
         self.zone = zone_named(settings.timezone) if settings.timezone else None
         self.context = context or Context()
+        self.halves = True  # whether AM and PM in a name belong to its time
 
     def of_seconds(self, seconds: Floats, utc: bool) -> Times:
         seconds = np.where((seconds > -2e9) & (seconds < 7e9), seconds, np.nan)
@@ -119,6 +119,7 @@ class Calendar:
 
     def of_name(self, name: str) -> NamedTime | None:
         """The date in a file's name or its folders': the last one that has a time of day, or else the last."""
+        name = name if self.halves else re.sub(rf"(?<=\d){HALF}", "", name)
         found = self._by_format(name) if self.format not in (None, *ORDERS) else _year_first(name)
         if not found:
             return None
@@ -162,6 +163,11 @@ class Calendar:
         return early
 
 
+def has_late_half(name: str) -> bool:
+    """Whether an hour over 12 comes before AM or PM, which shows that those letters mean something else."""
+    return any(int(found["H"] or 0) > 12 and re.match(HALF, name[found.end() :]) for found in YEAR_FIRST.finditer(name))
+
+
 def _hour(hour: int, half: str) -> int:
     return hour % 12 + 12 * (half in "Pp")
 
@@ -175,7 +181,12 @@ def _year_first(name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
     for match in YEAR_FIRST.finditer(name):
         part = match.groupdict("")
         if part["half"]:
-            part |= {"H": f"{_hour(int(part['I']), part['half']):02}", "M": part["IM"] or "00", "S": part["IS"]}
+            part |= {
+                "H": f"{_hour(int(part['I']), part['half']):02}",
+                "M": part["IM"] or "00",
+                "S": part["IS"],
+                "f": part["If"],
+            }
         part["m"] = f"{MONTHS.get(part['m'].lower()) or int(part['m']):02}"
         midnight = part["H"] == "24" and not int(part["M"] + part["S"])  # the end of that day
         part["H"] = "00" if midnight else part["H"]

@@ -1,5 +1,6 @@
 """COMTRADE (IEEE C37.111): a .cfg file with its .dat, or one .cff. Only the analogue channels are read."""
 
+import math
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -49,6 +50,10 @@ def read(path: Path, content: Content) -> None:
     record.read(text, data.decode("latin-1").rstrip("\x1a\r\n ") if stated.ft.upper() == "ASCII" else data)
     if count > 1 and not record.time[-1]:
         raise cut_short(f"its .dat file has {np.flatnonzero(record.time).max(initial=0) + 1:,} of {count:,} samples")
+    width = {"BINARY": 2, "BINARY32": 4, "FLOAT32": 4}.get(stated.ft.upper(), 0)
+    row = 8 + width * stated.analog_count + 2 * math.ceil(stated.status_count / 16)
+    if (held := len(data) // row if width else len(data.rstrip(b"\x1a\r\n ").splitlines())) > count:
+        content.warnings.append(f"its data has {held:,} samples, and only the {count:,} that it states are read")
     names = distinct([channel.name for channel in stated.analog_channels])
     for name, channel, values in zip(names, stated.analog_channels, record.analog, strict=True):
         content.add_values((name,), values)
@@ -56,7 +61,10 @@ def read(path: Path, content: Content) -> None:
         if channel.pors.upper() == "S" and channel.secondary:  # to be warned of, and not applied
             content.describe((name,), {"scale (secondary to primary)": channel.primary / channel.secondary})
     rates = {rate for rate, _ in stated.sample_rates}
-    if len(rates) == 1 and not stated.timestamp_critical:
+    if len(rates) > 1:
+        listed = " and ".join(f"{rate:g}" for rate in sorted(rates))
+        raise Unusable(f"it was recorded at several rates ({listed} Hz). Export it at one.")
+    if not stated.timestamp_critical:
         content.describe((), {"sample rate (Hz)": rates.pop()})
     else:
         content.add_values(("time (s)",), record.time)

@@ -132,6 +132,10 @@ def _add_columns(sheet: Sheet, content: Content, date_format: str | None) -> Non
         lines = ", ".join(map(str, left_out))
         content.warnings.append(f"lines with no time or no number, above or below the samples, are left out: {lines}")
     common, own = facts_of(sheet.head)
+    if "Delta_X" in common and 0 in used:  # LabVIEW may round it to six decimals, which its times make up for
+        del common["Delta_X"]
+    elif re.fullmatch(r"0[.,]000\d\d[1-46-9]", common.get("Delta_X", "")):
+        content.warnings.append("Delta_X is rounded to six decimals, so the rate may be 1% off. Give sample_rate.")
     content.describe((), common)
     for index, (written, name, (kind, values)) in enumerate(zip(sheet.columns, names, columns, strict=True)):
         size = rows.stop - rows.start if index in used else 0

@@ -15,11 +15,16 @@ from numpy.typing import NDArray
 from turbinedx.plugin import Unusable
 from turbinedx_formats.waveforms.content import KINDS, Content, Key, cut_short
 from turbinedx_formats.waveforms.limits import check_tree
-from turbinedx_formats.waveforms.metadata import SECONDS, plain
+from turbinedx_formats.waveforms.metadata import SECONDS, plain, split_unit
 
 LEAD_IN, BIG_ENDIAN = 28, 1 << 6
 EPOCH = np.datetime64("1904", "us")
-PATH_OR_START = re.compile(rb"(?<=\0\0[^/])(?P<path>/')|wf_start_time(?:D\0\0\0|\0\0\0D)(?P<time>.{16})", re.DOTALL)
+STATED = re.compile(
+    rb"(?<=\0\0[^/])(?P<path>/')|wf_start_time(?:D\0\0\0|\0\0\0D)(?P<time>.{16})"
+    rb"|(?<=\0\0[\0\x0b\x0c])(?P<scale>wf_increment|unit_string)(?:[\n ]\0\0\0|\0\0\0[\n ])",
+    re.DOTALL,
+)
+SPECTRAL = ("hz", "order", "orders")
 JITTER_S = 0.05  # of a clock that is read anew at each write
 NO_START = np.datetime64("1971")  # LabVIEW writes its epoch, 1904, where it has no time
 
@@ -50,6 +55,7 @@ class Segment(NamedTuple):
 
     end: int
     starts: dict[bytes, np.datetime64]
+    scales: set[tuple[bytes, bytes, bytes]]  # a path, and the name and bytes of its increment or unit
 
 
 def _segments(file: IO[bytes], size: int) -> list[Segment]:
@@ -64,25 +70,34 @@ def _segments(file: IO[bytes], size: int) -> list[Segment]:
             break
         if described > length:
             raise ValueError(f"the segment at byte {start:,} is shorter than its own description")
-        starts = _start_times(file.read(described), order)
+        stated = _stated(file.read(described), order)
         start = file.seek(start + LEAD_IN + length)
-        segments.append(Segment(start, starts))
+        segments.append(Segment(start, *stated))
     return segments
 
 
-def _start_times(description: bytes, order: str) -> dict[bytes, np.datetime64]:
-    """By channel path. The library keeps only the last start time that a file states."""
+def _stated(description: bytes, order: str) -> tuple[dict[bytes, np.datetime64], set[tuple[bytes, bytes, bytes]]]:
+    """A segment's starts and scales. The library keeps only the last that a file states."""
     found: dict[bytes, np.datetime64] = {}
-    path = b""
-    for match in PATH_OR_START.finditer(description) if b"wf_start_time" in description else ():
+    path, scales = b"", set()
+    for match in STATED.finditer(description):
         if match["path"]:
             (length,) = struct.unpack_from(f"{order}I", description, match.start() - 4)
             path = description[match.start() : match.start() + length]
+        elif match["scale"]:
+            size = (
+                8
+                if match["scale"] == b"wf_increment"
+                else 4 + struct.unpack_from(f"{order}I", description, match.end())[0]
+            )
+            value = description[match.end() : match.end() + size]
+            if value.strip(b"\0") and value != struct.pack(f"{order}d", 1):  # LabVIEW first writes its defaults
+                scales.add((path, match["scale"], value))
         else:
             fraction, seconds = struct.unpack("<Qq", match["time"] if order == "<" else match["time"][::-1])
             if 0 < seconds < 2**33:
                 found[path] = EPOCH + np.timedelta64(seconds * 10**6 + (fraction * 10**6 + 2**63 >> 64), "us")
-    return found
+    return found, scales
 
 
 def _bursts(channel: Any, file: IO[bytes], segments: list[Segment], period: float) -> dict[int, np.datetime64]:
@@ -108,7 +123,13 @@ def _bursts(channel: Any, file: IO[bytes], segments: list[Segment], period: floa
 def _add(content: Content, address: tuple[str, str], channel: Any, file: IO[bytes], segments: list[Segment]) -> None:
     properties = dict(channel.properties)
     increment, unit = properties.pop("wf_increment", None), str(properties.get("wf_xunit_string") or "s")
+    unit = split_unit(unit)[1] or unit
     seconds = SECONDS.get(plain(unit), 1.0)
+    if plain(unit) not in (*SECONDS, *SPECTRAL):
+        content.warnings += [f'the unit of time "{unit}" is not understood, and is taken as seconds'] * (
+            plain(unit) != "time"
+        )
+        unit = "s"
     if increment is not None and (increment, seconds) != (1, 1):  # that is LabVIEW's default
         properties["wf_increment" if unit == "s" else f"wf_increment ({unit})"] = increment
     start = properties.pop("wf_start_time", None)
@@ -122,11 +143,15 @@ def _add(content: Content, address: tuple[str, str], channel: Any, file: IO[byte
     content.describe(address, properties, utc=True)
     with _complaints() as complaints:
         code = channel.dtype.kind if len(channel) else "f"
-    problem = ""
+    problem, path = "", channel.path.encode()
     if complaints:
         problem = f"cannot be scaled ({complaints[0]})"
-    elif code == "c" or str(properties.get("wf_xunit_string", "")).lower() in ("hz", "order", "orders"):
+    elif code == "c" or plain(unit) in SPECTRAL:
         problem = "is a spectrum, not a waveform. Export the time history"
+    elif len(scales := {each[1:] for segment in segments for each in segment.scales if each[0] == path}) > len(
+        dict(scales)
+    ):
+        problem = "changes its sample rate or its unit within the file. Save each part to a file of its own"
 
     def fetch(key: Key) -> NDArray[Any]:
         wanted = range(len(channel))[key[0]]
