@@ -43,8 +43,9 @@ def _at_one_end(rest: Floats, end: np.ufunc) -> list[float]:
     """Codes such as 9998 and 9999 may lie together, so the gap may come after several."""
     extremes, apart = list[float](), 0
     while len(extremes) < MOST_FILLS and rest.size and abs(extreme := float(end.reduce(rest))) >= SMALLEST:
-        sample, code = rest[:: 1 + len(rest) // 500], _is_code(extreme)
-        if not code and (np.abs(sample[sample != extreme] - extreme) < abs(extreme) / 2).any():
+        sample, code = rest[:: 1 + len(rest) // 50], _is_code(extreme)
+        others = sample[np.isfinite(sample) & (sample != extreme)]
+        if not code and others.size and np.abs(others - extreme).min() <= FAR * np.ptp(others):
             break  # the usual case, found without a second pass
         repeated, rest = np.count_nonzero(rest == extreme) > 1, rest[rest != extreme]
         low, high = float(np.fmin.reduce(rest, initial=np.inf)), float(np.fmax.reduce(rest, initial=-np.inf))
