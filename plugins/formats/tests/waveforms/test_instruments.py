@@ -74,6 +74,11 @@ def test_a_scope_or_a_logger(read, tmp_path, opening, row, channel, unit):
     assert (found.one.sample_rate, found.one.unit, found.warnings) == (2000, unit, "")
 
 
+def test_a_dead_channel_is_not_passed_over(read, tmp_path):
+    path = text(tmp_path / "a.csv", "time (s),a,b\n", "{t},{x},")
+    assert '"b" has 600 missing' in str(read(path, channel="*").one)
+
+
 def test_settings_beside_the_samples(read, tmp_path):
     beside = ["Record Length,600", "Sample Interval,5e-4", "Source,CH2", "Vertical Units,V", *[","] * 596]
     (tmp_path / "a.csv").write_text("".join(f"{left},,{n / 2000},{X[n]},\n" for n, left in enumerate(beside)))

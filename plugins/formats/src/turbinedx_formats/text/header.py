@@ -168,10 +168,8 @@ def _has_odd_date(row: Row, kinds: Sequence[Kind], date: str) -> bool:
     numbers = [
         kind_of(cell) for kind, cell in zip(kinds, row, strict=False) if kind == "number" and not is_absent(cell)
     ]
-    word = re.match(r"\W*([^\W\d]*)", date.lower())
-    named = (
-        word and len(word[1]) > 3 and word[1] not in MONTHS and not word[1].endswith("day")
-    )  # as "Time (UTC+01:00)" is
+    word = "".join(itertools.takewhile(str.isalpha, date.strip().lower()))
+    named = len(word) > 3 and word not in MONTHS and not word.endswith("day")  # as "Time (UTC+01:00)" is
     return not named and len(row) == len(kinds) and sum(map(str.isdigit, date)) >= 4 and set(numbers) == {"number"}
 
 

@@ -14,6 +14,7 @@ from turbinedx_formats.tables.workbook import is_workbook, read_workbook
 from turbinedx_formats.text.dates import read_clocks, read_dates
 from turbinedx_formats.text.decode import blocks
 from turbinedx_formats.text.delimited import read_text
+from turbinedx_formats.text.header import Head
 from turbinedx_formats.text.limits import MOST_EXPANSION
 from turbinedx_formats.text.sheet import Options, Sheet
 from turbinedx_formats.text.unpack import Cut, unpacked
@@ -25,6 +26,7 @@ from turbinedx_formats.waveforms.settings import WaveformSettings
 
 GLANCE = 3000  # lines
 STRAY_ROWS = 3
+SPARE = re.compile(r"X_Value.*|Comment|column \d+")  # columns that an instrument may leave empty
 INSTRUMENT = re.compile("LabVIEW Measurement|Data info")  # how the exports of LabVIEW and Dewesoft begin
 GROWTH = 4  # bytes of memory for a byte of text, at worst
 
@@ -107,26 +109,13 @@ def _add_columns(sheet: Sheet, content: Content, date_format: str | None) -> Non
     if len(sheet.lines) < 2:
         raise Unusable(f"it has {len(sheet.lines)} rows of numbers, and needs one for each sample.", cut=True)
     columns = [_column(sheet, name, date_format) for name in sheet.columns]
-    kinds = [kind for kind, _ in columns]
     names = [name if sheet.head.named else str(sheet.head.names.index(name)) for name in sheet.columns]
     beside = settings_columns(sheet.head)
     empty = [kind == "number" and np.isnan(values).all() for kind, values in columns]
-    used = [index for index in range(beside, len(columns)) if not empty[index]]
-    if "seconds" in kinds and "local" in kinds:  # the date, and the time of day
-        day, hour = kinds.index("local"), kinds.index("seconds")
-        if not (np.nan_to_num(columns[day][1]) % 86400).any():
-            columns[day] = columns[hour] = "local", columns[day][1] + columns[hour][1]
-    elif not sheet.head.named and {kinds[i] for i in used} == {"number"} and len(used) > 1:
-        if (seconds := _time_of_day([values for _, values in columns]) if not beside else None) is not None:
-            columns[:4], names[0] = [("seconds", seconds)] * 4, "time"
-        elif _rises(columns[used[0]][1]):
-            names[used[0]] = "time"
-    elif (
-        (unit := SECONDS.get(plain(sheet.head.units.get(names[0], ""))))
-        and kinds[0] == "number"
-        and _rises(columns[0][1])
-    ):
-        columns[0] = "seconds", unit * columns[0][1]  # whatever it is called
+    # A named channel with no values stays one, so that a dead sensor is not passed over.
+    spare = [nothing and bool(SPARE.fullmatch(name)) for name, nothing in zip(sheet.columns, empty, strict=True)]
+    used = [index for index in range(beside, len(columns)) if not (spare[index] and (beside or sheet.head.named))]
+    _find_time_axis(sheet.head, columns, names, used)
     rows = _sample_rows([columns[index] for index in used] or columns)
     if left_out := [*sheet.lines[: rows.start], *sheet.lines[rows.stop :]]:
         lines = ", ".join(map(str, left_out))
@@ -143,6 +132,22 @@ def _add_columns(sheet: Sheet, content: Content, date_format: str | None) -> Non
         content.describe((name,), own.get(sheet.head.names.index(written), {}))
         if written in sheet.head.units:
             content.describe((name,), {"unit": sheet.head.units[written]})
+
+
+def _find_time_axis(head: Head, columns: list[tuple[Kind, Any]], names: list[str], used: list[int]) -> None:
+    """Join or rename the columns that hold the samples' times, where their names alone do not tell."""
+    kinds, unit = [kind for kind, _ in columns], SECONDS.get(plain(head.units.get(names[0], "")))
+    if "seconds" in kinds and "local" in kinds:  # the date, and the time of day
+        day, hour = kinds.index("local"), kinds.index("seconds")
+        if not (np.nan_to_num(columns[day][1]) % 86400).any():
+            columns[day] = columns[hour] = "local", columns[day][1] + columns[hour][1]
+    elif not head.named and {kinds[index] for index in used} == {"number"} and len(used) > 1:
+        if not used[0] and (seconds := _time_of_day([values for _, values in columns])) is not None:
+            columns[:4], names[0] = [("seconds", seconds)] * 4, "time"
+        elif _rises(columns[used[0]][1]):
+            names[used[0]] = "time"
+    elif unit and kinds[0] == "number" and _rises(columns[0][1]):
+        columns[0] = "seconds", unit * columns[0][1]
 
 
 def _sample_rows(columns: Sequence[tuple[Kind, Any]]) -> slice:
