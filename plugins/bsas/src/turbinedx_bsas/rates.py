@@ -41,6 +41,9 @@ def bank_figures(review: Review, limits: Limits | None, labels: Floats) -> list[
         return [Figure("Residual", layers, y_label=RESIDUAL, log_y=True)]
     layers.append(Rule(limits.threshold, "threshold", "alarm"))
     caption = "The healthy model's error of prediction. It is near 1 when only noise is left."
+    caption += " It allows for any resistance, so a short shows in that figure instead." * (
+        RESISTANCE in statistics.names
+    )
     figures = [Figure("Residual and threshold", layers, y_label=RESIDUAL, caption=caption, log_y=True)]
     if names := [name for name in statistics.names if name.startswith(MODE_PREFIX) and (statistics[name] > 0).any()]:
         modes: list[Layer] = [Line(times, statistics[name], name.removeprefix(MODE_PREFIX)) for name in names]
