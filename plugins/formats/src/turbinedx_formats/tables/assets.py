@@ -34,16 +34,21 @@ def group_rows(rows: Rows, column: str | None, source: str | None, context: Cont
         return {context.asset: np.flatnonzero(rows.kept)}
     if len(names) > MOST_ASSETS:
         raise InputError(f"{rows.where}: names over {MOST_ASSETS:,} assets. Is this the right column?", setting="asset")
-    spelling: dict[str, str] = {}
-    for name in names:
-        if (other := spelling.setdefault(fold(name), name)) != name:
-            context.warn(f"{quoted(other)} and {quoted(name)} are taken as two assets. If they are one, mend the file")
+    warn_of_spellings(names, "assets", context)
     # NumPy sorts 16-bit numbers in linear time.
     codes = np.where(rows.kept, codes, -1).astype(np.int16 if len(names) < 2**15 else np.int32)
     order = np.argsort(codes, kind="stable")
     parts = np.split(order, np.searchsorted(codes[order], np.arange(len(names), dtype=codes.dtype)))[1:]
     groups = {name: part for name, part in zip(names, parts, strict=True) if part.size}
     return {name: groups[name] for name in sorted(groups, key=natural_order)}
+
+
+def warn_of_spellings(names: Sequence[str], what: str, context: Context) -> None:
+    """Of names that differ only in case or spaces."""
+    spelling: dict[str, str] = {}
+    for name in names:
+        if (other := spelling.setdefault(fold(name), name)) != name:
+            context.warn(f"{quoted(other)} and {quoted(name)} are taken as two {what}. If they are one, mend the file")
 
 
 def _of_file(origin: Origin, source: str) -> str:
@@ -103,7 +108,7 @@ def separating_column(rows: Rows, times: Floats, leave_out: Sequence[str]) -> st
     return None
 
 
-def name_parts(pattern: str) -> Callable[[str], tuple[str | None, str]]:
+def _name_parts(pattern: str) -> Callable[[str], tuple[str | None, str]]:
     """What gives the asset and the column in a name. A name that does not fit the pattern has no asset."""
     if "{" not in pattern:
         return lambda name: (name, pattern)
@@ -121,7 +126,7 @@ def name_parts(pattern: str) -> Callable[[str], tuple[str | None, str]]:
 def split_wide(names: Sequence[str], pattern: str, where: str) -> dict[str, dict[str, str]]:
     """For each asset, the file's name for each of its columns. Columns that fit no asset go to all."""
     assets: dict[str | None, dict[str, str]] = {}
-    for name, (asset, column) in zip(names, map(name_parts(pattern), names), strict=True):
+    for name, (asset, column) in zip(names, map(_name_parts(pattern), names), strict=True):
         assets.setdefault(asset, {})[column] = name
     shared = assets.pop(None, {})
     if not assets:

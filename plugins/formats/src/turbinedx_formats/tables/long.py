@@ -23,7 +23,7 @@ from turbinedx.plugin import (
     setting,
 )
 from turbinedx_formats.files import natural_order
-from turbinedx_formats.tables.assets import split_wide
+from turbinedx_formats.tables.assets import split_wide, warn_of_spellings
 from turbinedx_formats.tables.rows import Rows, counted
 from turbinedx_formats.text.cells import STATE, quoted
 from turbinedx_formats.text.limits import MOST_COLUMNS
@@ -80,10 +80,7 @@ def split_signals(
     rows.drop(codes < 0, f"column {quoted(signal)} names no signal", context)
     if len(names) > MOST_COLUMNS * (100 if wide else 1):
         raise InputError(f"{rows.where}: names {len(names):,} signals. Is this the right column?", "long.signal")
-    spelling: dict[str, str] = {}
-    for name in names:
-        if (other := spelling.setdefault(fold(name), name)) != name:
-            context.warn(f"{quoted(other)} and {quoted(name)} are taken as two signals. If they are one, mend the file")
+    warn_of_spellings(names, "signals", context)
     codes = codes.astype(np.int16 if len(names) < 2**15 else np.int32)  # NumPy sorts 16-bit numbers in linear time
     series, assets = {}, dict[str, dict[str, str]]()
     for asset, group in groups.items():
