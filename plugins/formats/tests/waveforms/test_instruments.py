@@ -5,7 +5,7 @@ import struct
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from nptdms import ChannelObject, TdmsWriter
 from scipy.io import wavfile
@@ -104,6 +104,7 @@ def test_what_is_stated_and_not_understood_is_told(read, tmp_path):
 
 @settings(max_examples=15)
 @given(st.sampled_from([12_800, 25_600, 44_100, 48_000]), st.floats(9.0, 9.99), st.booleans())
+@example(48_000, 9.361328125, False)
 def test_times_of_six_digits(read, tmp_path_factory, rate, start, lost):
     times = np.delete(start + np.arange(round(1.2 * rate)) / rate, range(9000, 9000 + 20 * lost))
     path = tmp_path_factory.mktemp("digits") / "a.csv"

@@ -49,7 +49,10 @@ def spacing(times: Floats, first: int = 0) -> Spacing:
     elif uneven:
         at, longest = first + np.argmax(steps) + 1, steps.max() / np.median(ticks)
         return Spacing(flaw=f"is uneven: the step to sample {at:,} is {longest:.3g} times the usual")
-    uncertainty = 4 * stray / (period * len(steps) * math.sqrt(len(ticks)))
+    # The fit averages the rounding away, but less well where the times gain a digit and their step grows.
+    grown = len(ticks) < len(steps) and ticks[-1] > 1.1 * ticks[: len(ticks) // 100 + 5].max()
+    averaged = min(math.sqrt(len(ticks)), 16 if grown else math.inf)
+    uncertainty = 4 * stray / (period * len(steps) * averaged)
     return Spacing(simplest(1 / period, uncertainty + 1e-9), slack)
 
 
