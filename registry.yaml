@@ -13,6 +13,7 @@ defaults:
   filter: bootstrap
   resampler: systematic
   optimiser: pso
+  lifetimes: weibull  # the learner for a table of lifetimes
   # The filter that `compare` shows as the best possible on simulated data.
   reference: {use: bootstrap, particles: 10000, resampler: systematic}
 
@@ -47,10 +48,10 @@ provides:
     optimiser/bsas, resampler/genetic, source/simulate-dfig]
   classic: [
     detector/threshold, feature/band-levels, feature/time-domain, filter/auxiliary, filter/bootstrap, filter/guided,
-    filter/kalman, filter/liu-west, filter/ukf,
+    filter/kalman, filter/liu-west, filter/ukf, learner/regression, learner/similarity, learner/weibull,
     model/degradation, model/exponential, model/growth, model/linear-gaussian, resampler/multinomial,
     resampler/regularised, resampler/residual, resampler/ssp, resampler/stratified, resampler/systematic,
-    source/simulate]
+    source/simulate, source/simulate-filters]
   epf: [
     feature/butterworth, feature/operating-gate, filter/epf, model/anfis, resampler/epf, track/anfis-pf-paper,
     track/epf-paper, track/exponential-pf-paper]

@@ -1,4 +1,4 @@
-"""Verdicts, which the store fills after any migration; more about events and comparisons; and what `monitor` keeps."""
+"""Verdicts, which the store fills after any migration; more of events, forecasts and comparisons; and `monitor`."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -16,6 +16,8 @@ def upgrade() -> None:
     )
     with op.batch_alter_table("events") as events:
         events.alter_column("title", nullable=False)
+    for name, kind in {"method": sa.Text, "learnt_from": sa.BigInteger, "basis": sa.Text}.items():
+        op.add_column("forecasts", sa.Column(name, kind))
     figures = dict.fromkeys(("sd", "median", "p05", "p95", "paired", "paired_low", "paired_high"), sa.Double)
     for name, kind in {**figures, "skewed": sa.Boolean, "standing": sa.Text, "against": sa.JSON}.items():
         op.add_column("comparisons", sa.Column(name, kind))

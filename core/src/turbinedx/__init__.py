@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from turbinedx.api.export import export
     from turbinedx.api.fit import fit
     from turbinedx.api.inspect import inspect
+    from turbinedx.api.learn import learn
     from turbinedx.api.monitor import monitor
     from turbinedx.api.new_plugin import new_plugin
     from turbinedx.api.results import Results, delete, report, runs, show
@@ -37,6 +38,7 @@ _MODULES = {
     "fit": "fit",
     "init": "examples",
     "inspect": "inspect",
+    "learn": "learn",
     "monitor": "monitor",
     "new_plugin": "new_plugin",
     "plugins": "components",
@@ -62,6 +64,7 @@ __all__ = [
     "fit",
     "init",
     "inspect",
+    "learn",
     "monitor",
     "new_plugin",
     "plugins",

@@ -22,7 +22,7 @@ from turbinedx.data.record import Features, Record, RecordRef, Shaft
 from turbinedx.data.settings import Settings, alias, setting
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import TRUTH, Column, Table, fold, match_column
-from turbinedx.data.types import Floats, Indices, Mask, State
+from turbinedx.data.types import Floats, Indices, Mask, Plain, State
 from turbinedx.errors import InputError, TurbinedxError, Unusable, unknown
 from turbinedx.roles.belief import Belief, Cloud, Gaussian, cumulative, locate, normal_log_density, total_weight
 from turbinedx.roles.component import Example, Variant
@@ -32,6 +32,7 @@ from turbinedx.roles.feature import FarmExtractor, FeatureExtractor, FrameExtrac
 from turbinedx.roles.filter import Filter, GuidedFilter, ParticleFilter, Proposal, Step
 from turbinedx.roles.gaussian import GaussianModel, LinearForm, LinearModel
 from turbinedx.roles.hooks import Notifier, Smoother, hookimpl
+from turbinedx.roles.learner import Learner, PastLife, Trend, Unlike
 from turbinedx.roles.model import Remark, Row, StateModel, TrackReview
 from turbinedx.roles.opening import Opening, noise_of_changes
 from turbinedx.roles.optimiser import Optimiser, Optimum, Problem
@@ -82,6 +83,7 @@ __all__ = [
     "InputError",
     "Kernel",
     "Layer",
+    "Learner",
     "Line",
     "LinearForm",
     "LinearModel",
@@ -92,7 +94,9 @@ __all__ = [
     "Optimum",
     "Outlook",
     "ParticleFilter",
+    "PastLife",
     "Period",
+    "Plain",
     "Points",
     "Problem",
     "Proposal",
@@ -120,7 +124,9 @@ __all__ = [
     "TableSource",
     "TimeUnit",
     "TrackReview",
+    "Trend",
     "TurbinedxError",
+    "Unlike",
     "Unusable",
     "Variant",
     "alias",

@@ -118,10 +118,11 @@ def _life(forecast: Forecast, about: Asset) -> list[Finding]:
     old = forecast["time"] != about["last"]
     when = f", as forecast at {moment(forecast['time'], forecast['row'], about['time_unit'])}" if old else ""
     low, middle, high = (number(life, 2) for life in (forecast["p05"], forecast["p50"], forecast["p95"]))
+    basis = [forecast["basis"]] if forecast["basis"] else []
     if condition == "withheld":
         return [] if about["undecided"] and not old else [("NOT JUDGED", f"the model gives no life{when}")]
     if condition == "learning" or (not forecast["horizon"] and condition != "at-threshold"):
-        return [("NOT JUDGED", f"too few rows for a forecast{when}")]
+        return [("NOT JUDGED", line) for line in [f"too few rows for a forecast{when}", *basis]]
     if condition == "at-threshold":
         return [("ALARM", f"no life left: {forecast['column']} has reached {level}{when}")]
     horizon = f"{number(forecast['horizon'], 2)} {unit}"
@@ -134,18 +135,29 @@ def _life(forecast: Forecast, about: Asset) -> list[Finding]:
         line = f"remaining life until {goal} is beyond the horizon{when} ({beyond}{soonest})"
     if condition == "unobserved":
         return [("NOT JUDGED", f"the latest rows have no value of {forecast['column']}; by prediction alone, {line}")]
+    lines = [about["remark"], line] if "remark" in about and not old else [line]
+    if chances := [
+        f"{_chance(c['chance'], forecast)} within {c['within']:g} {unit}"
+        for c in forecast["chances"]
+        if c["chance"] is not None
+    ]:
+        lines.append(f"chance of reaching it: {', '.join(chances)}")
     if condition == "no-degradation":
         when = when or f" up to {moment(forecast['time'], forecast['row'], about['time_unit'])}"
         seen = f"no degradation seen in {forecast['column']}{when}"
-        return [("NOT JUDGED", f"{seen}; forecast.at leaves out the later rows") if old else ("OK", seen)]
-    lines = [about["remark"], line] if "remark" in about and not old else [line]
-    if chances := [
-        f"{percent(c['chance'])} within {c['within']:g} {unit}" for c in forecast["chances"] if c["chance"] is not None
-    ]:
-        lines.append(f"chance of reaching it: {', '.join(chances)}")
+        if old:
+            return [("NOT JUDGED", f"{seen}; forecast.at leaves out the later rows")]
+        # The model's life for a healthy asset rests on its age alone, and is not shown.
+        return [("OK", line) for line in [seen, *(lines if forecast["method"] else []), *basis]]
     if (due := forecast["maintain_by"]) is not None:
         lines.append(f"{maintain_by(due, about['time_unit'])} to keep the risk under {100 * forecast['risk']:g}%")
-    return [(condition.upper(), line) for line in lines]
+    return [(condition.upper(), line) for line in lines + basis]
+
+
+def _chance(chance: float, forecast: Forecast) -> str:
+    """A healthy asset's chances are small, and a fleet's history can tell them apart."""
+    precise = forecast["method"] and forecast["condition"] == "no-degradation" and chance < 0.1
+    return percent(chance) if not precise else "under 0.1%" if chance < 1e-3 else f"{100 * chance:.2g}%"
 
 
 def maintain_by(due: ShownTime, unit: str | None) -> str:

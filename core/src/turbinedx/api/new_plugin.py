@@ -57,7 +57,7 @@ def new_plugin(name: str, role: str, folder: str | Path = ".", *, registry: Loca
         f"tests/test_{package}.py": "test.py",
         **{file: file for file in ("pyproject.toml", "example.yaml", "README.md")},
     }
-    words = {"name": name, "role": role, "package": package, "cls": cls, "vary": VARIED[role].format(name=name)}
+    words = {"name": name, "role": role, "package": package, "cls": cls, "vary": VARIED.get(role, "").format(name=name)}
     texts = {
         file: templates.get_template(f"{source}.jinja").render(words, api=API_VERSION) for file, source in files.items()
     }

@@ -26,7 +26,9 @@ from turbinedx.store.writer import Writer, versions, writing
 def check(spec: SpecLike, *, input: Location = None, set: Overrides = (), registry: Location = None) -> dict[str, Any]:
     """Check a spec without reading its data, and return it with every default and preset written out."""
     catalog = Catalog(registry)
-    return Plan(edited_spec(spec, input, set, catalog), catalog).resolved
+    plan = Plan(edited_spec(spec, input, set, catalog), catalog)
+    plan.learnt_files()
+    return plan.resolved
 
 
 def run(
@@ -48,6 +50,7 @@ def run(
     """
     catalog = Catalog(registry)
     plan = Plan(edited_spec(spec, input, set, catalog), catalog)
+    plan.learnt_files()  # so that a bad one is told before any work
     with ExitStack() as stack:
         workers = stack.enter_context(workers_for(jobs, scheduler, catalog, progress))
         opened = stack.enter_context(open_store(store, create=True))
@@ -100,6 +103,10 @@ def _earlier(store: Store, plan: Plan) -> Run | None:
 
 def _changed(store: Store, run: Run, plan: Plan) -> dict[str, Any]:
     """How the spec differs from a run's. A setting that an upgrade added is no change, at its default."""
+    if (files := plan.learnt_files()) and store.has_state(run["run"]):
+        digests = store.document(run["run"])["provenance"]["inputs"].values()
+        if other_file := next((file for file in files[:1] if file.digest not in digests), None):
+            return {"forecast.learnt": f"{other_file.path}, with other content"}
     if run["spec"] == plan.resolved:
         return {}
     try:

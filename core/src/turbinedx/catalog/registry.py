@@ -37,7 +37,7 @@ class Registry:
             if path.suffix != ".py" or not path.is_file():
                 raise item.error("local", f"there is no Python file {path}. Paths are relative to the registry.")
             self.local.append(path)
-        self.defaults |= _mapping(sections.get("defaults"), "defaults", (*ROLES, "reference"))
+        self.defaults |= _mapping(sections.get("defaults"), "defaults", (*ROLES, "reference", "lifetimes"))
         self.papers |= {name: str(item.guess()) for name, item in _mapping(sections.get("papers"), "papers").items()}
         self.presets |= read_presets(sections.get("presets"))
         for plugin, names in _mapping(sections.get("provides"), "provides").items():

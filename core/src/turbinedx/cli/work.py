@@ -71,6 +71,21 @@ def evaluate(**arguments: Any) -> None:
 
 @click.command()
 @work_options
+@click.option("--output", default="learnt.json", metavar="FILE", help="The file to write. Default: learnt.json.")
+@click.option("--learner", metavar="NAME", multiple=True, help="A candidate; it may be YAML. Default: all installed.")
+@click.option("--lifetimes", metavar="TABLE", help="A table of lifetimes, to learn from beside the spec's trends.")
+@click.option("--age", metavar="COLUMN", help="The table's column of ages. Default: known by its header.")
+@click.option("--failed", metavar="COLUMN", help="Its column that says whether a part failed.")
+@click.option("--count", metavar="COLUMN", help="Its column that says how many parts a row stands for.")
+@click.option("--unit", metavar="UNIT", help="The unit of its ages, such as h, d or years.")
+@click.option("--within", metavar="DURATION", multiple=True, help="A period in which to count its survivors' failures.")
+def learn(**arguments: Any) -> None:
+    """Learn remaining life from past lives. SPEC has a forecast, or is a table of ages at failure, with survivors."""
+    _work(turbinedx.learn, (), **arguments)
+
+
+@click.command()
+@work_options
 @click.option("--free", metavar="KEY=LOW:HIGH", multiple=True, help="A setting of the model to fit, and its bounds.")
 @click.option("--optimiser", metavar="NAME", help="What searches for the peak. It may be YAML with settings.")
 @click.option("--posterior", is_flag=True, help="Also draw from the posterior, by particle Metropolis-Hastings.")
@@ -117,4 +132,4 @@ def _work(
 
 
 def turbinedx_commands() -> list[click.Command]:
-    return [init, check, run, compare, evaluate, fit]
+    return [init, check, run, compare, evaluate, learn, fit]

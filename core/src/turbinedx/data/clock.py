@@ -29,6 +29,11 @@ class Clock:
     def dated(self) -> bool:
         return self.kind in ("utc", "local")
 
+    @property
+    def life_unit(self) -> str:
+        """The unit of a life, where the spec gives none."""
+        return "d" if self.dated else "steps" if self.kind == "steps" else self.unit
+
     def show(self, time: float) -> str | float:
         """A time as results give it: ISO 8601, or a number in the input's own unit."""
         if not self.dated:

@@ -49,6 +49,9 @@ class Forecast(TypedDict):
     chances: list[Chance]
     from_row: int | None
     provisional: bool
+    method: str | None  # the learner, if it is learnt
+    learnt_from: int | None  # so many lives that ended
+    basis: str | None  # with `forecast.learnt`: what it was learnt from, or why it was not
     # For figures and scores only: the time in seconds, and the arrays of the `Outlook`. The store leaves them out.
     time_s: NotRequired[float]
     lives: NotRequired[Floats]
@@ -135,6 +138,29 @@ class Checkpoint(TypedDict):
     share_below: float
 
 
+class Candidate(TypedDict):
+    """A way to forecast, scored on lives that it had not seen. `learner` is None for the spec's own model."""
+
+    learner: str | None
+    loss: float | None
+    coverage: float | None
+    premature: float | None
+    width: float | None  # the usual factor from the 5% point to the 95% point
+    declined: float | None  # the share of checkpoints that it left to the default
+    kept: bool
+    outcome: str
+
+
+class Expected(TypedDict):
+    """Failures across a fleet within a period: their mean, and a count that is enough 19 times in 20."""
+
+    within: float
+    unit: str
+    assets: int
+    mean: float
+    at_most: int
+
+
 class Run(TypedDict):
     """A row of the table `runs`."""
 
@@ -196,6 +222,12 @@ class Document(TypedDict):
     log_likelihood_sd: NotRequired[float]
     lines: NotRequired[list[str]]
     posterior: NotRequired[dict[str, Any]]
+    # From `learn`, with `lives`. A run with `forecast.learnt` also has `expected_failures`.
+    output: NotRequired[str]
+    findings: NotRequired[list[str]]
+    candidates: NotRequired[list[Candidate]]
+    lifetimes: NotRequired[dict[str, Any]]
+    expected_failures: NotRequired[list[Expected]]
     # From `monitor`: when it last `finished`, the time that it took as `now`, and the `spec` file.
     monitor: NotRequired[dict[str, Any]]
 

@@ -24,7 +24,7 @@ def backtest_view(document: Document) -> View:
             [[asset, *(number(scores[asset].get(name)) for name in SCORES)] for asset in order],
             f"{unit}Coverage should be near 0.9. Lower is better for pinball_loss and premature.",
         ),
-        Grid("Lives", ["asset", "first row", "onset row", "end row"], [_life(life) for life in document["lives"]]),
+        lives_grid(document),
         Grid(
             "Columns as indicators, best first",
             ["column", *QUALITIES],
@@ -38,6 +38,11 @@ def backtest_view(document: Document) -> View:
         ),
     ]
     return View(_findings(document, scores.get("overall"), len(points)), grids)
+
+
+def lives_grid(document: Document, in_terminal: bool = True) -> Grid:
+    rows = [_life(life) for life in document["lives"]]
+    return Grid("Lives", ["asset", "first row", "onset row", "end row"], rows, in_terminal=in_terminal)
 
 
 def _life(life: LifeSpan) -> list[str]:

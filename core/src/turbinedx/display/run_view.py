@@ -2,11 +2,14 @@
 
 from turbinedx.data.documents import Document
 from turbinedx.data.wording import moment, number
+from turbinedx.display.learning_view import spares_grid
 from turbinedx.display.view import Grid, View
 
 
 def run_view(document: Document) -> View:
-    return View([], [_onsets(document), _events(document), _forecasts(document), _metrics(document)])
+    return View(
+        [], [spares_grid(document), _onsets(document), _events(document), _forecasts(document), _metrics(document)]
+    )
 
 
 def _time(time: str | float | None, document: Document) -> str:
@@ -44,7 +47,7 @@ def _forecasts(document: Document) -> Grid:
     for f in sorted(document["forecasts"], key=lambda forecast: -forecast["row"]):
         absent = "" if f["condition"] in ("learning", "withheld") else "beyond the horizon"
         lives = [absent if life is None else f"{number(life)} {f['unit']}" for life in (f["p05"], f["p50"], f["p95"])]
-        if f["condition"] == "no-degradation":  # these quantiles rest on age alone
+        if f["condition"] == "no-degradation" and not f["method"]:  # these quantiles rest on age alone
             lives = ["", "", ""]
         share = "" if f["beyond_horizon"] is None else f"{f['beyond_horizon']:.0%}"
         rows.append(

@@ -7,7 +7,7 @@ from turbinedx.display.views import view_of
 from turbinedx.verdict import by_urgency, tally
 
 MOST_ASSETS = 25
-MOST_ROWS = {"run": 10, "monitor": 10, "evaluate": 60, "compare": 2000, "fit": 2000}
+MOST_ROWS = {"run": 10, "monitor": 10, "evaluate": 60, "compare": 2000, "fit": 2000, "learn": 60}
 
 
 def summary(document: Document) -> str:

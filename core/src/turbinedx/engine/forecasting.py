@@ -3,8 +3,9 @@
 import bisect
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import field
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from turbinedx.data.clock import SECONDS, Clock
 from turbinedx.data.documents import Forecast
 from turbinedx.data.state import RunningState
 from turbinedx.data.types import Floats
+from turbinedx.engine.learnt_forecast import check_fits, learnt_life
 from turbinedx.engine.life import LifeState
 from turbinedx.engine.result import Mode
 from turbinedx.errors import InputError
 from turbinedx.roles.context import Context
+from turbinedx.roles.learner import Unlike
 from turbinedx.roles.model import Row
-from turbinedx.roles.outlook import Horizon
+from turbinedx.roles.outlook import Horizon, Outlook
 from turbinedx.spec.plan import Plan
 
 HORIZON_FACTOR = 10
@@ -54,6 +57,9 @@ class Forecaster:
     def __init__(self, plan: Plan, context: Context, saved: ForecastState | None, mode: Mode) -> None:
         self.plan, self.context, self.settings = plan, context, plan.spec.forecast
         self.state = saved or ForecastState()
+        self.learnt = plan.learnt if mode.learnt else None
+        if self.learnt:
+            context.inputs[str(self.learnt.path)] = self.learnt.digest
         at, self.every = (self.settings.at, self.settings.every) if self.settings else (None, None)
         if mode.checkpoints and context.asset in mode.checkpoints:
             at, self.every = list(mode.checkpoints[context.asset]), None
@@ -67,12 +73,19 @@ class Forecaster:
                 f'the data\'s times have no unit, so life cannot be given in "{unit}". Tell the source its times '
                 "(a time column and its unit, or the interval between records), or remove this key.",
             )
-        unit = unit or ("d" if clock.dated else "steps" if clock.kind == "steps" else clock.unit)
+        unit = unit or clock.life_unit
         state = self.state
         state.clock, state.column, state.column_unit, state.unit = clock, column, column_unit, unit
+        if self.learnt and self.settings:
+            try:
+                check_fits(self.learnt, self.settings, clock, column, column_unit)
+            except InputError as error:
+                raise self.plan.error("forecast.learnt", str(error)) from None
 
     def rising(self, level: float) -> bool:
         """Whether a life that opens at this level ends by rising to the threshold."""
+        if self.learnt and (tracked := self.learnt.content.trend) and tracked.lesson:
+            return tracked.rising
         if self.settings is None or self.settings.direction != "auto":
             return self.settings is None or self.settings.rises_from(level)
         # After maintenance, the indicator still fails in the same direction.
@@ -104,6 +117,8 @@ class Forecaster:
             self.state.made += self._forecasts(self._requested(self.state.next, number), life)
 
     def after(self, number: int, life: LifeState) -> None:
+        if self.learnt and life.row and life.row.observation is not None and not life.unseen:
+            life.trend.add(life.row.time, float(life.row.observation[0]))
         if self.settings:
             self.state.made += self._forecasts(self._requested(number, number + 1), life)
             self.state.next = number + 1
@@ -134,11 +149,10 @@ class Forecaster:
     def _forecast(self, number: int, life: LifeState) -> Forecast:
         settings, track, state, row = self.settings, self.plan.spec.track, self.state, life.row
         assert settings is not None and track is not None
-        clock, scale = state.clock, SECONDS.get(state.unit, 1.0)
         forecast: Forecast = {
             "asset": self.context.asset,
             "row": number,
-            "time": clock.show(row.time) if row else None,
+            "time": state.clock.show(row.time) if row else None,
             "column": state.column,
             "unit": state.unit,
             "p05": None,
@@ -154,38 +168,75 @@ class Forecaster:
             "chances": [],
             "from_row": row.number if row else None,
             "provisional": False,
+            "method": None,
+            "learnt_from": None,
+            "basis": None,
         }
-        if row is None or life.filter is None or life.undirected:
+        if row is None or life.undirected:
             return forecast
-        horizon = self._horizon(life, row, scale)
+        try:
+            if self.learnt and (learnt := self._learnt(forecast, life, row)):
+                return learnt
+        except Unlike as why:
+            forecast["basis"] = f'not learnt, but by the model "{track.model.name}": {why}'
+        if life.filter is None:
+            return forecast
+        horizon = self._horizon(life, row, SECONDS.get(state.unit, 1.0))
         rng = self.context.rng_for("forecast", row.number)
         outlook = track.filter.forecast(track.model, life.filter, horizon, rng)
         lives = np.sort(outlook.lives)
-        low, middle, high, safe = quantiles(lives, [0.05, 0.5, 0.95, settings.risk])
+        middle = quantiles(lives, [0.5])[0]
         if life.withheld and middle > 0:
             return forecast | {"condition": "withheld"}
         degrading = track.model.degrading(track.filter.belief(life.filter).sample(settings.samples, rng), horizon.row)
-        periods = settings.within if settings.within is not None else PERIODS_D if state.unit == "d" else ()
+        condition = _condition(middle, row.time - life.start, None if life.remark else degrading)
+        forecast["condition"] = "unobserved" if life.unseen >= UNOBSERVED_ROWS else condition
+        return self._with_life(forecast, row, outlook, horizon.span, lambda time: float((lives <= time).mean()))
+
+    def _learnt(self, forecast: Forecast, life: LifeState, row: Row) -> Forecast | None:
+        """None where the model has the say: at the threshold, with no recent reading, or when it withholds a life."""
+        settings, track, clock = self.settings, self.plan.spec.track, self.state.clock
+        assert settings is not None and track is not None and self.learnt is not None
+        watched = self.learnt.by_trend and self.learnt.by_trend.watches_course
+        if (life.withheld and not watched) or life.unseen >= UNOBSERVED_ROWS or not life.trend.count:
+            return None
+        degrading = None
+        if life.filter is not None:
+            now, rng = row._replace(memory=life.memory), self.context.rng_for("learnt", row.number)
+            states = track.filter.belief(life.filter).sample(settings.samples, rng)
+            level = np.median(track.model.level(states, now)[:, 0])
+            if level >= settings.threshold if life.rising else level <= settings.threshold:
+                return None
+            degrading = None if life.remark else track.model.degrading(states, now)
+        renewed = max((time for time in self.plan.track_renewals(clock) if time <= row.time), default=None)
+        found = learnt_life(self.learnt, life, settings, degrading, renewed, self.state.unit)
+        lives, age = found.outlook.lives, row.time - life.start
+        # A fleet's old parts have little time left, healthy or not. Only a life that is surely short is no OK.
+        short = not found.by_age and quantiles(lives, [0.95])[0] < age
+        condition = "degrading" if degrading else "forecast" if degrading is None or short else "no-degradation"
+        span = settings.horizon * SECONDS.get(self.state.unit, 1.0) if settings.horizon else float(lives[-1])
+        outlook = found.outlook._replace(lives=np.where(lives > span, np.inf, lives))
+        about: Any = {"condition": condition, "method": found.method, "learnt_from": found.failed, "basis": found.basis}
+        return self._with_life(forecast | about, row, outlook, span, found.chance)
+
+    def _with_life(
+        self, forecast: Forecast, row: Row, outlook: Outlook, span: float, chance: Callable[[float], float]
+    ) -> Forecast:
+        assert self.settings is not None
+        lives, scale = np.sort(outlook.lives), SECONDS.get(self.state.unit, 1.0)
+        low, middle, high, safe = quantiles(lives, [0.05, 0.5, 0.95, self.settings.risk])
         beyond = float(np.isinf(lives).mean())
         return forecast | {
             "p05": finite(low / scale),
             "p50": finite(middle / scale),
             "p95": finite(high / scale),
             "beyond_horizon": beyond,
-            "horizon": horizon.span / scale,
-            "maintain_by": _moment(clock, row.time + safe),
-            "condition": "unobserved"
-            if life.unseen >= UNOBSERVED_ROWS
-            else _condition(middle, row.time - life.start, None if life.remark else degrading),
+            "horizon": span / scale,
+            "maintain_by": _moment(self.state.clock, row.time + safe),
             "chances": [
                 # Past the horizon the chance is unknown, unless every sample has already failed.
-                {
-                    "within": period,
-                    "chance": float((lives <= period * scale).mean())
-                    if period * scale <= horizon.span or not beyond
-                    else None,
-                }
-                for period in periods
+                {"within": period, "chance": chance(period * scale) if period * scale <= span or not beyond else None}
+                for period in self._periods(scale)
             ],
             "time_s": row.time,
             "lives": quantiles(lives, SHARES),
@@ -193,6 +244,13 @@ class Forecaster:
             "mean": outlook.mean,
             "fan": outlook.fan,
         }
+
+    def _periods(self, scale: float) -> Sequence[float]:
+        """Lifetimes are learnt for their chances, so with them every unit of time has periods."""
+        if self.settings and self.settings.within is not None:
+            return self.settings.within
+        wanted = self.state.unit == "d" or (self.learnt and self.learnt.by_age and self.state.unit in SECONDS)
+        return [days * SECONDS["d"] / scale for days in PERIODS_D] if wanted else []
 
     def _horizon(self, life: LifeState, row: Row, scale: float) -> Horizon:
         settings, track = self.settings, self.plan.spec.track

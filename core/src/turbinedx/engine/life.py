@@ -6,6 +6,7 @@ from typing import Any
 
 from turbinedx.data.state import RunningState
 from turbinedx.data.types import State
+from turbinedx.engine.trend import TrendState
 from turbinedx.roles.model import Remark, Row
 
 STUCK_ROWS = 10
@@ -57,6 +58,7 @@ class LifeState(RunningState):
     steps: list[float] = field(default_factory=list)  # the latest times between rows
     unseen: int = 0  # rows since the last observation
     changes: Changes = field(default_factory=Changes)
+    trend: TrendState = field(default_factory=TrendState)  # filled only for a learnt forecast
 
     @property
     def withheld(self) -> bool:

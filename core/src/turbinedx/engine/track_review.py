@@ -29,19 +29,23 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
     asset = context.asset
     with placing_errors(plan, "track", context):
         result.forecasts, warnings = tracker.forecaster.finish(rows, life)
+        last = life.row.number if life.row else None
+        learnt = any(entry["method"] and entry["from_row"] == last for entry in result.forecasts[-1:])
         found: dict[str, float] = {}
         figures: list[Figure] = []
         if life.row is None or life.filter is None:
             needed = max(1, model.opening_rows)
             reason = f'the model "{model.name}" needs {needed} observations to start, and has {life.seen}'
-            result.assets[asset]["undecided"].append(reason)
-            warnings.append(f"{reason}.")
+            if not learnt:
+                result.assets[asset]["undecided"].append(reason)
+                warnings.append(f"{reason}.")
         else:
-            result.assets[asset]["undecided"] += tracker.undecided()
+            result.assets[asset]["undecided"] += tracker.undecided(learnt)
             if life.remark and not life.withheld:
                 result.assets[asset]["remark"] = life.remark.text
             rng = context.rng_for("review")
-            made = [entry | {"time": entry["time_s"]} for entry in result.forecasts if "lives" in entry]
+            own = [entry for entry in result.forecasts if "lives" in entry and not entry["method"]]
+            made = [entry | {"time": entry["time_s"]} for entry in own]
             sample = tracker.filter.belief(life.filter).sample(SAMPLE, rng)
             row = life.row._replace(memory=life.memory)
             review = TrackReview(model, estimates, life.filter, row, sample, made, rng)
@@ -130,6 +134,7 @@ def _life_figures(estimates: Table, track: list[Layer], made: list[Forecast], y_
     shown = next((entry for entry in reversed(made) if entry["p50"] != 0), last)
     history = estimates.times[-1] - estimates.times[0]
     reach = min(history, 1.1 * scale * shown["p95"]) if shown["p95"] else history
+    reach = np.inf if shown["method"] else reach
     near = slice(int(shown["offsets"].searchsorted(reach)) + 1)
     ahead, fan = shown["time_s"] + shown["offsets"][near], shown["fan"][near]
     seen = np.append(estimates["observed"], threshold)
@@ -143,6 +148,8 @@ def _life_figures(estimates: Table, track: list[Layer], made: list[Forecast], y_
         Rule(threshold, "threshold", "alarm"),
     ]
     caption = f"The fan is the forecast made at row {shown['row']}, from the rows up to it."
+    if shown["method"]:
+        caption += f" It was {shown['basis']}. Its straight lines show when the threshold is reached, and not how."
     yield Figure("Trend and forecast", layers, y_label=y_label, y_range=(low - margin, high + margin), caption=caption)
     lives = shown["lives"][np.isfinite(shown["lives"])] / scale
     life_label = labelled("remaining life", unit)

@@ -91,11 +91,11 @@ class Tracker:
         about = {lead + what: Column(unit) for lead, unit in leads for what in OF_A_SENSOR}
         return replace(table, frame=frame, columns=about, arrays={})
 
-    def undecided(self) -> list[str]:
-        """Why the track, as it stands, does not show health."""
+    def undecided(self, learnt: bool) -> list[str]:
+        """Why the track, as it stands, does not show health. A `learnt` life stands where the model gives none."""
         changes, column = self.life.changes, self.forecaster.state.column
         reasons = [self.model.undecided(self.life.memory), self.forecaster.undecided(changes.latest)]
-        if self.life.withheld and self.life.remark:
+        if self.life.withheld and self.life.remark and not learnt:
             reasons.append(self.life.remark.text)
         if changes.stuck:
             reasons.append(f"{column} has been stuck at {changes.latest:g} for {changes.zeros_running + 1:,} rows")

@@ -13,6 +13,7 @@ from turbinedx.roles.component import Component
 from turbinedx.roles.detector import Detector
 from turbinedx.roles.feature import FeatureExtractor
 from turbinedx.roles.filter import Filter
+from turbinedx.roles.learner import Learner
 from turbinedx.roles.model import Row, StateModel
 from turbinedx.roles.optimiser import Optimiser
 from turbinedx.roles.resampler import Resampler
@@ -22,7 +23,7 @@ from turbinedx.roles.source import Source
 API_VERSION = 1
 
 ROLES: dict[str, type[Component]] = {
-    base.role: base for base in (Source, FeatureExtractor, Detector, StateModel, Filter, Resampler, Optimiser)
+    base.role: base for base in (Source, FeatureExtractor, Detector, StateModel, Filter, Resampler, Optimiser, Learner)
 }
 
 # Given the URLs, it returns a function that sends a title and a text, or None if they are not for it.
@@ -70,6 +71,11 @@ def turbinedx_resamplers() -> Sequence[type[Resampler]]:
 @hookspec
 def turbinedx_optimisers() -> Sequence[type[Optimiser]]:
     """The plugin's optimisers."""
+
+
+@hookspec
+def turbinedx_learners() -> Sequence[type[Learner]]:
+    """The plugin's ways to learn from past lives."""
 
 
 @hookspec

@@ -20,6 +20,7 @@ from turbinedx.roles.detector import FarmDetector
 from turbinedx.roles.feature import FarmExtractor, FrameExtractor, RecordExtractor
 from turbinedx.roles.source import RecordSource, Source
 from turbinedx.spec.build import Builder, join
+from turbinedx.spec.learnt import Learnt
 from turbinedx.spec.overrides import Editor, full_key
 from turbinedx.spec.schema import NEWS_KEYS, Spec
 
@@ -119,7 +120,21 @@ class Plan:
     def side_files(self) -> list[Path]:
         """The files that the stages read, such as a layout."""
         stages = (part for key, part in self.builder.components.items() if not key.startswith("source"))
-        return [value for part in stages for value in vars(part).values() if isinstance(value, Path)]
+        parts = [*stages, *filter(None, [self.spec.forecast])]
+        return [value for part in parts for value in vars(part).values() if isinstance(value, Path)]
+
+    @cached_property
+    def learnt(self) -> Learnt | None:
+        """The file that `forecast.learnt` names. It is read on first use, since `learn` may be about to write it."""
+        path = self.spec.forecast.learnt if self.spec.forecast else None
+        try:
+            return Learnt.read(path, self.catalog) if path else None
+        except InputError as error:
+            raise self.error("forecast.learnt", str(error)) from None
+
+    def learnt_files(self) -> list[Learnt]:
+        """Those of all assets."""
+        return [plan.learnt for plan in (self, *self._assets.values()) if plan.learnt]
 
     def _written_out(self, *form: Any) -> dict[str, Any]:
         whole = self._dump(self.spec, "", *form)

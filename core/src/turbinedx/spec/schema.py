@@ -1,5 +1,6 @@
 """The stages of a spec."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -47,6 +48,7 @@ class Forecast(Settings):
     risk: float = setting(0.05, "Accepted chance of reaching the threshold before maintenance", gt=0, lt=1)
     step: float | None = setting(None, "A fixed step for running forward; by default from the data's steps", gt=0)
     samples: int = setting(2000, "Number of futures drawn", ge=20, le=1_000_000)
+    learnt: Path | None = setting(None, "A file that `turbinedx learn` wrote from the fleet's past lives")
 
     def rises_from(self, opening: float) -> bool:
         """Whether a life that opens at this level ends by rising to the threshold."""

@@ -8,6 +8,7 @@ from typing import Any, cast
 import sqlalchemy as sa
 
 from turbinedx.data.documents import JUDGING, Asset, Document, Event, Run
+from turbinedx.data.spares import expected_of
 from turbinedx.store import tables
 from turbinedx.store.tables import parts, runs
 from turbinedx.verdict import LEVELS, with_verdicts
@@ -55,6 +56,9 @@ def read_document(connection: sa.Connection, run: Run) -> Document:
     document.update(cast(Any, run["summary"]))
     if run["kind"] in JUDGING:
         document["assets"] = with_verdicts(document)
+        if any(forecast["method"] for forecast in forecasts):
+            latest = {forecast["asset"]: forecast for forecast in document["forecasts"]}
+            document["expected_failures"] = expected_of(list(latest.values()))
     if run["kind"] == "compare":
         reference = [row.pop("reference") for row in compared]
         document["rows"] = [row for row, apart in zip(compared, reference, strict=True) if not apart]

@@ -95,6 +95,9 @@ forecasts = _of_run(
     Column("chances", JSON, nullable=False),
     Column("from_row", BigInteger),
     Column("provisional", Boolean, nullable=False),
+    Column("method", Text),
+    Column("learnt_from", BigInteger),
+    Column("basis", Text),
 )
 
 metrics = _of_run("metrics", Column("name", Text, nullable=False), Column("value", Double))

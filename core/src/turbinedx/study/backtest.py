@@ -12,7 +12,7 @@ from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.result import Mode, Result
 from turbinedx.engine.workers import Workers
 from turbinedx.spec.plan import Plan
-from turbinedx.study.lives import Life, checkpoints, find_lives
+from turbinedx.study.lives import Life, checkpoints, described, find_lives
 from turbinedx.study.scoring import calibration, cone, judge, scores
 
 OVERALL = "overall"
@@ -67,18 +67,7 @@ class Backtest:
         return result
 
     def described_lives(self) -> list[LifeSpan]:
-        return [
-            {
-                "asset": asset,
-                "censored": life.end is None,
-                "first_row": int(table.rows[life.start]),
-                "onset_row": None if life.onset is None else int(table.rows[life.onset]),
-                "end_row": None if life.end is None else int(table.rows[life.end]),
-                "end": None if life.end is None else table.clock.show(table.times[life.end]),
-            }
-            for asset, table in self.tables.items()
-            for life in self.lives[asset]
-        ]
+        return [described(asset, life, table) for asset, table in self.tables.items() for life in self.lives[asset]]
 
     def life_tables(self) -> list[Table]:
         """The rows of each life that ended, or of every life if none did."""

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from turbinedx.blocks.statistics import LIFE_MEDIAN_ROWS, end_of_life, life_levels
+from turbinedx.data.documents import LifeSpan
 from turbinedx.data.table import Table
 from turbinedx.data.types import Floats
 from turbinedx.engine.failures import placing_errors
+from turbinedx.engine.observed import Observed
 from turbinedx.roles.context import Context
 from turbinedx.spec.plan import Plan
 
@@ -32,15 +35,31 @@ class Life:
     healthy: tuple[int, ...] = ()
 
 
-def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
-    """One life for each stretch between maintenance times."""
+class Level(NamedTuple):
+    """The tracked column of an asset, and whether it fails by rising."""
+
+    values: Floats
+    name: str
+    rising: bool
+
+
+def tracked_level(plan: Plan, asset: str, table: Table) -> Level:
     track, forecast = plan.spec.track, plan.spec.forecast
     assert track is not None and forecast is not None
     with placing_errors(plan, "track", Context(asset)):
-        values = track.model.read(table.without_truth(), track.column)[0][:, 0]
-    renewals = table.times.searchsorted(plan.track_renewals(table.clock))
+        observed = Observed.read(track.model, table.without_truth(), track.column)
+    values = observed.values[:, 0]
     opening = values[np.isfinite(values)][: max(1, track.model.opening_rows)]
     rising = bool(opening.size) and forecast.rises_from(float(np.median(opening)))
+    return Level(values, [*observed.names, "level"][0], rising)
+
+
+def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
+    """One life for each stretch between maintenance times."""
+    forecast = plan.spec.forecast
+    assert forecast is not None
+    values, _, rising = tracked_level(plan, asset, table)
+    renewals = table.times.searchsorted(plan.track_renewals(table.clock))
     lives = []
     for start, stop in pairwise(sorted({0, len(table), *renewals.tolist()})):
         seen = start + np.flatnonzero(np.isfinite(values[start:stop]))
@@ -55,12 +74,28 @@ def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
             scored = (start + np.flatnonzero(chosen)).tolist()
             healthy = [position for position in scored if position < onset]
         else:
-            steps = np.linspace(onset, end, DEGRADED_CHECKPOINTS + 2)[1:-1]
-            scored = sorted({round(step) for step in steps})
-            healthy = sorted({start + int(share * (onset - start)) for share in HEALTHY_SHARES})
+            scored, healthy = usual_checkpoints(start, onset, end)
         before = [tuple(p for p in some if table.times[p] < table.times[end]) for some in (scored, healthy)]
         lives.append(Life(start, stop, onset, end, *before))
     return lives
+
+
+def usual_checkpoints(start: int, onset: int, end: int) -> tuple[list[int], list[int]]:
+    """The positions that are scored, and the healthy ones."""
+    steps = np.linspace(onset, end, DEGRADED_CHECKPOINTS + 2)[1:-1]
+    healthy = {start + int(share * (onset - start)) for share in HEALTHY_SHARES}
+    return sorted({round(step) for step in steps}), sorted(healthy)
+
+
+def described(asset: str, life: Life, table: Table) -> LifeSpan:
+    return {
+        "asset": asset,
+        "censored": life.end is None,
+        "first_row": int(table.rows[life.start]),
+        "onset_row": None if life.onset is None else int(table.rows[life.onset]),
+        "end_row": None if life.end is None else int(table.rows[life.end]),
+        "end": None if life.end is None else table.clock.show(table.times[life.end]),
+    }
 
 
 def checkpoints(lives: list[Life], table: Table) -> list[int]:

@@ -8,7 +8,7 @@ from turbinedx.data.clock import SECONDS
 from turbinedx.data.documents import Checkpoint, Forecast
 from turbinedx.data.figure import Band, Figure, Layer, Line, labelled
 from turbinedx.data.table import Table
-from turbinedx.data.types import Floats
+from turbinedx.data.types import Floats, Mask
 from turbinedx.study.lives import Life
 
 ALPHA, BETA = 0.1, 0.5  # Wang et al., section 3.4
@@ -55,10 +55,9 @@ def scores(lives: Sequence[Sequence[Checkpoint]]) -> dict[str, float]:
     if not points:
         return {}
     ratios = _ratios(points)
-    miss = -np.log(ratios.clip(1 / WORST_FACTOR, WORST_FACTOR))
     found = {
-        "coverage": np.mean((ratios[:, 0] <= 1) & (ratios[:, 2] >= 1)),
-        "pinball_loss": np.mean(np.maximum(LEVELS * miss, (LEVELS - 1) * miss)),
+        "coverage": np.mean(held(ratios)),
+        "pinball_loss": np.mean(pinball(ratios)),
         "alpha_lambda": np.mean([point["within_alpha"] > BETA for point in points]),
         "prognostic_horizon": np.mean([_prognostic_horizon(life) for life in scored if life]),
         "relative_accuracy": np.mean((1 - abs(ratios[:, 1] - 1)).clip(0)),
@@ -66,6 +65,17 @@ def scores(lives: Sequence[Sequence[Checkpoint]]) -> dict[str, float]:
     if healthy := [point for life in lives for point in life if point["healthy"]]:
         found["premature"] = np.mean(_ratios(healthy)[:, 2] < 1)
     return {name: float(value) for name, value in found.items()}
+
+
+def held(ratios: Floats) -> Mask:
+    """Whether each 90% interval held the true life. `ratios` are its three quantiles over that life."""
+    return (ratios[:, 0] <= 1) & (ratios[:, 2] >= 1)
+
+
+def pinball(ratios: Floats) -> Floats:
+    """The pinball loss of log life, for each checkpoint and quantile."""
+    miss = -np.log(ratios.clip(1 / WORST_FACTOR, WORST_FACTOR))
+    return np.maximum(LEVELS * miss, (LEVELS - 1) * miss)
 
 
 def _ratios(points: Sequence[Checkpoint]) -> Floats:

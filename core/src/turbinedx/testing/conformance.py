@@ -11,6 +11,7 @@ from turbinedx.errors import InputError
 from turbinedx.roles.component import Component, Example
 from turbinedx.roles.feature import RecordExtractor
 from turbinedx.testing.filters import FilterSubject
+from turbinedx.testing.learners import LearnerSubject
 from turbinedx.testing.making import make, role_and_name
 from turbinedx.testing.models import ModelSubject
 from turbinedx.testing.searches import OptimiserSubject, ResamplerSubject
@@ -25,6 +26,7 @@ SUBJECTS: dict[str, type[Subject]] = {
     "filter": FilterSubject,
     "resampler": ResamplerSubject,
     "optimiser": OptimiserSubject,
+    "learner": LearnerSubject,
 }
 GIVE_EXAMPLE = "If it needs other settings or data, give the class an `example` method."
 

@@ -1,0 +1,132 @@
+"""A fleet's lives as `learn` takes them: those that `evaluate` finds, each replayed up to some of its readings."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from turbinedx.data.documents import LifeSpan
+from turbinedx.data.table import Table, fold
+from turbinedx.data.types import Floats, Indices
+from turbinedx.engine.trend import TrendState
+from turbinedx.errors import InputError
+from turbinedx.roles.context import Context
+from turbinedx.roles.learner import Learner, PastLife, Trend, Unlike
+from turbinedx.spec.learnt import CONFIRMING_ROWS, Tracked
+from turbinedx.spec.plan import Plan
+from turbinedx.study.lives import Level, Life, described, find_lives, tracked_level, usual_checkpoints
+
+HEALTHY_MOMENTS, DEGRADED_MOMENTS = 8, 20
+LEAST_READINGS = 3
+
+
+@dataclass(frozen=True)
+class Lived:
+    """One life's readings, with their `positions` in the asset's table.
+
+    The last is where the level reached the threshold, or the last that is known of a censored life. `moments` are
+    the readings to learn from. Forecasts at those in `scored` are scored, and those in `healthy` must not be short.
+    """
+
+    asset: str
+    positions: Indices
+    times: Floats
+    levels: Floats
+    threshold: float
+    rising: bool
+    failed: bool
+    moments: list[int]
+    scored: list[int]
+    healthy: list[int]
+
+    def remaining(self, readings: Sequence[int]) -> Floats:
+        return self.times[-1] - self.times[list(readings)]
+
+    def trends(self) -> Iterator[tuple[int, Trend]]:
+        """The life as a run would have seen it, at each reading that is used."""
+        state, wanted = TrendState(), {*self.moments, *self.scored, *self.healthy}
+        for reading, (time, level) in enumerate(zip(self.times.tolist(), self.levels.tolist(), strict=True)):
+            state.add(time, level)
+            if reading in wanted:
+                yield reading, state.trend(self.threshold, self.rising, time - state.first)
+
+    def measured(self, learner: Learner) -> dict[int, Floats]:
+        """By reading, but for those that the learner declines."""
+        found = {}
+        for reading, trend in self.trends():
+            with suppress(Unlike):
+                found[reading] = np.asarray(learner.measure(trend), float)
+        return found
+
+    def past(self, measured: Mapping[int, Floats]) -> PastLife | None:
+        known = [reading for reading in self.moments if reading in measured]
+        return PastLife(np.array([measured[at] for at in known]), self.remaining(known), self.failed) if known else None
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """`spans` describe all lives, and `lives` are those long enough to learn from."""
+
+    lives: list[Lived]
+    spans: list[LifeSpan]
+    tracked: Tracked
+
+    @classmethod
+    def of(cls, plan: Plan, tables: Mapping[str, Table], context: Context) -> "Fleet":
+        lives, spans, kinds = [], [], {}
+        for asset, table in tables.items():
+            own = plan.for_asset(asset)
+            assert own.spec.forecast is not None
+            level = tracked_level(own, asset, table)
+            unit = table.about(level.name).unit if level.name in table.names else ""
+            if np.isfinite(level.values).any():
+                kinds[fold(level.name), unit, level.rising] = asset, level.name
+            for life in find_lives(own, asset, table):
+                spans.append(described(asset, life, table))
+                if lived := _lived(asset, life, table, level, own.spec.forecast.threshold):
+                    lives.append(lived)
+                else:
+                    context.warn(f"{asset}: the life from row {spans[-1]['first_row']} is too short to learn from.")
+        if not lives:
+            raise InputError(f"no life has {LEAST_READINGS} readings before the threshold. Is the column right?")
+        if len(kinds) > 1:
+            _refuse_mixed(kinds)
+        ((_, unit, rising), (_, column)), *_ = kinds.items()
+        thresholds = [life.threshold for life in lives]
+        travel = float(np.median([abs(life.threshold - life.levels[0]) for life in lives]))
+        ends = min(thresholds), max(thresholds)
+        return cls(
+            lives, spans, Tracked(column=column, unit=unit, rising=rising, thresholds=ends, travel=travel, lesson=None)
+        )
+
+
+def _refuse_mixed(kinds: Mapping[tuple[str, str, bool], tuple[str, str]]) -> None:
+    told = [
+        f"{asset} has {column} in {unit or 'no unit'}, which must {'rise' if rising else 'fall'} to its threshold"
+        for (_, unit, rising), (asset, column) in kinds.items()
+    ]
+    raise InputError(
+        f"the lives are not of one kind: {told[0]}, and {told[1]}. Learn from each kind by itself. If an asset began "
+        "past its threshold, set forecast.direction."
+    )
+
+
+def _lived(asset: str, life: Life, table: Table, level: Level, threshold: float) -> Lived | None:
+    seen = life.start + np.flatnonzero(np.isfinite(level.values[life.start : life.stop]))
+    if life.end is not None:  # the end is dated by the middle one of the five readings that show it
+        last = int(seen.searchsorted(life.end)) - CONFIRMING_ROWS
+    else:  # readings at the threshold that nothing has confirmed are no proof of survival
+        short = level.values[seen] < threshold if level.rising else level.values[seen] > threshold
+        last = int(max(np.flatnonzero(short), default=0))
+    seen = seen[: last + 1]
+    times = table.times[seen]
+    if len(seen) < LEAST_READINGS or times[-1] == times[0]:
+        return None
+    onset = last // 3 if life.onset is None else min(int(seen.searchsorted(life.onset)), last - 1)
+    spread = np.r_[np.linspace(0, onset, HEALTHY_MOMENTS + 1), np.linspace(onset, last, DEGRADED_MOMENTS + 1), last - 1]
+    scored, healthy = usual_checkpoints(0, onset, last) if life.end is not None else ([], [last // 4, last // 2])
+    chosen = (np.unique(np.round(some).astype(int)).tolist() for some in (spread, scored, healthy))
+    moments, scored, healthy = ([at for at in some if times[at] < times[-1]] for some in chosen)
+    failed = life.end is not None
+    return Lived(asset, seen, times, level.values[seen], threshold, level.rising, failed, moments, scored, healthy)
