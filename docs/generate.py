@@ -21,7 +21,7 @@ HEAD = """# Components
 INTERFACES = """
     Row Opening StateModel GaussianModel LinearModel LinearForm Cloud Gaussian Filter Step ParticleFilter GuidedFilter
     Proposal Resampler IndexResampler Evidence Optimiser Problem TableSource RecordSource RecordExtractor FrameExtractor
-    Stage FarmStage TableExtractor FarmExtractor AssetDetector FarmDetector Context
+    Stage FarmStage TableExtractor FarmExtractor AssetDetector FarmDetector Learner Trend PastLife Context
 """
 
 

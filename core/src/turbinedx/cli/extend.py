@@ -42,7 +42,9 @@ def plugins(name: str | None, check: bool, schema: bool, as_json: bool, registry
 
 @click.command()
 @click.argument("name")
-@click.option("--role", required=True, help="source, feature, detector, model, filter, resampler or optimiser.")
+@click.option(
+    "--role", required=True, help="source, feature, detector, model, filter, resampler, optimiser or learner."
+)
 @registry_option
 def new_plugin(**arguments: Any) -> None:
     """Write a new plugin package into ./turbinedx-NAME."""

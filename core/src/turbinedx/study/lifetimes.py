@@ -48,8 +48,9 @@ def failures_to_expect(learner: Learner, lesson: Lesson, table: Lifetimes, perio
     ages, counts = _grouped(table, table.running, 3 if table.running.sum() < MOST_AGES else 2)
     (ends, ended), (others, unended) = (_grouped(table, among, 3) for among in (table.failed, ~table.failed))
     failed, rng = np.arange(len(ends) + len(others)) < len(ends), np.random.default_rng(0)
+    copies = np.r_[ended, unended]
     fits = [lesson] + [
-        Lesson.of(learner, _lives(learner, np.r_[ends, others], failed, rng.gamma(np.r_[ended, unended])))
+        Lesson.of(learner, _lives(learner, np.r_[ends, others], failed, rng.gamma(copies, size=len(copies))))
         for _ in range(REFITS)
     ]
     found = np.array([[_chances(learner, fit, age, periods) for age in ages] for fit in fits]).transpose(2, 0, 1)

@@ -1,4 +1,4 @@
-"""Textbook filters, resamplers, models, features and detectors."""
+"""Textbook filters, resamplers, models, learners, features and detectors."""
 
 from turbinedx.plugin import (
     Detector,
