@@ -107,5 +107,12 @@ def test_the_tutorial(cli, write):
     assert "unbalance: high since" in printed
 
 
+def test_learning(cli, write):
+    cli("init", "examples")
+    printed = follow("learning.md", cli, write)
+    assert "learnt by regression from 23 lives that ended and 1 that had not (simulated)" in printed
+    assert "Learnt by weibull" in printed
+
+
 def test_tracking(cli, write):
     assert "noise_variance: [[1, 0], [0, " in follow("tracking.md", cli, write)

@@ -17,6 +17,10 @@ def test_each_role_conforms_and_runs_its_example(role, cli, write, monkeypatch):
     shutil.copy("turbinedx-our-way/src/turbinedx_our_way/__init__.py", "ours.py")
     monkeypatch.setenv("TURBINEDX_REGISTRY", str(write("team.yaml", "local: [ours.py]")))
     cli("plugins", "--check", "our-way")
+    if role == "learner":
+        candidates = turbinedx.learn("turbinedx-our-way/example.yaml").json["candidates"]
+        assert next(each["loss"] for each in candidates if each["learner"] == "our-way") < candidates[0]["loss"]
+        return
     vary = Path("turbinedx-our-way/README.md").read_text().partition("--vary ")[2].split()[0]
     assert turbinedx.compare("turbinedx-our-way/example.yaml", vary=[vary], repeats=1).status == "done"
 

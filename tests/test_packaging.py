@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 PLUGINS = sorted(path.parent.name for path in Path(__file__).parents[1].glob("plugins/*/pyproject.toml"))
-ROLES = ["source", "feature", "detector", "model", "filter", "resampler", "optimiser"]
+ROLES = ["source", "feature", "detector", "model", "filter", "resampler", "optimiser", "learner"]
 
 
 class Environment:

@@ -103,10 +103,10 @@ def _earlier(store: Store, plan: Plan) -> Run | None:
 
 def _changed(store: Store, run: Run, plan: Plan) -> dict[str, Any]:
     """How the spec differs from a run's. A setting that an upgrade added is no change, at its default."""
-    if (files := plan.learnt_files()) and store.has_state(run["run"]):
-        digests = store.document(run["run"])["provenance"]["inputs"].values()
-        if other_file := next((file for file in files[:1] if file.digest not in digests), None):
-            return {"forecast.learnt": f"{other_file.path}, with other content"}
+    used = _used_files(store, run) if plan.learnt_files() else {}
+    for file in plan.learnt_files():
+        if used.get(file.path.resolve(), file.digest) != file.digest:
+            return {"forecast.learnt": f"{file.path}, with other content"}
     if run["spec"] == plan.resolved:
         return {}
     try:
@@ -116,10 +116,13 @@ def _changed(store: Store, run: Run, plan: Plan) -> dict[str, Any]:
     if changed := dict(changes(old.portable, plan.portable)):
         return changed
     moved = [pair for pair in zip(old.side_files, plan.side_files, strict=True) if pair[0] != pair[1].resolve()]
-    inputs = store.document(run["run"])["provenance"]["inputs"] if moved else {}
-    used = {Path(name).resolve(): digest for name, digest in inputs.items()}
+    used = _used_files(store, run) if moved else {}
     other = [(was, now) for was, now in moved if was in used and now.is_file() and used[was] != digest_of(now)]
     return {was.name: f"{now}, which differs" for was, now in other}
+
+
+def _used_files(store: Store, run: Run) -> dict[Path, str]:
+    return {Path(name).resolve(): digest for name, digest in store.document(run["run"])["provenance"]["inputs"].items()}
 
 
 @dataclass

@@ -113,4 +113,4 @@ class Figure:
 
 def labelled(name: str, unit: str) -> str:
     """An axis label."""
-    return f"{name} ({unit})" if unit else name
+    return f"{name} ({unit})" if unit and not name.endswith((f"({unit})", f"[{unit}]")) else name

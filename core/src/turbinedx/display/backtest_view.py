@@ -67,6 +67,8 @@ def _findings(document: Document, overall: dict[str, float] | None, points: int)
             f"{plural(points, 'checkpoint')} in {ended} {'life' if ended == 1 else 'lives'}."
             + (" So few lives are weak evidence." if ended < FEW_LIVES else "")
         ]
+    if document["provenance"]["spec"]["forecast"].get("learnt"):
+        lines.append("The forecasts are learnt. If it was from these same lives, the scores are too good.")
     if censored:
         lines.append(f"Censored, as they never reached the threshold: {censored} of {len(document['lives'])}.")
     return lines + [f"{about['asset']} failed: {about['error']}" for about in document["assets"] if about["error"]]

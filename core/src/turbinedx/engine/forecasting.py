@@ -4,7 +4,7 @@ import bisect
 import math
 import statistics
 from collections.abc import Callable, Sequence
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ STEP_GROWTH = 0.02  # so ten times a history of 60,000 rows takes 520 steps
 MOST_STEPS = 2_000_000
 UNOBSERVED_ROWS = 5  # after so many rows without a value, a forecast rests on prediction alone
 FALLEN_SHARE = 0.2  # of the way to the threshold; such a fall bears out a guess that the level fails by falling
+GLANCE_SAMPLES = 101  # enough for a median, at a small part of a forecast's cost
 PERIODS_D = (7.0, 30.0, 90.0)
 SHARES = (np.arange(200) + 0.5) / 200  # the life distribution is kept as these quantiles
 
@@ -59,7 +60,7 @@ class Forecaster:
         self.state = saved or ForecastState()
         self.learnt = plan.learnt if mode.learnt else None
         if self.learnt:
-            context.inputs[str(self.learnt.path)] = self.learnt.digest
+            context.inputs[str(self.learnt.path.resolve())] = self.learnt.digest
         at, self.every = (self.settings.at, self.settings.every) if self.settings else (None, None)
         if mode.checkpoints and context.asset in mode.checkpoints:
             at, self.every = list(mode.checkpoints[context.asset]), None
@@ -200,7 +201,7 @@ class Forecaster:
         watched = self.learnt.by_trend and self.learnt.by_trend.watches_course
         if (life.withheld and not watched) or life.unseen >= UNOBSERVED_ROWS or not life.trend.count:
             return None
-        degrading = None
+        degrading, worried, age = None, None, row.time - life.start
         if life.filter is not None:
             now, rng = row._replace(memory=life.memory), self.context.rng_for("learnt", row.number)
             states = track.filter.belief(life.filter).sample(settings.samples, rng)
@@ -208,12 +209,17 @@ class Forecaster:
             if level >= settings.threshold if life.rising else level <= settings.threshold:
                 return None
             degrading = None if life.remark else track.model.degrading(states, now)
+            worried = degrading
+            if degrading is False:  # the model may still give a life shorter than the history, which is no OK
+                horizon = self._horizon(life, row, SECONDS.get(self.state.unit, 1.0))
+                glance = replace(horizon, span=min(age, horizon.span), samples=GLANCE_SAMPLES)
+                worried = bool(np.median(track.filter.forecast(track.model, life.filter, glance, rng).lives) < age)
         renewed = max((time for time in self.plan.track_renewals(clock) if time <= row.time), default=None)
-        found = learnt_life(self.learnt, life, settings, degrading, renewed, self.state.unit)
-        lives, age = found.outlook.lives, row.time - life.start
+        found = learnt_life(self.learnt, life, settings, worried, renewed, self.state.unit)
+        lives = found.outlook.lives
         # A fleet's old parts have little time left, healthy or not. Only a life that is surely short is no OK.
         short = not found.by_age and quantiles(lives, [0.95])[0] < age
-        condition = "degrading" if degrading else "forecast" if degrading is None or short else "no-degradation"
+        condition = "degrading" if degrading else "forecast" if worried is not False or short else "no-degradation"
         span = settings.horizon * SECONDS.get(self.state.unit, 1.0) if settings.horizon else float(lives[-1])
         outlook = found.outlook._replace(lives=np.where(lives > span, np.inf, lives))
         about: Any = {"condition": condition, "method": found.method, "learnt_from": found.failed, "basis": found.basis}

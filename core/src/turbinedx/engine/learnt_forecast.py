@@ -55,7 +55,7 @@ def check_fits(learnt: Learnt, settings: Forecast, clock: Clock, column: str, un
     if tracked.unit != unit:
         raise InputError(
             f"{name} was learnt from {column} in {tracked.unit or 'no unit'}, and here it has {unit or 'no unit'}. "
-            "Give both in one unit, and state it in both sources."
+            "Export both in one unit, and name it in both headers."
         )
     if settings.direction == ("falling" if tracked.rising else "rising"):
         raise InputError(
@@ -65,18 +65,19 @@ def check_fits(learnt: Learnt, settings: Forecast, clock: Clock, column: str, un
 
 
 def learnt_life(
-    learnt: Learnt, life: LifeState, settings: Forecast, degrading: bool | None, renewed: float | None, unit: str
+    learnt: Learnt, life: LifeState, settings: Forecast, worried: bool | None, renewed: float | None, unit: str
 ) -> LearntLife:
     """Lifetimes serve a healthy asset, and trends any. `Unlike` says why neither does.
 
-    `renewed` is the time of the latest maintenance, if there was any.
+    `worried` is whether the model sees degradation or a short life, or None if it cannot tell. `renewed` is the time
+    of the latest maintenance, if there was any.
     """
     assert life.row is not None
     tracked, lifetimes, now = learnt.content.trend, learnt.content.lifetimes, life.row.time
     age = now - (life.start if renewed is None else renewed)
     trend = life.trend.trend(settings.threshold, tracked.rising if tracked else life.rising, age)
-    if lifetimes and learnt.by_age and degrading is False:
-        found = _life(lifetimes, learnt.by_age, trend, settings.samples, 0.0)
+    if lifetimes and learnt.by_age and worried is False:
+        found = _life(learnt, lifetimes, learnt.by_age, trend, settings.samples, 0.0)
         scale = SECONDS.get(unit, 1.0)
         origin = "the first row (if it is older, add its start to `maintenance`)" if renewed is None else "maintenance"
         basis = f"{found.basis}, for an age of {number(age / scale)} {unit} since {origin}"
@@ -85,7 +86,10 @@ def learnt_life(
         return found._replace(basis=basis)
     if tracked and tracked.lesson and learnt.by_trend:
         check_threshold(tracked, settings.threshold)
-        return _life(tracked.lesson, learnt.by_trend, trend, settings.samples, now - life.trend.latest)
+        found = _life(learnt, tracked.lesson, learnt.by_trend, trend, settings.samples, now - life.trend.latest)
+        if worried and np.median(found.outlook.lives) > (tracked.lesson.longest_worried or np.inf):
+            raise Unlike("its level has begun to move, and too few past lives show what follows from here")
+        return found
     if lifetimes:
         raise Unlike("the fleet's lifetimes serve only an asset that is seen to be healthy")
     raise Unlike(f"nothing was learnt, since {tracked.why if tracked else 'too few parts had failed'}")
@@ -99,7 +103,7 @@ def check_threshold(tracked: Tracked, threshold: float) -> None:
         raise Unlike(f"its threshold is {threshold:g}, and that of the past lives was {known}")
 
 
-def _life(lesson: Lesson, learner: Learner, trend: Trend, samples: int, unread: float) -> LearntLife:
+def _life(learnt: Learnt, lesson: Lesson, learner: Learner, trend: Trend, samples: int, unread: float) -> LearntLife:
     """`unread` is the time since the latest reading."""
     shares = np.r_[FINE_SHARES, (np.arange(samples) + 0.5) / samples]
     found = lesson.lives(learner, learner.measure(trend), shares, trend.step)
@@ -107,6 +111,7 @@ def _life(lesson: Lesson, learner: Learner, trend: Trend, samples: int, unread: 
     if lives[len(lives) // 20] <= 0:
         raise Unlike("its life may have ended since the latest reading")
     basis = f"learnt by {learner.name} from {lives_text(lesson.failed, lesson.censored)}"
+    basis += " (simulated)" if learnt.content.simulated else ""
 
     def chance(period: float) -> float:
         return float(chances(fine, period + unread))

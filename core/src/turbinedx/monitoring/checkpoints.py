@@ -70,5 +70,5 @@ def why_remade(old: dict[str, Any], new: dict[str, Any]) -> str:
     if keys := [key for key, _ in changes(old["spec"], new["spec"])]:
         return f"the spec changed ({listed(keys)})"
     if old["files"] != new["files"]:
-        return "a file that a stage reads, such as the layout, has changed"
+        return "a file that a stage reads, such as the layout or `forecast.learnt`, has changed"
     return "a component has another state version"

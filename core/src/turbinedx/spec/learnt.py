@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, ValidationError
@@ -27,6 +27,8 @@ DIGITS = 7
 AGAIN = "Write it again with `turbinedx learn`."
 CONFIRMING_ROWS = LIFE_MEDIAN_ROWS // 2  # the median of five reaches the threshold this much after the level does
 
+AtLeastOne = Annotated[float, Field(ge=1)]
+
 
 class Lesson(Settings):
     """What one learner has learnt."""
@@ -36,7 +38,8 @@ class Lesson(Settings):
     failed: int = Field(ge=1)
     censored: int = Field(ge=0)
     longest: float = Field(gt=0)  # life, whether it ended or not
-    widening: tuple[float, float] = (1.0, 1.0)  # of log life about its median: below it, and above
+    longest_worried: float | None = None  # the longest median that is believed where the model sees degradation
+    widening: tuple[AtLeastOne, AtLeastOne] = (1.0, 1.0)  # of log life about its median: below it, and above
     learnt: Plain
 
     @classmethod
@@ -54,7 +57,12 @@ class Lesson(Settings):
 
     def lives(self, learner: Learner, measures: Floats, shares: Floats, step: float) -> Floats:
         """The quantile of remaining life at each share. `step` is the time between readings."""
-        found = np.asarray(learner.forecast(self.learnt, measures, np.append(shares, 0.5)), float)
+        try:
+            found = np.asarray(learner.forecast(self.learnt, measures, np.append(shares, 0.5)), float)
+        except KeyError as key:
+            raise TurbinedxError(
+                f'what "{learner.name}" has learnt lacks {key}. Was the file edited? {AGAIN}'
+            ) from None
         if found.shape != (len(shares) + 1,) or not (np.isfinite(found) & (found > 0)).all():
             raise TurbinedxError(f'the learner "{learner.name}" must give a finite life above 0 for each share.')
         return widened(found[:-1], found[-1], shares, self.widening, 0.0 if learner.by_age else step)

@@ -81,6 +81,16 @@ class Trial:
         default[compared], condition[compared] = _by_default(plan, tables, places, workers)
         return cls(lives, points, compared, default, condition)
 
+    @property
+    def worrying(self) -> Mask:
+        """Where the model saw degradation, or gave a short life all the same."""
+        return np.isin(self.condition, ["degrading", "forecast"])
+
+    @property
+    def longest_worried(self) -> float:
+        """A median life over this is not believed of an asset that worries the model."""
+        return 2 * float(np.quantile(self.points.true[self.worrying | self.points.scored], 0.98))
+
     def baseline(self) -> Tried:
         return self._scored(None, self.default, None)
 
@@ -97,6 +107,7 @@ class Trial:
                 with suppress(Unlike):
                     if (measures := measured[points.life[point]].get(points.reading[point])) is not None:
                         raw[point] = lesson.lives(learner, measures, LEVELS, 0.0)
+        raw[self.worrying & (raw[:, 1] > self.longest_worried)] = np.nan
         lives = raw.copy()
         for fold in np.unique(folds):
             own = folds[points.life] == fold
@@ -105,7 +116,8 @@ class Trial:
         declined = np.isnan(raw[:, 1]) | np.isin(self.condition, final)
         lives[declined] = self.default[declined]
         lesson = Lesson.of(learner, [life for life in past if life])
-        lesson = lesson.model_copy(update={"widening": self._widening(raw, np.ones(len(raw), bool))})
+        widening = self._widening(raw, np.ones(len(raw), bool))
+        lesson = lesson.model_copy(update={"widening": widening, "longest_worried": self.longest_worried})
         tried = self._scored(learner.name, lives, float(declined[self.compared].mean()))
         tried.about["outcome"] = self._fault(tried, lives)
         return tried._replace(lesson=lesson)
@@ -113,7 +125,8 @@ class Trial:
     def _widening(self, raw: Floats, among: Mask) -> tuple[float, float]:
         """The stretch of each half of the interval that would have left 5% outside it. It never narrows.
 
-        Healthy rows are held to the upper half too. With few lives the spread is itself in doubt, as in Student's t.
+        Rows before the onset are held to the upper half too, and to the lower one if they worried the model. With few
+        lives the spread is itself in doubt, as in Student's t.
         """
         from scipy.special import ndtri, stdtrit
 
@@ -126,7 +139,8 @@ class Trial:
 
         healthy = (needed(above, ~points.scored & (points.failed == failed), 0.9) for failed in (True, False))
         doubt = stdtrit(max(len(set(points.life[among & points.scored])), 2) - 1, 0.95) / ndtri(0.95)
-        sides = needed(below, points.scored, 0.95), max(needed(above, points.scored, 0.95), *healthy)
+        early = needed(below, ~points.scored & self.worrying, 0.9)
+        sides = max(needed(below, points.scored, 0.95), early), max(needed(above, points.scored, 0.95), *healthy)
         return round(float(doubt * sides[0]), 3), round(float(doubt * sides[1]), 3)
 
     def _scored(self, name: str | None, lives: Floats, declined: float | None) -> Tried:

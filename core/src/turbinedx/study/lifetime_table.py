@@ -24,12 +24,13 @@ UNITS = {
     "steps": "steps cycles",
 }
 SCALES = UNIT_SECONDS | {"months": UNIT_SECONDS["years"] / 12, "steps": 1.0}
-SURVIVAL = "censored suspended suspension survived survivor running"
+FAILURE = {"failed", "failure", "fail", "event"}
+SURVIVAL = {"censored", "suspended", "suspension", "survived", "survivor", "running", "alive", "service", "healthy"}
+NEGATION = {"no", "not", "non", "free", "without"}
 NAMES = {
-    "age": "age life lifetime duration time "
-    + " ".join(word for words in UNITS.values() for word in words.split()[-2:]),
-    "failed": f"failed failure fail event status state outcome {SURVIVAL}",
-    "count": "count n number quantity qty units frequency",
+    "age": {"age", "life", "lifetime", "duration", "time", "runtime", "hours", "days", "months", "years", "cycles"},
+    "failed": {"status", "state", "outcome"} | FAILURE | SURVIVAL,
+    "count": {"count", "n", "quantity", "qty", "units", "parts", "frequency"},
 }
 OUTCOMES = {
     "failed": "failed|failure|fail|f",
@@ -58,15 +59,18 @@ def read_lifetimes(sheet: pd.DataFrame, given: Mapping[str, str | None], place: 
     age = _column("age", given, [name for name in names if name not in (failed, count)], place)
     assert age is not None and failed is not None
     unit = _unit(age, given["unit"], place)
-    outcomes = _outcomes(sheet[failed], bool(given["failed"]), place)
+    outcomes = _outcomes(sheet[failed], bool(given["failed"]), place, context)
     ages = _numbers(sheet[age], place, "an age of 0 or more") * SCALES[unit]
     counts = _numbers(sheet[count], place, "a whole count", whole=True) if count else np.ones(len(sheet))
     if (at_once := np.flatnonzero((ages == 0) & (outcomes == "failed") & (counts > 0))).size:
         raise InputError(f"{place}, row {at_once[0] + 1}: a part failed at the age of 0. Give its age, or remove it.")
     each = f'"{count}" parts to a row' if count else "one part to a row"
     context.note(f'read the age from "{age}" in {unit}, and the outcome from "{failed}", with {each}')
-    for name in names:
-        if not count and name not in (age, failed) and pd.api.types.is_integer_dtype(sheet[name]):
+    if count and not given["count"] and _numbers_its_rows(sheet[count]):
+        raise InputError(f'{place}: "{count}" differs in every row, like a serial number. Rename it, or give --count.')
+    for name in [] if count else [name for name in names if name not in (age, failed)]:
+        values = pd.to_numeric(sheet[name].astype(str), errors="coerce")
+        if (values % 1 == 0).all() and not _numbers_its_rows(values):
             context.warn(f'the column "{name}" is not used. If it counts the parts of a row, give --count.')
     rows = pd.DataFrame({"age": ages, "outcome": outcomes, "count": counts})[counts > 0]
     rows = rows.groupby(["age", "outcome"], as_index=False).sum()
@@ -74,8 +78,12 @@ def read_lifetimes(sheet: pd.DataFrame, given: Mapping[str, str | None], place: 
     return Lifetimes(rows["age"].to_numpy(float), ended, running, rows["count"].to_numpy(int), unit)
 
 
+def _numbers_its_rows(column: pd.Series) -> bool:
+    return len(column) > 20 and column.is_unique
+
+
 def _words(name: str) -> set[str]:
-    return set(re.findall(r"[a-z]+", fold(name)))
+    return set(re.findall(r"[a-z]+", re.sub(r"['’]s\b", "", fold(name))))
 
 
 def _column(what: str, given: Mapping[str, str | None], names: list[str], place: str) -> str | None:
@@ -84,12 +92,11 @@ def _column(what: str, given: Mapping[str, str | None], names: list[str], place:
             return match_column(name, names)
         except InputError as error:
             raise InputError(f"{place}: --{what}: {error}") from None
-    known = set(NAMES[what].split())
-    found = [name for name in names if _words(name) & known]
-    if what == "count":  # "serial number" is none
-        found = [name for name in found if _words(name) <= known | {"of", "parts"}]
+    found = [name for name in names if _words(name) & NAMES[what]]
+    if what == "count":  # "parts replaced" is none
+        found = [name for name in found if _words(name) <= NAMES[what] | {"number", "of"}]
     elif what == "failed":  # nor is "age at failure" the outcome
-        found = [name for name in found if not _words(name) & {*NAMES["age"].split(), "date", "mode"}]
+        found = [name for name in found if not _words(name) & {*NAMES["age"], "date", "mode"}]
     if len(found) == 1 or (what == "count" and not found):
         return next(iter(found), None)
     meaning = {"age": "each part's age", "failed": "whether it failed", "count": "the number of parts"}[what]
@@ -100,15 +107,23 @@ def _column(what: str, given: Mapping[str, str | None], names: list[str], place:
 
 
 def _unit(column: str, given: str | None, place: str) -> str:
-    found = [unit for unit, words in UNITS.items() if set(words.split()) & _words(given or column)]
-    if len(found) == 1:
-        return found[0]
-    if given:
+    stated, asked = (
+        [unit for unit, words in UNITS.items() if _words(text) & set(words.split())] for text in (column, given or "")
+    )
+    if given and len(asked) != 1:
         raise InputError(f"--unit: {unknown('unit', given, UNITS)}")
-    raise InputError(f'{place}: the header "{column}" does not give the unit of age. Give --unit: {", ".join(UNITS)}.')
+    if asked and stated and asked[0] not in stated:
+        raise InputError(f'{place}: the header "{column}" says {stated[0]}, and --unit says {given}. Correct one.')
+    if re.search(r"\b10+\b|thousand", fold(column)):
+        raise InputError(f'{place}: the header "{column}" has a factor. Give the ages in a plain unit, such as h.')
+    if len(asked or stated) != 1:
+        raise InputError(
+            f'{place}: the header "{column}" does not give the unit of age. Give --unit: {", ".join(UNITS)}.'
+        )
+    return (asked or stated)[0]
 
 
-def _outcomes(column: pd.Series, named: bool, place: str) -> np.ndarray:
+def _outcomes(column: pd.Series, named: bool, place: str, context: Context) -> np.ndarray:
     """Words speak for themselves. A yes means failed, unless the header says that it means survived."""
     texts, words = [fold(str(cell)) for cell in column], _words(str(column.name))
     meaning = {word: outcome for outcome, words in OUTCOMES.items() for word in words.split("|")}
@@ -119,15 +134,16 @@ def _outcomes(column: pd.Series, named: bool, place: str) -> np.ndarray:
                 f'{place}, row {row}: "{column.name}" {shown}. Write failed, running or removed; or 1 or 0.'
             )
     found = np.array([meaning[text] for text in texts], object)
-    survival = bool(words & {*SURVIVAL.split(), "not"})
-    if np.isin(found, ["yes", "no"]).any() and not (
-        named or survival or words & {"failed", "failure", "fail", "event"}
-    ):
+    if not np.isin(found, ["yes", "no"]).any():
+        return found
+    plain = bool(words & FAILURE) != bool(words & SURVIVAL) and not (words & NEGATION or "=" in str(column.name))
+    if not (plain or named):
         raise InputError(
             f'{place}: it is not clear whether 1 in "{column.name}" means a failure. If it does, give --failed '
             f'"{column.name}". If not, call the column "censored".'
         )
-    yes, no = ("running", "failed") if survival else ("failed", "running")
+    yes, no = ("running", "failed") if plain and words & SURVIVAL else ("failed", "running")
+    context.note(f'1 in "{column.name}" is taken to mean {yes}, and 0 {no}')
     return np.where(found == "yes", yes, np.where(found == "no", no, found))
 
 

@@ -8,11 +8,12 @@ from turbinedx.plugin import Floats, Mask, PastLife, Plain
 from turbinedx_classic.wear import Wear, WearLearner, completed, least_time
 from turbinedx_classic.wear_range import check_within, range_of
 
-KNOTS = np.array([0, 0.15, 0.4, 0.7, 1])  # of progress; every coefficient is linear between them
+KNOTS = np.array([0, 0.04, 0.15, 0.4, 0.7, 1])  # of progress; every coefficient is linear between them
 RIDGE, STAGE_RIDGE, SCALE_RIDGE = 1.0, 1.5, 0.3  # against one life, which has the weight 1
 LOGISTIC_VARIANCE = np.pi**2 / 3
 SCALE_INFORMATION = (3 + np.pi**2) / 9  # Fisher's, for the log of a logistic scale
 LEAST_LOG_SCALE = np.log(0.005)
+YOUTH = 30  # in least times; a life's first moments weigh no more than if its pace were this
 MOST_STEPS = 100
 
 
@@ -36,7 +37,7 @@ class Regression(WearLearner):
         failed = np.concatenate([np.full(len(life.remaining), life.failed) for life in lives])
         # A moment weighs the time that it stands for, in paces. Equal weights would make short lives seem common.
         spans = np.concatenate([-np.diff(life.remaining, append=0) for life in lives])
-        weights = spans / (wear.pace + spans + least)
+        weights = spans / (wear.pace + spans + YOUTH * least)
         weights /= stages @ (weights @ stages) + 1e-12
         fitted = _fit(terms, scale_terms, target, failed, weights * len(lives) / weights.sum())
         return {"least": least, "usual": usual, **fitted, "range": range_of(lives, least)}

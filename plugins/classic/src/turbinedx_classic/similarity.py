@@ -9,10 +9,10 @@ from turbinedx_classic.wear import Wear, WearLearner, completed, least_time
 from turbinedx_classic.wear_range import check_within, range_of
 
 MOST_KEPT = {True: 40, False: 20}  # lives that ended, and that had not; it keeps the file small
-PROGRESS_REACH = 0.05
+PROGRESS_REACH, PACE_REACH, UNMOVED = 0.05, 0.3, 0.06
 TRAIT_WEIGHTS = np.array([3, 1, 3, 3, 3])
 LEAST_SCALE = 0.007
-MOST_UNKNOWN = 0.2  # the share of like lives that may outlast every one that ended
+MOST_CENSORED = 0.4  # of the like lives; with more, the longest lives are unknown
 
 
 class Similarity(WearLearner):
@@ -46,7 +46,7 @@ class Similarity(WearLearner):
         sizes = [len(life["moments"]) for life in lives]
         starts = np.cumsum(sizes) - sizes
         # Each life as it was at this progress. While nothing moves, the pace finds the moment.
-        apart = ((moments[:, 0] - progress) / PROGRESS_REACH) ** 2 + (moments[:, 2] - traits[1]) ** 2
+        apart = ((moments[:, 0] - progress) / PROGRESS_REACH) ** 2 + ((moments[:, 2] - traits[1]) / PACE_REACH) ** 2
         nearest = np.minimum.reduceat(apart, starts)
         near = np.exp((np.repeat(nearest, sizes) - apart) / 2)
         then = np.add.reduceat(near[:, None] * moments, starts) / np.add.reduceat(near, starts)[:, None]
@@ -55,9 +55,15 @@ class Similarity(WearLearner):
         reach = np.sort(distances[failed])[max(2, int(failed.sum() ** 0.5))] + 1e-9
         # A life that never came this far says nothing of what follows.
         reached = failed | (np.abs(then[:, 0] - progress) < 2 * PROGRESS_REACH)
-        weights = _kaplan_meier(then[:, -1], failed, reached * copies / (1 + distances / reach) ** 2)
-        mean = weights @ then[:, -1]
-        variance = weights @ (then[:, -1] - mean) ** 2 / max(1 - float(weights @ weights), 0.1)
+        likeness = reached * copies / (1 + distances / reach) ** 2
+        if likeness[~failed].sum() > MOST_CENSORED * likeness.sum():
+            raise Unlike("too many of the past lives that were like it had not ended")
+        # Until the level has moved, the pace is only the age, and does not scale the life.
+        unmoved = np.exp(-progress / (UNMOVED + wear.noise[0]))
+        corrections = then[:, -1] - unmoved * (traits[1] - then[:, 2])
+        weights = _kaplan_meier(corrections, failed, likeness)
+        mean = weights @ corrections
+        variance = weights @ (corrections - mean) ** 2 / max(1 - float(weights @ weights), 0.1)
         scale = np.sqrt(3 * variance) / np.pi + LEAST_SCALE
         return np.exp(wear.log_guess(least)[0] + mean + scale * np.log(shares / (1 - shares)))
 
@@ -67,8 +73,6 @@ def _kaplan_meier(values: Floats, failed: Mask, weights: Floats) -> Floats:
     order = np.lexsort((~failed, values))
     at_risk = np.cumsum(weights[order][::-1])[::-1]
     surviving = np.cumprod(1 - failed[order] * weights[order] / np.maximum(at_risk, 1e-300))
-    if surviving[-1] > MOST_UNKNOWN:
-        raise Unlike("too many of the past lives that were like it had not ended")
     shares = np.empty(len(values))
     shares[order] = -np.diff(surviving, prepend=1)
     shares[order[np.flatnonzero(weights[order])[-1]]] += surviving[-1]

@@ -8,7 +8,9 @@ import numpy as np
 from turbinedx.plugin import Floats, Learner, PastLife, Trend, Unlike, robust_spread
 
 ACCURACY = 0.03  # noisy readings are smoothed over enough of them to know progress this well
-SPIKE_NOISES = 6.0
+SPIKE_NOISES, SLOPE_ERRORS = 6.0, 3.0
+RECENT = 0.65  # a spurt is looked for since the life had this share of its present progress
+NOISE_ROWS = 5  # fewer show no noise
 FLOOR = 0.03  # less progress counts as none, so that a healthy life's pace is its age
 POWERS = np.array([1, 4, 16])
 GRID_POINTS = 200
@@ -24,6 +26,7 @@ class Wear(NamedTuple):
     travel    the distance between those two, in the column's unit
     noise     of one reading, in progress
     surprise  how far the last three readings lie ahead of the smoothed trend, in noises
+    spurt     how many times steeper the latest readings are than the life was before them, beyond noise
     setback   how far progress has fallen back from its highest
     age       the time since the first reading
     slow, pace, quick  the integral over time of (progress then / progress now) to the powers 1, 4 and 16. For a
@@ -34,6 +37,7 @@ class Wear(NamedTuple):
     travel: Floats
     noise: Floats
     surprise: Floats
+    spurt: Floats
     setback: Floats
     age: Floats
     slow: Floats
@@ -89,8 +93,9 @@ class WearLearner(Learner):
         shares = (np.interp(grid, times, progress).clip(0) + FLOOR) / (max(progress[-1], 0) + FLOOR)
         paces = np.trapezoid(shares.clip(max=1) ** POWERS[:, None], grid)
         surprise = np.median((smooth - gaps)[-3:]) / noise if noise else 0.0
+        spurt = _spurt(times, 1 - gaps / travel, progress, noise / travel)
         setback = progress.max() - progress[-1]
-        return np.array([progress[-1], travel, noise / travel, surprise, setback, times[-1], *paces])
+        return np.array([progress[-1], travel, noise / travel, surprise, spurt, setback, times[-1], *paces])
 
 
 def least_time(lives: Sequence[PastLife]) -> float:
@@ -119,7 +124,7 @@ def completed(lives: Sequence[PastLife], least: float) -> list[PastLife]:
 
 def _noise(times: Floats, values: Floats) -> float:
     """From how far each value lies off the line through its neighbours, which a trend hardly changes."""
-    if len(values) < 5:
+    if len(values) < NOISE_ROWS:
         return 0.0
     spans = times[2:] - times[:-2]
     share = np.divide(times[1:-1] - times[:-2], spans, out=np.full(len(spans), 0.5), where=spans > 0)
@@ -133,6 +138,19 @@ def _without_spikes(values: Floats, noise: float) -> Floats:
     cleaned = values.copy()
     cleaned[1:-1] = np.where(np.abs(values[1:-1] - middle) > SPIKE_NOISES * noise, middle, values[1:-1])
     return cleaned
+
+
+def _spurt(times: Floats, readings: Floats, progress: Floats, noise: float) -> float:
+    """Over the last 3, 4, 5, ... readings: a lower bound of their slope, over what the pace before them implied."""
+    done = progress.clip(0) + FLOOR
+    integral = np.r_[0, np.cumsum(np.diff(times) * (done[1:] ** 4 + done[:-1] ** 4) / 2)][::-1]
+    x, y, done = (times - times[-1])[::-1], (readings - readings[-1])[::-1], done[::-1]
+    count, sum_x = np.arange(1, len(x) + 1), x.cumsum()
+    spread, covariance = (x * x).cumsum() - sum_x**2 / count, (x * y).cumsum() - sum_x * y.cumsum() / count
+    recent = np.minimum.accumulate(done) > RECENT * done[0]
+    known = (count >= 3) & (spread > 0) & recent & (len(x) >= NOISE_ROWS)
+    slopes = (covariance[known] - SLOPE_ERRORS * noise * np.sqrt(spread[known])) / spread[known]
+    return float((slopes * 5 * integral[known] / done[known] ** 5).max(initial=0.0))
 
 
 def _local_lines(times: Floats, values: Floats, reach: int) -> Floats:

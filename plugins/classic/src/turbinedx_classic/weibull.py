@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from turbinedx.plugin import Floats, Learner, PastLife, Plain, Trend
+from turbinedx.plugin import Floats, InputError, Learner, PastLife, Plain, Trend
 
 SHAPES = 0.02, 200.0  # the range that is searched
 DROP_95 = 1.92073  # half the 95% point of chi-squared with one degree of freedom
@@ -39,6 +39,8 @@ class Weibull(Learner):
 
         bounds = np.log(SHAPES)
         best = minimize_scalar(lambda at: -log_likelihood(at), bounds=bounds, options={"xatol": 1e-9}).x
+        if np.abs(bounds - best).min() < 1e-3:
+            raise InputError("no Weibull distribution fits these ages at failure. Is the column of ages the right one?")
         floor = log_likelihood(best) - DROP_95
         interval = [
             end if log_likelihood(end) > floor else brentq(lambda at: log_likelihood(at) - floor, best, end, xtol=1e-5)
@@ -48,7 +50,7 @@ class Weibull(Learner):
 
     def forecast(self, learnt: Plain, measures: Floats, shares: Floats) -> Floats:
         age, shape, scale, more = measures[0], learnt["shape"], learnt["scale"], -np.log1p(-shares)
-        if age <= 0:
+        if age < 1e-12 * scale:
             return scale * more ** (1 / shape)
         # The life ends when the cumulative hazard, (age / scale) ** shape, has grown by `more`.
         growth = np.logaddexp(0, np.log(more) - shape * np.log(age / scale)) / shape
