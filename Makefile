@@ -5,9 +5,11 @@ FUZZ_SECONDS ?= 60
 
 .PHONY: run test test-slow lint figures bench fuzz docs
 
-run: $(READY)  ## run the simulated bearing example, and write its report
+run: $(READY)  ## diagnose a simulated bearing and a simulated site; write the report and the dashboard
 	mkdir -p out
 	$(BIN)/turbinedx run examples/bearing.yaml --store out/turbinedx.db --report out/report.html
+	$(BIN)/turbinedx monitor examples/site/*.yaml --now 2024-07-01 --jobs 2 --store out/turbinedx.db --dashboard out/dashboard
+	@echo "Open out/dashboard/index.html and out/report.html."
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from turbinedx.api.learn import learn
     from turbinedx.api.monitor import monitor
     from turbinedx.api.new_plugin import new_plugin
-    from turbinedx.api.results import Results, delete, report, runs, show
+    from turbinedx.api.results import Results, charts, delete, report, runs, show
     from turbinedx.api.run import check, run
     from turbinedx.api.site import Site, ack, status
     from turbinedx.api.track import track
@@ -30,6 +30,7 @@ _MODULES = {
     "Results": "results",
     "Site": "site",
     "ack": "site",
+    "charts": "results",
     "check": "run",
     "compare": "compare",
     "delete": "results",
@@ -56,6 +57,7 @@ __all__ = [
     "Site",
     "TurbinedxError",
     "ack",
+    "charts",
     "check",
     "compare",
     "delete",

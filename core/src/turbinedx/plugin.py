@@ -31,7 +31,7 @@ from turbinedx.roles.detector import AssetDetector, Detector, FarmDetector
 from turbinedx.roles.feature import FarmExtractor, FeatureExtractor, FrameExtractor, RecordExtractor, TableExtractor
 from turbinedx.roles.filter import Filter, GuidedFilter, ParticleFilter, Proposal, Step
 from turbinedx.roles.gaussian import GaussianModel, LinearForm, LinearModel
-from turbinedx.roles.hooks import Notifier, Smoother, hookimpl
+from turbinedx.roles.hooks import Dashboard, Notifier, Smoother, hookimpl
 from turbinedx.roles.learner import Learner, PastLife, Trend, Unlike
 from turbinedx.roles.model import Remark, Row, StateModel, TrackReview
 from turbinedx.roles.opening import Opening, noise_of_changes
@@ -57,6 +57,7 @@ __all__ = [
     "Cloud",
     "Column",
     "Context",
+    "Dashboard",
     "Delivery",
     "Detector",
     "Duration",

@@ -14,12 +14,14 @@ from turbinedx.display.site_text import digest
 from turbinedx.engine.workers import Workers, WorkersLost
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.monitoring.night import Night
-from turbinedx.monitoring.outbox import mark_told, untold_news
+from turbinedx.monitoring.outbox import mark_told, read_news
 from turbinedx.monitoring.standing import site
 from turbinedx.spec.plan import Plan, SpecLike, read_spec
 from turbinedx.store import locks
 from turbinedx.store.reader import Store, open_store
 from turbinedx.store.tables import runs
+
+NEEDS_FLEET = "{} needs the plugin turbinedx-fleet. Install it, and see that `turbinedx plugins` lists no fault."
 
 
 def monitor(
@@ -27,6 +29,7 @@ def monitor(
     notify: str | Sequence[str] = (),
     now: str | datetime | None = None,
     forget: str | Sequence[str] = (),
+    dashboard: Location = None,
     jobs: int = 1,
     scheduler: str | None = None,
     store: Location = None,
@@ -38,7 +41,8 @@ def monitor(
 
     A spec or an asset that fails is listed under "errors", and the others go on. The news counts as told once `show`
     has returned and the digest has gone to the `notify` URLs. Until then, every call returns it again.
-    Of the turbines in `forget`, all data is dropped that is no longer in the source.
+    Of the turbines in `forget`, all data is dropped that is no longer in the source. The pages in the folder
+    `dashboard` are refreshed last, so that nothing about them can hold up the news.
     """
     if not specs:
         raise InputError("give at least one spec to monitor.")
@@ -49,6 +53,9 @@ def monitor(
     time = time if time.tzinfo else time.replace(tzinfo=UTC)
     catalog = Catalog(registry)
     send = _sender([notify] if isinstance(notify, str) else notify, catalog)
+    draw = next((plugin.dashboard for plugin in catalog.plugins if plugin.dashboard), None)
+    if dashboard and not draw:
+        raise InputError(NEEDS_FLEET.format("--dashboard"))
     with ExitStack() as stack:
         workers = stack.enter_context(workers_for(jobs, scheduler, catalog, progress))
         opened = stack.enter_context(open_store(store, create=True))
@@ -62,7 +69,7 @@ def monitor(
                 number: found
                 for night in nights
                 if night.run
-                for number, found in untold_news(connection, night.run, night.name).items()
+                for number, found in read_news(connection, night.run, night.name).items()
             }
         result = _result(opened, nights, [news for news, _ in untold.values()])
         for asset in sorted(set(forget).difference(*(night.forgotten for night in nights))):
@@ -74,9 +81,14 @@ def monitor(
                 send(*digest(result.json))
         except TurbinedxError as error:
             result.json["errors"].append(f"{error} The news will be told again.")
-            return result
-        with opened.database.transaction(write=True) as connection:
-            mark_told(connection, {number: ack for number, (_, ack) in untold.items()})
+        else:
+            with opened.database.transaction(write=True) as connection:
+                mark_told(connection, {number: ack for number, (_, ack) in untold.items()})
+    try:
+        if dashboard and draw:
+            draw(Path(dashboard), store, catalog.path)
+    except TurbinedxError as error:
+        result.json["errors"].append(f"--dashboard: {error}")
     return result
 
 
@@ -86,9 +98,7 @@ def _sender(urls: Sequence[str], catalog: Catalog) -> Callable[[str, str], None]
     senders = (notifier(urls) for plugin in catalog.plugins for notifier in plugin.notifiers)
     if send := next(filter(None, senders), None):
         return send
-    raise InputError(
-        "--notify needs the plugin turbinedx-fleet. Install it, and see that `turbinedx plugins` lists no fault."
-    )
+    raise InputError(NEEDS_FLEET.format("--notify"))
 
 
 def _each_once(specs: Sequence[SpecLike]) -> Iterator[SpecLike]:

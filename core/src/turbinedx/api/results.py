@@ -1,7 +1,7 @@
 """Looking at stored runs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,11 +12,12 @@ from turbinedx.api.arguments import Location
 from turbinedx.api.export import export, result_frame
 from turbinedx.api.files import check_report, make_folder, write_file
 from turbinedx.catalog.catalog import Catalog
+from turbinedx.data.chart import AssetCharts
 from turbinedx.data.documents import Chart, Document, Event
 from turbinedx.display.text import summary
-from turbinedx.errors import InputError
+from turbinedx.errors import InputError, unknown
 from turbinedx.store.database import Database
-from turbinedx.store.reader import open_store
+from turbinedx.store.reader import Store, open_store
 from turbinedx.store.writer import delete_runs
 
 RUN_COLUMNS = ["run", "name", "kind", "status", "started", "finished"]
@@ -98,16 +99,18 @@ def report(
     They also go into the folder `figures`, as SVG and PDF. With that and no `output`, only the folder is written.
     """
     from turbinedx.display.report import choose, render
-    from turbinedx.monitoring.figures import charts
 
     path = Path(output or f"report-{run}.html")
     check_report(path)
     with open_store(store) as opened:
         document = opened.document(run)
-        if document["kind"] == "monitor":
-            chosen = choose(document, lambda drawn: charts(opened, document, drawn, Catalog(registry)), assets)
-        else:
-            chosen = choose(document, lambda drawn: opened.charts(run, drawn), assets)
+
+        def charts_of(drawn: Sequence[str]) -> list[Chart]:
+            found = list(_charts(opened, document, drawn, registry))
+            document["warnings"] += dict.fromkeys(why for each in found for why in each.missing)
+            return [chart for each in found for chart in each.charts]
+
+        chosen = choose(document, charts_of, assets)
     if figures:
         _write_figures(Path(figures), chosen.figures)
         if not output:
@@ -117,6 +120,30 @@ def report(
 
         return write_file(path, pdf(document, chosen))
     return write_file(path, render(document, chosen).encode(errors="replace"))
+
+
+def charts(
+    run: int, assets: Sequence[str] | None = None, *, store: Location = None, registry: Location = None
+) -> Iterator[AssetCharts]:
+    """The figures that the report draws, as data: those of the whole run, and then of each asset, or of `assets`."""
+    with open_store(store) as opened:
+        document = opened.document(run)
+        names = [about["asset"] for about in document["assets"]]
+        for asset in set(assets or ()) - set(names):
+            raise InputError(unknown("asset", asset, names, "In the run"))
+        yield from _charts(opened, document, names if assets is None else assets, registry)
+
+
+def _charts(store: Store, document: Document, assets: Sequence[str], registry: Location) -> Iterator[AssetCharts]:
+    if document["kind"] == "monitor":
+        from turbinedx.monitoring import figures
+
+        yield from figures.charts(store, document, assets, Catalog(registry))
+        return
+    found: dict[str, list[Chart]] = {asset: [] for asset in ("", *assets)}
+    for chart in store.charts(document["run"], assets):
+        found[chart["asset"]].append(chart)
+    yield from (AssetCharts(asset, own, []) for asset, own in found.items())
 
 
 def _write_figures(folder: Path, figures: Sequence[tuple[Chart, list[Event]]]) -> None:

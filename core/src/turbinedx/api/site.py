@@ -10,12 +10,12 @@ import sqlalchemy as sa
 
 from turbinedx.api.arguments import Location, parsed_time
 from turbinedx.data.documents import Ack, News, Run, SiteDocument
-from turbinedx.display.site_text import news_text, status_text
+from turbinedx.display.site_text import labelled_news, news_text, status_text
 from turbinedx.errors import InputError, unknown
 from turbinedx.monitoring.acks import end_ack, standing_acks
 from turbinedx.monitoring.conditions import DUE, NO_LIFE, STALE
 from turbinedx.monitoring.outbox import Knowledge, reminder
-from turbinedx.monitoring.standing import in_spec, site
+from turbinedx.monitoring.standing import in_spec, recent_news, site
 from turbinedx.store import tables
 from turbinedx.store.documents import read_document, replace_verdicts
 from turbinedx.store.reader import Store, open_store
@@ -44,11 +44,17 @@ class Site:
         return f"{news_text(self.news) or 'No news.'}\n\n{status_text(self.json, every_asset=False)}"
 
 
-def status(*, store: Location = None) -> Site:
-    """One verdict for each turbine, worst first, as `monitor` last left it."""
+def status(*, details: bool = False, store: Location = None) -> Site:
+    """One verdict for each turbine, worst first, as `monitor` last left it.
+
+    With `details`, its `json` also has each spec's events, forecast and acknowledgements, and the recent news.
+    """
     with open_store(store) as opened:
         _monitored(opened)
-        return Site(site(opened))
+        document = site(opened, details)
+        if details:
+            document["recent"] = labelled_news(recent_news(opened, document))
+        return Site(document)
 
 
 def ack(

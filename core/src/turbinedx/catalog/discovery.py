@@ -42,6 +42,7 @@ class Plugin:
     presets: dict[tuple[str, str], Node] = field(default_factory=dict)
     commands: dict[str, click.Command] = field(default_factory=dict)
     smoother: hooks.Smoother | None = None
+    dashboard: hooks.Dashboard | None = None
     notifiers: list[hooks.Notifier] = field(default_factory=list)
 
 
@@ -114,6 +115,7 @@ def _register(plugin: Plugin, module: ModuleType) -> None:
         if not (isinstance(command, click.Command) and command.name):
             raise TurbinedxError(f"turbinedx_commands returned {command!r}. It must return click commands.")
     plugin.notifiers = [notifier for found in manager.hook.turbinedx_notifiers() for notifier in found]
+    plugin.dashboard = next(iter(manager.hook.turbinedx_dashboard()), None)
     plugin.smoother = next(iter(manager.hook.turbinedx_smoother()), None)
     plugin.components, plugin.commands = components, {command.name: command for command in commands}
 

@@ -32,6 +32,7 @@ from turbinedx.cli.output import MOST_MESSAGES, say, say_json, warn, warn_all
     multiple=True,
     help="Drop its archived data for good, and keep only what is in files.",
 )
+@click.option("--dashboard", metavar="DIR", help="Then refresh the dashboard in this folder.")
 @json_option
 @jobs_options
 @store_option
@@ -56,11 +57,12 @@ def monitor(specs: tuple[str, ...], fail_on: str | None, as_json: bool, **argume
 
 
 @click.command()
+@click.option("--details", is_flag=True, help="Print JSON, with each spec's events and forecasts, and recent news.")
 @json_option
 @store_option
-def status(as_json: bool, store: str | None) -> None:
+def status(as_json: bool, details: bool, store: str | None) -> None:
     """Print one verdict for each turbine, across all monitored specs."""
-    _print(turbinedx.status(store=store), as_json)
+    _print(turbinedx.status(details=details, store=store), as_json or details)
 
 
 def _print(site: "turbinedx.Site", as_json: bool) -> None:

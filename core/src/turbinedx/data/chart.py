@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,14 @@ from turbinedx.data.types import Floats, Indices
 
 MOST_POINTS = 2000
 SERIES = ("x", "y", "low", "high", "error", "edges", "heights", "values")
+
+
+class AssetCharts(NamedTuple):
+    """An asset's figures, or under "" those of the whole run. `missing` says why any could not be made."""
+
+    asset: str
+    charts: list[Chart]
+    missing: list[str]
 
 
 def chart(figure: Figure, stage: str = "", asset: str = "", clock: Clock | None = None) -> Chart:
@@ -36,14 +44,15 @@ def _layer(layer: Layer) -> Chart:
         if len({plain[key].shape for key in series}) > 1:
             raise ValueError(f"the series of a {plain['type']} differ in length")
         if len(plain["x"]) > MOST_POINTS:
-            kept = _extremes(plain[series[1]])
+            edges = [plain[key] for key in ("y", "low", "high") if key in series]
+            kept = np.unique(np.concatenate([_extremes(edge, MOST_POINTS // len(edges)) for edge in edges]))
             plain.update({key: plain[key][kept] for key in series})
     return plain
 
 
-def _extremes(values: Floats) -> Indices:
+def _extremes(values: Floats, most: int) -> Indices:
     """The lowest and highest point of each short stretch, so that thinning hides no spike."""
-    width = math.ceil(2 * len(values) / MOST_POINTS)
+    width = math.ceil(2 * len(values) / most)
     blocks = np.pad(values, (0, -len(values) % width), mode="edge").reshape(-1, width)
     starts, gaps = np.arange(len(blocks)) * width, np.isnan(blocks)
     lows, highs = np.where(gaps, np.inf, blocks).argmin(1), np.where(gaps, -np.inf, blocks).argmax(1)

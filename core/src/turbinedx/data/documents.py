@@ -245,6 +245,9 @@ class News(TypedDict):
     end: ShownTime | None
     message: str
     acknowledged: bool
+    # In `recent`: when it was found, and its heading as `monitor` prints it.
+    found: NotRequired[str]
+    label: NotRequired[str]
 
 
 class Ack(TypedDict):
@@ -263,6 +266,23 @@ class Ack(TypedDict):
     ended_by: str | None
 
 
+class Detail(TypedDict):
+    """A turbine in one monitored spec. `revision` changes whenever its figures may have."""
+
+    spec: str
+    verdict: str
+    reasons: list[str]
+    last: ShownTime | None
+    time_unit: str | None
+    stale: bool
+    events: list[Event]
+    forecast: Forecast | None
+    maintenance: list[str]
+    acks: list[Ack]
+    warnings: list[str]
+    revision: str
+
+
 class Standing(TypedDict):
     """A turbine across all monitored specs."""
 
@@ -270,6 +290,7 @@ class Standing(TypedDict):
     verdict: str
     reasons: list[str]
     specs: list[str]
+    details: NotRequired[list[Detail]]
 
 
 class Monitored(TypedDict):
@@ -281,6 +302,12 @@ class Monitored(TypedDict):
     error: str | None
     finished: str | None
     simulated: bool
+    # With the details. `advice` is by detector and kind of event, and `warnings` are those about no one turbine.
+    now: NotRequired[str | None]
+    signal: NotRequired[str]
+    advice: NotRequired[dict[str, dict[str, str]]]
+    warnings: NotRequired[list[str]]
+    revision: NotRequired[str]
 
 
 class Recomputed(TypedDict):
@@ -297,6 +324,7 @@ class SiteDocument(TypedDict):
     finished: str | None
     assets: list[Standing]
     runs: list[Monitored]
+    recent: NotRequired[list[News]]  # with the details: the news of the last week, latest first
     # From `monitor`.
     news: NotRequired[list[News]]
     recomputed: NotRequired[list[Recomputed]]

@@ -51,6 +51,12 @@ def news_text(news: Sequence[News]) -> str:
     return printable("\n".join(lines))
 
 
+def labelled_news(news: Sequence[News]) -> list[News]:
+    """The latest day's first, and within a day the gravest. Each gains its `label`."""
+    ordered = sorted(_ordered(news), key=lambda each: each["found"][:10], reverse=True)
+    return [each | {"label": _label(each)} for each in ordered]
+
+
 def recomputed_lines(entries: Sequence[Recomputed]) -> list[str]:
     groups: dict[tuple[str, str, str], list[str]] = {}
     for each in entries:

@@ -13,6 +13,7 @@ from turbinedx.engine.workers import Workers
 from turbinedx.errors import TurbinedxError
 from turbinedx.monitoring.acks import standing_acks
 from turbinedx.monitoring.archive import Archive
+from turbinedx.monitoring.details import about_spec
 from turbinedx.monitoring.outbox import find_news
 from turbinedx.monitoring.records import RecordArchive
 from turbinedx.monitoring.replay import Replay
@@ -61,6 +62,7 @@ class Night:
                     archive.forget(asset)
                     self.forgotten.add(asset)
                     context.note(f"what was kept of {asset} is forgotten, and only files that are still there count")
+                archive.shelf.put_index("about", "", about_spec(plan))
                 self._update(archive, writer, workers, others)
                 simulated = plan.spec.simulated or plan.source.simulated
                 made = {

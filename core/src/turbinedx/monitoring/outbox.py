@@ -84,14 +84,15 @@ def find_news(connection: sa.Connection, shelf: Shelf, document: Document, now: 
     return after
 
 
-def untold_news(connection: sa.Connection, run: int, spec: str) -> dict[int, tuple[News, int | None]]:
-    """By its number, each piece with the acknowledgement that covers it, if any does."""
+def read_news(connection: sa.Connection, run: int, spec: str, since: str = "") -> dict[int, tuple[News, int | None]]:
+    """What is untold, or else all that was found `since` a time: by number, with any acknowledgement that covers it."""
     acks, found = standing_acks(connection, run), {}
-    keys = News.__annotations__.keys() - {"spec", "acknowledged"}
-    for row in read_rows(connection, tables.news, run, tables.news.c.told.is_(None), also=("id", "subject")):
+    keys = News.__annotations__.keys() - {"spec", "acknowledged", "found"}
+    which = tables.news.c.found >= since if since else tables.news.c.told.is_(None)
+    for row in read_rows(connection, tables.news, run, which, also=("id", "subject")):
         ack = next((ack["id"] for ack in acks if row["change"] in PAGING and covers(ack, row)), None)
         news = {"spec": spec, **{key: row[key] for key in row if key in keys}, "acknowledged": ack is not None}
-        found[row["id"]] = cast(News, news), ack
+        found[row["id"]] = cast(News, news | {"found": row["found"]} if since else news), ack
     return found
 
 

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 from turbinedx.data.clock import Clock
-from turbinedx.data.documents import Ack, Asset, Document, Monitored, SiteDocument, Standing
+from turbinedx.data.documents import Ack, Asset, Detail, Document, Monitored, News, SiteDocument, Standing
 from turbinedx.data.periods import seconds_of
 from turbinedx.data.wording import moment
 from turbinedx.monitoring.acks import covers, in_words, standing_acks
 from turbinedx.monitoring.archive import on_clock
 from turbinedx.monitoring.conditions import STALE
-from turbinedx.monitoring.outbox import Knowledge
+from turbinedx.monitoring.details import details, revisions, warnings_by_asset
+from turbinedx.monitoring.outbox import Knowledge, read_news
 from turbinedx.store.documents import JSON_FORMAT, read_document
 from turbinedx.store.reader import Store
 from turbinedx.store.shelf import Shelf
 from turbinedx.store.tables import runs
 from turbinedx.verdict import LEVELS, STALE_AFTER, Finding, with_verdicts
 
+RECENT = timedelta(days=7)
 CLEARED_FOR = timedelta(days=30)  # after which an event that ended no longer shows in the verdict
 
 
@@ -41,33 +43,53 @@ def in_spec(document: Document, known: Knowledge, acks: Sequence[Ack], lapse: st
     return assets
 
 
-def site(store: Store) -> SiteDocument:
+def site(store: Store, detailed: bool = False) -> SiteDocument:
     found: dict[str, list[tuple[int, str, Asset]]] = defaultdict(list)
+    own_details: dict[str, dict[str, Detail]] = {}
     monitored = []
     for run in store.runs(runs.c.kind == "monitor"):
-        known = Knowledge.of(Shelf(store.database, run["run"]))
+        shelf = Shelf(store.database, run["run"])
+        known = Knowledge.of(shelf)
         with store.database.transaction() as connection:
             document, acks = read_document(connection, run), standing_acks(connection, run["run"])
-        finished = document.get("monitor", {}).get("finished")
-        for about in in_spec(document, known, acks, _lapse(finished, run["spec"].get("expect_every"))):
+            revised = revisions(connection, document) if detailed else {}
+        night = document.get("monitor", {})
+        judged = in_spec(document, known, acks, _lapse(night.get("finished"), run["spec"].get("expect_every")))
+        for about in judged:
             found[about["asset"]].append((LEVELS.index(str(about["verdict"])), run["name"], about))
-        monitored.append(
-            Monitored(
-                name=run["name"],
-                run=run["run"],
-                status=run["status"],
-                error=run["error"],
-                finished=finished,
-                simulated=run["simulated"],
-            )
+        entry = Monitored(
+            name=run["name"],
+            run=run["run"],
+            status=run["status"],
+            error=run["error"],
+            finished=night.get("finished"),
+            simulated=run["simulated"],
         )
+        if detailed:
+            own_details[run["name"]] = details(document, judged, known, acks, revised)
+            entry.update(shelf.index("about") or {"signal": "scada", "advice": {}})
+            entry.update(
+                {"now": night.get("now"), "warnings": warnings_by_asset(document)[""], "revision": revised[""]}
+            )
+        monitored.append(entry)
     assets = [_across(name, sorted(own, key=lambda each: each[:2])) for name, own in found.items()]
+    for each in assets if detailed else []:
+        each["details"] = [own_details[spec][each["asset"]] for spec in each["specs"]]
     return SiteDocument(
         format=JSON_FORMAT,
         finished=max(filter(None, (each["finished"] for each in monitored)), default=None),
         assets=sorted(assets, key=lambda each: (LEVELS.index(each["verdict"]), each["asset"])),
         runs=monitored,
     )
+
+
+def recent_news(store: Store, document: SiteDocument) -> list[News]:
+    """That of the week before `monitor` last finished."""
+    latest = datetime.fromisoformat(document["finished"]) if document["finished"] else datetime.now(UTC)
+    since = f"{latest - RECENT:%Y-%m-%dT%H:%M:%SZ}"
+    with store.database.transaction() as connection:
+        found = (read_news(connection, run["run"] or 0, run["name"], since) for run in document["runs"])
+        return [news for of_spec in found for news, _ in of_spec.values()]
 
 
 def _across(name: str, specs: list[tuple[int, str, Asset]]) -> Standing:

@@ -50,6 +50,7 @@ class Component(Settings):
     role: ClassVar[str]
     name: ClassVar[str]
     state_version: ClassVar[int] = 1
+    signal_kind: ClassVar[str] = ""  # "vibration", "current" or "scada", if it serves only one; see the spec's `signal`
 
     @classmethod
     def example(cls, folder: Path) -> Example:

@@ -11,9 +11,13 @@ from turbinedx.roles.stage import FarmStage, Stage
 
 
 class Detector(Component):
-    """Subclass one of the two kinds below. Raise and end events with `context.hold` and `context.release`."""
+    """Subclass one of the two kinds below. Raise and end events with `context.hold` and `context.release`.
+
+    event_advice  by kind of event, what an engineer should check next. The dashboard shows it.
+    """
 
     role: ClassVar[str] = "detector"
+    event_advice: ClassVar[Mapping[str, str]] = {}
 
     def event_title(self, kind: str) -> str:
         """What the verdict calls an event of this kind, such as "outer-race fault" for "outer-race"."""

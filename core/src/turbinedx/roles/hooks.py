@@ -2,6 +2,7 @@
 """The hook specs. A hook only registers what a plugin brings, so none is called inside a numerical loop."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -29,6 +30,9 @@ ROLES: dict[str, type[Component]] = {
 # Given the URLs, it returns a function that sends a title and a text, or None if they are not for it.
 # Either may raise an error, whose message must not hold a secret.
 Notifier = Callable[[Sequence[str]], Callable[[str, str], None] | None]
+
+# It writes or refreshes the pages in a folder. The other two are the store and a team's registry, if they are given.
+Dashboard = Callable[[Path, str | Path | None, Path | None], object]
 
 # One step back in time. From the model, a row's filtered belief, the next row, and the smoothed belief there, it
 # gives the smoothed belief at the earlier row.
@@ -91,6 +95,11 @@ def turbinedx_commands() -> Sequence[click.Command]:
 @hookspec
 def turbinedx_notifiers() -> Sequence[Notifier]:
     """Ways to send the digest of `monitor --notify`."""
+
+
+@hookspec
+def turbinedx_dashboard() -> Dashboard:
+    """What `monitor --dashboard` calls."""
 
 
 @hookspec

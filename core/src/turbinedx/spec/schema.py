@@ -14,7 +14,7 @@ from turbinedx.roles.filter import Filter
 from turbinedx.roles.model import StateModel
 from turbinedx.roles.source import Source
 
-NEWS_KEYS = ("expect_every", "notice")  # they change what `monitor` tells, and no result
+NEWS_KEYS = ("expect_every", "notice", "signal")  # they change what `monitor` tells, and no result
 
 
 class Track(Settings):
@@ -78,4 +78,7 @@ class Spec(Settings):
         None, "For `monitor`: how old the latest data may be; by default three usual steps, and at least two days"
     )
     notice: Duration = setting("30 d", 'For `monitor`: how long before a "maintain by" date to tell of it')
+    signal: Literal["vibration", "current", "scada"] | None = setting(
+        None, "For the dashboard: the column that shows this spec; by default from its name and its components"
+    )
     assets: dict[str, dict[str, Any]] = setting({}, "Overrides for single assets, keyed as for --set")

@@ -1,11 +1,11 @@
 """The `bearing-fault` detector."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import field
 from itertools import chain
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -81,6 +81,28 @@ class BearingFault(AssetDetector):
     """
 
     name = "bearing-fault"
+    event_advice: ClassVar[Mapping[str, str]] = {
+        "inner-race": (
+            "Confirm the line and its shaft-speed sidebands in the envelope spectrum. Then inspect "
+            "the bearing by endoscope, and check the oil and its filter for metal."
+        ),
+        "outer-race": (
+            "Confirm the line and its harmonics in the envelope spectrum. Then inspect the bearing's "
+            "load zone by endoscope, and check the oil and its filter for metal."
+        ),
+        "roller": (
+            "Confirm the line and its cage-speed sidebands in the envelope spectrum. Then inspect the"
+            " rollers by endoscope, and check the oil for metal."
+        ),
+        "cage": ("A cage can fail quickly. Inspect it soon, and check the lubrication and the oil for fragments."),
+        "damage": (
+            "There are impacts that match no part. Check the bearing's geometry and the speed in the "
+            "spec, and the sensor's mounting. Then inspect."
+        ),
+        "shaft-impacts": (
+            "There is an impact once a turn. Look for a broken tooth, a loose fit or a damaged coupling."
+        ),
+    }
     state_version = 2
 
     prominence: float = setting(

@@ -1,8 +1,9 @@
 """The `health-levels` detector (section 4.2)."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -51,6 +52,13 @@ class HealthLevels(AssetDetector):
     """
 
     name = "health-levels"
+    event_advice: ClassVar[Mapping[str, str]] = {
+        "mild-defect": "Keep the turbine running, and watch how fast the health index rises.",
+        "severe-defect": "Confirm the defect by inspection, order the part, and plan the exchange.",
+        "action-due": (
+            "Running on may damage other parts. Inspect now, and decide whether to limit or stop the turbine."
+        ),
+    }
 
     column: str = setting(COLUMN, "The health index")
     mild: float = setting(0.5, "Level of a mild defect", gt=0)

@@ -1,9 +1,10 @@
 """The `running-hot` detector."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -72,6 +73,13 @@ class RunningHot(DailyDetector):
     """
 
     name = "running-hot"
+    event_advice: ClassVar[Mapping[str, str]] = {
+        "running-hot": (
+            "Compare the sensor with a second one. Then check the cooler, its fans and thermostat, "
+            "the oil's level and filter, and the vibration of that part."
+        ),
+        "temperature-sensor": "No part can change its temperature so fast. Check the sensor, its cable and its scaling.",
+    }
     deviations = 2.0
     mend = "Check the sensor, or add the date of a service to `maintenance`"
 

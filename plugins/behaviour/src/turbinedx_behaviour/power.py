@@ -1,9 +1,10 @@
 """The `power-loss` detector."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -58,6 +59,12 @@ class PowerLoss(DailyDetector):
     """
 
     name = "power-loss"
+    event_advice: ClassVar[Mapping[str, str]] = {
+        "power-loss": (
+            "Check for a power limit that was left set, and then the yaw alignment, the pitch angles,"
+            " and the blades for ice, dirt or erosion."
+        ),
+    }
     deviations = 1.0
     mend = "Check the anemometer, or add the date of its exchange to `maintenance`"
 

@@ -47,6 +47,7 @@ class Dfig(LinearModel):
     """
 
     name = "dfig"
+    signal_kind = "current"
 
     stator_resistance: float = setting(..., "Resistance of a stator phase", unit="Ω", gt=0)
     rotor_resistance: float = setting(..., "Resistance of a rotor phase", unit="Ω", gt=0)

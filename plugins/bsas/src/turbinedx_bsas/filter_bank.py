@@ -1,7 +1,8 @@
 """Fault detection and isolation by a bank of filters (section III-C)."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -51,6 +52,20 @@ class FilterBank(AssetDetector):
     """
 
     name = "filter-bank"
+    event_advice: ClassVar[Mapping[str, str]] = {
+        "rotor-short": (
+            "First check the speed signal and the rotor's voltage sensors, whose faults look the "
+            "same. Then measure the rotor winding's resistance and insulation."
+        ),
+        "sensor-gain": "Compare the current sensors with a clamp meter, and check their scaling.",
+        "one-phase-gain": "Compare each phase's current sensor with a clamp meter.",
+        "sensor-bias": "Check that the current sensors of the rotor and the stator read zero with no current.",
+        "one-phase-bias": "Check that each phase's current sensor reads zero with no current.",
+        "unknown": (
+            "The data no longer fits the model, and fits no known fault. Check the model's "
+            "parameters, the speed signal and the sensors, and then the machine."
+        ),
+    }
     state_version = 2
 
     model: StateModel = setting(..., "The healthy model, which lists the fault modes")

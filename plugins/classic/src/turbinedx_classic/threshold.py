@@ -1,9 +1,10 @@
 """Fixed warning and alarm levels."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import field
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -56,6 +57,16 @@ class Threshold(AssetDetector):
     """
 
     name = "threshold"
+    event_advice: ClassVar[Mapping[str, str]] = {
+        "high": (
+            "See in the figure whether the level rose slowly or jumped. After a jump, check the "
+            "sensor first. Then check whether the load or the weather explains it."
+        ),
+        "low": (
+            "See in the figure whether the level fell slowly or dropped. After a drop, check the "
+            "sensor first, and whether the machine was running."
+        ),
+    }
 
     column: str | list[str] = setting(..., "The columns to watch: names, groups, or patterns such as band_*")
     warning: float | None = setting(None, "The level of a warning, in the column's unit")

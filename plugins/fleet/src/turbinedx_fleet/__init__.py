@@ -1,9 +1,24 @@
-"""What sends the results of a monitored site on: notifications."""
+"""What shows the results of a monitored site, or sends them on: the dashboard and notifications."""
 
-from turbinedx.plugin import Notifier, hookimpl
+import click
+
+from turbinedx.plugin import Dashboard, Notifier, hookimpl
+from turbinedx_fleet.dashboard import command, write_dashboard
 from turbinedx_fleet.notify import apprise_sender
 
 TURBINEDX_API = 1
+
+__all__ = ["write_dashboard"]
+
+
+@hookimpl
+def turbinedx_commands() -> list[click.Command]:
+    return [command]
+
+
+@hookimpl
+def turbinedx_dashboard() -> Dashboard:
+    return write_dashboard
 
 
 @hookimpl

@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from turbinedx.plugin import (
+    BEARING_PARTS,
     AssetDetector,
     Bearing,
     Context,
@@ -44,6 +45,12 @@ class Columns(RunningState):
 
 class ColumnDetector(AssetDetector):
     """A detector over a group of columns, with one statistic for each kind that their tags name."""
+
+    event_advice: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        BEARING_PARTS,
+        "A line in the current is indirect evidence. Confirm it by a vibration measurement on the generator's "
+        "bearings, and check their grease for metal.",
+    )
 
     columns: str | list[str] = setting(GROUP, "Columns to watch: a group, a pattern, names, or a list of these")
 

@@ -55,6 +55,8 @@ class Stream(RunningState):
 class Framer(FrameExtractor):
     """Keeps the part-filled frame, and reports whatever is left out."""
 
+    signal_kind = "current"
+
     @abstractmethod
     def channels(self, state: Any, record: Record, context: Context) -> Floats:
         """The samples to cut, or an `InputError` if the record has the wrong channels."""

@@ -30,6 +30,7 @@ PAPER_BEARING = Bearing(rollers=8, roller_diameter=8, pitch_diameter=33)
 GUSTS_S = (15, 150)  # range of the periods in the shaft's wandering
 GUSTS = 3
 FIFTH_HARMONIC, ECCENTRICITY = 0.03, 0.002
+START = 1_704_067_200.0  # 1 January 2024
 MOST_SAMPLES = 50_000_000
 
 
@@ -49,6 +50,7 @@ class SimulateCurrent(RecordSource):
     duration: float = setting(100.0, "Length of a record", unit="s", ge=1)
     pause: float = setting(1100.0, "Time between records; with 0 they form one stream", unit="s", ge=0)
     sample_rate: float = setting(10_000.0, "Samples a second", unit="Hz", gt=0)
+    dated: bool = setting(False, "Date the records from 1 January 2024, in place of seconds from 0")
     pole_pairs: int = setting(6, "Cycles of the current in one turn of the shaft", ge=1, le=1000)
     least_speed: float = setting(6.0, "The shaft is never slower", unit="Hz", gt=0)
     greatest_speed: float = setting(13.0, "The shaft is never faster", unit="Hz", gt=0)
@@ -99,7 +101,8 @@ class SimulateCurrent(RecordSource):
             wave = np.sin(self.pole_pairs * angle) + FIFTH_HARMONIC * np.sin(5 * self.pole_pairs * angle)
             current = speed * modulation * wave + self.noise * context.rng_for(ref.key).standard_normal(size)
             truth = {f"true_{kind}": float(kind in faults) for kind in BEARING_PARTS}
-            yield Record(current[:, None], self.sample_rate, start, Clock("elapsed"), ("current",), "A", truth=truth)
+            time, clock = (START + start, Clock("utc")) if self.dated else (start, Clock("elapsed"))
+            yield Record(current[:, None], self.sample_rate, time, clock, ("current",), "A", truth=truth)
 
     def _shaft(self, times: Floats, rng: Generator) -> tuple[Floats, Floats]:
         """The speed over its mid-range, and the angle in radians. A closed form lets any record be made alone."""

@@ -1,6 +1,8 @@
 """The one-dimensional test: the area under each week's Weibull CDF (section 2.2)."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,6 +49,11 @@ class WeibullArea(AssetDetector):
     """
 
     name = "weibull-area"
+    event_advice: ClassVar[Mapping[str, str]] = {
+        "sibling-mismatch": (
+            "A pair cannot say which turbine is wrong. Compare each one's anemometer with a third turbine's."
+        ),
+    }
 
     threshold: float = setting(PRINTED_THRESHOLD, "A week with a smaller normalised area is flagged", gt=0, lt=1)
 

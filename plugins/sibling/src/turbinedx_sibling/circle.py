@@ -1,8 +1,9 @@
 """The two-dimensional test: a learnt circle in the plane of Weibull scale and shape (sections 2.1 and 3.2)."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -68,6 +69,10 @@ class WeibullCircle(AssetDetector):
     """
 
     name = "weibull-circle"
+    event_advice: ClassVar[Mapping[str, str]] = {
+        "soft-failure": "The two anemometers disagree. Compare each with a third turbine's.",
+        "hard-failure": "One of the two anemometers has stopped or frozen. See which, and inspect it.",
+    }
 
     baseline: Annotated[RowCount, Field(ge=LEAST_HEALTHY, le=1000)] | Period = setting(
         70, "The period that the circle is learnt on: opening rows, which are weeks, a duration or dates"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import field
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -69,6 +69,16 @@ class SiblingDrift(ScadaSettings, FarmDetector):
     """
 
     name = "sibling-drift"
+    event_advice: ClassVar[Mapping[str, str]] = {
+        "anemometer-drift": (
+            "Check whether the anemometer or its scaling was changed. If not, compare it with the "
+            "second one, and recalibrate or replace it."
+        ),
+        "anemometer-stuck": "Check the anemometer for ice or a seized bearing, and its cable and logger.",
+        "reads-low": ("If it is cold and damp, suspect ice, and check the sensor's heating. Otherwise inspect it."),
+        "stopped": "Read the turbine's alarm log, and ask whether the stop was planned.",
+        "no-data": "Check the turbine's link to the SCADA system, and the export.",
+    }
     state_version = 2
     renews = True
 

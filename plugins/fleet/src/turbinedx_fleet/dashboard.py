@@ -1,0 +1,100 @@
+"""`turbinedx dashboard`: a static site, written from the store through the public API."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+
+import turbinedx
+from turbinedx_fleet.chart_data import FORMAT, script_of
+from turbinedx_fleet.folder import Folder, refreshing
+from turbinedx_fleet.pages import Pages
+
+FILES = resources.files("turbinedx_fleet") / "site"
+SCRIPTS = ("style.css", "page.js", "charts.js")
+
+
+class Written(NamedTuple):
+    """`drawn` counts the turbines whose figures were made again. `warnings` say which could not be."""
+
+    index: Path
+    turbines: int
+    drawn: int
+    warnings: list[str]
+
+
+def write_dashboard(folder: str | Path, store: str | Path | None = None, registry: str | Path | None = None) -> Written:
+    """Write the dashboard of all monitored specs into a folder, or refresh the one that is there."""
+    site: Any = turbinedx.status(details=True, store=store).json
+    with refreshing(Path(folder)) as out:
+        assets = {name: out.add_lasting("assets", name, (FILES / name).read_bytes()) for name in SCRIPTS}
+        assets["plotly"] = _library(out)
+        figures: dict[str, list[Mapping[str, Any]]] = {}
+        drawn, warnings = set(), []
+        for run in site["runs"]:
+            for asset, entry, fresh in _figures(out, run, site, store, registry):
+                figures.setdefault(asset, []).append(entry)
+                warnings += [f"{run['name']}: {why}" for why in entry["missing"]]
+                drawn |= {asset} if fresh and asset else set()
+        for path, text in Pages(site, figures, assets, datetime.now(UTC)).all():
+            out.add(path, text.encode(errors="replace"))
+    return Written(Path(folder, "index.html"), len(site["assets"]), len(drawn), list(dict.fromkeys(warnings)))
+
+
+def _library(out: Folder) -> str:
+    path = f"assets/plotly-{metadata.version('plotly')}.min.js"
+    if not out.keep(path):
+        from plotly.offline import get_plotlyjs
+
+        out.add(path, get_plotlyjs().encode())
+    return path
+
+
+def _figures(
+    out: Folder, run: Mapping[str, Any], site: Mapping[str, Any], store: Any, registry: Any
+) -> Iterator[tuple[str, Mapping[str, Any], bool]]:
+    """For the farm and each turbine of a spec: its file of figures, and whether that had to be made.
+
+    A file is named after what it is drawn from, so one that is there already is up to date.
+    """
+    own = {"": {"revision": run["revision"], "events": []}}
+    own |= {each["asset"]: part for each in site["assets"] for part in each["details"] if part["spec"] == run["name"]}
+
+    def path_of(asset: str, *more: str) -> str:
+        made_from = FORMAT, run["run"], asset, own[asset]["revision"], more
+        return f"figures/{hashlib.sha256(ascii(made_from).encode()).hexdigest()[:20]}.js"
+
+    wanted = []
+    for asset in own:
+        if out.keep(path := path_of(asset)):
+            yield asset, {"spec": run["name"], "path": path, "count": out.notes[path], "missing": []}, False
+        else:
+            wanted.append(asset)
+    if not wanted:
+        return
+    for asset, charts, missing in turbinedx.charts(
+        run["run"], list(filter(None, wanted)), store=store, registry=registry
+    ):
+        if asset in wanted:
+            path = path_of(asset, *missing)  # so figures that are missing are tried again next time
+            out.add(path, script_of(run["name"], charts, own[asset]["events"]), note=len(charts))
+            yield asset, {"spec": run["name"], "path": path, "count": len(charts), "missing": missing}, True
+
+
+@click.command("dashboard")
+@click.argument("folder", metavar="DIR")
+@click.option(
+    "--store", metavar="PATH|URL", help="Where results are kept. Default: TURBINEDX_STORE, else ./turbinedx.db."
+)
+@click.option("--registry", metavar="FILE", help="A team's own registry. Default: TURBINEDX_REGISTRY.")
+def command(folder: str, store: str | None, registry: str | None) -> None:
+    """Write a dashboard of all monitored specs, as pages that need no server and no network."""
+    written = write_dashboard(folder, store, registry)
+    for warning in written.warnings[:15]:
+        click.echo("warning: " + "".join(filter(str.isprintable, warning)), err=True)
+    turbines = f"{written.turbines:,} turbine" + "s" * (written.turbines != 1)
+    click.echo(f"Dashboard: {written.index} ({turbines}, of which {written.drawn:,} were redrawn)")

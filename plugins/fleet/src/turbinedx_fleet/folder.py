@@ -1,0 +1,121 @@
+"""The dashboard's folder: it holds nothing else, and changes only once every new file is whole."""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from turbinedx.plugin import InputError, TurbinedxError
+
+OWN = ".turbinedx"  # holds the list of our files, the lock, and the drafts
+LEFT_BY_VIEWERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
+WAIT_S = 600
+
+
+@dataclass
+class Folder:
+    """Every file that is neither added nor kept goes at the end. `notes` has what was noted of each that is there."""
+
+    root: Path
+    notes: dict[str, Any]
+    wanted: dict[str, Any] = field(default_factory=dict)
+    drafts: dict[str, Path] = field(default_factory=dict)
+
+    def keep(self, path: str) -> bool:
+        """Keep a file as it is, if it is there."""
+        if found := path in self.notes and (self.root / path).is_file():
+            self.wanted[path] = self.notes[path]
+        return found
+
+    def add(self, path: str, content: bytes, note: Any = None) -> None:
+        """A file with the same content is left alone, so that a copy or a cache sees no change."""
+        if not (self.keep(path) and (self.root / path).read_bytes() == content):
+            self.drafts[path] = self.root / OWN / "drafts" / str(len(self.drafts))
+            self.drafts[path].write_bytes(content)
+        self.wanted[path] = note
+
+    def add_lasting(self, folder: str, name: str, content: bytes) -> str:
+        """Add a file under a name that follows from its content, so that no browser uses an old copy."""
+        path = f"{folder}/{Path(name).stem}-{hashlib.sha256(content).hexdigest()[:8]}{Path(name).suffix}"
+        self.add(path, content)
+        return path
+
+    def commit(self) -> None:
+        """Files come in the order of adding, each before the pages that use it, and old ones go last.
+
+        So at every moment each page is whole, and all that it links to is there.
+        """
+        self._list(self.notes | self.wanted)
+        for path, draft in self.drafts.items():
+            (self.root / path).parent.mkdir(exist_ok=True)
+            draft.replace(self.root / path)
+        for path in _files(self.root):
+            if path in self.notes and path not in self.wanted:
+                (self.root / path).unlink()
+        self._list(self.wanted)
+
+    def _list(self, files: dict[str, Any]) -> None:
+        draft = self.root / OWN / "drafts" / "list"
+        draft.write_text(json.dumps(files), encoding="utf-8")
+        draft.replace(self.root / OWN / "files.json")
+
+
+@contextmanager
+def refreshing(root: Path) -> Iterator[Folder]:
+    """If the block fails, the folder stays as it was."""
+    drafts = root / OWN / "drafts"
+    try:
+        if root.exists() and not root.is_dir():
+            raise InputError(f"{root} is a file. Give a folder that is new or empty.")
+        if not (root / OWN).is_dir():
+            _refuse_others(root, {})
+        (root / OWN).mkdir(parents=True, exist_ok=True)
+        with FileLock(root / OWN / "lock", timeout=WAIT_S):
+            folder = Folder(root, _listed(root))
+            _refuse_others(root, folder.notes)
+            drafts.mkdir(exist_ok=True)
+            try:
+                yield folder
+                folder.commit()
+            finally:
+                shutil.rmtree(drafts, ignore_errors=True)
+    except Timeout:
+        raise TurbinedxError(f"another process is still writing {root}. Try again when it has finished.") from None
+    except OSError as error:
+        raise TurbinedxError(
+            f"{error.filename or root}: cannot be written ({error.strerror}). Every page is still whole. Mend that, "
+            "and write the dashboard again."
+        ) from None
+
+
+def _listed(root: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((root / OWN / "files.json").read_bytes()))
+    except FileNotFoundError:
+        return {}
+    except (ValueError, TypeError):
+        raise InputError(f"{root}: its list of files is damaged. Delete the folder, and write it again.") from None
+
+
+def _files(root: Path) -> Iterator[str]:
+    """A link to a folder counts as a file, and is not followed."""
+    for parent, folders, names in os.walk(root):
+        folders[:] = [name for name in folders if Path(parent, name) != root / OWN]
+        links = [name for name in folders if Path(parent, name).is_symlink()]
+        yield from (Path(parent, name).relative_to(root).as_posix() for name in [*names, *links])
+
+
+def _refuse_others(root: Path, ours: dict[str, Any]) -> None:
+    others = (path for path in _files(root) if path not in ours and Path(path).name not in LEFT_BY_VIEWERS)
+    if other := next(others, None):
+        raise InputError(
+            f"{root} holds other files, such as {other}, so nothing was written. Give the dashboard a folder of its "
+            "own, or move them out."
+        )

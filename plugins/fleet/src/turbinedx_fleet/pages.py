@@ -1,0 +1,174 @@
+"""The pages of the dashboard, from the details of `status`. Jinja escapes every text that it is given."""
+
+import hashlib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+from turbinedx_fleet import words
+from turbinedx_fleet.due import Timeline, due_of
+
+OLD_AFTER = timedelta(hours=36)  # a night has then been missed
+MOST_LISTED = 100  # of news and acknowledgements on the index; each turbine's page has its own
+MOST_EVENTS = 300
+PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,39}", re.IGNORECASE | re.ASCII)
+
+Entry = Mapping[str, Any]
+
+
+def file_names(assets: Sequence[str]) -> dict[str, str]:
+    """A name that is safe on every file system, also one that ignores case. Any other gets its letters and a hash."""
+    spellings = Counter(asset.lower() for asset in assets)
+
+    def stem(asset: str) -> str:
+        if PLAIN_NAME.fullmatch(asset) and spellings[asset.lower()] == 1:
+            return asset
+        letters = "-".join(re.findall("[A-Za-z0-9]+", unicodedata.normalize("NFKD", asset)))[:30]
+        return f"x-{letters}.{hashlib.sha256(ascii(asset).encode()).hexdigest()[:10]}"
+
+    return {asset: f"{stem(asset)}.html" for asset in assets}
+
+
+@dataclass
+class Pages:
+    """`figures` has each asset's files of figures, and under "" the farm's. `assets` are the scripts and the style."""
+
+    site: Entry
+    figures: Mapping[str, Sequence[Entry]]
+    assets: Mapping[str, str]
+    written: datetime
+
+    def all(self) -> Iterator[tuple[str, str]]:
+        """Each path with its text, and the index last. A turbine's page has no clock, so it changes only with news."""
+        for each in self.site["assets"]:
+            yield f"turbines/{self.files[each['asset']]}", self._turbine(each)
+        farm = [entry for entry in self.figures.get("", []) if entry["count"]]
+        if farm:
+            yield "farm.html", self._render("farm", root="", figures=farm)
+        finished = self.site["finished"]
+        as_of = min(self.written, datetime.fromisoformat(finished)) if finished else self.written
+        times = [round(1000 * time.timestamp()) for time in (as_of, as_of + OLD_AFTER)]
+        yield "updated.js", f"var turbinedxUpdated = {{at: {times[0]}, oldFrom: {times[1]}}};\n"
+        yield "index.html", self._index(bool(farm))
+
+    @cached_property
+    def files(self) -> dict[str, str]:
+        return file_names([each["asset"] for each in self.site["assets"]])
+
+    @cached_property
+    def runs(self) -> dict[str, Entry]:
+        return {run["name"]: run for run in self.site["runs"]}
+
+    @cached_property
+    def today(self) -> datetime:
+        """The time that `monitor` took as now, which `--now` may have set."""
+        times = (words.parsed(run["now"]) for run in self.site["runs"])
+        return max(filter(None, times), default=self.written.replace(tzinfo=None))
+
+    @cached_property
+    def _templates(self) -> Any:
+        import jinja2
+
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader("turbinedx_fleet", "site"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+            auto_reload=False,
+        )
+        templates.filters |= {"day": words.day, "moment": words.moment}
+        templates.globals |= {"words": words, "assets": self.assets, "files": self.files, "runs": self.runs}
+        return templates
+
+    def _render(self, template: str, **values: Any) -> str:
+        return self._templates.get_template(f"{template}.html.jinja").render(values)
+
+    def _index(self, has_farm: bool) -> str:
+        turbines, ranks = self.site["assets"], list(words.VERDICTS)
+        timeline = Timeline.of(turbines, self.today)
+        first_due = {due.asset: (place, due) for place, due in reversed(list(enumerate(timeline.dues)))}
+        never = len(timeline.dues), None
+        # Within a verdict, the one whose date comes first.
+        turbines = sorted(
+            turbines, key=lambda each: (ranks.index(each["verdict"]), first_due.get(each["asset"], never)[0])
+        )
+        parts = [(each["asset"], part) for each in turbines for part in each["details"]]
+        return self._render(
+            "index",
+            root="",
+            site=self.site,
+            turbines=turbines,
+            counts=Counter(each["verdict"] for each in turbines),
+            ranks=ranks,
+            signals=[signal for signal in words.SIGNALS if any(run["signal"] == signal for run in self.runs.values())],
+            first_due=first_due,
+            timeline=timeline,
+            acks=[(part["spec"], ack) for _, part in parts for ack in part["acks"]],
+            fresh={each["asset"] for each in self.site["recent"] if self._is_fresh(each)},
+            feeds=[_feed(run, [part for _, part in parts if part["spec"] == name]) for name, run in self.runs.items()],
+            has_farm=has_farm,
+            most=MOST_LISTED,
+        )
+
+    def _is_fresh(self, news: Entry) -> bool:
+        """Whether it calls for attention, and was found in the last day that `monitor` ran."""
+        latest = datetime.fromisoformat(self.site["finished"] or news["found"])
+        calls = news["change"] not in ("cleared", "withdrawn") and not news["acknowledged"]
+        return calls and latest - datetime.fromisoformat(news["found"]) < timedelta(hours=20)
+
+    def _turbine(self, turbine: Entry) -> str:
+        name, parts = turbine["asset"], turbine["details"]
+        events = [
+            event | {"spec": part["spec"], "unit": part["time_unit"]} for part in parts for event in part["events"]
+        ]
+        events.sort(key=lambda event: (event["end"] is not None, -event["start_s"]))
+        order = [part["spec"] for part in parts]
+        return self._render(
+            "turbine",
+            root="../",
+            turbine=turbine,
+            steps={part["spec"]: words.next_steps(name, part, self.runs[part["spec"]]) for part in parts},
+            events=events[:MOST_EVENTS],
+            more_events=max(len(events) - MOST_EVENTS, 0),
+            timeline=self._history(name, parts, events[:MOST_EVENTS]),
+            figures=sorted(self.figures.get(name, []), key=lambda entry: order.index(entry["spec"])),
+        )
+
+    def _history(self, name: str, parts: Sequence[Entry], events: Sequence[Entry]) -> dict[str, Any]:
+        """What the turbine's timeline shows, in seconds since 1970. Data without dates has no place on it."""
+
+        def seconds(time: Any) -> float | None:
+            return (found - datetime(1970, 1, 1)).total_seconds() if (found := words.parsed(time)) else None
+
+        dues = [part["forecast"]["maintain_by"] for part in parts if due_of(name, part, self.today)]
+        return {
+            "events": [
+                [each["start_s"], each["last_s"], each["severity"], each["title"], each["spec"], each["end"] is None]
+                for each in events
+                if isinstance(each["time"], str)
+            ],
+            "maintenance": sorted({time for part in parts for time in map(seconds, part["maintenance"]) if time}),
+            "due": sorted(filter(None, map(seconds, dues))),
+        }
+
+
+def _feed(run: Entry, parts: Sequence[Entry]) -> dict[str, Any]:
+    """A spec's turbines with the latest and the oldest last data."""
+    known = sorted(
+        (part for part in parts if part["last"] is not None),
+        key=lambda part: (isinstance(part["last"], str), part["last"]),
+    )
+    ends = [words.moment(part["last"], part["time_unit"]) for part in known[-1:] + known[:1]] or ["", ""]
+    return {
+        **run,
+        "turbines": len(parts),
+        "latest": ends[0],
+        "oldest": ends[1],
+        "stale": sum(part["stale"] for part in parts),
+    }
