@@ -1,12 +1,12 @@
-# The generator currents of the same six turbines. The data is SIMULATED. vibration.yaml has the command.
+# The generator currents of the same five turbines. The data is SIMULATED. vibration.yaml has the command.
 name: current
 source:
   use: simulate-current
-  assets: 6
+  assets: 5
   dated: true
-  records: 53
-  duration: 45
-  pause: 302355  # two records a week
+  records: 27
+  duration: 35
+  pause: 604765  # a record each week
   sample_rate: 1000
   fault: healthy
 features:
@@ -15,7 +15,7 @@ features:
     bearing: {rollers: 8, roller_diameter: 8, pitch_diameter: 33}
 detect:
   - use: power-cusum
-    baseline: 100
+    baseline: 50
 assets:
   T04:
-    source: {fault: outer-race, onset: 46, depth: 0.002}
+    source: {fault: outer-race, onset: 23, depth: 0.002}

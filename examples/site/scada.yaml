@@ -1,8 +1,8 @@
-# Ten-minute SCADA data of the same six turbines. The data is SIMULATED. vibration.yaml has the command.
+# Ten-minute SCADA data of the same five turbines. The data is SIMULATED. vibration.yaml has the command.
 name: scada
 source:
   use: simulate-temperatures
-  assets: 6
+  assets: 5
   weeks: 26
   faults:
     - {turbine: T02, fault: gearbox, onset: 22 weeks, size: 8}

@@ -1,11 +1,11 @@
-# The high-speed bearings of a site of six turbines. The data is SIMULATED, and ends on 1 July 2024.
+# The high-speed bearings of a site of five turbines. The data is SIMULATED, and ends on 1 July 2024.
 # The three specs in this folder share their turbines' names, so the dashboard shows them side by side:
 #
 #   turbinedx monitor site/*.yaml --now 2024-07-01 --dashboard dashboard
 name: vibration
 source:
   use: simulate-bearing
-  assets: 6
+  assets: 5
   records: 92
   interval: 172800  # a record every other day
   fault: healthy
@@ -27,6 +27,6 @@ assets:
   T02:
     source: {fault: inner-race, onset: 36, life: 66}
   T05:
-    source: {fault: outer-race, onset: 52, life: 70}
-  T06:
+    source: {fault: outer-race, onset: 48, life: 66}
+  T01:
     maintenance: [2024-03-12]  # a new bearing

@@ -39,11 +39,11 @@ from turbinedx.cli.output import MOST_MESSAGES, say, say_json, warn, warn_all
 @registry_option
 def monitor(specs: tuple[str, ...], fail_on: str | None, as_json: bool, **arguments: Any) -> None:
     """Bring each spec's own history up to date, and tell what is new. Made to be run every night."""
-    from turbinedx.display.site_text import recomputed_lines
+    from turbinedx.display.site_text import recomputed_lines, warning_lines
     from turbinedx.monitoring.outbox import PAGING
 
     def show(site: "turbinedx.Site") -> None:
-        warn_all(recomputed_lines(site.json["recomputed"]) + site.json["notes"], site.json["warnings"])
+        warn_all(recomputed_lines(site.json["recomputed"]) + site.json["notes"], warning_lines(site.json))
         _print(site, as_json)
 
     site = turbinedx.monitor(*specs, progress=sys.stderr.isatty(), show=show, **arguments)

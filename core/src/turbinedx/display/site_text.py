@@ -65,6 +65,19 @@ def recomputed_lines(entries: Sequence[Recomputed]) -> list[str]:
     return [f"{spec}: recomputed {listed(assets)} from {since}: {why}" for (spec, since, why), assets in groups.items()]
 
 
+def warning_lines(document: SiteDocument) -> list[str]:
+    """A warning that several turbines share is one line."""
+    specs, assets = {run["name"] for run in document["runs"]}, {each["asset"] for each in document["assets"]}
+    groups: dict[tuple[str, str], list[str]] = {}
+    for warning in document["warnings"]:
+        spec, asset, rest = [*warning.split(": ", 2), "", ""][:3]
+        if spec in specs and asset in assets:
+            groups.setdefault((spec, rest), []).append(asset)
+        else:
+            groups[warning, ""] = []
+    return [": ".join(filter(None, [lead, listed(names, 8), rest])) for (lead, rest), names in groups.items()]
+
+
 def _run_line(run: Monitored, latest: str | None) -> str:
     line = f"Run {run['run']} ({run['name']}): {run['status']}." + " The data is simulated." * run["simulated"]
     own = run["finished"]

@@ -32,7 +32,8 @@ def about_spec(plan: Plan) -> dict[str, Any]:
 
 def revisions(connection: sa.Connection, document: Document) -> dict[str, str]:
     """A fingerprint of all that each asset's figures are drawn from. That of the farm-wide stages is under ""."""
-    run, found = document["run"], defaultdict(hashlib.sha256)
+    run = document["run"]
+    found: dict[str, Any] = defaultdict(hashlib.sha256)
     states = sa.select(parts.c.asset, parts.c.state).where(parts.c.run == run, parts.c.state.is_not(None))
     for asset, state in connection.execute(states.order_by(parts.c.part)):
         found[asset].update(state)

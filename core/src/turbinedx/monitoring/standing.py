@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from turbinedx.data.clock import Clock
 from turbinedx.data.documents import Ack, Asset, Detail, Document, Monitored, News, SiteDocument, Standing
@@ -67,7 +68,8 @@ def site(store: Store, detailed: bool = False) -> SiteDocument:
         )
         if detailed:
             own_details[run["name"]] = details(document, judged, known, acks, revised)
-            entry.update(shelf.index("about") or {"signal": "scada", "advice": {}})
+            kept: Any = shelf.index("about") or {"signal": "scada", "advice": {}}  # none if it has never been read
+            entry.update(kept)
             entry.update(
                 {"now": night.get("now"), "warnings": warnings_by_asset(document)[""], "revision": revised[""]}
             )

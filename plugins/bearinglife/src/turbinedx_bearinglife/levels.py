@@ -53,7 +53,7 @@ class HealthLevels(AssetDetector):
 
     name = "health-levels"
     event_advice: ClassVar[Mapping[str, str]] = {
-        "mild-defect": "Keep the turbine running, and watch how fast the health index rises.",
+        "mild-defect": "Watch how fast the health index rises, and look at the bearing on the next visit.",
         "severe-defect": "Confirm the defect by inspection, order the part, and plan the exchange.",
         "action-due": (
             "Running on may damage other parts. Inspect now, and decide whether to limit or stop the turbine."

@@ -78,7 +78,7 @@ class RunningHot(DailyDetector):
             "Compare the sensor with a second one. Then check the cooler, its fans and thermostat, "
             "the oil's level and filter, and the vibration of that part."
         ),
-        "temperature-sensor": "No part can change its temperature so fast. Check the sensor, its cable and its scaling.",
+        "temperature-sensor": "No part heats or cools so fast. Check the sensor, its cable and its scaling.",
     }
     deviations = 2.0
     mend = "Check the sensor, or add the date of a service to `maintenance`"

@@ -19,9 +19,12 @@ SCRIPTS = ("style.css", "page.js", "charts.js")
 
 
 class Written(NamedTuple):
-    """`drawn` counts the turbines whose figures were made again. `warnings` say which could not be."""
+    """`page` is the index. `drawn` counts the turbines whose figures were made again.
 
-    index: Path
+    `warnings` say whose could not be.
+    """
+
+    page: Path
     turbines: int
     drawn: int
     warnings: list[str]
@@ -97,4 +100,4 @@ def command(folder: str, store: str | None, registry: str | None) -> None:
     for warning in written.warnings[:15]:
         click.echo("warning: " + "".join(filter(str.isprintable, warning)), err=True)
     turbines = f"{written.turbines:,} turbine" + "s" * (written.turbines != 1)
-    click.echo(f"Dashboard: {written.index} ({turbines}, of which {written.drawn:,} were redrawn)")
+    click.echo(f"Dashboard: {written.page} ({turbines}, of which {written.drawn:,} were redrawn)")

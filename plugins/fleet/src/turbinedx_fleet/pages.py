@@ -113,6 +113,10 @@ class Pages:
             fresh={each["asset"] for each in self.site["recent"] if self._is_fresh(each)},
             feeds=[_feed(run, [part for _, part in parts if part["spec"] == name]) for name, run in self.runs.items()],
             has_farm=has_farm,
+            others={each["asset"]: _others(each) for each in turbines},
+            as_if=self.today.isoformat()
+            if abs(self.today - (words.parsed(self.site["finished"]) or self.today)).days
+            else None,
             most=MOST_LISTED,
         )
 
@@ -136,16 +140,13 @@ class Pages:
             steps={part["spec"]: words.next_steps(name, part, self.runs[part["spec"]]) for part in parts},
             events=events[:MOST_EVENTS],
             more_events=max(len(events) - MOST_EVENTS, 0),
+            until=max(filter(None, (_seconds(part["last"]) for part in parts)), default=""),
             timeline=self._history(name, parts, events[:MOST_EVENTS]),
             figures=sorted(self.figures.get(name, []), key=lambda entry: order.index(entry["spec"])),
         )
 
     def _history(self, name: str, parts: Sequence[Entry], events: Sequence[Entry]) -> dict[str, Any]:
         """What the turbine's timeline shows, in seconds since 1970. Data without dates has no place on it."""
-
-        def seconds(time: Any) -> float | None:
-            return (found - datetime(1970, 1, 1)).total_seconds() if (found := words.parsed(time)) else None
-
         dues = [part["forecast"]["maintain_by"] for part in parts if due_of(name, part, self.today)]
         return {
             "events": [
@@ -153,9 +154,21 @@ class Pages:
                 for each in events
                 if isinstance(each["time"], str)
             ],
-            "maintenance": sorted({time for part in parts for time in map(seconds, part["maintenance"]) if time}),
-            "due": sorted(filter(None, map(seconds, dues))),
+            "maintenance": sorted({time for part in parts for time in map(_seconds, part["maintenance"]) if time}),
+            "due": sorted(filter(None, map(_seconds, dues))),
         }
+
+
+def _seconds(time: Any) -> float | None:
+    return (found - datetime(1970, 1, 1)).total_seconds() if (found := words.parsed(time)) else None
+
+
+def _others(turbine: Entry) -> list[str]:
+    """What else is open, beside the reason that leads its verdict."""
+    parts = turbine["details"]
+    opened = (event["title"] for part in parts for event in part["events"] if event["end"] is None)
+    stopped = (f"{part['spec']} has stopped" for part in parts if part["stale"])
+    return [title for title in dict.fromkeys([*opened, *stopped]) if not parts[0]["reasons"][0].startswith(title)]
 
 
 def _feed(run: Entry, parts: Sequence[Entry]) -> dict[str, Any]:

@@ -45,8 +45,11 @@ BY_VERDICT = {
 
 def next_steps(asset: str, part: Mapping[str, Any], run: Mapping[str, Any]) -> list[tuple[str, str]]:
     """What is open for a turbine in one spec, gravest first, each with what to check."""
-    opened = (event for event in part["events"] if event["end"] is None)
-    steps = {}
+    opened = [event for event in part["events"] if event["end"] is None]
+    opened = [
+        event for event in opened if event["severity"] != "info"
+    ] or opened  # mild advice must not soften an alarm
+    steps: dict[str, str] = {}
     for event in sorted(opened, key=lambda event: SEVERITIES.index(event["severity"])):
         own = run["advice"].get(event["detector"], {}).get(event["kind"], ANY_EVENT)
         steps.setdefault(event["title"], ANY_FARM_EVENT if asset == WHOLE_FARM else own)

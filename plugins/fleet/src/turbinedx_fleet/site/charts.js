@@ -4,10 +4,10 @@ var turbinedxFigures = [];
 
 const PALETTE = ["#1f5fa8", "#d9730d", "#2a8c5a", "#8a4fb5", "#b5475f", "#1697a6", "#8a6d1f", "#d45fc0", "#20262e"];
 const TONES = {muted: "#8791a0", good: "#2a8c5a", warning: "#c27a00", alarm: "#c62828", info: "#6b7686"};
-const DASHES = ["solid", "dot", "dashdot", "longdash"];
 const SYMBOLS = ["circle", "square", "triangle-up", "diamond", "cross"];
 const SIGNS = {alarm: "✖", warning: "▲", info: "i"};
 const EDGES = {alarm: "solid", warning: "dash", info: "dot"};
+const AHEAD = 0.4;  // of the history
 const NARROW = matchMedia("(max-width: 700px)").matches;
 const CONFIG = {
   responsive: true,
@@ -15,7 +15,7 @@ const CONFIG = {
   showTips: false,
   doubleClick: "reset",
   displayModeBar: NARROW || "hover",
-  modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
+  modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d", "resetScale2d"]],
 };
 
 // Plotly reads some HTML in its texts, and %{...} in its templates. A user's text must stay text.
@@ -31,7 +31,7 @@ function tracesOf(layer, place, pen) {
   switch (layer.type) {
     case "Line": return [{
       ...named, ...tip, x, y: layer.y, mode: layer.markers || x.length === 1 ? "lines+markers" : "lines",
-      line: {color: pen.colour, width: 1.6, dash: layer.dashed ? "dash" : pen.dash}, marker: {size: 6, symbol: pen.symbol},
+      line: {color: pen.colour, width: 1.6, dash: layer.dashed ? "dash" : "solid"}, marker: {size: 6, symbol: pen.symbol},
       ...(layer.error && {error_y: {array: layer.error, thickness: 1}}),
     }];
     case "Points": return [{
@@ -68,10 +68,12 @@ function addRule(layout, layer, place, figure) {
   layout.shapes.push({
     type: "line", line: {color: colour, width: 1.2, dash: "dash"},
     ...(level ? {xref: "paper", x0: 0, x1: 1, y0: at, y1: at} : {yref: "paper", y0: 0, y1: 1, x0: at, x1: at}),
-    label: {
-      text: literal(layer.label), font: {size: 11, color: colour}, padding: 3,
-      ...(level ? {textposition: "start", xanchor: "left", yanchor: "bottom"} : {textposition: "end", textangle: -90, xanchor: "left", yanchor: "top"}),
-    },
+  });
+  const position = figure[`log_${layer.axis}`] ? Math.log10(at) : at;
+  layout.annotations.push({
+    text: literal(layer.label), font: {size: 11, color: colour}, bgcolor: "#ffffffb0", borderpad: 0, showarrow: false, xanchor: "left",
+    ...(level ? {xref: "paper", x: 0, y: position, yanchor: "bottom", xshift: 3} : {yref: "paper", y: 1, x: position, yanchor: "top", textangle: -90}),
+    visible: Boolean(layer.label),
   });
 }
 
@@ -91,7 +93,7 @@ function addEvents(layout, events, place) {
 function baseLayout(height) {
   const axis = () => ({gridcolor: "#e9ecf1", linecolor: "#c5ccd6", zeroline: false, automargin: true, title: {standoff: 6}});
   return {
-    height, margin: {l: NARROW ? 46 : 62, r: 10, t: NARROW ? 28 : 14, b: 30}, shapes: [], xaxis: axis(), yaxis: axis(),
+    height, margin: {l: NARROW ? 46 : 62, r: 10, t: NARROW ? 28 : 14, b: 30}, shapes: [], annotations: [], xaxis: axis(), yaxis: axis(),
     font: {family: "system-ui, sans-serif", size: 12, color: "#39424e"}, hovermode: "closest", showlegend: true,
     hoverlabel: {namelength: -1}, dragmode: NARROW ? false : "zoom",  // on a phone, a drag must still scroll the page
     legend: {orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", font: {size: 11}, traceorder: "normal"},
@@ -110,7 +112,7 @@ function plotOf(figure) {
     }
     // As in the report, a band takes the first colour without using it up.
     const fixed = TONES[layer.tone] || (layer.type === "Band" && PALETTE[0]), turn = fixed ? 0 : used++;
-    const pen = {colour: fixed || PALETTE[turn % PALETTE.length], dash: DASHES[turn % DASHES.length], symbol: SYMBOLS[turn % SYMBOLS.length]};
+    const pen = {colour: fixed || PALETTE[turn % PALETTE.length], symbol: SYMBOLS[turn % SYMBOLS.length]};
     traces.push(...tracesOf(layer, place, pen));
     if (typeof layer.y?.[0] === "string") layout.yaxis.type = "category";
     if (layer.type === "HeatMap") layout.plot_bgcolor = "#c9ced6";  // where there is no value
@@ -130,8 +132,9 @@ function plotOf(figure) {
 function timelineOf({events, maintenance, due}) {
   const lanes = new Map(), traces = [];
   const lane = name => lanes.get(name) ?? lanes.set(name, lanes.size).get(name);
-  for (const [start, last, severity, title, spec, open] of events) {
-    const y = lane(`${SIGNS[severity]} ${literal(title)} (${literal(spec)}, ${severity})`);
+  const gravity = event => Object.keys(SIGNS).indexOf(event[2]);
+  for (const [start, last, severity, title, spec, open] of [...events].sort((a, b) => gravity(a) - gravity(b))) {
+    const y = lane(`${severity}: <b>${literal(title)}</b> (${literal(spec)})`);
     traces.push({
       x: [start, last].map(dateOf), y: [y, y], mode: "lines+markers", line: {color: TONES[severity], width: 8},
       marker: {size: 12, symbol: ["square", open ? "triangle-right" : "square"], line: {width: 0}, opacity: 1},
@@ -140,20 +143,27 @@ function timelineOf({events, maintenance, due}) {
   }
   for (const [name, times, symbol, color] of [["maintenance", maintenance, "star", "#1f5fa8"], ["maintain by", due, "diamond", "#20262e"]]) {
     if (!times.length) continue;
-    const y = lane(name);
+    const y = lane(`<b>${name}</b>`);
     traces.push({x: times.map(dateOf), y: times.map(() => y), mode: "markers", marker: {symbol, color, size: 13}, hovertemplate: `${name}: %{x}<extra></extra>`});
   }
   const layout = {...baseLayout(70 + 38 * lanes.size), showlegend: false};
   layout.xaxis.type = "date";
-  Object.assign(layout.yaxis, {tickvals: [...lanes.values()], showticklabels: false, range: [lanes.size - 0.6, -0.8], fixedrange: true});
-  layout.annotations = [...lanes].map(([text, y]) => ({text, y, x: 0, xref: "paper", xanchor: "left", yanchor: "bottom", yshift: 3, showarrow: false}));
+  Object.assign(layout.yaxis, {
+    tickvals: [...lanes.values()], ticktext: [...lanes.keys()], showticklabels: !NARROW, ticklabelstandoff: 8,
+    range: [lanes.size - 0.5, NARROW ? -0.9 : -0.5], fixedrange: true,
+  });
+  if (NARROW) {
+    layout.annotations = [...lanes].map(([text, y]) => ({text, y, x: 0, xref: "paper", xanchor: "left", yanchor: "bottom", yshift: 3, showarrow: false}));
+  }
   return {traces, layout, times: [...events.flatMap(event => event.slice(0, 2)), ...maintenance, ...due]};
 }
 
 // Charts with the same kind of time open on the same span, and zoom together.
-function shareAxis(plots, dated) {
+// A forecast may run far past `until`, the latest data, and must not squeeze the history.
+function shareAxis(plots, dated, until) {
   const times = plots.flatMap(plot => plot.times).filter(Number.isFinite);
-  const low = times.reduce((a, b) => Math.min(a, b), Infinity), high = times.reduce((a, b) => Math.max(a, b), -Infinity);
+  const low = times.reduce((a, b) => Math.min(a, b), Infinity), last = times.reduce((a, b) => Math.max(a, b), -Infinity);
+  const high = dated && until > low ? Math.min(last, until + AHEAD * (until - low)) : last;
   const margin = (high - low) / 60 || (dated ? 86400 : 1);
   const whole = [low - margin, high + margin].map(dated ? dateOf : x => x);
   let shown = whole;
@@ -192,7 +202,7 @@ addEventListener("DOMContentLoaded", async () => {
     }
   }
   for (const axis of new Set(plots.map(plot => plot.axis))) {
-    if (axis) shareAxis(plots.filter(plot => plot.axis === axis), axis === "date");
+    if (axis) shareAxis(plots.filter(plot => plot.axis === axis), axis === "date", Number(document.querySelector("[data-until]")?.dataset.until));
   }
   for (const plot of plots) {
     await Plotly.newPlot(plot.element, plot.traces, plot.layout, CONFIG);

@@ -10,7 +10,7 @@ function showAge() {
     return;
   }
   const hours = Math.max(0, (Date.now() - turbinedxUpdated.at) / 3.6e6);
-  const age = hours < 1 ? "under an hour" : hours < 48 ? `${Math.floor(hours)} h` : `${Math.floor(hours / 24)} days`;
+  const age = hours < 1 ? "under 1 h" : hours < 48 ? `${Math.floor(hours)} h` : `${Math.floor(hours / 24)} days`;
   document.getElementById("updated").textContent = `Updated ${age} ago`;
   banner.textContent = `This page is ${age} old, so its verdicts may be out of date. ` +
     "Reload it. If this stays, check that turbinedx monitor still runs with --dashboard.";
