@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 FUZZ_SECONDS ?= 60
 
-.PHONY: run test test-slow lint figures bench fuzz docs
+.PHONY: run test test-slow lint figures bench fuzz docs picture
 
 run: $(READY)  ## diagnose a simulated bearing and a simulated site; write the report and the dashboard
 	mkdir -p out
@@ -34,6 +34,9 @@ fuzz: $(READY)
 
 docs: $(READY)  ## the component reference and the JSON Schema
 	$(BIN)/python docs/generate.py
+
+picture: run  ## the README's picture of the dashboard; needs chromium
+	$(BIN)/python docs/picture.py
 
 $(READY): pyproject.toml core/pyproject.toml $(wildcard plugins/*/pyproject.toml)
 	$(PYTHON) -m venv .venv

@@ -52,8 +52,11 @@ def test_the_reference_specs_are_valid(specs):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], name
 
 
 def test_every_table_of_figures_is_written_by_a_study():
@@ -96,6 +99,7 @@ def test_getting_started(cli, write):
     printed = follow("getting-started.md", cli, write)
     assert "DEGRADING  remaining life" in printed
     assert "The 90% interval held the true life" in printed
+    assert "stale-data" in Path("dashboard/index.html").read_text()
 
 
 def test_the_tutorial(cli, write):
@@ -105,6 +109,28 @@ def test_the_tutorial(cli, write):
     assert re.search(r"^filter/toward +ok +corrects for its proposal", printed, re.MULTILINE)
     assert Path("side-by-side.html").exists()
     assert "unbalance: high since" in printed
+
+
+def test_the_example_site_shows_the_faults_that_were_put_in(cli, write):
+    follow("dashboard.md", cli, write)
+    site = turbinedx.status(details=True).json
+    found = {
+        (each["asset"], event["kind"], part["spec"])
+        for each in site["assets"]
+        for part in each["details"]
+        for event in part["events"]
+        if event["severity"] != "info"
+    }
+    assert found == {
+        ("T02", "inner-race", "vibration"),
+        ("T02", "running-hot", "scada"),
+        ("T03", "power-loss", "scada"),
+        ("T04", "outer-race", "current"),
+        ("T05", "outer-race", "vibration"),
+    }
+    assert [part["verdict"] for part in site["assets"][-1]["details"]] == ["OK"] * 3
+    index = Path("dashboard/index.html").read_text()
+    assert "is simulated" in index and "vibration survey booked" in index
 
 
 def test_learning(cli, write):

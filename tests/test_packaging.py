@@ -61,6 +61,8 @@ def runs_the_first_example(environment):
     environment.run("turbinedx", "init", "examples")
     assert "remaining life" in environment.run("turbinedx", "run", "examples/bearing.yaml", "--report", "r.html")
     assert "data:image/png" in Path("r.html").read_text()
+    environment.run("turbinedx", "monitor", "examples/trend.yaml", "--dashboard", "pages")
+    assert "simulated-trend" in Path("pages/index.html").read_text()
 
 
 def test_the_bundle_and_a_plugin_s_own_wheel_over_it(wheels):
