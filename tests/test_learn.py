@@ -186,6 +186,12 @@ def test_in_a_healthy_fleet_early_damage_is_not_given_years():
     assert len(seen) >= 4 and (seen.p05 < 61 - seen.index.astype(int)).all()
 
 
+def test_a_short_horizon_or_a_detector_does_not_change_the_trial():
+    past = spec(fleet_of(5))
+    more = {"forecast.horizon": 3, "detect": [{"use": "threshold", "column": "absent", "alarm": 1}]}
+    assert turbinedx.learn(past, set=more).json["candidates"] == turbinedx.learn(past).json["candidates"]
+
+
 def test_a_teams_learners_are_tried_and_a_bad_one_is_not_kept(local_plugin):
     local_plugin(
         """

@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -12,8 +14,9 @@ from hypothesis import strategies as st
 import turbinedx
 from turbinedx.data.chart import chart
 from turbinedx.plugin import Band, Figure, HeatMap, Line
-from turbinedx_fleet import dashboard, write_dashboard
+from turbinedx_fleet import dashboard
 from turbinedx_fleet.chart_data import script_of
+from turbinedx_fleet.dashboard import write_dashboard
 from turbinedx_fleet.pages import file_names
 
 
@@ -146,6 +149,12 @@ def test_an_outside_plugin_has_its_figures_and_advice_and_is_missed_when_gone(si
     assert "there are no figures" in Path("bare/turbines/T1.html").read_text()
     site.command("dashboard", "bare", "--registry", "team.yaml")
     assert Path("bare/turbines/T1.html").read_text() == page.read_text()
+
+
+def test_help_lists_it_and_loads_nothing_heavy():
+    code = "import sys; from turbinedx.cli import cli; cli(['--help'], standalone_mode=False); print(*sys.modules)"
+    words = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "dashboard" in words and not {"numpy", "pandas", "pydantic"} & set(words)
 
 
 def test_without_a_monitored_spec_nothing_is_written(site):

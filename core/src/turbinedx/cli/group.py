@@ -17,24 +17,26 @@ if TYPE_CHECKING:
     from turbinedx.catalog.catalog import Catalog
 
 INTERRUPTED = 130
+LISTED = "turbinedx.listed"
 
 
 class Commands(click.Group):
     """Plugins are loaded only for a name that the core lacks, so the core's commands cannot be replaced."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        names = set(self.commands)
-        if ctx.params.get("registry") or os.environ.get("TURBINEDX_REGISTRY") or _installed_commands():
-            with suppress(TurbinedxError):  # help must not fail; any other command tells what is wrong
-                names.update(name for plugin in _catalog(ctx).plugins for name in plugin.commands)
-        return sorted(names)
+        """Help must not fail. Any other command tells what is wrong with a plugin."""
+        ctx.meta[LISTED] = {}
+        if ctx.params.get("registry") or os.environ.get("TURBINEDX_REGISTRY"):
+            with suppress(TurbinedxError):
+                ctx.meta[LISTED] = _commands_of(_catalog(ctx))
+        else:
+            ctx.meta[LISTED] = _installed_commands()
+        return sorted({*self.commands, *ctx.meta[LISTED]})
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in self.commands:
             return self.commands[cmd_name]
-        return next(
-            (plugin.commands[cmd_name] for plugin in _catalog(ctx).plugins if cmd_name in plugin.commands), None
-        )
+        return (ctx.meta[LISTED] if LISTED in ctx.meta else _commands_of(_catalog(ctx))).get(cmd_name)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in self.commands:
@@ -70,14 +72,19 @@ def _catalog(ctx: click.Context) -> "Catalog":
     return ctx.meta["turbinedx.catalog"]
 
 
-def _installed_commands() -> bool:
-    """Whether an installed plugin's module names the hook. To import them all would make help ten times slower."""
+def _commands_of(catalog: "Catalog") -> dict[str, click.Command]:
+    return {name: command for plugin in catalog.plugins for name, command in plugin.commands.items()}
+
+
+def _installed_commands() -> dict[str, click.Command]:
+    """Only a plugin whose module names the hook is loaded. To import them all would make help ten times slower."""
+    commands: dict[str, click.Command] = {}
     for point in metadata.entry_points(group=GROUP):
-        with suppress(Exception):
+        with suppress(Exception, SystemExit):
             found = util.find_spec(point.module)
             if found and found.origin and b"turbinedx_commands" in Path(found.origin).read_bytes():
-                return True
-    return False
+                commands |= {command.name: command for command in point.load().turbinedx_commands()}
+    return commands
 
 
 def _pass_on_options(ctx: click.Context) -> None:

@@ -84,7 +84,8 @@ class _Work:
         state: AssetState = task.saved.state() or AssetState()
         judging = task.final and not mode.features_only
         self.hands_on = mode.features_only or plan.farm_wide
-        uses = plan.uses("features")[task.features] + (plan.uses("detect", AssetDetector) if judging else [])
+        detectors = plan.uses("detect", AssetDetector) if judging and not mode.model_only else []
+        uses = plan.uses("features")[task.features] + detectors
         if isinstance(task.data, Held) and task.data.framer:
             state.stages[plan.uses("features", FrameExtractor)[0].key] = decode(task.data.framer)
         self.stages = [Running(plan, use, asset, state.stages.get(use.key), mode) for use in uses]

@@ -92,7 +92,7 @@ class Pipeline:
 
     def _final(self, feed: Feed, features: slice, from_source: bool) -> Iterator[Result]:
         tables: dict[str, Table] = {}
-        detectors = [] if self.mode.features_only else self.plan.uses("detect", FarmDetector)
+        detectors = [] if self.mode.features_only or self.mode.model_only else self.plan.uses("detect", FarmDetector)
         for result in self._assets(feed, features, from_source):
             if detectors:
                 tables |= result.onward

@@ -5,7 +5,7 @@ import math
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,13 +52,26 @@ class ForecastState(RunningState):
     unit: str = ""  # of a life
 
 
+class ModelView(NamedTuple):
+    """What the model says beside a learnt life. None is for "cannot tell".
+
+    It is `worried` if it sees degradation, or gives a life shorter than the history all the same.
+    """
+
+    at_threshold: bool
+    degrading: bool | None
+    worried: bool | None
+
+
 class Forecaster:
     """A forecast draws from a generator of its own row, so that it depends on no other forecast."""
 
     def __init__(self, plan: Plan, context: Context, saved: ForecastState | None, mode: Mode) -> None:
         self.plan, self.context, self.settings = plan, context, plan.spec.forecast
         self.state = saved or ForecastState()
-        self.learnt = plan.learnt if mode.learnt else None
+        if mode.model_only and self.settings:
+            self.settings = self.settings.model_copy(update={"horizon": None})
+        self.learnt = None if mode.model_only else plan.learnt
         if self.learnt:
             context.inputs[str(self.learnt.path.resolve())] = self.learnt.digest
         at, self.every = (self.settings.at, self.settings.every) if self.settings else (None, None)
@@ -196,34 +209,42 @@ class Forecaster:
 
     def _learnt(self, forecast: Forecast, life: LifeState, row: Row) -> Forecast | None:
         """None where the model has the say: at the threshold, with no recent reading, or when it withholds a life."""
-        settings, track, clock = self.settings, self.plan.spec.track, self.state.clock
-        assert settings is not None and track is not None and self.learnt is not None
+        settings, clock = self.settings, self.state.clock
+        assert settings is not None and self.learnt is not None
         watched = self.learnt.by_trend and self.learnt.by_trend.watches_course
         if (life.withheld and not watched) or life.unseen >= UNOBSERVED_ROWS or not life.trend.count:
             return None
-        degrading, worried, age = None, None, row.time - life.start
-        if life.filter is not None:
-            now, rng = row._replace(memory=life.memory), self.context.rng_for("learnt", row.number)
-            states = track.filter.belief(life.filter).sample(settings.samples, rng)
-            level = np.median(track.model.level(states, now)[:, 0])
-            if level >= settings.threshold if life.rising else level <= settings.threshold:
-                return None
-            degrading = None if life.remark else track.model.degrading(states, now)
-            worried = degrading
-            if degrading is False:  # the model may still give a life shorter than the history, which is no OK
-                horizon = self._horizon(life, row, SECONDS.get(self.state.unit, 1.0))
-                glance = replace(horizon, span=min(age, horizon.span), samples=GLANCE_SAMPLES)
-                worried = bool(np.median(track.filter.forecast(track.model, life.filter, glance, rng).lives) < age)
+        view = self._model_view(life, row)
+        if view.at_threshold:
+            return None
         renewed = max((time for time in self.plan.track_renewals(clock) if time <= row.time), default=None)
-        found = learnt_life(self.learnt, life, settings, worried, renewed, self.state.unit)
+        found = learnt_life(self.learnt, life, settings, view.worried, renewed, self.state.unit)
         lives = found.outlook.lives
         # A fleet's old parts have little time left, healthy or not. Only a life that is surely short is no OK.
-        short = not found.by_age and quantiles(lives, [0.95])[0] < age
-        condition = "degrading" if degrading else "forecast" if worried is not False or short else "no-degradation"
+        short = not found.by_age and quantiles(lives, [0.95])[0] < row.time - life.start
+        condition = "forecast" if view.worried is not False or short else "no-degradation"
+        condition = "degrading" if view.degrading else condition
         span = settings.horizon * SECONDS.get(self.state.unit, 1.0) if settings.horizon else float(lives[-1])
         outlook = found.outlook._replace(lives=np.where(lives > span, np.inf, lives))
         about: Any = {"condition": condition, "method": found.method, "learnt_from": found.failed, "basis": found.basis}
         return self._with_life(forecast | about, row, outlook, span, found.chance)
+
+    def _model_view(self, life: LifeState, row: Row) -> ModelView:
+        settings, track = self.settings, self.plan.spec.track
+        assert settings is not None and track is not None
+        if life.filter is None:
+            return ModelView(False, None, None)
+        now, rng = row._replace(memory=life.memory), self.context.rng_for("learnt", row.number)
+        states = track.filter.belief(life.filter).sample(settings.samples, rng)
+        level = float(np.median(track.model.level(states, now)[:, 0]))
+        reached = level >= settings.threshold if life.rising else level <= settings.threshold
+        degrading = None if life.remark else track.model.degrading(states, now)
+        if degrading is not False:
+            return ModelView(reached, degrading, degrading)
+        horizon, age = self._horizon(life, row, SECONDS.get(self.state.unit, 1.0)), row.time - life.start
+        glance = replace(horizon, span=min(age, horizon.span), samples=GLANCE_SAMPLES)
+        median = np.median(track.filter.forecast(track.model, life.filter, glance, rng).lives)
+        return ModelView(reached, False, bool(median < age))
 
     def _with_life(
         self, forecast: Forecast, row: Row, outlook: Outlook, span: float, chance: Callable[[float], float]

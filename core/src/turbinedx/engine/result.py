@@ -25,7 +25,7 @@ class Mode:
     features_only  stop after the features, and hand them on for later passes
     conclude       give events, forecasts and the rest. Without it, a result has only its state and its new rows.
     again          also work on parts that have nothing new
-    learnt         use `forecast.learnt`
+    model_only     give just the model's own forecasts, without the detectors, `forecast.learnt` or `forecast.horizon`
     checkpoints    by asset, the rows to forecast at, in place of the spec's
     """
 
@@ -37,7 +37,7 @@ class Mode:
     features_only: bool = False
     conclude: bool = True
     again: bool = False
-    learnt: bool = True
+    model_only: bool = False
     checkpoints: Mapping[str, Sequence[int]] | None = None
 
 

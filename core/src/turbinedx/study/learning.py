@@ -16,7 +16,6 @@ from turbinedx.data.types import Floats, Indices, Mask
 from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.result import Mode
 from turbinedx.engine.workers import Workers
-from turbinedx.notation.node import Node
 from turbinedx.roles.learner import Learner, Unlike
 from turbinedx.spec.learnt import Lesson, widened
 from turbinedx.spec.plan import Plan
@@ -178,9 +177,8 @@ class Trial:
             return "its intervals miss too often"
         survived = ~points.failed & ~np.isnan(lives[:, 2])
         outlived = np.mean(lives[survived, 2] < points.true[survived]) if survived.any() else 0.0
-        return (
-            "it gives healthy rows short lives" if max(tried.about["premature"] or 0, outlived) > MOST_PREMATURE else ""
-        )
+        premature = max(tried.about["premature"] or 0.0, float(outlived))
+        return "it gives healthy rows short lives" if premature > MOST_PREMATURE else ""
 
 
 def choose(default: Tried, others: Sequence[Tried]) -> Tried:
@@ -202,11 +200,8 @@ def _by_default(
         wanted.setdefault(asset, []).append(position)
     rows = {asset: tables[asset].rows[positions].tolist() for asset, positions in wanted.items()}
     cut = {asset: tables[asset].take(slice(max(positions) + 1)) for asset, positions in wanted.items()}
-    undetected = plan.edited([("detect", Node.of([], "learn", plan.root.base))]) if plan.farm_wide else plan
     made: dict[tuple[str, int], Forecast] = {}
-    for result in Pipeline(undetected, Mode(figures=False, learnt=False, checkpoints=rows), workers=workers).results(
-        cut
-    ):
+    for result in Pipeline(plan, Mode(figures=False, model_only=True, checkpoints=rows), workers=workers).results(cut):
         if result.error:
             raise result.exception()
         made |= {(result.asset, forecast["row"]): forecast for forecast in result.forecasts}

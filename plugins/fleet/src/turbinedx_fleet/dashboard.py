@@ -1,4 +1,4 @@
-"""`turbinedx dashboard`: a static site, written from the store through the public API."""
+"""The dashboard: a static site, written from the store through the public API."""
 
 import hashlib
 from collections.abc import Iterator, Mapping
@@ -6,8 +6,6 @@ from datetime import UTC, datetime
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import click
 
 import turbinedx
 from turbinedx_fleet.chart_data import FORMAT, script_of
@@ -86,18 +84,3 @@ def _figures(
             path = path_of(asset, *missing)  # so figures that are missing are tried again next time
             out.add(path, script_of(run["name"], charts, own[asset]["events"]), note=len(charts))
             yield asset, {"spec": run["name"], "path": path, "count": len(charts), "missing": missing}, True
-
-
-@click.command("dashboard")
-@click.argument("folder", metavar="DIR")
-@click.option(
-    "--store", metavar="PATH|URL", help="Where results are kept. Default: TURBINEDX_STORE, else ./turbinedx.db."
-)
-@click.option("--registry", metavar="FILE", help="A team's own registry. Default: TURBINEDX_REGISTRY.")
-def command(folder: str, store: str | None, registry: str | None) -> None:
-    """Write a dashboard of all monitored specs, as pages that need no server and no network."""
-    written = write_dashboard(folder, store, registry)
-    for warning in written.warnings[:15]:
-        click.echo("warning: " + "".join(filter(str.isprintable, warning)), err=True)
-    turbines = f"{written.turbines:,} turbine" + "s" * (written.turbines != 1)
-    click.echo(f"Dashboard: {written.page} ({turbines}, of which {written.drawn:,} were redrawn)")
