@@ -5,6 +5,7 @@
 #   turbinedx run trend.yaml --set "forecast={threshold: 7.1, at: [100]}"   # while it was still healthy
 name: simulated-trend
 simulated: true  # remove this when you change the path to real data
+signal: vibration  # its column in the dashboard
 source:
   use: table
   path: trend-simulated.csv

@@ -250,6 +250,7 @@ def test_resuming_and_monitoring_give_a_whole_run_and_notice_a_new_file(learnt):
     turbinedx.learn(spec(fleet_of(2), "past.csv"), "ours.json")
     with pytest.raises(turbinedx.InputError, match=r"forecast.learnt is now .* with other content"):
         turbinedx.run(now, resume=True)
+    assert all(each.missing and not each.charts for each in turbinedx.charts(monitored) if each.asset)
     assert turbinedx.monitor("now.yaml", now="2024-02-15").json["recomputed"]
     assert turbinedx.show(monitored).forecasts.method.isna().all()
 

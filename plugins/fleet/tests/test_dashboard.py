@@ -127,6 +127,38 @@ def test_a_broken_spec_is_no_ok(site):
     assert 'has the status "failed"' in index and "<title>T1: FAILED" in page and "Vibration" in page
 
 
+def test_a_new_spec_that_cannot_be_read_has_a_banner_until_it_is_mended(site):
+    Path("new.yaml").write_text("source: rms.csv\ndetect: [thresold]")
+    site.night("new.yaml", code=1)
+    write_dashboard("out")
+    assert "thresold" in (site.out / "index.html").read_text()
+    site.night()
+    assert "thresold" not in (site.out / "index.html").read_text()
+
+
+def test_a_turbine_is_acknowledged_only_if_all_that_is_open_is(site):
+    for words, tag in ((["--kind", "high"], ">partly acknowledged<"), ([], ">acknowledged<")):
+        site.command("ack", "T2", "--by", "us", *words)
+        write_dashboard("out")
+        assert tag in (site.out / "index.html").read_text()
+
+
+def test_an_old_forecast_is_not_taken_for_todays(site):
+    site.night("--now", "2024-06-01")
+    index, page = ((site.out / name).read_text() for name in ("index.html", "turbines/T2.html"))
+    assert "as of 29 Feb 2024, " in index and "(passed)" in index and "the date has passed" in page
+
+
+def test_a_pair_is_no_ok_once_its_turbines_have_no_new_data(site):
+    Path("pairs.yaml").write_text(
+        "source: {use: simulate-farm, assets: 3, weeks: 4}\n"
+        "features: [{use: sibling-weibull, wind: wind}]\ndetect: [weibull-area]"
+    )
+    site.command("monitor", "pairs.yaml", "--now", "2024-06-01", "--store", "pairs.db")
+    assets = turbinedx.status(details=True, store="pairs.db").json["assets"]
+    assert [(each["verdict"], each["details"][0]["stale"]) for each in assets] == [("WARNING", True)] * 3
+
+
 def test_an_outside_plugin_has_its_figures_and_advice_and_is_missed_when_gone(site):
     Path("ours.py").write_text(
         "from turbinedx.plugin import *\nTURBINEDX_API = 1\n"

@@ -63,7 +63,7 @@ def test_the_index_ranks_filters_and_sorts(visit, site):
     page = visit()
     assert names(page) == ["T2", site.odd, "T10", "T1"]
     rows = page.locator(".turbines tbody tr")
-    assert "stopped 9 Feb 2024" in rows.nth(2).inner_text() and "not monitored" in rows.nth(3).inner_text()
+    assert "no data since 9 Feb 2024" in rows.nth(2).inner_text() and "not monitored" in rows.nth(3).inner_text()
     assert page.locator("#due a").all_inner_texts() == ["T2"]
     assert "NEW ALARM T2" in page.locator("#news").inner_text()
     page.get_by_label("Filter").fill("t1")

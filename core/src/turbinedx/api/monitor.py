@@ -54,6 +54,8 @@ def monitor(
     catalog = Catalog(registry)
     send = _sender([notify] if isinstance(notify, str) else notify, catalog)
     draw = next((plugin.dashboard for plugin in catalog.plugins if plugin.dashboard), None)
+    if dashboard is not None and not str(dashboard).strip():
+        raise InputError("--dashboard is empty. Give a folder, or leave it out.")
     if dashboard and not draw:
         raise InputError(NEEDS_FLEET.format("--dashboard"))
     with ExitStack() as stack:
@@ -84,9 +86,11 @@ def monitor(
         else:
             with opened.database.transaction(write=True) as connection:
                 mark_told(connection, {number: ack for number, (_, ack) in untold.items()})
+    homeless = (night for night in nights if night.run is None and not isinstance(night.errors[""], locks.Busy))
+    unread = [f"{night.name}: {night.errors['']}" for night in homeless]
     try:
         if dashboard and draw:
-            draw(Path(dashboard), store, catalog.path)
+            draw(Path(dashboard), store, catalog.path, unread)
     except TurbinedxError as error:
         result.json["errors"].append(f"--dashboard: {error}")
     return result

@@ -279,6 +279,8 @@ class Detail(TypedDict):
     forecast: Forecast | None
     maintenance: list[str]
     acks: list[Ack]
+    acknowledged: int  # of what is open
+    unacknowledged: int
     warnings: list[str]
     revision: str
 

@@ -1,7 +1,9 @@
 """What needs attention although no detector raised it: a stopped feed, a date that has come near, a failure."""
 
+import re
 import statistics
-from collections.abc import Collection, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import pairwise
 from typing import Any, TypedDict
@@ -48,6 +50,20 @@ def conditions(
         told = [each for each in before if each["asset"] == asset and each["kind"] in (DUE, NO_LIFE)]
         found += _life(forecast, seconds_of(own_setting(spec, asset, "notice")), units[asset], now, told)
     return found
+
+
+def stale_by_asset(document: Document, found: Sequence[Condition]) -> dict[str, list[str]]:
+    """Why each asset's data has stopped. An asset that is made of turbines, such as a pair, stops with any of them."""
+    names, reasons = [about["asset"] for about in document["assets"]], defaultdict(list)
+    known = set(names)
+    for each in (each for each in found if each["kind"] == STALE):
+        if (feed := each["asset"]) in known:
+            reasons[feed].append(each["message"])
+            continue
+        part = re.compile(rf"(?<![^\W_]){re.escape(feed)}(?![^\W_])")
+        for name in [name for name in names if part.search(name)] or names:
+            reasons[name].append(f"{feed}: {each['message']}")
+    return reasons
 
 
 def _stale(asset: str, feed: Feed, read: Collection[str], expected: str | None, now: datetime) -> Iterator[Condition]:

@@ -9,7 +9,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from turbinedx.data.documents import Ack, Asset, Detail, Document
-from turbinedx.monitoring.conditions import STALE, own_setting
+from turbinedx.monitoring.acks import covers
+from turbinedx.monitoring.conditions import own_setting, stale_by_asset
 from turbinedx.monitoring.outbox import Knowledge
 from turbinedx.roles.source import RecordSource
 from turbinedx.spec.plan import Plan
@@ -62,7 +63,9 @@ def details(
     for event in document["events"]:
         events[event["asset"]].append(event)
     forecasts = {forecast["asset"]: forecast for forecast in document["forecasts"]}
-    stale = {each["asset"] for each in known.conditions if each["kind"] == STALE}
+    stale, opened = stale_by_asset(document, known.conditions), defaultdict(list)
+    for thing in known.open:
+        opened[thing["asset"]].append(any(covers(ack, thing) for ack in acks))
 
     def detail(name: str, about: Asset) -> Detail:
         of_track = spec["assets"].get(name, {}).get("track.maintenance", (spec["track"] or {}).get("maintenance", []))
@@ -77,6 +80,8 @@ def details(
             forecast=forecasts.get(name),
             maintenance=sorted({*spec["maintenance"], *own_setting(spec, name, "maintenance"), *of_track}),
             acks=[ack for ack in acks if ack["asset"] == name],
+            acknowledged=sum(opened[name]),
+            unacknowledged=opened[name].count(False) + (name in stale and not opened[name]),
             warnings=warnings[name],
             revision=revised[name],
         )

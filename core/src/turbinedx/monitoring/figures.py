@@ -57,12 +57,13 @@ def charts(store: Store, document: Document, assets: Sequence[str], catalog: Cat
 
 
 def _parts(store: Store, run: int, plan: Plan, wanted: Collection[str]) -> tuple[list[str], set[str]]:
-    """The parts to draw from, and the units whose stored state is of another spec or version."""
+    """The parts to draw from, and the units whose stored state is of another spec, file or version."""
     keys, outdated = [], set()
     for unit, head in Shelf(store.database, run).indexes("head").items():
         if unit in wanted:
             now = made_with(plan if unit == FARM else plan.for_asset(unit))
-            if now["states"] == head["made"]["states"] and _holds(now["spec"], head["made"]["spec"]):
+            same = all(now[key] == head["made"][key] for key in ("states", "files"))
+            if same and _holds(now["spec"], head["made"]["spec"]):
                 keys += [key for key in head["parts"] if key.startswith("farm/") or key.partition("/")[2] in wanted]
             else:
                 outdated.add(unit)

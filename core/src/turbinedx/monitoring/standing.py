@@ -1,6 +1,6 @@
 """Each turbine's verdict: in one monitored spec, and across all."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -11,7 +11,7 @@ from turbinedx.data.periods import seconds_of
 from turbinedx.data.wording import moment
 from turbinedx.monitoring.acks import covers, in_words, standing_acks
 from turbinedx.monitoring.archive import on_clock
-from turbinedx.monitoring.conditions import STALE
+from turbinedx.monitoring.conditions import STALE, stale_by_asset
 from turbinedx.monitoring.details import details, revisions, warnings_by_asset
 from turbinedx.monitoring.outbox import Knowledge, read_news
 from turbinedx.store.documents import JSON_FORMAT, read_document
@@ -31,14 +31,16 @@ def in_spec(document: Document, known: Knowledge, acks: Sequence[Ack], lapse: st
         since = on_clock(datetime.fromisoformat(document["monitor"]["now"]) - CLEARED_FOR, Clock("utc"))
         events = [event for event in events if not isinstance(event["end"], str) or event["last_s"] >= since]
     more: dict[str, list[Finding]] = defaultdict(list)
-    for each in known.conditions:
-        if each["kind"] == STALE:
-            more[each["asset"]].append(("WARNING", f"{STALE}: {each['message']}"))
+    for asset, reasons in stale_by_asset(document, known.conditions).items():
+        more[asset] += [("WARNING", f"{STALE}: {reason}") for reason in reasons]
     for about in document["assets"]:
         more[about["asset"]] += [("FAILED", document["error"])] if document["error"] else []
         more[about["asset"]] += [("NOT JUDGED", lapse)] if lapse else []
     assets = with_verdicts(document | {"events": events}, more)
+    earlier = Counter(event["asset"] for event in document["events"]) - Counter(event["asset"] for event in events)
     for about in assets:
+        if (count := earlier[about["asset"]]) and about["reasons"][0].startswith("no event in"):
+            about["reasons"][0] = f"no event in the last {CLEARED_FOR.days} days, and {count:,} before them"
         own = [ack for ack in acks if ack["asset"] == about["asset"]]
         about["reasons"] += [in_words(ack) for ack in own if any(covers(ack, thing) for thing in known.open)]
     return assets

@@ -31,8 +31,9 @@ ROLES: dict[str, type[Component]] = {
 # Either may raise an error, whose message must not hold a secret.
 Notifier = Callable[[Sequence[str]], Callable[[str, str], None] | None]
 
-# It writes or refreshes the pages in a folder. The other two are the store and a team's registry, if they are given.
-Dashboard = Callable[[Path, str | Path | None, Path | None], object]
+# It writes or refreshes the pages in a folder. It also gets the store and a team's registry, if they are given, and
+# why any spec could not be read that has no history, since the store knows nothing of those.
+Dashboard = Callable[[Path, str | Path | None, Path | None, Sequence[str]], object]
 
 # One step back in time. From the model, a row's filtered belief, the next row, and the smoothed belief there, it
 # gives the smoothed belief at the earlier row.

@@ -1,7 +1,7 @@
 """The dashboard: a static site, written from the store through the public API."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib import metadata, resources
 from pathlib import Path
@@ -28,8 +28,16 @@ class Written(NamedTuple):
     warnings: list[str]
 
 
-def write_dashboard(folder: str | Path, store: str | Path | None = None, registry: str | Path | None = None) -> Written:
-    """Write the dashboard of all monitored specs into a folder, or refresh the one that is there."""
+def write_dashboard(
+    folder: str | Path,
+    store: str | Path | None = None,
+    registry: str | Path | None = None,
+    unread: Sequence[str] | None = None,
+) -> Written:
+    """Write the dashboard of all monitored specs into a folder, or refresh the one that is there.
+
+    `unread` says which specs `monitor` could not read. Without it, those of the last refresh are shown again.
+    """
     site: Any = turbinedx.status(details=True, store=store).json
     with refreshing(Path(folder)) as out:
         assets = {name: out.add_lasting("assets", name, (FILES / name).read_bytes()) for name in SCRIPTS}
@@ -41,8 +49,9 @@ def write_dashboard(folder: str | Path, store: str | Path | None = None, registr
                 figures.setdefault(asset, []).append(entry)
                 warnings += [f"{run['name']}: {why}" for why in entry["missing"]]
                 drawn |= {asset} if fresh and asset else set()
-        for path, text in Pages(site, figures, assets, datetime.now(UTC)).all():
-            out.add(path, text.encode(errors="replace"))
+        unread = list(out.notes.get("index.html") or [] if unread is None else unread)
+        for path, text in Pages(site, figures, assets, datetime.now(UTC), unread).all():
+            out.add(path, text.encode(errors="replace"), note=unread if path == "index.html" else None)
     return Written(Path(folder, "index.html"), len(site["assets"]), len(drawn), list(dict.fromkeys(warnings)))
 
 

@@ -19,6 +19,7 @@ class Due(NamedTuple):
     text: str
     life: str
     stale: bool
+    passed: bool
     days: tuple[float, float, float] | None
 
 
@@ -31,20 +32,25 @@ def due_of(asset: str, part: Mapping[str, Any], today: datetime) -> Due | None:
         return None
     unit, made, due = forecast["unit"], parsed(forecast["time"]), parsed(forecast["maintain_by"])
     low, middle, high = (forecast[key] for key in ("p05", "p50", "p95"))
+    passed = due < today if due else forecast["maintain_by"] < (part["last"] or 0)
     if forecast["condition"] == "at-threshold":
+        passed = False  # which the alarm says better
         text, life = "now", "no life left"
     else:
-        text = day(forecast["maintain_by"], part["time_unit"]) + (" (passed)" if due and due < today else "")
+        text = day(forecast["maintain_by"], part["time_unit"]) + " (passed)" * passed
         interval = f"90%: {amount(low)} to {amount(high)}" if high else f"95%: over {amount(low)}" if low else ""
         life = f"{amount(middle)} {unit} left" if middle else "the median is beyond the horizon"
         life += f" ({interval} {unit})" if interval else ""
+        if today - made > timedelta(days=1) if made else forecast["time"] != part["last"]:
+            life = f"as of {day(forecast['time'], part['time_unit'])}, {life}"
     if not (made and due):
-        return Due(asset, part["spec"], text, life, part["stale"], None)
+        return Due(asset, part["spec"], text, life, part["stale"], passed, None)
     start = (made - today) / timedelta(days=1)
     median, latest = (
         float("inf") if each is None else start + each * SECONDS[unit] / SECONDS["d"] for each in (middle, high)
     )
-    return Due(asset, part["spec"], text, life, part["stale"], ((due - today) / timedelta(days=1), median, latest))
+    days = (due - today) / timedelta(days=1), median, latest
+    return Due(asset, part["spec"], text, life, part["stale"], passed, days)
 
 
 class Timeline(NamedTuple):

@@ -30,7 +30,8 @@ class Folder:
 
     def keep(self, path: str) -> bool:
         """Keep a file as it is, if it is there."""
-        if found := path in self.notes and (self.root / path).is_file():
+        file = self.root / path
+        if found := path in self.notes and file.is_file() and file.stat().st_size > 0:
             self.wanted[path] = self.notes[path]
         return found
 
@@ -72,8 +73,8 @@ def refreshing(root: Path) -> Iterator[Folder]:
     """If the block fails, the folder stays as it was."""
     drafts = root / OWN / "drafts"
     try:
-        if root.exists() and not root.is_dir():
-            raise InputError(f"{root} is a file. Give a folder that is new or empty.")
+        if (root.exists() or root.is_symlink()) and not root.is_dir():
+            raise InputError(f"{root} is a file, or a link that leads nowhere. Give a folder that is new or empty.")
         if not (root / OWN).is_dir():
             _refuse_others(root, {})
         (root / OWN).mkdir(parents=True, exist_ok=True)

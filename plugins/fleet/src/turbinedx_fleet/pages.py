@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from turbinedx_fleet import words
-from turbinedx_fleet.due import Timeline, due_of
+from turbinedx_fleet.due import Due, Timeline, due_of
 
 OLD_AFTER = timedelta(hours=36)  # a night has then been missed
 MOST_LISTED = 100  # of news and acknowledgements on the index; each turbine's page has its own
@@ -42,19 +42,23 @@ class Pages:
     figures: Mapping[str, Sequence[Entry]]
     assets: Mapping[str, str]
     written: datetime
+    unread: Sequence[str]
 
     def all(self) -> Iterator[tuple[str, str]]:
         """Each path with its text, and the index last. A turbine's page has no clock, so it changes only with news."""
         for each in self.site["assets"]:
             yield f"turbines/{self.files[each['asset']]}", self._turbine(each)
-        farm = [entry for entry in self.figures.get("", []) if entry["count"]]
-        if farm:
-            yield "farm.html", self._render("farm", root="", figures=farm)
+        if self.farm:
+            yield "farm.html", self._render("farm", root="", figures=self.farm)
         finished = self.site["finished"]
         as_of = min(self.written, datetime.fromisoformat(finished)) if finished else self.written
         times = [round(1000 * time.timestamp()) for time in (as_of, as_of + OLD_AFTER)]
         yield "updated.js", f"var turbinedxUpdated = {{at: {times[0]}, oldFrom: {times[1]}}};\n"
-        yield "index.html", self._index(bool(farm))
+        yield "index.html", self._index()
+
+    @cached_property
+    def farm(self) -> list[Entry]:
+        return [entry for entry in self.figures.get("", []) if entry["count"]]
 
     @cached_property
     def files(self) -> dict[str, str]:
@@ -84,12 +88,13 @@ class Pages:
         )
         templates.filters |= {"day": words.day, "moment": words.moment}
         templates.globals |= {"words": words, "assets": self.assets, "files": self.files, "runs": self.runs}
+        templates.globals["has_farm"] = bool(self.farm)
         return templates
 
     def _render(self, template: str, **values: Any) -> str:
         return self._templates.get_template(f"{template}.html.jinja").render(values)
 
-    def _index(self, has_farm: bool) -> str:
+    def _index(self) -> str:
         turbines, ranks = self.site["assets"], list(words.VERDICTS)
         timeline = Timeline.of(turbines, self.today)
         first_due = {due.asset: (place, due) for place, due in reversed(list(enumerate(timeline.dues)))}
@@ -112,13 +117,19 @@ class Pages:
             acks=[(part["spec"], ack) for _, part in parts for ack in part["acks"]],
             fresh={each["asset"] for each in self.site["recent"] if self._is_fresh(each)},
             feeds=[_feed(run, [part for _, part in parts if part["spec"] == name]) for name, run in self.runs.items()],
-            has_farm=has_farm,
+            unread=self.unread,
+            behind=[run for run in self.runs.values() if self._is_behind(run)],
             others={each["asset"]: _others(each) for each in turbines},
             as_if=self.today.isoformat()
             if abs(self.today - (words.parsed(self.site["finished"]) or self.today)).days
             else None,
             most=MOST_LISTED,
         )
+
+    def _is_behind(self, run: Entry) -> bool:
+        """Whether `monitor` has gone on without this spec."""
+        own, latest = words.parsed(run["finished"]), words.parsed(self.site["finished"])
+        return bool(own and latest and latest - own > OLD_AFTER)
 
     def _is_fresh(self, news: Entry) -> bool:
         """Whether it calls for attention, and was found in the last day that `monitor` ran."""
@@ -133,30 +144,36 @@ class Pages:
         ]
         events.sort(key=lambda event: (event["end"] is not None, -event["start_s"]))
         order = [part["spec"] for part in parts]
+        dues = {part["spec"]: due for part in parts if (due := due_of(name, part, self.today))}
+        overdue = {spec for spec, due in dues.items() if due.passed}
         return self._render(
             "turbine",
             root="../",
             turbine=turbine,
-            steps={part["spec"]: words.next_steps(name, part, self.runs[part["spec"]]) for part in parts},
+            steps={
+                part["spec"]: words.next_steps(name, part, self.runs[part["spec"]], part["spec"] in overdue)
+                for part in parts
+            },
             events=events[:MOST_EVENTS],
             more_events=max(len(events) - MOST_EVENTS, 0),
             until=max(filter(None, (_seconds(part["last"]) for part in parts)), default=""),
-            timeline=self._history(name, parts, events[:MOST_EVENTS]),
+            timeline=_history(parts, events[:MOST_EVENTS], dues),
             figures=sorted(self.figures.get(name, []), key=lambda entry: order.index(entry["spec"])),
         )
 
-    def _history(self, name: str, parts: Sequence[Entry], events: Sequence[Entry]) -> dict[str, Any]:
-        """What the turbine's timeline shows, in seconds since 1970. Data without dates has no place on it."""
-        dues = [part["forecast"]["maintain_by"] for part in parts if due_of(name, part, self.today)]
-        return {
-            "events": [
-                [each["start_s"], each["last_s"], each["severity"], each["title"], each["spec"], each["end"] is None]
-                for each in events
-                if isinstance(each["time"], str)
-            ],
-            "maintenance": sorted({time for part in parts for time in map(_seconds, part["maintenance"]) if time}),
-            "due": sorted(filter(None, map(_seconds, dues))),
-        }
+
+def _history(parts: Sequence[Entry], events: Sequence[Entry], dues: Mapping[str, Due]) -> dict[str, Any]:
+    """What a turbine's timeline shows, in seconds since 1970. Data without dates has no place on it."""
+    dates = [(part["forecast"]["maintain_by"], dues[part["spec"]]) for part in parts if part["spec"] in dues]
+    return {
+        "events": [
+            [each["start_s"], each["last_s"], each["severity"], each["title"], each["spec"], each["end"] is None]
+            for each in events
+            if isinstance(each["time"], str)
+        ],
+        "maintenance": sorted({time for part in parts for time in map(_seconds, part["maintenance"]) if time}),
+        "due": [[_seconds(date), due.text] for date, due in dates if due.days],
+    }
 
 
 def _seconds(time: Any) -> float | None:
@@ -167,8 +184,7 @@ def _others(turbine: Entry) -> list[str]:
     """What else is open, beside the reason that leads its verdict."""
     parts = turbine["details"]
     opened = (event["title"] for part in parts for event in part["events"] if event["end"] is None)
-    stopped = (f"{part['spec']} has stopped" for part in parts if part["stale"])
-    return [title for title in dict.fromkeys([*opened, *stopped]) if not parts[0]["reasons"][0].startswith(title)]
+    return [title for title in dict.fromkeys(opened) if not parts[0]["reasons"][0].startswith(title)]
 
 
 def _feed(run: Entry, parts: Sequence[Entry]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ VERDICTS = {
     "NOT JUDGED": ("?", "It could not be judged. This does not mean that it is healthy."),
     "INFO": ("i", "There is something to know, which needs no action yet."),
     "CLEARED": ("↩", "There were events in the last 30 days, and all have ended."),
-    "OK": ("✔", "It was checked, and nothing was found."),
+    "OK": ("✔", "It was checked, and nothing is found at present."),
     "DONE": ("–", "Its data was read, but the spec has no detector or forecast."),
 }
 SEVERITIES = ("alarm", "warning", "info")
@@ -37,13 +37,21 @@ STALE = (
     "no new data",
     "Check the logger, its link and the export. Until data comes again, the verdict may be out of date.",
 )
+OVERDUE = (
+    "the date has passed",
+    'The life counts from the day of the forecast, and its "maintain by" date is over. Inspect the part now. If it was '
+    "renewed, add that date to the spec's maintenance.",
+)
 BY_VERDICT = {
-    "FAILED": ("failed", "Mend the file or the spec that the message names. The next `monitor` then catches up."),
-    "NOT JUDGED": ("not judged", "The reason says what is missing. A new baseline only needs time."),
+    "FAILED": ("failed", "Mend the file or the spec that the message names. The next night then catches up."),
+    "NOT JUDGED": (
+        "not judged",
+        "The reason says what is missing. A new baseline needs time. If monitor has not finished, check its job.",
+    ),
 }
 
 
-def next_steps(asset: str, part: Mapping[str, Any], run: Mapping[str, Any]) -> list[tuple[str, str]]:
+def next_steps(asset: str, part: Mapping[str, Any], run: Mapping[str, Any], overdue: bool) -> list[tuple[str, str]]:
     """What is open for a turbine in one spec, gravest first, each with what to check."""
     opened = [event for event in part["events"] if event["end"] is None]
     opened = [
@@ -54,7 +62,11 @@ def next_steps(asset: str, part: Mapping[str, Any], run: Mapping[str, Any]) -> l
         own = run["advice"].get(event["detector"], {}).get(event["kind"], ANY_EVENT)
         steps.setdefault(event["title"], ANY_FARM_EVENT if asset == WHOLE_FARM else own)
     condition = part["forecast"]["condition"] if part["forecast"] else ""
-    more = BY_CONDITION.get(condition), STALE if part["stale"] else None, BY_VERDICT.get(part["verdict"])
+    more = (
+        OVERDUE if overdue else BY_CONDITION.get(condition),
+        STALE if part["stale"] else None,
+        BY_VERDICT.get(part["verdict"]),
+    )
     return [*steps.items(), *filter(None, more)]
 
 
@@ -70,7 +82,7 @@ def parsed(time: Any) -> datetime | None:
 def day(time: Any, unit: str | None = None) -> str:
     if found := parsed(time):
         return f"{found.day} {found:%b %Y}"
-    return "" if time is None else f"time {float(time):,.10g} {unit or ''}".strip()
+    return "" if time is None else f"time {float(f'{float(time):.7g}'):,.10g} {unit or ''}".strip()
 
 
 def moment(time: Any, unit: str | None = None) -> str:

@@ -91,7 +91,9 @@ function addEvents(layout, events, place) {
 }
 
 function baseLayout(height) {
-  const axis = () => ({gridcolor: "#e9ecf1", linecolor: "#c5ccd6", zeroline: false, automargin: true, title: {standoff: 6}});
+  const axis = () => ({
+    gridcolor: "#e9ecf1", linecolor: "#c5ccd6", zeroline: false, automargin: true, title: {standoff: 6, font: {size: 12}}, exponentformat: "e", minexponent: 6,
+  });
   return {
     height, margin: {l: NARROW ? 46 : 62, r: 10, t: NARROW ? 28 : 14, b: 30}, shapes: [], annotations: [], xaxis: axis(), yaxis: axis(),
     font: {family: "system-ui, sans-serif", size: 12, color: "#39424e"}, hovermode: "closest", showlegend: true,
@@ -123,6 +125,9 @@ function plotOf(figure) {
   layout.yaxis.title.text = literal(figure.y_label);
   layout.xaxis.type = dated ? "date" : figure.log_x ? "log" : "linear";
   if (figure.log_y) layout.yaxis.type = "log";
+  for (const axis of [layout.xaxis, layout.yaxis].filter(axis => axis.type === "log")) {
+    axis.tickformat = ",.6~g";  // or the tick at 20 would read 2
+  }
   if (figure.y_range) layout.yaxis.range = figure.log_y ? figure.y_range.map(Math.log10) : figure.y_range;
   if (figure.square) layout.yaxis.scaleanchor = "x";
   const times = figure.layers.flatMap(layer => layer.x || layer.edges || []);
@@ -141,7 +146,9 @@ function timelineOf({events, maintenance, due}) {
       text: ["raised", open ? "still open" : "ended"], hovertemplate: "%{text}: %{x}<extra></extra>",
     });
   }
-  for (const [name, times, symbol, color] of [["maintenance", maintenance, "star", "#1f5fa8"], ["maintain by", due, "diamond", "#20262e"]]) {
+  // A date is in its lane's name too, since a distant one lies past the end of the axis.
+  const dates = due.map(([time, text]) => [`maintain by ${literal(text)}`.replace("by now", "now"), [time], "diamond", "#20262e"]);
+  for (const [name, times, symbol, color] of [["maintenance", maintenance, "star", "#1f5fa8"], ...dates]) {
     if (!times.length) continue;
     const y = lane(`<b>${name}</b>`);
     traces.push({x: times.map(dateOf), y: times.map(() => y), mode: "markers", marker: {symbol, color, size: 13}, hovertemplate: `${name}: %{x}<extra></extra>`});
@@ -155,7 +162,7 @@ function timelineOf({events, maintenance, due}) {
   if (NARROW) {
     layout.annotations = [...lanes].map(([text, y]) => ({text, y, x: 0, xref: "paper", xanchor: "left", yanchor: "bottom", yshift: 3, showarrow: false}));
   }
-  return {traces, layout, times: [...events.flatMap(event => event.slice(0, 2)), ...maintenance, ...due]};
+  return {traces, layout, times: [...events.flatMap(event => event.slice(0, 2)), ...maintenance, ...due.map(([time]) => time)]};
 }
 
 // Charts with the same kind of time open on the same span, and zoom together.
