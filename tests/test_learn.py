@@ -115,6 +115,8 @@ def test_another_threshold_gets_the_default(learnt):
 def test_the_threshold_is_still_an_alarm(learnt):
     forecast, about = latest(crack(70, RNG, 75), learnt)
     assert (forecast["p50"], about["verdict"]) == (0, "ALARM")
+    late = turbinedx.run(spec({"T": crack(70, RNG, 75), "U": crack(70, RNG, 90)})).json["assets"][0]
+    assert late["reasons"][0].startswith("no life left") and late["reasons"][-1].startswith("no data since")
 
 
 def test_rows_without_a_value_use_up_life(learnt):

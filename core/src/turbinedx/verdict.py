@@ -34,6 +34,7 @@ def with_verdicts(document: Document, more: Mapping[str, list[Finding]] | None =
             found = sorted(found + more[name], key=lambda finding: LEVELS.index(finding[0]))
         found = found or [_silent(about, has_detector)]
         level = min((level for level, _ in found), key=LEVELS.index)
+        found.sort(key=lambda finding: finding[0] != level)  # the first reason is the one for the verdict
         judged.append(about | {"verdict": level, "reasons": [reason for _, reason in found]})
     return judged
 

@@ -89,7 +89,7 @@ def _figures(
     for asset, charts, missing in turbinedx.charts(
         run["run"], list(filter(None, wanted)), store=store, registry=registry
     ):
-        if asset in wanted:
+        if asset or "" in wanted[:1]:  # the farm's figures always come first
             path = path_of(asset, *missing)  # so figures that are missing are tried again next time
             out.add(path, script_of(run["name"], charts, own[asset]["events"]), note=len(charts))
             yield asset, {"spec": run["name"], "path": path, "count": len(charts), "missing": missing}, True

@@ -14,7 +14,7 @@ from turbinedx_fleet import words
 from turbinedx_fleet.due import Due, Timeline, due_of
 
 OLD_AFTER = timedelta(hours=36)  # a night has then been missed
-MOST_LISTED = 100  # of news and acknowledgements on the index; each turbine's page has its own
+MOST_LISTED = 100  # of news, and of acknowledgements, on the index
 MOST_EVENTS = 300
 PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,39}", re.IGNORECASE | re.ASCII)
 
@@ -103,7 +103,8 @@ class Pages:
         turbines = sorted(
             turbines, key=lambda each: (ranks.index(each["verdict"]), first_due.get(each["asset"], never)[0])
         )
-        parts = [(each["asset"], part) for each in turbines for part in each["details"]]
+        parts = [part for each in turbines for part in each["details"]]
+        replayed = abs(self.today - (words.parsed(self.site["finished"]) or self.today)) >= timedelta(days=1)
         return self._render(
             "index",
             root="",
@@ -114,15 +115,13 @@ class Pages:
             signals=[signal for signal in words.SIGNALS if any(run["signal"] == signal for run in self.runs.values())],
             first_due=first_due,
             timeline=timeline,
-            acks=[(part["spec"], ack) for _, part in parts for ack in part["acks"]],
+            acks=[(part["spec"], ack) for part in parts for ack in part["acks"]],
             fresh={each["asset"] for each in self.site["recent"] if self._is_fresh(each)},
-            feeds=[_feed(run, [part for _, part in parts if part["spec"] == name]) for name, run in self.runs.items()],
+            feeds=[_feed(run, [part for part in parts if part["spec"] == name]) for name, run in self.runs.items()],
             unread=self.unread,
             behind=[run for run in self.runs.values() if self._is_behind(run)],
             others={each["asset"]: _others(each) for each in turbines},
-            as_if=self.today.isoformat()
-            if abs(self.today - (words.parsed(self.site["finished"]) or self.today)).days
-            else None,
+            as_if=self.today.isoformat() if replayed else None,
             most=MOST_LISTED,
         )
 
