@@ -30,7 +30,8 @@ def test_a_command_is_listed_and_runs_on_the_chosen_store(fleet, local_plugin, c
     assert os.environ["TURBINEDX_STORE"] == before
     assert "there is no store" in cli("worst", 1, code=2).stderr
     assert "Print the verdicts of a run." in cli("--help").stdout
-    assert "worst" in turbinedx.plugins().query("role == 'command'").name.tolist()
+    assert ["command", "worst"] in [line.split()[:2] for line in cli("plugins").stdout.splitlines()]
+    assert "command" not in set(turbinedx.plugins().role)  # a released program takes each row for a component
     assert "No runs are stored" in cli("runs").stderr
 
 

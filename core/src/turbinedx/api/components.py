@@ -14,20 +14,26 @@ COLUMNS = ["role", "name", "package", "version", "help", "about", "paper", "sett
 def plugins(name: str | None = None, *, registry: Location = None) -> pd.DataFrame:
     """Every component and preset, or those called `name` (which may be "role/name").
 
-    The full list also has a row for each plugin that is broken or disabled, and for each command that a plugin
-    brings, with that word as its role.
+    The full list also has a row for each plugin that is broken or disabled, with that word as its role.
     """
     catalog = Catalog(registry)
     rows = named(name, catalog) if name else list(entries(catalog))
     for plugin in catalog.plugins if name is None else []:
         about = {"package": plugin.package, "version": plugin.version}
-        for command in plugin.commands.values():
-            rows.append({"role": "command", "name": command.name, **about, "help": command.get_short_help_str(100)})
         if plugin.problem or plugin.disabled:
             role, why = ("broken", plugin.problem) if plugin.problem else ("disabled", "Switched off in the registry")
             rows.append({"role": role, "name": plugin.name, **about, "help": why})
     frame = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
     return frame.where(frame.notna(), None)
+
+
+def commands(registry: Location = None) -> list[list[str]]:
+    """A line of the printed list for each plugin's command. They are no components, so `plugins` has none."""
+    return [
+        ["command", name, plugin.package, plugin.version, command.get_short_help_str(100)]
+        for plugin in Catalog(registry).plugins
+        for name, command in plugin.commands.items()
+    ]
 
 
 def conformance(name: str, registry: Location = None) -> list[Plain]:

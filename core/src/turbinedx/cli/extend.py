@@ -37,7 +37,7 @@ def plugins(name: str | None, check: bool, schema: bool, as_json: bool, registry
         say("\n\n\n".join(map(_description, found.to_dict("records"))))
     else:
         header = ["role", "name", "package", "version", "help"]
-        say(aligned([header, *found[header].to_numpy().tolist()]))
+        say(aligned([header, *found[header].to_numpy().tolist(), *components.commands(registry)]))
 
 
 @click.command()
