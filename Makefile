@@ -14,7 +14,7 @@ run: $(READY)  ## diagnose a simulated bearing and a simulated site; write the r
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-test-slow: $(READY)  ## clean installs of every package and of the lowest versions, 50 kills, and 18 untidy months
+test-slow: $(READY)  ## clean installs of every package and of the lowest versions, 50 kills, 19 untidy months, and the long examples
 	$(BIN)/pytest -m slow
 
 lint: $(READY)
@@ -40,5 +40,5 @@ picture: run  ## the README's picture of the dashboard; needs chromium
 
 $(READY): pyproject.toml core/pyproject.toml $(wildcard plugins/*/pyproject.toml)
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[dev,cluster,postgres]'
+	$(BIN)/pip install --quiet $(PIP_OPTIONS) --editable '.[dev,cluster,postgres]'
 	touch $@

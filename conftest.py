@@ -1,11 +1,13 @@
 """Fixtures for the core's and the plugins' tests."""
 
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+gc.set_threshold(100_000)  # as the command line does, since searching the libraries' objects finds no garbage
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 

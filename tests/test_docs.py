@@ -133,6 +133,7 @@ def test_the_example_site_shows_the_faults_that_were_put_in(cli, write):
     assert "is simulated" in index and "vibration survey booked" in index
 
 
+@pytest.mark.slow
 def test_learning(cli, write):
     cli("init", "examples")
     printed = follow("learning.md", cli, write)

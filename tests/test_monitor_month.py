@@ -149,7 +149,7 @@ def gravest(events):
 
 @pytest.mark.parametrize(
     ("seed", "kills", "every"),
-    [(0, False, 5), (1, True, 5), *(pytest.param(seed, seed % 2, 3, marks=pytest.mark.slow) for seed in range(2, 20))],
+    [(1, True, 5), *(pytest.param(seed, seed % 2, 3, marks=pytest.mark.slow) for seed in (0, *range(2, 20)))],
 )
 def test_a_month_of_untidy_nights(seed, kills, every, killing, as_whole):
     month, told, open_for_people = Month(seed), Counter(), {}

@@ -22,6 +22,7 @@ KEPT = {
     "forecasts": ("asset", "row", "condition", "p05", "p50", "p95"),
     "metrics": ("asset", "name", "value"),
 }
+LONG = ("fleet", "oil-filters-past")  # quick tests run the same components
 # These reference specs name no input, and take a simulated one from the tool beside them.
 SIGNALS = {"stator-current": ("current", "made.npz", "3.03"), "variable-speed": ("vibration", "made.mat", "9.46")}
 
@@ -49,7 +50,13 @@ def close_to(rows):
     return [[pytest.approx(cell, rel=1e-5) if isinstance(cell, float) else cell for cell in row] for row in rows]
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "example",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in LONG))
+        for path in sorted(ROOT.glob("examples/*.yaml"))
+    ],
+)
 def test_an_example_gives_its_recorded_results_and_draws(example, cli):
     cli("init")
     results = run(Path(example.name))
