@@ -198,7 +198,9 @@ def test_a_monitored_history_goes_on_from_its_stored_rows():
     site = turbinedx.monitor("pipeline.yaml", now=frame.time.iloc[-1])
     assert (site.json["errors"], [(each["kind"], each["change"]) for each in site.news]) == ([], [("high", "worse")])
     assert any("acknowledged by the night shift" in reason for reason in site.json["assets"][0]["reasons"])
-    assert turbinedx.show(4).table("estimates").equals(whole.table("estimates"))
+    assert site.json["recomputed"] == []
+    # The stored rows were computed on another machine, whose last digits differ.
+    pd.testing.assert_frame_equal(turbinedx.show(4).table("estimates"), whole.table("estimates"), rtol=1e-9, atol=1e-12)
 
 
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(st.characters(min_codepoint=1))
