@@ -2,6 +2,7 @@
 
 from turbinedx.blocks.baseline import Baseline, period_after
 from turbinedx.blocks.episode import Episode
+from turbinedx.blocks.farm import FeedProgress, check_farm_clock, check_farm_span
 from turbinedx.blocks.kernel import Kernel
 from turbinedx.blocks.linear import repeated_step
 from turbinedx.blocks.sampling import held_share
@@ -20,7 +21,7 @@ from turbinedx.data.figure import Band, Bars, Figure, HeatMap, Layer, Line, Poin
 from turbinedx.data.periods import Duration, Period, RowCount, seconds_of
 from turbinedx.data.record import Features, Record, RecordRef, Shaft
 from turbinedx.data.settings import Settings, alias, setting
-from turbinedx.data.state import RunningState
+from turbinedx.data.state import RunningState, renamed
 from turbinedx.data.table import TRUTH, Column, Table, fold, match_column
 from turbinedx.data.types import Floats, Indices, Mask, Plain, State
 from turbinedx.errors import InputError, TurbinedxError, Unusable, unknown
@@ -39,7 +40,7 @@ from turbinedx.roles.optimiser import Optimiser, Optimum, Problem
 from turbinedx.roles.outlook import Horizon, Outlook
 from turbinedx.roles.resampler import Evidence, IndexResampler, Resampler
 from turbinedx.roles.source import Delivery, RecordSource, Source, TableSource, simulated_assets
-from turbinedx.roles.stage import WHOLE_FARM, FarmReview, Review, check_farm_clock
+from turbinedx.roles.stage import WHOLE_FARM, FarmReview, Review
 
 __all__ = [
     "BEARING_PARTS",
@@ -69,6 +70,7 @@ __all__ = [
     "FarmReview",
     "FeatureExtractor",
     "Features",
+    "FeedProgress",
     "Figure",
     "Filter",
     "Floats",
@@ -132,6 +134,7 @@ __all__ = [
     "Variant",
     "alias",
     "check_farm_clock",
+    "check_farm_span",
     "cumulative",
     "cusum_step",
     "end_of_life",
@@ -146,6 +149,7 @@ __all__ = [
     "noise_of_changes",
     "normal_log_density",
     "period_after",
+    "renamed",
     "repeated_step",
     "robust_spread",
     "seconds_of",

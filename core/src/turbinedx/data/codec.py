@@ -20,7 +20,7 @@ import pandas as pd
 
 from turbinedx.data.clock import Clock
 from turbinedx.data.decimals import packed, unpacked
-from turbinedx.data.state import RunningState
+from turbinedx.data.state import RENAMED, RunningState
 from turbinedx.data.table import Column, Table
 from turbinedx.data.types import Mask
 from turbinedx.errors import TurbinedxError
@@ -113,12 +113,14 @@ def _loaded_class(name: str) -> Any:
 
 def _typed(kind: str, name: str, values: dict[str, Any]) -> Any:
     module, _, title = name.partition(":")
-    if module not in sys.modules and not module.startswith(LOCAL_PLUGIN):
+    cls, present_names = RENAMED.get(name) or (_loaded_class(name), {})
+    if cls is None and module not in sys.modules and not module.startswith(LOCAL_PLUGIN):
         if kind == "named":  # a library's, perhaps, which a plugin imports late
             return tuple(values.values())
         raise ChangedLayout(f"the class {title} is not loaded with its plugin")
-    cls = _loaded_class(name)
     names = _field_names(cls)
+    if set(names or ()) != set(values):
+        values = {present_names.get(key, key): value for key, value in values.items()}
     if names is None or set(names) != set(values):
         raise ChangedLayout(f"the class {title} has changed")
     if issubclass(cls, tuple):

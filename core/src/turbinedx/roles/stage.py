@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from turbinedx.data.clock import Clock
 from turbinedx.data.figure import Figure
 from turbinedx.data.table import Table
-from turbinedx.errors import InputError
 from turbinedx.roles.component import Component
 from turbinedx.roles.context import Context, RaisedEvent
 
@@ -38,17 +36,6 @@ class FarmReview:
     state: Any
     tables: Mapping[str, Table]
     events: list[RaisedEvent]
-
-
-def check_farm_clock(asset: str, own: Clock, farm: Clock, periods: str) -> None:
-    """Refuse an asset whose rows cannot be put into the same `periods`, such as "days", as the farm's."""
-    if own.kind == "steps":
-        raise InputError(f"needs real times to form {periods}. Give the source a column of dates, or a unit of time.")
-    if own.kind != farm.kind:
-        raise InputError(
-            f'the times of {asset} are of the kind "{own.kind}", and others are "{farm.kind}". '
-            "Give every turbine's times with a zone, or none."
-        )
 
 
 class Stage(Component):

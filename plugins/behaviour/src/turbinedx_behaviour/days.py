@@ -7,12 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
-from turbinedx.plugin import Clock, Floats, Indices, InputError, Mask, RunningState, Table, check_farm_clock
+from turbinedx.plugin import (
+    Clock,
+    FeedProgress,
+    Floats,
+    Indices,
+    Mask,
+    RunningState,
+    Table,
+    check_farm_clock,
+    check_farm_span,
+    renamed,
+)
 
 DAY = 86400.0
 PATIENCE = 2  # days for which the farm waits for a turbine's rows
 SILENT = 7  # days, after which a turbine is no longer waited for
-MOST_DAYS = 40 * 365  # longer than any turbine has run
 
 
 class Rows:
@@ -52,14 +62,13 @@ class Rows:
         return totals / np.where((counts > 0) & (counts * self.steps >= least), counts, np.nan)
 
 
-class Feed(RunningState):
+@renamed(gap="shortest_step")
+class Feed(FeedProgress):
     """One turbine's rows on their way to whole days.
 
     `waiting` and `before` have a line for the times, one for the row numbers, and one for each channel.
     """
 
-    last: float  # the time of the latest row
-    gap: float = 0.0  # the shortest between two rows
     waiting: Floats | None = None
     before: Floats | None = None  # the last row that was given
     step: float = DAY  # between rows, on the last day that was given
@@ -67,7 +76,7 @@ class Feed(RunningState):
     @property
     def reach(self) -> int:
         """The first day that it has not finished."""
-        return math.floor((self.last + min(self.gap, DAY)) / DAY)
+        return math.floor(self.covered_until(DAY) / DAY)
 
     def whole_days(self, new: list[Floats], settled: int) -> Rows | None:
         """Its rows before the day `settled`, if there are any. The others wait."""
@@ -93,31 +102,18 @@ class Calendar(RunningState):
     def settle(self, tables: Mapping[str, Table]) -> int:
         """Note how far these new rows reach, and return the first day that is not settled."""
         for name, table in tables.items():
-            self._check(name, table)
+            self.clock = self.clock if self.feeds else table.clock
+            check_farm_clock(name, table.clock, self.clock, "days")
             feed = self.feeds.setdefault(name, Feed(float(table.times[0])))
-            gaps = np.diff(table.times, prepend=feed.last)
-            if (gaps > 0).any():
-                feed.gap = min(float(gaps[gaps > 0].min()), feed.gap or math.inf)
-            feed.last = float(table.times[-1])
+            reported_until = -math.inf if self.settled is None else self.settled * DAY
+            feed.extend(name, table.times, reported_until, lambda time: self.show(time / DAY))
+            self.first = min(self.first, float(table.times[0]))
+            check_farm_span(feed.last - self.first)
         reaches = [feed.reach for feed in self.feeds.values()]
         furthest = max(reaches)
         awaited = min(reach for reach in reaches if reach > furthest - SILENT)
         self.settled = max(awaited, furthest - PATIENCE, awaited if self.settled is None else self.settled)
         return self.settled
-
-    def _check(self, name: str, table: Table) -> None:
-        self.clock = self.clock if self.feeds else table.clock
-        check_farm_clock(name, table.clock, self.clock, "days")
-        if self.settled is not None and table.times[0] < self.settled * DAY:
-            raise InputError(
-                f"rows of {name} from {self.show(table.times[0] / DAY)} arrived late: the farm is already reported up "
-                f"to {self.show(self.settled)}. Run once without --resume to include them."
-            )
-        self.first = min(self.first, float(table.times[0]))
-        if (days := (table.times[-1] - self.first) / DAY) > MOST_DAYS:
-            raise InputError(
-                f"the data spans {days / 365:,.0f} years. Look for a wrong time stamp, and check the unit of the times."
-            )
 
     def show(self, day: float) -> str:
         return str(self.clock.show(day * DAY))[:10] if self.clock.dated else f"day {math.floor(day)}"

@@ -71,7 +71,7 @@ class ScadaSettings(Settings):
         turbines = calendar.turbines
         if not context.growing:
             layout.check_listed(sorted(turbines))
-        step = min(turbine.step or np.inf for turbine in turbines.values())
+        step = min(turbine.shortest_step or np.inf for turbine in turbines.values())
         if 2 * calendar.interval <= step < np.inf:
             raise InputError(
                 f"the rows are {step / 60:g} minutes apart, so most {self.interval}-minute intervals are empty. "

@@ -6,12 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, Mask, RunningState, Table, check_farm_clock
+from turbinedx.plugin import (
+    Clock,
+    Context,
+    FeedProgress,
+    Floats,
+    Indices,
+    Mask,
+    RunningState,
+    Table,
+    check_farm_clock,
+    check_farm_span,
+    renamed,
+)
 
 DAY = 86400.0
 WEEK = 7 * DAY
 FIRST_MONDAY = 4 * DAY  # of 1970
-MOST_WEEKS = 52 * 40  # longer than any turbine has run
 
 
 class Readings(NamedTuple):
@@ -46,12 +57,11 @@ class Week:
         return self.new.stop == len(self.times)
 
 
-class Feed(RunningState):
+@renamed(step="shortest_step")
+class Feed(FeedProgress):
     """How far one turbine's rows have come."""
 
-    first: int  # the interval of its first row
-    last: float  # the time of its latest
-    step: float | None = None  # the shortest between two rows
+    first: int = 0  # the interval of its first row
     row: int = 0  # its latest row number in the weeks that are complete
 
 
@@ -124,11 +134,7 @@ class Calendar:
             state.first_week = min(turbine.first for turbine in self.turbines.values()) // length
             state.settled = state.first_week * length
         last_week = self._slot(max(turbine.last for turbine in self.turbines.values())) // length
-        if last_week - state.first_week > MOST_WEEKS:
-            raise InputError(
-                f"the data spans {(last_week - state.first_week) // 52:,} years. Look for a wrong time stamp, "
-                "and check the unit of the times."
-            )
+        check_farm_span((last_week - state.first_week) * WEEK)
         for week in range(state.settled // length, last_week + 1):
             self._gather(week, farm)
             done = state.settled - week * length
@@ -151,9 +157,8 @@ class Calendar:
         return int((time - self.origin) // self.interval)
 
     def _reach(self, name: str) -> int:
-        """The first interval that a turbine has not finished. A row lasts as long as its shortest step."""
-        turbine = self.turbines[name]
-        return self._slot(turbine.last + min(turbine.step or 0.0, self.interval))
+        """The first interval that a turbine has not finished."""
+        return self._slot(self.turbines[name].covered_until(self.interval))
 
     def _joins(self, name: str) -> int:
         """The first week that is given with this turbine."""
@@ -178,20 +183,14 @@ class Calendar:
         state.clock = state.clock if self.turbines else table.clock
         check_farm_clock(name, table.clock, self.clock, "weeks")
         known = name in self.turbines
-        turbine = self.turbines.setdefault(name, Feed(self._slot(times[0]), float(times[0])))
+        turbine = self.turbines.setdefault(name, Feed(float(times[0]), first=self._slot(times[0])))
+        reported_until = -np.inf
         if state.settled > state.first_week * self.length:
             week = state.settled // self.length
             closed = state.settled if known and self._joins(name) <= week else week * self.length
-            if self._slot(times[0]) < closed:
-                raise InputError(
-                    f"rows of {name} from {self.show(times[0])} arrived late: the farm is already reported up to "
-                    f"{self.show(self.origin + closed * self.interval)}. Run once without --resume to include them."
-                )
+            reported_until = self.origin + closed * self.interval
         times = np.r_[turbine.last, times] if known else times
-        steps = np.diff(times)
-        if (steps > 0).any():
-            turbine.step = min(float(steps[steps > 0].min()), turbine.step or np.inf)
-        turbine.last = float(times[-1])
+        turbine.extend(name, table.times, reported_until, self.show)
         if (np.diff((times - self.origin) // self.interval) == 0).any():
             context.note(f"finer data is averaged to {self.interval / 60:g} minutes")
 
