@@ -34,3 +34,17 @@ def specs(data):
     if not (data.parent / "specs").is_dir():
         pytest.skip("needs the reference specs, in a folder `specs` beside TURBINEDX_DATA")
     return data.parent / "specs"
+
+
+@pytest.fixture(scope="session")
+def close_to():
+    """Nested data that allows for rounding, for comparing with numbers that were computed on another machine."""
+
+    def rounded(value, rel=1e-9):
+        if isinstance(value, dict):
+            return {key: rounded(item, rel) for key, item in value.items()}
+        if isinstance(value, list):
+            return [rounded(item, rel) for item in value]
+        return pytest.approx(value, rel=rel, abs=1e-12, nan_ok=True) if isinstance(value, float) else value
+
+    return rounded

@@ -1,7 +1,6 @@
 """What release 0.1.0 stored, and a plugin that was written against it, still work. Never edit `released/`."""
 
 import json
-import math
 import runpy
 import shutil
 from pathlib import Path
@@ -11,8 +10,9 @@ import pytest
 import turbinedx
 from turbinedx.testing import check
 
-RELEASED = Path(__file__).parent / "released" / "0.1.0"
+RELEASED = Path(__file__).parents[1] / "released" / "0.1.0"
 SHOWN = {run["name"]: run for run in json.loads((RELEASED / "shown.json").read_text())}
+CORRECTED = json.loads((RELEASED.parent / "corrected.json").read_text())["0.1.0"]  # docs/upgrading.md says why
 write_inputs = runpy.run_path(str(RELEASED / "inputs.py"))["write"]
 
 
@@ -44,21 +44,21 @@ def test_a_half_finished_run_resumes_as_a_whole_one(name, outcome):
     assert outcome(second) == outcome(turbinedx.run(spec, store="whole.db"))
 
 
-@pytest.mark.parametrize("name", sorted(set(SHOWN) - {"interrupted", "vibration"}))  # its health index was wrong
-def test_the_same_data_gives_the_stored_events_and_forecasts(name, within):
+@pytest.mark.parametrize(
+    "name", sorted(set(SHOWN) - {"interrupted"})
+)  # which was stopped before it had all its results
+def test_the_same_data_gives_the_stored_results_or_the_corrected_ones(name, within, close_to):
     write_inputs(0.5)
-    found = turbinedx.run(f"specs/{name}.yaml", resume=True).json
-    # The evidence of a generator's fault now gives its size, or its other possible causes.
-    left_out = {"message"} if name in ("current", "dfig", "phases") else set()
-    events = [{key: event[key] for key in event.keys() - left_out} for event in SHOWN[name]["events"]]
-    assert within(found["events"], events) == events
-    if name == "trend-degradation":  # its lives depended on the unit's zero, so they need only agree roughly
-        for new, old in zip(found["forecasts"], SHOWN[name]["forecasts"], strict=True):
-            assert (new["row"], new["p05"] is None) == (old["row"], old["p05"] is None)
-            assert old["p50"] is None or new["p05"] < old["p50"] < (new["p95"] or math.inf)
-        return
-    for key in ("p05", "p50", "p95"):
-        assert [f[key] for f in found["forecasts"]] == pytest.approx([f[key] for f in SHOWN[name]["forecasts"]])
+    results, corrected = turbinedx.run(f"specs/{name}.yaml", resume=True), CORRECTED.get(name, {})
+    expected = {
+        "events": SHOWN[name]["events"],
+        "forecasts": [{key: each[key] for key in ("row", "p05", "p50", "p95")} for each in SHOWN[name]["forecasts"]],
+    }
+    for part in expected.keys() & corrected.keys():
+        expected[part] = [old | new for old, new in zip(expected[part], corrected[part], strict=True)]
+    assert within(results.json, expected) == close_to(expected, rel=1e-6)
+    if "health_index" in corrected:
+        assert results.table("features").health_index.dropna().tolist() == close_to(corrected["health_index"], rel=1e-6)
 
 
 @pytest.mark.parametrize(
