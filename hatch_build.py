@@ -10,7 +10,7 @@ from pathlib import Path
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 from hatchling.metadata.plugin.interface import MetadataHookInterface
 
-GROUP = "turbinedx.plugins"
+GROUPS = ("turbinedx.plugins", "turbinedx.commands")
 # Bundled plugins live apart, so that a plugin's own wheel shares no file with them and comes first on the path.
 BUNDLE = "turbinedx_bundled"
 
@@ -28,7 +28,8 @@ class Metadata(MetadataHookInterface):
         metadata["optional-dependencies"] = core["optional-dependencies"]
         metadata["dependencies"] = sorted({need for member in [core, *plugins] for need in member["dependencies"]})
         metadata["entry-points"] = {
-            GROUP: {name: module for plugin in plugins for name, module in plugin["entry-points"][GROUP].items()}
+            group: {k: v for member in [core, *plugins] for k, v in member["entry-points"].get(group, {}).items()}
+            for group in GROUPS
         }
 
 

@@ -55,6 +55,8 @@ provides:
   epf: [
     feature/butterworth, feature/operating-gate, filter/epf, model/anfis, resampler/epf, track/anfis-pf-paper,
     track/epf-paper, track/exponential-pf-paper]
+  fleet: [
+    command/dashboard]
   formats: [
     source/event-log, source/table, source/waveforms]
   multicusum: [

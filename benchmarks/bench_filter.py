@@ -7,10 +7,8 @@ from harness import ROOT, TURBINEDX, best_of, cost, output, peer, report
 
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.engine.execute import Pipeline
-from turbinedx.engine.result import Mode
 from turbinedx.engine.workers import local_workers
 from turbinedx.spec.plan import Plan, read_spec
-from turbinedx.study.prepared import prepare
 
 SPEC = ROOT / "examples/growth.yaml"
 PEER = [peer("particles", "particles==0.4"), ROOT / "benchmarks/peer_particles.py"]
@@ -21,7 +19,7 @@ def step_seconds(particles: int, steps: int) -> float:
     track = {"model": "growth", "filter": {"particles": particles, "resampler": "systematic", "resample_below": 1}}
     plan = Plan(read_spec({"source": {"use": "simulate", "steps": steps}, "track": track}), Catalog())
     with local_workers(1) as workers:
-        tables = prepare(plan, Mode(), workers).tables
+        tables = Runner(workers).features(plan).tables
         return best_of(lambda: list(Pipeline(plan).results(tables)), 4) / steps
 
 

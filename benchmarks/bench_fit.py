@@ -12,7 +12,7 @@ from turbinedx.catalog.catalog import Catalog
 from turbinedx.engine.workers import local_workers
 from turbinedx.plugin import Row, Table
 from turbinedx.spec.plan import Plan, read_spec
-from turbinedx.study.likelihood import Likelihood, free_setting
+from turbinedx_studies.fit.likelihood import Likelihood, free_setting
 
 FLOWS = nile.load_pandas().data[["volume"]]
 BOUNDS = {"process_variance": "10:1e5", "noise_variance": "100:1e6"}

@@ -4,8 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
-from turbinedx.data.documents import Asset, Document, Event, Forecast, ShownTime, Standing
+from turbinedx.data.documents import Asset, Document, Event, Forecast, ShownTime
 from turbinedx.data.wording import moment, number, percent, plural, seconds
 
 # Most urgent first. OK is said only where something looked and found nothing.
@@ -16,10 +17,13 @@ STALE_STEPS, STALE_AFTER = 3, timedelta(days=2)
 Finding = tuple[str, str]  # a level, and the reason for it
 
 
-def with_verdicts(document: Document, more: Mapping[str, list[Finding]] | None = None) -> list[Asset]:
+def with_verdicts(
+    document: Document, more: Mapping[str, list[Finding]] | None = None, why_ok: Mapping[str, str] | None = None
+) -> list[Asset]:
     """The assets of a run, each with its `verdict` and the `reasons` for it.
 
     `monitor` has `more` findings by asset. It holds the data against the clock, and not against the other assets'.
+    `why_ok` has the reason to give for an asset in which nothing is found, in place of "no event in 80 rows".
     """
     events, forecasts = defaultdict(list), _latest_forecasts(document)
     for event in document["events"]:
@@ -32,7 +36,7 @@ def with_verdicts(document: Document, more: Mapping[str, list[Finding]] | None =
         found = _findings(about, events[name], forecasts.get(name), lagging.get(name))
         if more and more.get(name):
             found = sorted(found + more[name], key=lambda finding: LEVELS.index(finding[0]))
-        found = found or [_silent(about, has_detector)]
+        found = found or [_silent(about, has_detector, (why_ok or {}).get(name))]
         level = min((level for level, _ in found), key=LEVELS.index)
         found.sort(key=lambda finding: finding[0] != level)  # the first reason is the one for the verdict
         judged.append(about | {"verdict": level, "reasons": [reason for _, reason in found]})
@@ -70,7 +74,7 @@ def _lagging(assets: list[Asset]) -> dict[str, str]:
     return reasons
 
 
-def tally(assets: Sequence[Asset | Standing]) -> str:
+def tally(assets: Sequence[Mapping[str, Any]]) -> str:
     levels = [about["verdict"] for about in assets]
     counts = ", ".join(f"{levels.count(level)} {level.lower()}" for level in LEVELS if level in levels)
     return f"{plural(len(assets), 'asset')}: {counts}"
@@ -107,9 +111,11 @@ def _open_events(events: list[Event], unit: str | None) -> list[Finding]:
     return found
 
 
-def _silent(about: Asset, has_detector: bool) -> Finding:
+def _silent(about: Asset, has_detector: bool, why_ok: str | None) -> Finding:
     rows = plural(about["rows"], "row") + (f", up to {moment(about['last'])}" if isinstance(about["last"], str) else "")
-    return ("OK", f"no event in {rows}") if has_detector else ("DONE", f"{rows}; the spec has no detector or forecast")
+    if not has_detector:
+        return "DONE", f"{rows}; the spec has no detector or forecast"
+    return "OK", why_ok or f"no event in {rows}"
 
 
 def _life(forecast: Forecast, about: Asset) -> list[Finding]:

@@ -43,7 +43,9 @@ LEVEL = {
 def described(results):
     assert isinstance(results, Results)
     document = {key: value for key, value in results.json.items() if key not in ("provenance", "rows", "reference")}
-    text = [line for line in str(results).splitlines() if results.json["kind"] != "compare" or "rmse" in line]
+    text = str(results).splitlines()
+    if results.json["kind"] == "compare":  # its timings vary, and may be among the metrics that are too skewed
+        text = [line for line in text if "rmse" in line and "too skewed" not in line]
     return {"json": document, "text": text}
 
 

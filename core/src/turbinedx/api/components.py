@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from turbinedx.api.arguments import Location
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.types import Plain
+from turbinedx.data.types import Location, Plain
 from turbinedx.errors import InputError, unknown
-from turbinedx.spec.describe import entries, json_schema
+from turbinedx.spec.describe import entries
+from turbinedx.standard import load
 
 COLUMNS = ["role", "name", "package", "version", "help", "about", "paper", "settings", "preset", "fragment"]
 
@@ -16,7 +16,10 @@ def plugins(name: str | None = None, *, registry: Location = None) -> pd.DataFra
 
     The full list also has a row for each plugin that is broken or disabled, with that word as its role.
     """
-    catalog = Catalog(registry)
+    return component_table(name, Catalog(registry))
+
+
+def component_table(name: str | None, catalog: Catalog) -> pd.DataFrame:
     rows = named(name, catalog) if name else list(entries(catalog))
     for plugin in catalog.plugins if name is None else []:
         about = {"package": plugin.package, "version": plugin.version}
@@ -27,33 +30,17 @@ def plugins(name: str | None = None, *, registry: Location = None) -> pd.DataFra
     return frame.where(frame.notna(), None)
 
 
-def commands(registry: Location = None) -> list[list[str]]:
-    """A line of the printed list for each plugin's command. They are no components, so `plugins` has none."""
-    return [
-        ["command", name, plugin.package, plugin.version, command.get_short_help_str(100)]
-        for plugin in Catalog(registry).plugins
-        for name, command in plugin.commands.items()
-    ]
-
-
-def conformance(name: str, registry: Location = None) -> list[Plain]:
+def conformance(name: str, catalog: Catalog) -> list[Plain]:
     """Each conformance check of the components that a name means, with why it failed or was skipped, or a note."""
-    from turbinedx.testing.conformance import outcomes
-
-    catalog = Catalog(registry)
+    run_checks = load("turbinedx_devkit.testing", "run_checks", "--check")
     components = [f"{entry['role']}/{entry['name']}" for entry in named(name, catalog) if "preset" not in entry]
     if not components:
         raise InputError(f'"{name}" is a preset. Check the component that it uses.')
     return [
         {"component": component, **outcome._asdict()}
         for component in components
-        for outcome in outcomes(component, catalog, {})
+        for outcome in run_checks(component, catalog, {})
     ]
-
-
-def schema(registry: Location = None) -> Plain:
-    """The JSON Schema of specs, for what is installed."""
-    return json_schema(Catalog(registry))
 
 
 def named(name: str, catalog: Catalog) -> list[Plain]:

@@ -1,95 +1,77 @@
 """Stored results as data frames, and as CSV, Parquet or Excel files."""
 
 import io
-import json
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from turbinedx.api.arguments import Location
 from turbinedx.api.files import write_file
+from turbinedx.api.kinds import kind_of, run_kinds
 from turbinedx.data.clock import SECONDS
 from turbinedx.data.documents import Document
 from turbinedx.data.table import Table
-from turbinedx.display.comparison_view import leading_grid
-from turbinedx.display.typeset import latex, markdown
+from turbinedx.data.types import Location
+from turbinedx.data.views import RunKind, SeriesReader
 from turbinedx.errors import InputError, unknown
 from turbinedx.store import tables
 from turbinedx.store.reader import open_store
 
-TABLES = ("features", "estimates", "events", "forecasts", "metrics", "statistics", "repeats", "comparison", "posterior")
+TABLES = ("features", "estimates", "events", "forecasts", "metrics", "statistics")  # which every kind of run has
 EXCEL_ROWS, EXCEL_COLUMNS = 1_048_575, 16_384
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
-def export(run: int, table: str, output: Location = None, *, store: Location = None) -> pd.DataFrame:
+def export(
+    run: int, table: str, output: Location = None, *, store: Location = None, registry: Location = None
+) -> pd.DataFrame:
     """One table of a stored run. With `output`, also write it, in the format that its ending names."""
-    if table not in TABLES:
-        raise InputError(unknown("table", table, TABLES))
+    of_plugins = {} if table in TABLES else {k: v for kind in run_kinds(registry) for k, v in kind.tables.items()}
+    if table not in (*TABLES, *of_plugins):
+        raise InputError(unknown("table", table, [*dict.fromkeys([*TABLES, *of_plugins])]))
     with open_store(store) as opened:
         document = opened.document(run)
-        if table == "statistics":
-            found = [
-                _series_frame(asset, series, detector=use.get("id", use["use"]))
-                for index, use in enumerate(document["provenance"]["spec"]["detect"])
-                for (asset, _), series in opened.series(run, f"detect.{index}").items()
-            ]
-        elif table == "repeats":
-            found = [_repeats(label, series) for (label, _), series in opened.series(run, table).items()]
-        elif table == "comparison":
-            if document["kind"] != "compare" or "rank" not in document:
-                raise InputError(f"run {run} is no finished comparison. `turbinedx runs` lists the kind of each.")
-            found = [result_frame(document, "metrics")]
-        elif table == "posterior":
-            found = [series.frame for series in opened.series(run, table).values()] or [pd.DataFrame()]
-        elif table in ("features", "estimates"):
-            later = opened.series(run, "smoothed") if table == "estimates" else {}
-            found = [
-                _series_frame(
-                    asset, series.add(dict(more.frame)) if (more := later.get((asset, "smoothed"))) else series
-                )
-                for (asset, _), series in opened.series(run, table).items()
-            ]
-        else:
-            found = [result_frame(document, table)]
-    frame = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=["asset", "row", "time"])
+        kind = kind_of(document, registry)
+
+        def read_series(name: str) -> dict[str, Table]:
+            return {asset: series for (asset, _), series in opened.series(run, name).items()}
+
+        make = kind.tables.get(table) or of_plugins.get(table) or partial(standard_table, table)
+        frame = make(document, read_series)
     if output is not None:
-        if Path(output).resolve() in (Path(name).resolve() for name in document["provenance"]["inputs"]):
+        path = Path(output)
+        if path.resolve() in (Path(name).resolve() for name in document["provenance"]["inputs"]):
             raise InputError(f"{output} is an input of run {run}, and is not overwritten. Choose another name.")
-        typeset = {".tex": latex, ".md": markdown}.get(Path(output).suffix.lower()) if table == "comparison" else None
-        content = typeset(leading_grid(document)).encode() if typeset else _file_content(frame, Path(output))
-        write_file(Path(output), content)
+        typeset = kind.typeset.get((table, path.suffix.lower()))
+        write_file(path, typeset(document).encode() if typeset else _file_content(frame, path, kind))
     return frame
 
 
-def result_frame(document: Document, name: str) -> pd.DataFrame:
-    """Events, forecasts or metrics, with one plain value in each cell."""
-    if name == "metrics" and document["kind"] == "compare":
-        rows: list[dict[str, Any]] = [{**row, "reference": False} for row in document.get("rows", [])]
-        rows += [{**row, "reference": True} for row in document.get("reference", [])]
-        settings = [{key: _cell(value) for key, value in row.pop("settings").items()} for row in rows]
-        rows = [row | {"against": _cell(row["against"])} for row in rows]
-        return pd.concat([pd.DataFrame(settings), pd.DataFrame(rows)], axis=1)
-    entries = {"events": document["events"], "forecasts": document["forecasts"], "metrics": document["metrics"]}
-    frame = pd.DataFrame(entries[name], columns=tables.fields(tables.metadata.tables[name]))
+def standard_table(name: str, document: Document, read_series: SeriesReader) -> pd.DataFrame:
+    """One of `TABLES`, with one plain value in each cell."""
+    if name == "statistics":
+        frames = [
+            _series_frame(asset, series, detector=use.get("id", use["use"]))
+            for index, use in enumerate(document["provenance"]["spec"]["detect"])
+            for asset, series in read_series(f"detect.{index}").items()
+        ]
+    elif name in ("features", "estimates"):
+        smoothed = read_series("smoothed") if name == "estimates" else {}
+        frames = [
+            _series_frame(asset, series.add(dict(smoothed[asset].frame)) if smoothed.get(asset) else series)
+            for asset, series in read_series(name).items()
+        ]
+    else:
+        frames = [pd.DataFrame(dict(document)[name], columns=tables.fields(tables.metadata.tables[name]))]
+    frame = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["asset", "row", "time"])
     if name != "forecasts":
         return frame
-    chances = [{f"chance_within_{each['within']:g}": each["chance"] for each in row} for row in frame.pop("chances")]
+    chances = [{f"chance_within_{item['within']:g}": item["chance"] for item in row} for row in frame.pop("chances")]
     return pd.concat([frame, pd.DataFrame(chances, dtype=float)], axis=1)
-
-
-def _repeats(label: str, table: Table) -> pd.DataFrame:
-    settings = {key: _cell(value) for key, value in json.loads(label.partition(" ")[2]).items()}
-    own = {f"{key}_setting" if key in table.names else key: value for key, value in settings.items()}
-    return pd.concat([pd.DataFrame(own, index=table.frame.index), table.frame], axis=1)
-
-
-def _cell(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, dict | list) else value
 
 
 def _series_frame(asset: str, table: Table, **more: str) -> pd.DataFrame:
@@ -117,7 +99,7 @@ def csv_text(frame: pd.DataFrame) -> str:
     return safe.rename(columns=guard).to_csv(index=False, lineterminator="\n")
 
 
-def _file_content(frame: pd.DataFrame, path: Path) -> bytes:
+def _file_content(frame: pd.DataFrame, path: Path, kind: RunKind) -> bytes:
     ending, content = path.suffix.lower(), io.BytesIO()
     try:
         if ending == ".csv":
@@ -128,9 +110,8 @@ def _file_content(frame: pd.DataFrame, path: Path) -> bytes:
         elif ending == ".xlsx":
             _write_excel(frame, content, path)
         else:
-            raise InputError(
-                f"{path}: must end in .csv, .parquet or .xlsx. The table comparison may also be .tex or .md."
-            )
+            others = "".join(f" The table {table} may also be {ending}." for table, ending in kind.typeset)
+            raise InputError(f"{path}: must end in .csv, .parquet or .xlsx.{others}")
     except ImportError:
         raise InputError(
             f"{path}: needs pyarrow and openpyxl, which come with turbinedx-formats. Install it."

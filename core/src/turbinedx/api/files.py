@@ -5,11 +5,6 @@ from pathlib import Path
 
 from turbinedx.errors import InputError, TurbinedxError
 
-OTHER_FORMATS = """
-    bmp csv db doc docx eps epub gif jpeg jpg json md odp ods odt parquet png ppt pptx ps rst rtf svg tex tif tiff tsv
-    txt webp xls xlsx xml yaml yml zip
-"""
-
 
 def check_output(path: Path) -> None:
     """Refuse a path that cannot be written, or that holds a database, before any work is spent on it."""
@@ -21,18 +16,6 @@ def check_output(path: Path) -> None:
         with path.open("rb") as file:
             if file.read(15) == b"SQLite format 3":
                 raise InputError(f"{path} is a database, and is not overwritten. Choose another name.")
-
-
-def check_report(path: Path) -> None:
-    """A report replaces only an HTML or PDF file, so that a slip of the hand cannot cost a spec or data."""
-    check_output(path)
-    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm", ".pdf"):
-        raise InputError(f"{path} exists, and is not overwritten. Give the report a name that ends in .html.")
-    if path.suffix.lower().removeprefix(".") in OTHER_FORMATS.split():
-        raise InputError(
-            f"{path}: a report is HTML or PDF, so its name must end in .html or .pdf. --figures writes SVG files, and "
-            "`export` writes tables."
-        )
 
 
 def write_file(path: Path, content: bytes) -> Path:

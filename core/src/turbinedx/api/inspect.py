@@ -3,14 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from turbinedx.api.arguments import Location, Overrides, overrides_of
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.engine.failures import placing_errors
+from turbinedx.data.types import Location
+from turbinedx.engine.failures import explaining_errors
 from turbinedx.errors import InputError
 from turbinedx.notation.node import Node
 from turbinedx.roles.context import Context
 from turbinedx.roles.source import Source
-from turbinedx.spec.plan import Plan, edit
+from turbinedx.spec.overrides import Overrides, edit, overrides_of
+from turbinedx.spec.plan import Plan
 
 
 def inspect(path: str | Path, *, set: Overrides = (), registry: Location = None) -> dict[str, Any]:
@@ -21,7 +22,7 @@ def inspect(path: str | Path, *, set: Overrides = (), registry: Location = None)
     root = Node.of({"name": Path(path).stem or "input", "source": {"use": use, "path": path}}, "inspect", Path.cwd())
     plan = Plan(edit(root, [(f"source.{key}", value) for key, value in given.items()], catalog), catalog)
     context = Context(plan.spec.name, "source")
-    with placing_errors(plan, "source", context):
+    with explaining_errors(plan, "source", context):
         found = plan.source.inspect(context)
     block = {"use": use, "path": str(path), **found.get("source", {}), **{k: v.guess() for k, v in given.items()}}
     return found | {"source": block | {"path": str(path)}, "warnings": context.warnings, "notes": context.notes}

@@ -1,31 +1,33 @@
 """Looking at stored runs."""
 
-import re
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from pathlib import Path
+from functools import partial
+from typing import Any, cast
 
 import pandas as pd
 
-from turbinedx.api.arguments import Location
-from turbinedx.api.export import export, result_frame
-from turbinedx.api.files import check_report, make_folder, write_file
+from turbinedx.api.export import export, standard_table
+from turbinedx.api.kinds import kind_of, view_of
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.chart import AssetCharts
-from turbinedx.data.documents import Chart, Document, Event
-from turbinedx.display.text import summary
+from turbinedx.data.documents import MONITOR, Chart, Document, Event
+from turbinedx.data.types import Location
+from turbinedx.data.views import View
 from turbinedx.errors import InputError, unknown
 from turbinedx.store.database import Database
-from turbinedx.store.reader import Store, open_store
+from turbinedx.store.reader import open_store
 from turbinedx.store.writer import delete_runs
+from turbinedx.text.summary import summary
 
 RUN_COLUMNS = ["run", "name", "kind", "status", "started", "finished"]
 
 
 @dataclass(frozen=True, repr=False)
 class Results:
-    """A stored run, comparison or back-test. Printing it gives the verdict.
+    """A stored run of any kind. Printing it gives the verdict.
 
     json       everything, as `--json` prints it
     active     from `run`: the events that are new or still open
@@ -36,6 +38,7 @@ class Results:
     _store: Location = None
     active: list[Event] = field(default_factory=list)
     unchanged: bool = False
+    _registry: Location = None
 
     @property
     def run(self) -> int:
@@ -51,23 +54,32 @@ class Results:
 
     @property
     def events(self) -> pd.DataFrame:
-        return result_frame(self.json, "events")
+        return self._document_table("events")
 
     @property
     def forecasts(self) -> pd.DataFrame:
-        return result_frame(self.json, "forecasts")
+        return self._document_table("forecasts")
 
     @property
     def metrics(self) -> pd.DataFrame:
         """Of a comparison: one row for each variant and metric."""
-        return result_frame(self.json, "metrics")
+        return self._document_table("metrics")
 
     def table(self, name: str) -> pd.DataFrame:
         """Any table that `export` knows, such as "features" or "estimates"."""
-        return export(self.run, name, store=self._store)
+        return export(self.run, name, store=self._store, registry=self._registry)
+
+    @property
+    def view(self) -> View:
+        """The run in words and tables, as it is printed."""
+        return view_of(self.json, self._registry)
 
     def __repr__(self) -> str:
-        return summary(self.json)
+        return summary(self.json, self.view)
+
+    def _document_table(self, name: str) -> pd.DataFrame:
+        make = kind_of(self.json, self._registry).tables.get(name) or partial(standard_table, name)
+        return make(self.json, lambda _: {})
 
 
 def runs(*, store: Location = None) -> pd.DataFrame:
@@ -78,48 +90,16 @@ def runs(*, store: Location = None) -> pd.DataFrame:
         return pd.DataFrame(opened.runs(), columns=RUN_COLUMNS)
 
 
-def show(run: int, *, store: Location = None) -> Results:
+def show(run: int, *, store: Location = None, registry: Location = None) -> Results:
     """A stored run."""
     with open_store(store) as opened:
-        return Results(opened.document(run), store)
+        return stored_results(opened.document(run), store, registry)
 
 
-def report(
-    run: int,
-    output: Location = None,
-    *,
-    assets: Sequence[str] = (),
-    figures: Location = None,
-    store: Location = None,
-    registry: Location = None,
-) -> Path:
-    """Draw a stored run as one self-contained HTML or PDF file, and return its path.
-
-    It has figures for `assets`, or else for the most urgent ones. Those of a monitored run need the spec's plugins.
-    They also go into the folder `figures`, as SVG and PDF. With that and no `output`, only the folder is written.
-    """
-    from turbinedx.display.report import choose, render
-
-    path = Path(output or f"report-{run}.html")
-    check_report(path)
-    with open_store(store) as opened:
-        document = opened.document(run)
-
-        def charts_of(drawn: Sequence[str]) -> list[Chart]:
-            found = list(_charts(opened, document, drawn, registry))
-            document["warnings"] += dict.fromkeys(why for each in found for why in each.missing)
-            return [chart for each in found for chart in each.charts]
-
-        chosen = choose(document, charts_of, assets)
-    if figures:
-        _write_figures(Path(figures), chosen.figures)
-        if not output:
-            return Path(figures)
-    if path.suffix.lower() == ".pdf":
-        from turbinedx.display.pdf import pdf
-
-        return write_file(path, pdf(document, chosen))
-    return write_file(path, render(document, chosen).encode(errors="replace"))
+def stored_results(document: Document, store: Location, registry: Location) -> Results:
+    for key, value in kind_of(document, registry).defaults.items():
+        cast(Any, document).setdefault(key, copy(value))
+    return Results(document, store, _registry=registry)
 
 
 def charts(
@@ -131,29 +111,16 @@ def charts(
         names = [about["asset"] for about in document["assets"]]
         for asset in set(assets or ()) - set(names):
             raise InputError(unknown("asset", asset, names, "In the run"))
-        yield from _charts(opened, document, names if assets is None else assets, registry)
+        wanted = names if assets is None else assets
+        if document["kind"] == MONITOR:
+            from turbinedx.history import figures
 
-
-def _charts(store: Store, document: Document, assets: Sequence[str], registry: Location) -> Iterator[AssetCharts]:
-    if document["kind"] == "monitor":
-        from turbinedx.monitoring import figures
-
-        yield from figures.charts(store, document, assets, Catalog(registry))
-        return
-    found: dict[str, list[Chart]] = {asset: [] for asset in ("", *assets)}
-    for chart in store.charts(document["run"], assets):
-        found[chart["asset"]].append(chart)
-    yield from (AssetCharts(asset, own, []) for asset, own in found.items())
-
-
-def _write_figures(folder: Path, figures: Sequence[tuple[Chart, list[Event]]]) -> None:
-    from turbinedx.display.draw import for_journal
-
-    make_folder(folder)
-    for number, (chart, events) in enumerate(figures, 1):
-        words = "-".join(re.findall(r"[a-z0-9]+", f"{chart['asset']} {chart['title']}".lower()))[:60].strip("-")
-        for ending, content in for_journal(chart, events).items():
-            write_file(folder / f"{number:02}-{words}.{ending}", content)
+            yield from figures.charts(opened, document, wanted, Catalog(registry))
+            return
+        by_asset: dict[str, list[Chart]] = {asset: [] for asset in ("", *wanted)}
+        for chart in opened.charts(run, wanted):
+            by_asset[chart["asset"]].append(chart)
+        yield from (AssetCharts(asset, stored, []) for asset, stored in by_asset.items())
 
 
 def delete(numbers: Sequence[int] = (), *, older_than: float | None = None, store: Location = None) -> list[int]:
@@ -169,7 +136,7 @@ def delete(numbers: Sequence[int] = (), *, older_than: float | None = None, stor
             age = datetime.now(UTC) - datetime.fromisoformat(run["finished"] or run["started"])
             if (
                 run["status"] != "running"
-                and run["kind"] != "monitor"
+                and run["kind"] != MONITOR
                 and age.total_seconds() / 86400 > (older_than or 0)
             ):
                 chosen.add(run["run"])

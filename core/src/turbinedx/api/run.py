@@ -3,31 +3,29 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
-from turbinedx.api.arguments import Location, Overrides, edited_spec, workers_for
 from turbinedx.api.results import Results
-from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.documents import Document, Event, Run
+from turbinedx.api.session import Session
+from turbinedx.data.documents import RUN, Document, Event, Run
+from turbinedx.data.types import Location
 from turbinedx.data.wording import listed, plural
 from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.ledger import START_ANEW
 from turbinedx.engine.result import Mode, Result
 from turbinedx.errors import InputError, TurbinedxError
-from turbinedx.notation.node import Node
-from turbinedx.roles.context import digest_of
-from turbinedx.spec.plan import Plan, SpecLike, changes
+from turbinedx.spec.fingerprint import changed_files, changed_settings, side_files, versions
+from turbinedx.spec.overrides import Overrides
+from turbinedx.spec.plan import Plan, SpecLike
 from turbinedx.store import locks
 from turbinedx.store.reader import Store, open_store
-from turbinedx.store.writer import Writer, versions, writing
+from turbinedx.store.writer import Writer, writing
 
 
 def check(spec: SpecLike, *, input: Location = None, set: Overrides = (), registry: Location = None) -> dict[str, Any]:
     """Check a spec without reading its data, and return it with every default and preset written out."""
-    catalog = Catalog(registry)
-    plan = Plan(edited_spec(spec, input, set, catalog), catalog)
-    plan.learnt_files()
+    plan = Session(registry=registry).plan(spec, input, set)
+    plan.read_learnt_files()
     return plan.resolved
 
 
@@ -48,16 +46,14 @@ def run(
 
     If some assets fail, the status is "partial". If all do, the error is raised.
     """
-    catalog = Catalog(registry)
-    plan = Plan(edited_spec(spec, input, set, catalog), catalog)
-    plan.learnt_files()  # so that a bad one is told before any work
-    with ExitStack() as stack:
-        workers = stack.enter_context(workers_for(jobs, scheduler, catalog, progress))
-        opened = stack.enter_context(open_store(store, create=True))
+    with Session(store, registry, jobs, scheduler, progress) as session, ExitStack() as stack:
+        plan = session.plan(spec, input, set)
+        plan.read_learnt_files()
+        workers, opened = session.runner.workers, stack.enter_context(open_store(store, create=True))
         if resume or restart:
             stack.enter_context(_sole_resumer(opened, plan.spec.name))
         earlier = _earlier(opened, plan) if resume and not restart else None
-        writer = stack.enter_context(writing(opened, plan, "run", earlier["run"] if earlier else None))
+        writer = stack.enter_context(writing(opened, plan, RUN, earlier["run"] if earlier else None))
         before = opened.document(writer.run) if earlier else None
         saver = _Saver(writer, plan, before)
         saver.save(Pipeline(plan, Mode(growing=resume or restart, resumable=True), writer, workers).results())
@@ -67,7 +63,7 @@ def run(
     known = {_event_key(event) for event in told}
     active = [event for event in document["events"] if event["end"] is None or _event_key(event) not in known]
     remarks = [message for message in saver.remarks if message not in document["warnings"]]
-    return Results(document | {"warnings": document["warnings"] + remarks}, store, active, not writer.changed)
+    return Results(document | {"warnings": document["warnings"] + remarks}, store, active, not writer.changed, registry)
 
 
 def _event_key(event: Event) -> tuple[Any, ...]:
@@ -102,27 +98,12 @@ def _earlier(store: Store, plan: Plan) -> Run | None:
 
 
 def _changed(store: Store, run: Run, plan: Plan) -> dict[str, Any]:
-    """How the spec differs from a run's. A setting that an upgrade added is no change, at its default."""
-    used = _used_files(store, run) if plan.learnt_files() else {}
-    for file in plan.learnt_files():
-        if used.get(file.path.resolve(), file.digest) != file.digest:
-            return {"forecast.learnt": f"{file.path}, with other content"}
-    if run["spec"] == plan.resolved:
+    """How the spec, or a file that it names, differs from a run's."""
+    if run["spec"] != plan.resolved and (settings := changed_settings(run["spec"], plan)):
+        return settings
+    if not any(map(side_files, plan.all_plans)):
         return {}
-    try:
-        old = Plan(Node.of(run["spec"], "the stored spec", plan.root.base), plan.catalog)
-    except InputError:
-        return dict(changes(run["spec"], plan.resolved))
-    if changed := dict(changes(old.portable, plan.portable)):
-        return changed
-    moved = [pair for pair in zip(old.side_files, plan.side_files, strict=True) if pair[0] != pair[1].resolve()]
-    used = _used_files(store, run) if moved else {}
-    other = [(was, now) for was, now in moved if was in used and now.is_file() and used[was] != digest_of(now)]
-    return {was.name: f"{now}, which differs" for was, now in other}
-
-
-def _used_files(store: Store, run: Run) -> dict[Path, str]:
-    return {Path(name).resolve(): digest for name, digest in store.document(run["run"])["provenance"]["inputs"].items()}
+    return dict(changed_files(run["spec"], store.document(run["run"])["provenance"]["inputs"], plan))
 
 
 @dataclass

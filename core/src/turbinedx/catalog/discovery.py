@@ -7,19 +7,21 @@ import hashlib
 import importlib.util
 import inspect
 import sys
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import click
 import pluggy
 
-from turbinedx.catalog import GROUP
+from turbinedx.catalog.entry_points import distributions, package_of
 from turbinedx.catalog.registry import Registry, read_presets
 from turbinedx.data.codec import LOCAL_PLUGIN
+from turbinedx.data.views import ReportWriter, RunKind
 from turbinedx.errors import TurbinedxError, unknown
 from turbinedx.notation.node import Node
 from turbinedx.roles import hooks
@@ -31,50 +33,64 @@ HOOKS = [name for name in vars(hooks) if name.startswith("turbinedx_")]
 
 @dataclass
 class Plugin:
-    """`problem` says why it is broken. One that is broken or disabled has no components."""
+    """An installed or local plugin. Its components and hooks are known once `load` has imported it.
+
+    problem  why it is broken. One that is broken or disabled brings nothing.
+    hooks    by the name of a hook, what it returned
+    """
 
     name: str
     package: str
     version: str
+    importer: Callable[[], ModuleType] | None = None  # None once it is loaded
+    declared_commands: list[metadata.EntryPoint] = field(default_factory=list)
     disabled: bool = False
     problem: str = ""
     components: list[type[Component]] = field(default_factory=list)
     presets: dict[tuple[str, str], Node] = field(default_factory=dict)
-    commands: dict[str, click.Command] = field(default_factory=dict)
-    smoother: hooks.Smoother | None = None
-    dashboard: hooks.Dashboard | None = None
-    notifiers: list[hooks.Notifier] = field(default_factory=list)
+    hooks: dict[str, Any] = field(default_factory=dict)
+
+    def load(self) -> None:
+        importer, self.importer = self.importer, None
+        try:
+            if importer and not self.disabled:
+                _register(self, importer())
+        except TurbinedxError as error:
+            self.problem = str(error)
+        except (Exception, SystemExit) as error:
+            self.problem = f"failed to load: {type(error).__name__}: {error}"
+
+    @property
+    def commands(self) -> dict[str, click.Command | metadata.EntryPoint]:
+        """By name: those that the hook returned, and the entry points of those that are declared."""
+        points = [] if self.disabled else self.declared_commands
+        returned = {command.name: command for command in self.hooks.get("turbinedx_commands", [])}
+        return returned | {point.name: point for point in points}
 
 
 def discover(registry: Registry) -> list[Plugin]:
-    plugins = []
-    for plugin, load in _candidates(registry):
-        plugins.append(plugin)
-        plugin.disabled = plugin.name in registry.disabled
-        if plugin.disabled:
-            continue
-        try:
-            _register(plugin, load())
-        except TurbinedxError as error:
-            plugin.problem = str(error)
-        except (Exception, SystemExit) as error:
-            plugin.problem = f"failed to load: {type(error).__name__}: {error}"
-    return plugins
-
-
-def _candidates(registry: Registry) -> Iterator[tuple[Plugin, Callable[[], ModuleType]]]:
+    """The installed plugins by package, and then the registry's local ones. None is imported yet."""
     # A plugin's own wheel and the bundle name the same module, and the wheel's copy is the one imported.
-    by_module: dict[str, tuple[Plugin, Callable[[], ModuleType]]] = {}
-    for point in metadata.entry_points(group=GROUP):
-        assert point.dist is not None
-        about = point.dist.metadata
-        if point.value not in by_module or about["Name"] != BUNDLE:
-            package = f"{BUNDLE}-{point.name}" if about["Name"] == BUNDLE else about["Name"]
-            by_module[point.value] = Plugin(point.name, package, about["Version"]), point.load
-    yield from sorted(by_module.values(), key=lambda found: found[0].package)
+    by_module: dict[str, Plugin] = {}
+    for name, version, plugins, commands in sorted(distributions(), key=lambda installed: installed.name != BUNDLE):
+        for point in plugins:
+            package = f"{BUNDLE}-{point.name}" if name == BUNDLE else name
+            declared = [command for command in commands if package_of(command) == package_of(point)]
+            by_module[point.value] = Plugin(point.name, package, version, point.load, declared)
+        if not plugins and name != BUNDLE:
+            by_module[name] = Plugin(name, name, version, partial(_commands_only, name), commands)
+    discovered = sorted(by_module.values(), key=lambda plugin: plugin.package)
     for path in dict.fromkeys(registry.local):
         version = hashlib.sha256(path.read_bytes()).hexdigest()[:12]
-        yield Plugin(path.stem, path.name, version), partial(_load_file, path, version)
+        discovered.append(Plugin(path.stem, path.name, version, partial(_load_file, path, version)))
+    return [replace(plugin, disabled=plugin.name in registry.disabled) for plugin in discovered]
+
+
+def _commands_only(name: str) -> ModuleType:
+    """An empty module, for a package that declares commands and no plugin."""
+    module = ModuleType(name)
+    vars(module).update(TURBINEDX_API=hooks.API_VERSION)
+    return module
 
 
 def _load_file(path: Path, version: str) -> ModuleType:
@@ -104,20 +120,22 @@ def _register(plugin: Plugin, module: ModuleType) -> None:
         if name in HOOKS and not marked:
             raise TurbinedxError(f"{name} lacks the @hookimpl decorator. Add it.")
     manager.register(module)
-    components = []
-    for role, base in hooks.ROLES.items():
-        for found in getattr(manager.hook, f"turbinedx_{role}s")():
-            components += [_checked(component, base, f"turbinedx_{role}s") for component in found]
-    for found in manager.hook.turbinedx_presets():
-        plugin.presets = read_presets(Node.of(found, f"a preset of {plugin.package}", Path.cwd()))
-    commands = [command for found in manager.hook.turbinedx_commands() for command in found]
+    returned = {name: value for name in HOOKS for value in getattr(manager.hook, name)()}
+    components = [
+        _checked(component, base, f"turbinedx_{role}s")
+        for role, base in hooks.ROLES.items()
+        for component in returned.get(f"turbinedx_{role}s", [])
+    ]
+    presets = read_presets(Node.of(returned.get("turbinedx_presets"), f"a preset of {plugin.package}", Path.cwd()))
+    for hook, kind in {"turbinedx_run_kinds": RunKind, "turbinedx_report_writers": ReportWriter}.items():
+        if not all(isinstance(item, kind) for item in returned.setdefault(hook, [])):
+            raise TurbinedxError(f"{hook} must return a list of {kind.__name__}.")
+    commands = list(returned.get("turbinedx_commands", []))
     for command in commands:
         if not (isinstance(command, click.Command) and command.name):
             raise TurbinedxError(f"turbinedx_commands returned {command!r}. It must return click commands.")
-    plugin.notifiers = [notifier for found in manager.hook.turbinedx_notifiers() for notifier in found]
-    plugin.dashboard = next(iter(manager.hook.turbinedx_dashboard()), None)
-    plugin.smoother = next(iter(manager.hook.turbinedx_smoother()), None)
-    plugin.components, plugin.commands = components, {command.name: command for command in commands}
+    plugin.hooks = returned | {"turbinedx_commands": commands}
+    plugin.components, plugin.presets = components, presets
 
 
 def _checked(component: object, base: type[Component], hook: str) -> type[Component]:

@@ -1,6 +1,7 @@
 """registry.yaml, with a team's own file laid over it."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from turbinedx.errors import unknown
@@ -25,11 +26,12 @@ class Registry:
     @classmethod
     def read(cls, own: Path | None) -> "Registry":
         registry = cls()
-        for path in filter(None, [shipped("registry.yaml"), own]):
-            registry._lay(read_yaml(path))
+        registry._apply(_shipped_registry())
+        if own:
+            registry._apply(read_yaml(own))
         return registry
 
-    def _lay(self, root: Node) -> None:
+    def _apply(self, root: Node) -> None:
         sections = _mapping(root, "", SECTIONS)
         self.disabled |= {str(item.value): item for item in _names(sections.get("disabled"), "disabled")}
         for item in _names(sections.get("local"), "local"):
@@ -42,6 +44,11 @@ class Registry:
         self.presets |= read_presets(sections.get("presets"))
         for plugin, names in _mapping(sections.get("provides"), "provides").items():
             self.homes |= {str(item.value): plugin for item in _names(names, f"provides.{plugin}")}
+
+
+@cache
+def _shipped_registry() -> Node:
+    return read_yaml(shipped("registry.yaml"))
 
 
 def read_presets(node: Node | None) -> dict[tuple[str, str], Node]:

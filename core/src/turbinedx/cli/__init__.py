@@ -10,9 +10,8 @@ import sys
 
 import click
 
-from turbinedx.cli import extend, look, site, work
 from turbinedx.cli.group import Commands
-from turbinedx.cli.options import registry_option, store_option
+from turbinedx.terminal import registry_option, store_option
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -26,11 +25,6 @@ def cli(store: str | None, registry: str | None) -> None:
 
     Exit codes: 0 done, 1 something failed while running, 2 bad spec or input, 3 --fail-on matched.
     """
-
-
-for _module in (work, site, look, extend):
-    for _command in _module.turbinedx_commands():
-        cli.add_command(_command)
 
 
 def main() -> None:

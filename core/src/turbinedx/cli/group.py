@@ -1,17 +1,18 @@
-"""The group of commands: the core's own and the plugins', with one way to report errors."""
+"""The group of commands, which are entry points, with one way to report their errors."""
 
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from importlib import metadata, util
-from pathlib import Path
+from importlib.metadata import EntryPoint
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from turbinedx.catalog import GROUP
-from turbinedx.cli.output import warn
+from turbinedx.catalog.entry_points import distributions, package_of
 from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.standard import COMMANDS, missing_plugin
+from turbinedx.terminal import warn
 
 if TYPE_CHECKING:
     from turbinedx.catalog.catalog import Catalog
@@ -21,32 +22,33 @@ LISTED = "turbinedx.listed"
 
 
 class Commands(click.Group):
-    """Plugins are loaded only for a name that the core lacks, so the core's commands cannot be replaced."""
+    """Only the command that runs is imported. The plugins are loaded to find one that is not standard."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         """Help must not fail. Any other command tells what is wrong with a plugin."""
-        ctx.meta[LISTED] = {}
+        others = {}
         if ctx.params.get("registry") or os.environ.get("TURBINEDX_REGISTRY"):
             with suppress(TurbinedxError):
-                ctx.meta[LISTED] = _commands_of(_catalog(ctx))
+                others = {name: item for plugin in _catalog(ctx).plugins for name, item in plugin.commands.items()}
         else:
-            ctx.meta[LISTED] = _installed_commands()
-        return sorted({*self.commands, *ctx.meta[LISTED]})
+            others = _installed_commands()
+        ctx.meta[LISTED] = loadable(others | _standard_commands())
+        return sorted(ctx.meta[LISTED])
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in self.commands:
-            return self.commands[cmd_name]
-        return (ctx.meta[LISTED] if LISTED in ctx.meta else _commands_of(_catalog(ctx))).get(cmd_name)
-
-    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        if args[0] not in self.commands:
-            catalog = _catalog(ctx)
-            if catalog.command(args[0]):
-                _pass_on_options(ctx)
-            else:
-                for plugin in (plugin for plugin in catalog.plugins if plugin.problem):
-                    warn(f"The plugin {plugin.package} is broken: {plugin.problem}")
-        return super().resolve_command(ctx, args)
+        if LISTED in ctx.meta:
+            return ctx.meta[LISTED].get(cmd_name)
+        if cmd_name in COMMANDS:
+            if cmd_name not in (installed := _standard_commands()):
+                raise missing_plugin(f"the command `{cmd_name}`", COMMANDS[cmd_name])
+            return _loaded(installed[cmd_name])
+        catalog = _catalog(ctx)
+        if command := catalog.command(cmd_name):
+            _pass_on_options(ctx)
+            return _loaded(command)
+        for line in catalog.why_absent(catalog.registry.homes.get(f"command/{cmd_name}")):
+            warn(line)
+        return None
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -72,19 +74,36 @@ def _catalog(ctx: click.Context) -> "Catalog":
     return ctx.meta["turbinedx.catalog"]
 
 
-def _commands_of(catalog: "Catalog") -> dict[str, click.Command]:
-    return {name: command for plugin in catalog.plugins for name, command in plugin.commands.items()}
+def _standard_commands() -> dict[str, EntryPoint]:
+    points = (point for installed in distributions() for point in installed.commands)
+    return {point.name: point for point in points if COMMANDS.get(point.name) == package_of(point)}
 
 
-def _installed_commands() -> dict[str, click.Command]:
-    """Only a plugin whose module names the hook is loaded. To import them all would make help ten times slower."""
-    commands: dict[str, click.Command] = {}
-    for point in metadata.entry_points(group=GROUP):
-        with suppress(Exception, SystemExit):
-            found = util.find_spec(point.module)
-            if found and found.origin and b"turbinedx_commands" in Path(found.origin).read_bytes():
+def _installed_commands() -> dict[str, click.Command | EntryPoint]:
+    """A package that declares no command may still return some from the hook, so its plugins must be imported."""
+    commands: dict[str, click.Command | EntryPoint] = {}
+    for installed in distributions():
+        commands |= {point.name: point for point in installed.commands}
+        for point in [] if installed.commands else installed.plugins:
+            with suppress(Exception, SystemExit):
                 commands |= {command.name: command for command in point.load().turbinedx_commands()}
     return commands
+
+
+def _loaded(command: click.Command | EntryPoint) -> click.Command:
+    loaded = command.load() if isinstance(command, EntryPoint) else command
+    if not isinstance(loaded, click.Command):
+        raise TurbinedxError(f"the entry point {command.name} is {loaded!r}. Its package must name a click command.")
+    return loaded
+
+
+def loadable(commands: Mapping[str, click.Command | EntryPoint]) -> dict[str, click.Command]:
+    """Those of the commands that can be imported, for a list. One that cannot says why when it is run."""
+    loaded = {}
+    for name, command in commands.items():
+        with suppress(Exception, SystemExit):
+            loaded[name] = _loaded(command)
+    return loaded
 
 
 def _pass_on_options(ctx: click.Context) -> None:

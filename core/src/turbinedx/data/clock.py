@@ -52,6 +52,10 @@ class Clock:
         wanted = "an ISO date such as 2024-03-01T12:00" if self.dated else "a number, as the data has no dates"
         raise InputError(f'"{value}" is not a time of this data. Give {wanted}.', value=str(value))
 
+    def time_of(self, moment: datetime) -> float:
+        """A moment on this dated clock. Data with no zone is taken to keep the time that the moment is written in."""
+        return moment.timestamp() if self.kind == "utc" else (moment.replace(tzinfo=None) - EPOCH).total_seconds()
+
     def _parse_date(self, text: str) -> float:
         moment = datetime.fromisoformat(text)
         if moment.tzinfo and self.kind == "local":

@@ -39,6 +39,11 @@ def encode(value: Any) -> bytes:
     return zlib.compress(len(header).to_bytes(8, "little") + header + buffer, int(_worth_compressing(buffer)))
 
 
+def stored_copy(state: Any) -> Any:
+    """A state as it would come back from the store. One that cannot be stored raises an error that says why."""
+    return decode(encode(state))
+
+
 def _worth_compressing(buffer: bytearray) -> bool:
     """A large table takes longer to compress than it took to read, so samples of it must shrink to half."""
     if len(buffer) < LARGE:
@@ -113,6 +118,7 @@ def _loaded_class(name: str) -> Any:
 
 def _typed(kind: str, name: str, values: dict[str, Any]) -> Any:
     module, _, title = name.partition(":")
+    cls: Any
     cls, present_names = RENAMED.get(name) or (_loaded_class(name), {})
     if cls is None and module not in sys.modules and not module.startswith(LOCAL_PLUGIN):
         if kind == "named":  # a library's, perhaps, which a plugin imports late

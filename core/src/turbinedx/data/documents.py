@@ -5,7 +5,7 @@ from typing import Any, NotRequired, TypedDict
 from turbinedx.data.types import Floats
 
 ShownTime = str | float  # ISO 8601, or a number where the data has no dates
-JUDGING = ("run", "monitor")  # the kinds of run that give verdicts
+RUN, MONITOR = "run", "monitor"  # the kinds of run that the core records. Only these give verdicts.
 Chart = dict[str, Any]  # a figure as plain data; see `chart`
 
 
@@ -76,79 +76,13 @@ class Asset(TypedDict, total=False):
     last: ShownTime | None
     time_unit: str | None
     undecided: list[str]
-    remark: str  # the model's, only where it describes the level's course
+    remark: str  # the model's, only where it describes how the level has behaved
+    made_of: list[str]  # the turbines in an asset that a farm-wide stage forms, such as a pair
     onset: ShownTime  # of damage, where `track.smooth` dates it
     onset_row: int
     error: str | None
     verdict: str | None
     reasons: list[str]
-
-
-class ComparisonRow(TypedDict, total=False):
-    """One metric of one variant, or a variant that failed. In a document, a key with no value holds None."""
-
-    settings: dict[str, Any]
-    reference: bool
-    metric: str
-    mean: float
-    low: float
-    high: float
-    repeats: int
-    difference: float
-    difference_low: float
-    difference_high: float
-    distinguishable: bool | None
-    sd: float
-    median: float
-    p05: float
-    p95: float
-    skewed: bool
-    standing: str | None
-    against: dict[str, Any]
-    paired: float
-    paired_low: float
-    paired_high: float
-    error: str
-
-
-class LifeSpan(TypedDict):
-    asset: str
-    censored: bool
-    first_row: int
-    onset_row: int | None
-    end_row: int | None
-    end: ShownTime | None
-
-
-class Checkpoint(TypedDict):
-    """A forecast beside the true life. The last three are shares of its distribution."""
-
-    asset: str
-    row: int
-    time: ShownTime | None
-    unit: str
-    p05: float | None
-    p50: float | None
-    p95: float | None
-    true_life: float
-    scored: bool
-    healthy: bool
-    within_alpha: float
-    within_band: float
-    share_below: float
-
-
-class Candidate(TypedDict):
-    """A way to forecast, scored on lives that it had not seen. `learner` is None for the spec's own model."""
-
-    learner: str | None
-    loss: float | None
-    coverage: float | None
-    premature: float | None
-    width: float | None  # the usual factor from the 5% point to the 95% point
-    declined: float | None  # the share of checkpoints that it left to the default
-    kept: bool
-    outcome: str
 
 
 class Expected(TypedDict):
@@ -188,6 +122,8 @@ class Provenance(TypedDict):
 
 
 class Document(TypedDict):
+    """A stored run. One that a plugin recorded also has the keys of its summary."""
+
     format: int
     run: int
     name: str
@@ -202,114 +138,9 @@ class Document(TypedDict):
     forecasts: list[Forecast]
     metrics: list[Metric]
     provenance: Provenance
-    # From `compare`.
-    rows: NotRequired[list[ComparisonRow]]
-    reference: NotRequired[list[ComparisonRow]]
-    keys: NotRequired[dict[str, str]]
-    repeats: NotRequired[int]
-    rank: NotRequired[str]
-    tied: NotRequired[list[dict[str, Any]]]
-    best: NotRequired[dict[str, Any] | None]
-    compared: NotRequired[str | None]
-    # From `evaluate`.
-    lives: NotRequired[list[LifeSpan]]
-    checkpoints: NotRequired[list[Checkpoint]]
-    indicators: NotRequired[list[dict[str, Any]]]
-    # From `fit`, by the keys as they were typed.
-    fitted: NotRequired[dict[str, float]]
-    intervals: NotRequired[dict[str, list[float | None]]]  # None where it is open, up to the bound
-    log_likelihood: NotRequired[float]
-    log_likelihood_sd: NotRequired[float]
-    lines: NotRequired[list[str]]
-    posterior: NotRequired[dict[str, Any]]
-    # From `learn`, with `lives`. A run with `forecast.learnt` also has `expected_failures`.
-    output: NotRequired[str]
-    findings: NotRequired[list[str]]
-    candidates: NotRequired[list[Candidate]]
-    lifetimes: NotRequired[dict[str, Any]]
-    expected_failures: NotRequired[list[Expected]]
+    expected_failures: NotRequired[list[Expected]]  # with `forecast.learnt`
     # From `monitor`: when it last `finished`, the time that it took as `now`, and the `spec` file.
     monitor: NotRequired[dict[str, Any]]
-
-
-class News(TypedDict):
-    """`change` is raised, worse, cleared, withdrawn, failed, due or reminder. A failed spec has no `asset`."""
-
-    spec: str
-    asset: str
-    change: str
-    kind: str
-    subject: str
-    severity: str | None
-    time: ShownTime | None
-    end: ShownTime | None
-    message: str
-    acknowledged: bool
-    # In `recent`: when it was found, and its heading as `monitor` prints it.
-    found: NotRequired[str]
-    label: NotRequired[str]
-
-
-class Ack(TypedDict):
-    """It covers events up to its `severity`. With no `subject`, it covers all of its kind."""
-
-    id: int
-    asset: str
-    kind: str
-    subject: str | None
-    severity: str
-    who: str
-    made: str
-    until: str | None
-    note: str
-    ended: str | None
-    ended_by: str | None
-
-
-class Detail(TypedDict):
-    """A turbine in one monitored spec. `revision` changes whenever its figures may have."""
-
-    spec: str
-    verdict: str
-    reasons: list[str]
-    last: ShownTime | None
-    time_unit: str | None
-    stale: bool
-    events: list[Event]
-    forecast: Forecast | None
-    maintenance: list[str]
-    acks: list[Ack]
-    acknowledged: int  # of what is open
-    unacknowledged: int
-    warnings: list[str]
-    revision: str
-
-
-class Standing(TypedDict):
-    """A turbine across all monitored specs."""
-
-    asset: str
-    verdict: str
-    reasons: list[str]
-    specs: list[str]
-    details: NotRequired[list[Detail]]
-
-
-class Monitored(TypedDict):
-    """A spec, and the `run` that holds its history, if it has one."""
-
-    name: str
-    run: int | None
-    status: str
-    error: str | None
-    finished: str | None
-    simulated: bool
-    # With the details. `advice` is by detector and kind of event, and `warnings` are those about no one turbine.
-    now: NotRequired[str | None]
-    signal: NotRequired[str]
-    advice: NotRequired[dict[str, dict[str, str]]]
-    warnings: NotRequired[list[str]]
-    revision: NotRequired[str]
 
 
 class Recomputed(TypedDict):
@@ -319,17 +150,3 @@ class Recomputed(TypedDict):
     assets: list[str]
     since: ShownTime | None
     reason: str
-
-
-class SiteDocument(TypedDict):
-    format: int
-    finished: str | None
-    assets: list[Standing]
-    runs: list[Monitored]
-    recent: NotRequired[list[News]]  # with the details: the news of the last week, latest first
-    # From `monitor`.
-    news: NotRequired[list[News]]
-    recomputed: NotRequired[list[Recomputed]]
-    notes: NotRequired[list[str]]
-    warnings: NotRequired[list[str]]
-    errors: NotRequired[list[str]]

@@ -11,7 +11,7 @@ DRAWS = 2000
 ENOUGH = 0.95
 
 
-def expected(within: float, unit: str, chances: Floats, counts: Indices, possible: Floats) -> Expected:
+def expected_failures(within: float, unit: str, chances: Floats, counts: Indices, possible: Floats) -> Expected:
     """`counts` assets have each chance. `possible` has draws of what those chances may truly be, a row for each.
 
     The whole fleet shares an error in what was learnt, so that widens the count far more than luck alone does.
@@ -39,5 +39,5 @@ def expected_of(latest: Sequence[Forecast]) -> list[Expected]:
         rng, errors = np.random.default_rng(1), np.ones((DRAWS, len(pairs)))
         for count in np.unique(failures[failures > 0]):
             errors[:, failures == count] = rng.gamma(count, 1 / count, (len(errors), 1))
-        found.append(expected(within, unit, chances, np.ones(len(pairs), int), 1 - (1 - chances) ** errors))
+        found.append(expected_failures(within, unit, chances, np.ones(len(pairs), int), 1 - (1 - chances) ** errors))
     return found

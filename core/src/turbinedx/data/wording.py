@@ -40,8 +40,3 @@ def plural(count: int, noun: str) -> str:
 
 def listed(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")
-
-
-def lives_text(failed: int, censored: int) -> str:
-    ended = f"{failed:,} {'life' if failed == 1 else 'lives'}"
-    return f"{ended} that ended and {censored:,} that had not" if censored else ended

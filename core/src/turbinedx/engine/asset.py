@@ -1,8 +1,6 @@
 """One asset's share of a run, from its new data to its result."""
 
-import os
 import time
-import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -13,6 +11,7 @@ from turbinedx.data.figure import Figure, Line, labelled
 from turbinedx.data.record import RecordRef
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import Table
+from turbinedx.engine.failures import print_if_debugging
 from turbinedx.engine.intake import Intake, IntakeState
 from turbinedx.engine.reading import Held
 from turbinedx.engine.result import Mode, Result, Series
@@ -72,8 +71,7 @@ def work(task: Task | Result, workers: Workers | None = None) -> Result:
 
 
 def failure(key: str, asset: str, error: TurbinedxError) -> Result:
-    if os.environ.get("TURBINEDX_DEBUG"):
-        traceback.print_exception(error)
+    print_if_debugging(error)
     return Result(key, asset, error=str(error), bad_input=isinstance(error, InputError))
 
 

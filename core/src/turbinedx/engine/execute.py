@@ -10,7 +10,7 @@ import numpy as np
 
 from turbinedx.data.table import Table
 from turbinedx.engine.asset import Data, Task, failure, work
-from turbinedx.engine.failures import placing_errors
+from turbinedx.engine.failures import explaining_errors
 from turbinedx.engine.farm import work_farm
 from turbinedx.engine.intake import is_unchanged
 from turbinedx.engine.ledger import START_ANEW, Changed, checked_ledger
@@ -82,13 +82,11 @@ class Pipeline:
 
     def _source(self, context: Context) -> Feed:
         source = self.plan.source
-        with placing_errors(self.plan, "source", context):
-            if isinstance(source, RecordSource):
-                yield from source.index(context).items()
-                return
-            assert isinstance(source, TableSource)
-            for asset, table in source.tables(context):
-                yield asset, in_order(asset, table)
+        if not isinstance(source, RecordSource):
+            yield from source_tables(self.plan, context)
+            return
+        with explaining_errors(self.plan, "source", context):
+            yield from source.index(context).items()
 
     def _final(self, feed: Feed, features: slice, from_source: bool) -> Iterator[Result]:
         tables: dict[str, Table] = {}
@@ -167,6 +165,13 @@ class Pipeline:
     def _saved(self, key: str) -> SavedPart:
         saved = self._stored(key)
         return replace(saved, packed=None, outdated=self._farm_outdated) if self._farm_outdated else saved
+
+
+def source_tables(plan: Plan, context: Context) -> Iterator[tuple[str, Table]]:
+    assert isinstance(plan.source, TableSource)
+    with explaining_errors(plan, "source", context):
+        for asset, table in plan.source.tables(context):
+            yield asset, in_order(asset, table)
 
 
 def in_order(asset: str, table: Table) -> Table:

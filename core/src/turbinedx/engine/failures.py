@@ -1,5 +1,6 @@
 """Saying whose fault an exception is: which setting, or which package, asset and row."""
 
+import os
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,20 +13,21 @@ from turbinedx.spec.plan import Plan
 
 
 @contextmanager
-def placing_errors(plan: Plan, key: str, context: Context) -> Iterator[None]:
+def explaining_errors(plan: Plan, key: str, context: Context) -> Iterator[None]:
     """Turn whatever the stage at `key` raises into one of the product's errors."""
     try:
         yield
     except Unusable:
         raise
     except Exception as error:
-        raise explain(error, plan, key, context.asset, context.row) from error
+        raise explain_error(error, plan, key, context.asset, context.row) from error
 
 
-def explain(error: Exception, plan: Plan, key: str, asset: str, row: int | None) -> TurbinedxError:
+def explain_error(error: Exception, plan: Plan, key: str, asset: str = "", row: int | None = None) -> TurbinedxError:
+    """The product's error for an exception from the stage at `key`. It names the setting, or the component at fault."""
     frames = list(traceback.walk_tb(error.__traceback__))
-    culprit = plan.builder.components.get(key)
-    keys = {id(component): other for other, component in plan.builder.components.items()}
+    culprit = plan.components.get(key)
+    keys = {id(component): other for other, component in plan.components.items()}
     for frame, _ in frames:
         if isinstance(owner := frame.f_locals.get("self"), Component):
             culprit, key = owner, keys.get(id(owner), key)
@@ -42,3 +44,9 @@ def explain(error: Exception, plan: Plan, key: str, asset: str, row: int | None)
         f"{who}{package} failed{where}: {type(error).__name__}: {error} "
         f"({Path(frame.f_code.co_filename).name}, line {line}). Set TURBINEDX_DEBUG=1 for the traceback."
     )
+
+
+def print_if_debugging(error: Exception) -> None:
+    """For an error that is kept as a result, and so would never show its traceback."""
+    if os.environ.get("TURBINEDX_DEBUG"):
+        traceback.print_exception(error)

@@ -48,4 +48,6 @@ def _conclude(stage: Running, result: Result, past: Series) -> None:
     stage.conclude(result, review, stage.clock)
     reasons = stage.call("undecided", stage.state)
     result.assets = {asset: {"undecided": [f"{use.label}: {why}"]} for asset, why in reasons.items()}
+    for asset, turbines in stage.call("made_of", stage.state).items():
+        result.assets.setdefault(asset, {"undecided": []})["made_of"] = list(turbines)
     result.metrics = tell_apart(result.metrics)

@@ -13,7 +13,6 @@ from turbinedx.data.clock import SECONDS, Clock
 from turbinedx.data.documents import Forecast
 from turbinedx.data.state import RunningState
 from turbinedx.data.types import Floats
-from turbinedx.engine.learnt_forecast import check_fits, learnt_life
 from turbinedx.engine.life import LifeState
 from turbinedx.engine.result import Mode
 from turbinedx.errors import InputError
@@ -27,7 +26,6 @@ HORIZON_FACTOR = 10
 STEP_GROWTH = 0.02  # so ten times a history of 60,000 rows takes 520 steps
 MOST_STEPS = 2_000_000
 UNOBSERVED_ROWS = 5  # after so many rows without a value, a forecast rests on prediction alone
-FALLEN_SHARE = 0.2  # of the way to the threshold; such a fall bears out a guess that the level fails by falling
 GLANCE_SAMPLES = 101  # enough for a median, at a small part of a forecast's cost
 PERIODS_D = (7.0, 30.0, 90.0)
 SHARES = (np.arange(200) + 0.5) / 200  # the life distribution is kept as these quantiles
@@ -72,8 +70,8 @@ class Forecaster:
         if mode.model_only and self.settings:
             self.settings = self.settings.model_copy(update={"horizon": None})
         self.learnt = None if mode.model_only else plan.learnt
-        if self.learnt:
-            context.inputs[str(self.learnt.path.resolve())] = self.learnt.digest
+        if self.learnt and self.settings and self.settings.learnt:
+            context.inputs[str(self.settings.learnt.resolve())] = self.learnt.digest
         at, self.every = (self.settings.at, self.settings.every) if self.settings else (None, None)
         if mode.checkpoints and context.asset in mode.checkpoints:
             at, self.every = list(mode.checkpoints[context.asset]), None
@@ -92,38 +90,9 @@ class Forecaster:
         state.clock, state.column, state.column_unit, state.unit = clock, column, column_unit, unit
         if self.learnt and self.settings:
             try:
-                check_fits(self.learnt, self.settings, clock, column, column_unit)
+                self.learnt.check_fits(self.settings.direction, clock, column, column_unit)
             except InputError as error:
                 raise self.plan.error("forecast.learnt", str(error)) from None
-
-    def rising(self, level: float) -> bool:
-        """Whether a life that opens at this level ends by rising to the threshold."""
-        if self.learnt and (tracked := self.learnt.content.trend) and tracked.lesson:
-            return tracked.rising
-        if self.settings is None or self.settings.direction != "auto":
-            return self.settings is None or self.settings.rises_from(level)
-        # After maintenance, the indicator still fails in the same direction.
-        if self.state.opening is None:
-            self.state.opening = level
-        if self.settings.rises_from(self.state.opening):
-            return True
-        self.context.warn(
-            f"{self.state.column} starts above the threshold of {self.settings.threshold:g}, so it is taken to "
-            "fail by falling. If it has already passed the threshold, set forecast.direction to rising."
-        )
-        return False
-
-    def undecided(self, latest: float) -> str | None:
-        """A level that opened above the threshold, and has not come down, may have passed it before the data began."""
-        opening = self.state.opening
-        if self.settings is None or opening is None or self.settings.rises_from(opening):
-            return None
-        if latest < opening - FALLEN_SHARE * (opening - self.settings.threshold):
-            return None
-        return (
-            f"{self.state.column} is {latest:.3g}, above the threshold, and is taken to fail by falling. "
-            "Set forecast.direction to falling, or to rising if it is past its limit"
-        )
 
     def before(self, number: int, life: LifeState) -> None:
         """Requested rows that were skipped get the forecast that stood at the time."""
@@ -211,14 +180,17 @@ class Forecaster:
         """None where the model has the say: at the threshold, with no recent reading, or when it withholds a life."""
         settings, clock = self.settings, self.state.clock
         assert settings is not None and self.learnt is not None
-        watched = self.learnt.by_trend and self.learnt.by_trend.watches_course
-        if (life.withheld and not watched) or life.unseen >= UNOBSERVED_ROWS or not life.trend.count:
+        if (life.withheld and not self.learnt.watches_course) or life.unseen >= UNOBSERVED_ROWS or not life.trend.count:
             return None
         view = self._model_view(life, row)
         if view.at_threshold:
             return None
         renewed = max((time for time in self.plan.track_renewals(clock) if time <= row.time), default=None)
-        found = learnt_life(self.learnt, life, settings, view.worried, renewed, self.state.unit)
+        trend = life.trend.trend(
+            settings.threshold, life.rising, row.time - (life.start if renewed is None else renewed)
+        )
+        unread = row.time - life.trend.latest
+        found = self.learnt.life(trend, unread, view.worried, renewed is not None, settings.samples, self.state.unit)
         lives = found.outlook.lives
         # A fleet's old parts have little time left, healthy or not. Only a life that is surely short is no OK.
         short = not found.by_age and quantiles(lives, [0.95])[0] < row.time - life.start

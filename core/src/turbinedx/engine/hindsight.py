@@ -9,9 +9,9 @@ from turbinedx.blocks.statistics import robust_spread
 from turbinedx.data.figure import Figure, Rule, labelled
 from turbinedx.data.table import Column, Table
 from turbinedx.data.types import Floats
-from turbinedx.engine.course import Course
 from turbinedx.engine.estimates import level_layers
 from turbinedx.engine.result import Result
+from turbinedx.engine.series import ObservationSeries
 from turbinedx.engine.smoothing import smooth
 from turbinedx.engine.tracking import Tracker
 
@@ -23,16 +23,19 @@ DAMAGED = 0.25  # of the way to the threshold, for a model that cannot tell
 
 def add_smoothed(tracker: Tracker, result: Result, features: Table, degrading: bool | None) -> tuple[Table, Figure]:
     """`degrading` is the model's word on the last row."""
-    context, about, step_back = tracker.context, tracker.forecaster.state, tracker.plan.catalog.smoother
-    assert step_back is not None
-    course = Course.of(tracker.plan, features)
-    columns, start = smooth(course, tracker.model, tracker.filter, step_back, context.rng_for("smooth"))
+    context, about, step_back = (
+        tracker.context,
+        tracker.forecaster.state,
+        tracker.plan.catalog.hook("turbinedx_smoother")[0],
+    )
+    series = ObservationSeries.of(tracker.plan, features, use_learnt=not tracker.mode.model_only)
+    columns, start = smooth(series, tracker.model, tracker.filter, step_back, context.rng_for("smooth"))
     units = dict.fromkeys(("smoothed", "smoothed_sd"), Column(about.column_unit))
     table = replace(features, frame=pd.DataFrame(columns), columns=units, arrays={})
     result.revised = {(context.asset, "smoothed"): table}
     result.notes.append(f"{context.asset}: track: {CAVEAT}.")
     times, level, spread = table.times, table["smoothed"], table["smoothed_sd"]
-    layers = level_layers(times, course.observed.values[:, 0], level, spread, "smoothed level")
+    layers = level_layers(times, series.observed.values[:, 0], level, spread, "smoothed level")
     if degrading is None and (forecast := tracker.plan.spec.forecast):
         healthy = np.median(level[start:][:HEALTHY_ROWS])
         degrading = bool(abs(forecast.threshold - level[-1]) < (1 - DAMAGED) * abs(forecast.threshold - healthy))

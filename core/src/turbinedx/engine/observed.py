@@ -57,6 +57,16 @@ class Observed(NamedTuple):
         opening = complete if model.gives("begin") else usable
         return cls(np.where(present, values, np.nan), inputs, names, complete, usable, opening)
 
+    @property
+    def partial(self) -> Mask:
+        """The rows that the model can use although a sensor is missing."""
+        return self.usable & ~self.complete
+
+    @property
+    def first_name(self) -> str:
+        """That of the first sensor, which a forecast is about."""
+        return [*self.names, "level"][0]
+
     def check_sensors(self, model: StateModel, belief: Belief, row: Row) -> None:
         """A model of one sensor would silently take the first of several, and one of several would repeat one."""
         names = self.names

@@ -9,7 +9,7 @@ import numpy as np
 from turbinedx.data.clock import Clock
 from turbinedx.data.record import Features, Record, RecordRef
 from turbinedx.data.table import TRUTH, Column, Table
-from turbinedx.engine.failures import placing_errors
+from turbinedx.engine.failures import explaining_errors
 from turbinedx.errors import Unusable
 from turbinedx.roles.context import Context, Log
 from turbinedx.roles.feature import FrameExtractor, RecordExtractor
@@ -86,7 +86,7 @@ def read(batch: Batch) -> Iterator[Reading]:
     for row, ref in enumerate(batch.refs, batch.first_row):
         context.row = row
         reading = Reading(row, ref.key, ref.stamp)
-        with placing_errors(plan, "source", context):
+        with explaining_errors(plan, "source", context):
             record = next(records)
         reading.logs["source"] = _drain(context)
         if isinstance(record, Unusable):
@@ -118,7 +118,7 @@ def _extract(batch: Batch, record: Record, reading: Reading) -> None:
         context = Context(batch.asset, f"{use.label}/{reading.row}", plan.spec.seed, growing=batch.growing)
         context.row = reading.row
         try:
-            with placing_errors(plan, use.key, context):
+            with explaining_errors(plan, use.key, context):
                 found = use.component.extract(record, context)
                 reading.features[use.key] = replace(found, values={k: float(v) for k, v in found.values.items()})
         except Unusable as reason:

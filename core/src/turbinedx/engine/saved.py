@@ -12,9 +12,8 @@ import numpy as np
 from turbinedx.data.codec import ChangedLayout, decode, encode
 from turbinedx.data.state import RunningState
 from turbinedx.engine.ledger import Ledger
+from turbinedx.spec.fingerprint import state_versions
 from turbinedx.spec.plan import Plan
-
-ENGINE_STATE_VERSION = 2  # of the states in `engine`, `roles` and `blocks`
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,6 @@ class SavedPart:
 
     def state(self) -> Any:
         return decode(self.packed) if self.packed else None
-
-
-def state_versions(plan: Plan) -> dict[str, int]:
-    used = plan.builder.components.values()
-    return {"the engine": ENGINE_STATE_VERSION} | {f'{each.role} "{each.name}"': each.state_version for each in used}
 
 
 def pack(

@@ -4,19 +4,16 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 
-from turbinedx.data.types import Floats
-from turbinedx.engine.course import Course
-from turbinedx.engine.estimates import deviations, sensor_names
-from turbinedx.errors import InputError
-from turbinedx.roles.belief import Belief
+from turbinedx.data.types import Floats, Mask
+from turbinedx.engine.estimates import Estimates, deviations, sensor_names
+from turbinedx.engine.series import ObservationSeries
+from turbinedx.roles.context import generator
 from turbinedx.roles.filter import Filter
 from turbinedx.roles.hooks import Smoother
 from turbinedx.roles.model import StateModel
-
-MOST_BYTES = 2e9  # of the beliefs that are kept for the pass back
-ROW_BYTES = 1500  # what a row costs beside its arrays
 
 
 class Smoothed(NamedTuple):
@@ -26,27 +23,15 @@ class Smoothed(NamedTuple):
     start: int
 
 
-def check_memory(belief: Belief, rows: int) -> None:
-    needed = rows * (ROW_BYTES + sum(np.asarray(part).nbytes for part in belief))
-    if needed > MOST_BYTES:
-        raise InputError(
-            f"smoothing keeps the filter's belief at every row. For {rows:,} rows that is {needed / 1e9:,.1f} GB, and "
-            f"the limit is {MOST_BYTES / 1e9:g} GB. Use fewer particles or rows, or leave it out.",
-            "smooth",
-        )
-
-
-def smooth(course: Course, model: StateModel, filter: Filter, step_back: Smoother, rng: Generator) -> Smoothed:
+def smooth(
+    series: ObservationSeries, model: StateModel, filter: Filter, step_back: Smoother, rng: Generator
+) -> Smoothed:
     """Each life is smoothed by itself."""
-    names, sensors, start = model.state_names, sensor_names(course.observed), 0
-    levels = np.full((len(course.times), 2, course.observed.values.shape[1]), np.nan)
-    states = np.full((len(course.times), 2, len(names)), np.nan)
-    for start, life in itertools.groupby(course.follow(model, filter, rng), lambda each: each.start):
-        kept = []
-        for position, row, step, _ in life:
-            if position == start:
-                check_memory(step.posterior, len(course.times) - start)
-            kept.append((row, step.posterior))
+    names, sensors, start = model.state_names, sensor_names(series.observed), 0
+    levels = np.full((len(series.times), 2, series.observed.values.shape[1]), np.nan)
+    states = np.full((len(series.times), 2, len(names)), np.nan)
+    for start, life in itertools.groupby(series.follow(model, filter, rng, smoothing=True), lambda each: each.start):
+        kept = [(filtered.row, filtered.step.posterior) for filtered in life]
         belief, later = kept[-1][1], None
         while kept:
             row, filtered = kept.pop()
@@ -61,3 +46,15 @@ def smooth(course: Course, model: StateModel, filter: Filter, step_back: Smoothe
     for name, moments in found.items():
         columns |= {name: moments[:, 0], f"{name}_sd": deviations(moments[:, 1])}
     return Smoothed(columns, start)
+
+
+def estimate_table(
+    series: ObservationSeries, model: StateModel, filter: Filter, step_back: Smoother | None, seed: int
+) -> tuple[pd.DataFrame, Mask]:
+    """A run's table of estimates, smoothed too if there is a `step_back`, and the rows that were only predicted."""
+    smoothed = smooth(series, model, filter, step_back, generator(seed, "track")).columns if step_back else {}
+    estimates, only_predicted = Estimates(model, series.observed), np.zeros(len(series.times), bool)
+    for position, row, step, _ in series.follow(model, filter, generator(seed, "track")):
+        estimates.record(position, row, step)
+        only_predicted[position] = row.observation is None
+    return estimates.frame().assign(**smoothed), only_predicted

@@ -13,7 +13,7 @@ from turbinedx.data.clock import Clock
 from turbinedx.data.documents import Event, Metric
 from turbinedx.data.state import RunningState
 from turbinedx.data.table import Table, noting_reads
-from turbinedx.engine.failures import placing_errors
+from turbinedx.engine.failures import explaining_errors
 from turbinedx.engine.result import Mode, Result
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.roles.context import Context, Log, RaisedEvent
@@ -40,9 +40,9 @@ class Running:
 
     def renew(self, first: float, maintenance: float, clock: Clock) -> None:
         """End its events, and start it again. `first` is the time of the asset's first row."""
-        written = getattr(self.plan.builder.components[self.use.key], "baseline", None)
+        written = getattr(self.plan.components[self.use.key], "baseline", None)
         if isinstance(written, dict) and "until" in written:
-            with placing_errors(self.plan, self.use.key, self.context):
+            with explaining_errors(self.plan, self.use.key, self.context):
                 period = period_after(written, first, maintenance, clock)
             self._use_baseline(None if period is written else period)
         self.context.release_all()
@@ -54,11 +54,11 @@ class Running:
             self.use = replace(self.use, component=self.use.component.model_copy(update={"baseline": period}))
 
     def call(self, method: str, *arguments: Any) -> Any:
-        with placing_errors(self.plan, self.use.key, self.context):
+        with explaining_errors(self.plan, self.use.key, self.context):
             return getattr(self.use.component, method)(*arguments)
 
     def step(self, data: Any) -> Any:
-        with placing_errors(self.plan, self.use.key, self.context), noting_reads(self.read):
+        with explaining_errors(self.plan, self.use.key, self.context), noting_reads(self.read):
             self.state, output = self.use.component.step(self.state, data, self.context)
         return output
 
@@ -93,7 +93,7 @@ class Running:
         """Add this stage's events, metrics, figures and messages to the result."""
         asset, label = self.context.asset, self.use.label
         self.context.row = None
-        with placing_errors(self.plan, self.use.key, self.context), noting_reads(result.read):
+        with explaining_errors(self.plan, self.use.key, self.context), noting_reads(result.read):
             result.events += [self._shown(event, clock) for event in self.context.events]
             for name, value in self.use.component.metrics(review).items():
                 result.metrics.append(metric(asset or self.plan.spec.name, name, value, label))

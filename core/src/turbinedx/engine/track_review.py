@@ -12,7 +12,7 @@ from turbinedx.data.figure import Band, Bars, Figure, Layer, Line, Rule, labelle
 from turbinedx.data.table import TRUTH, Table
 from turbinedx.data.types import Floats
 from turbinedx.engine.estimates import level_layers
-from turbinedx.engine.failures import placing_errors
+from turbinedx.engine.failures import explaining_errors
 from turbinedx.engine.forecasting import ForecastState
 from turbinedx.engine.hindsight import add_smoothed
 from turbinedx.engine.result import Result
@@ -27,7 +27,7 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
     """Add the track's forecasts, metrics, figures and messages to the result."""
     plan, context, life, model = tracker.plan, tracker.context, tracker.life, tracker.model
     asset = context.asset
-    with placing_errors(plan, "track", context):
+    with explaining_errors(plan, "track", context):
         result.forecasts, warnings = tracker.forecaster.finish(rows, life)
         last = life.row.number if life.row else None
         learnt = any(entry["method"] and entry["from_row"] == last for entry in result.forecasts[-1:])
@@ -55,7 +55,7 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
             if tracker.track.smooth:
                 smoothed, figure = add_smoothed(tracker, result, features, model.degrading(sample, row))
                 figures[:0] = [figure] if tracker.mode.figures else []
-                known = truths(features, tracker.names).items()
+                known = true_states(features, tracker.names).items()
                 errors = [(smoothed[f"{name}_smoothed"] - truth) ** 2 for name, truth in known]
                 found |= {"rmse_smoothed": float(np.nanmean(errors)) ** 0.5} if errors else {}
     if len(estimates):
@@ -63,7 +63,7 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
         unused = [moment for moment in tracker.track.maintenance if not times[0] < clock.parse(moment) <= times[-1]]
         warnings += [f"maintenance at {moment} lies outside the data, and has no effect so far." for moment in unused]
         counts = estimates["distinct_particles"] if tracker.mode.detail else None
-        common = track_metrics(estimates, truths(features, tracker.names), counts)
+        common = track_metrics(estimates, true_states(features, tracker.names), counts)
         found = {name: value for name, value in common.items() if not np.isnan(value)} | found
         if tracker.mode.figures:
             figures[:0] = _figures(estimates, features, tracker.names, tracker.forecaster.state, result.forecasts)
@@ -74,7 +74,7 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
     result.cloud = tracker.cloud
 
 
-def truths(features: Table, names: tuple[str, ...]) -> dict[str, Floats]:
+def true_states(features: Table, names: tuple[str, ...]) -> dict[str, Floats]:
     """The true value of each state that a simulation gave."""
     return {name: features[f"true_{name}"] for name in names if f"true_{name}" in features.group(TRUTH)}
 
@@ -117,7 +117,7 @@ def _figures(
         if f"{sensor}_observed" in estimates.names:
             label = labelled(sensor, estimates.about(f"{sensor}_level").unit)
             yield Figure(f"Tracked {sensor}", _track(estimates, f"{sensor}_"), y_label=label)
-    for name, truth in truths(features, names).items():
+    for name, truth in true_states(features, names).items():
         layers = [Line(times, truth, "truth", "muted"), Line(times, estimates[name], "estimate")]
         yield Figure(f"Estimate of {name} over the truth", layers, y_label=name)
 

@@ -1,4 +1,4 @@
-"""Running a model and a filter along one asset's rows."""
+"""Tracking one asset in a run: the filter loop, with the estimates, forecasts and warnings at each row."""
 
 import math
 import time
@@ -10,21 +10,21 @@ from turbinedx.data.state import RunningState
 from turbinedx.data.table import Column, Table, noting_reads
 from turbinedx.data.types import Floats
 from turbinedx.engine.estimates import OF_A_SENSOR, Estimates
-from turbinedx.engine.failures import placing_errors
+from turbinedx.engine.failures import explaining_errors
+from turbinedx.engine.filter_loop import FilterLoop
 from turbinedx.engine.forecasting import Forecaster, ForecastState
 from turbinedx.engine.life import LifeState
-from turbinedx.engine.observed import Observed, step_partly, waiting_rows
+from turbinedx.engine.observed import Observed
 from turbinedx.engine.result import Mode
-from turbinedx.engine.smoothing import check_memory
+from turbinedx.engine.series import ObservationSeries
 from turbinedx.engine.workers import Workers
 from turbinedx.roles.belief import Cloud
 from turbinedx.roles.context import Context, Log
 from turbinedx.roles.filter import ParticleFilter, Step
 from turbinedx.roles.model import Row
-from turbinedx.roles.opening import Opening
 from turbinedx.spec.plan import Plan
 
-RECENT_STEPS = 101
+FALLEN_SHARE = 0.2  # of the way to the threshold; such a fall bears out a guess that the level fails by falling
 OUTLYING_LOG_LIKELIHOOD = -1e4  # as unlikely as an observation 140 standard deviations away
 
 
@@ -40,50 +40,47 @@ class Tracker:
         self.plan, self.track, self.mode = plan, plan.spec.track, mode
         self.model, self.filter = self.track.model, self.track.filter
         self.context = Context(asset, "track", plan.spec.seed, saved.log if saved else None)
-        self.life = saved.life if saved else LifeState()
         self.forecaster = Forecaster(plan, self.context, saved.forecasts if saved else None, mode)
+        life, first_level = (saved.life, saved.forecasts.opening) if saved else (LifeState(), None)
+        self.loop = FilterLoop(
+            self.model, self.filter, self.context.rng, self.context, life, first_level, self.track.smooth
+        )
         self.names = self.model.state_names
-        self.about: dict[str, Column] = {}
         self.read: set[str] = set()
         self.cloud: Floats | None = None
         self.untimed_s = 0.0  # spent on measuring, which a comparison does not charge to the filter
 
+    @property
+    def life(self) -> LifeState:
+        return self.loop.life
+
     def save(self) -> TrackState:
+        self.forecaster.state.opening = self.loop.first_level
         return TrackState(self.life, self.forecaster.state, self.context.save())
 
     def step(self, table: Table, workers: Workers) -> Table:
         """The estimates for a batch."""
         context = self.context
-        with placing_errors(self.plan, "track", context), noting_reads(self.read):
-            observed = Observed.read(self.model, table, self.track.column)
-        renewals = self.plan.track_renewals(table.clock)
+        self.plan.track_renewals(table.clock)  # its error has its own place
+        with explaining_errors(self.plan, "track", context), noting_reads(self.read):
+            series = ObservationSeries.of(self.plan, table, use_learnt=not self.mode.model_only)
+        observed = series.observed
         units = [table.about(name).unit for name in observed.names] or [""]
-        self.forecaster.describe(table.clock, [*observed.names, "level"][0], units[0])
-        self.about = {name: table.columns.get(name, Column()) for name in table.names}
+        self.forecaster.describe(table.clock, observed.first_name, units[0])
         self._warn(observed)
         estimates, counts = Estimates(self.model, observed), np.full(len(table), np.nan)
-        flags = (observed.usable.tolist(), observed.opening.tolist())
-        rows = zip(table.rows.tolist(), table.times.tolist(), *flags, strict=True)
-        with placing_errors(self.plan, "track", context):
-            for index, (number, now, usable, opens) in enumerate(workers.progress(rows, len(table), "rows")):
+        steps = self.loop.run(series.rows_after(self.life.row), series.about)
+        with explaining_errors(self.plan, "track", context):
+            for index, number in enumerate(workers.progress(table.rows.tolist(), len(table), "rows")):
                 context.row = number
                 self.forecaster.before(number, self.life)
-                previous = self.life.row
-                if renewals and previous and any(previous.time < moment <= now for moment in renewals):
-                    self.life = LifeState()
-                if self.life.remark and self.life.remark.effect == "restart":
-                    context.warn(f"row {number}: {self.life.remark.text}.")
-                    self.life = LifeState()
-                observation = observed.values[index] if usable else None
-                if row := self._row(number, now, observation, observed.inputs[index], opens):
-                    if self.life.filter is None:
-                        row = self._begin(observed, len(table) - index)
-                    row, step = self._filter(row)
-                    estimates.record(index, row, step)
-                    self._watch_first_sensor(row, step.log_likelihood)
+                filtered = next(steps)
+                self._count_missing(observed.values[index, 0] if observed.usable[index] else None)
+                if filtered:
+                    estimates.record(index, filtered.row, filtered.step)
+                    self._watch_first_sensor(filtered.row, filtered.step.log_likelihood)
                     if self.mode.detail:
-                        counts[index] = self._measure(row, step)
-                    self.life.remark = self.model.remark(self.life.memory, table.clock)
+                        counts[index] = self._measure(filtered.row, filtered.step)
                 self.forecaster.after(number, self.life)
         context.row = None
         frame = estimates.frame().assign(distinct_particles=counts) if self.mode.detail else estimates.frame()
@@ -94,12 +91,24 @@ class Tracker:
     def undecided(self, learnt: bool) -> list[str]:
         """Why the track, as it stands, does not show health. A `learnt` life stands where the model gives none."""
         changes, column = self.life.changes, self.forecaster.state.column
-        reasons = [self.model.undecided(self.life.memory), self.forecaster.undecided(changes.latest)]
+        reasons = [self.model.undecided(self.life.memory), self._doubtful_direction(column, changes.latest)]
         if self.life.withheld and self.life.remark and not learnt:
             reasons.append(self.life.remark.text)
         if changes.stuck:
             reasons.append(f"{column} has been stuck at {changes.latest:g} for {changes.zeros_running + 1:,} rows")
         return [reason for reason in reasons if reason]
+
+    def _doubtful_direction(self, column: str, latest: float) -> str | None:
+        """A level that opened above the threshold, and has not come down, may have passed it before the data began."""
+        first, forecast = self.loop.first_level, self.plan.spec.forecast
+        if forecast is None or first is None or forecast.rises_from(first):
+            return None
+        if latest < first - FALLEN_SHARE * (first - forecast.threshold):
+            return None
+        return (
+            f"{column} is {latest:.3g}, above the threshold, and is taken to fail by falling. "
+            "Set forecast.direction to falling, or to rising if it is past its limit"
+        )
 
     def _warn(self, observed: Observed) -> None:
         partial = np.isfinite(observed.values).any(axis=1) & ~observed.complete
@@ -114,62 +123,16 @@ class Tracker:
                 "before the move. For its own, write it as a GuidedFilter."
             )
 
-    def _row(self, number: int, now: float, observation: Floats | None, inputs: Floats, opens: bool) -> Row | None:
-        """The row to filter, once the opening rows are over."""
-        life = self.life
-        previous = life.row
-        if previous is None:
-            row, life.start = Row(number, now, 0.0, observation, life.memory, inputs, inputs), now
-        else:
-            row = Row(number, now, now - previous.time, observation, life.memory, inputs, previous.inputs)
-        if observation is None and life.seen:
+    def _count_missing(self, first_sensor: float | None) -> None:
+        """`first_sensor` is None for a row that the model cannot use at all."""
+        if first_sensor is None and self.life.seen:
             self.context.count("rows have no observation, and are only predicted")
-        if row.dt > 0:
-            life.steps.append(row.dt)
-            del life.steps[:-RECENT_STEPS]
-        life.row, life.unseen = row, life.unseen + 1 if observation is None or math.isnan(observation[0]) else 0
-        if life.filter is not None:
-            return row
-        life.opening.append(row)
-        if not life.seen:
-            del life.opening[: max(0, len(life.opening) - waiting_rows(self.model) - opens)]
-        life.seen += opens
-        if opens:
-            life.opened.append(row)
-        return row if life.seen >= max(1, self.model.opening_rows) else None
-
-    def _begin(self, observed: Observed, rows_left: int) -> Row:
-        """Start the filter, and run it over all the opening rows but the last, which is returned."""
-        life, rows, forecast = self.life, self.life.opening, self.plan.spec.forecast
-        times, observations = np.array([r.time for r in life.opened]), np.array([r.observation for r in life.opened])
-        life.undirected = bool(np.isnan(observations[:, 0]).any())
-        life.rising = life.undirected or self.forecaster.rising(float(np.median(observations[:, 0])))
-        threshold, column = forecast.threshold if forecast else None, self.forecaster.state.column
-        life.memory = self.model.begin(Opening(times, observations, threshold, life.rising, column, self.about))
-        rows[0] = rows[0]._replace(dt=0.0, memory=life.memory)
-        life.opening, life.opened, life.filter = [], [], self.filter.start(self.model, rows[0], self.context.rng)
-        observed.check_sensors(self.model, self.filter.belief(life.filter), rows[0])
-        if self.track.smooth:
-            check_memory(self.filter.belief(life.filter), rows_left)
-        for row in rows[:-1]:
-            self._filter(row._replace(memory=life.memory))
-        life.row = rows[-1]._replace(memory=life.memory)
-        return life.row
-
-    def _filter(self, row: Row) -> tuple[Row, Step]:
-        life, observation = self.life, row.observation
-        if observation is not None and len(observation) > 1 and np.isnan(observation).any():
-            life.filter, step, row = step_partly(self.filter, self.model, life.filter, row, self.context.rng)
-            self.context.count("rows lack a sensor, and the filter cannot use the others", row.observation is None)
-        else:
-            life.filter, step = self.filter.step(self.model, life.filter, row, self.context.rng)
-        life.memory = self.model.learn(row, step.posterior)
-        return row, step
+        self.life.unseen = self.life.unseen + 1 if first_sensor is None or math.isnan(first_sensor) else 0
 
     def _measure(self, row: Row, step: Step) -> float:
         """Keep the cloud if it is asked for, and return the number of distinct particles after any resampling."""
         started = time.process_time()
-        count = math.nan if step.resampled is None else distinct(step.resampled.states)
+        count = math.nan if step.resampled is None else count_distinct(step.resampled.states)
         if row.number == self.mode.cloud_row and isinstance(step.posterior, Cloud):
             states = (step.resampled or step.posterior).states[:, 0]
             self.cloud = states[:: math.ceil(len(states) / 500)]
@@ -179,8 +142,6 @@ class Tracker:
     def _watch_first_sensor(self, row: Row, log_likelihood: float) -> None:
         if row.observation is None or math.isnan(observed := float(row.observation[0])):
             return
-        if self.life.undirected:
-            self.life.rising, self.life.undirected = self.forecaster.rising(observed), False
         if log_likelihood < OUTLYING_LOG_LIKELIHOOD or self.life.changes.is_leap(observed):
             self.context.warn(
                 f"row {row.number}: the observation {observed:.4g} is far from the track. If the sensor is at fault, "
@@ -189,7 +150,7 @@ class Tracker:
         self.life.changes.add(observed)
 
 
-def distinct(states: Floats) -> int:
+def count_distinct(states: Floats) -> int:
     """The number of different particles."""
     ordered = np.sort(states[:, 0])[:, None] if states.shape[1] == 1 else states[np.lexsort(states.T)]
     return 1 + int((ordered[1:] != ordered[:-1]).any(axis=1).sum())

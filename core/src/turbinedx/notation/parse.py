@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -45,6 +46,13 @@ def _decode(raw: bytes, path: Path) -> tuple[str, str]:
         except UnicodeDecodeError:
             continue
     raise InputError(f"{path}: is not text. Save it as UTF-8.")
+
+
+def parse_value(given: Any, place: str) -> Node:
+    """A value from an option: YAML if it is text, and otherwise Python data. An error is said to lie at `place`."""
+    return (
+        parse_yaml(given, lambda _: place, Path.cwd()) if isinstance(given, str) else Node.of(given, place, Path.cwd())
+    )
 
 
 def parse_yaml(text: str, place: Callable[[int], str], base: Path) -> Node:

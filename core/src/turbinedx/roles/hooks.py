@@ -9,12 +9,13 @@ import click
 import pluggy
 from numpy.random import Generator
 
+from turbinedx.data.views import ReportWriter, RunKind
 from turbinedx.roles.belief import Belief
 from turbinedx.roles.component import Component
 from turbinedx.roles.detector import Detector
 from turbinedx.roles.feature import FeatureExtractor
 from turbinedx.roles.filter import Filter
-from turbinedx.roles.learner import Learner
+from turbinedx.roles.learner import Learner, LearntForecaster
 from turbinedx.roles.model import Row, StateModel
 from turbinedx.roles.optimiser import Optimiser
 from turbinedx.roles.resampler import Resampler
@@ -90,7 +91,17 @@ def turbinedx_presets() -> Mapping[str, Mapping[str, Mapping[str, Any]]]:
 
 @hookspec
 def turbinedx_commands() -> Sequence[click.Command]:
-    """The plugin's commands. They may call the functions that `turbinedx` exports."""
+    """Commands, for a local plugin. A package declares its own as entry points of the group `turbinedx.commands`."""
+
+
+@hookspec
+def turbinedx_run_kinds() -> Sequence[RunKind]:
+    """How to show and export the runs that the plugin records."""
+
+
+@hookspec
+def turbinedx_report_writers() -> Sequence[ReportWriter]:
+    """The file formats in which `report` and `--report` can write a run."""
 
 
 @hookspec
@@ -106,3 +117,8 @@ def turbinedx_dashboard() -> Dashboard:
 @hookspec
 def turbinedx_smoother() -> Smoother:
     """What `track.smooth` uses."""
+
+
+@hookspec
+def turbinedx_learnt_reader() -> Callable[[Path, Any], LearntForecaster]:
+    """What reads the file that `forecast.learnt` names. It also gets the `Catalog`."""

@@ -1,12 +1,17 @@
 """Learners: they learn remaining life from a fleet's past lives. Times are in seconds, or in plain steps."""
 
+import json
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
+from turbinedx.data.clock import Clock
 from turbinedx.data.types import Floats, Plain
 from turbinedx.errors import TurbinedxError
 from turbinedx.roles.component import Component
+from turbinedx.roles.outlook import Outlook
 
 
 class Unlike(TurbinedxError):
@@ -69,6 +74,52 @@ class Learner(Component):
     def forecast(self, learnt: Plain, measures: Floats, shares: Floats) -> Floats:
         """The quantile of remaining life at each share, all above 0. Raise `Unlike` rather than guess."""
 
+    def learn_as_json(self, lives: Sequence[PastLife]) -> Plain:
+        """`learn`, with its result as a file gives it back, so that a trial forecasts exactly as a run will."""
+        text = json.dumps(self.learn(lives), allow_nan=False, default=_listed)
+        return json.loads(text, parse_float=lambda number: float(f"{float(number):.7g}"))
+
+    def checked_forecast(self, learnt: Plain, measures: Floats, shares: Floats) -> Floats:
+        """`forecast`, with an error if its result is not valid."""
+        lives = np.asarray(self.forecast(learnt, measures, shares), float)
+        if lives.shape != shares.shape or not (np.isfinite(lives) & (lives > 0)).all():
+            raise TurbinedxError(f'the learner "{self.name}" must give a finite life above 0 for each share.')
+        return lives
+
     def describe(self, learnt: Plain, scale: float, unit: str) -> str:
         """A sentence on what was learnt. A time is shown in `unit` once it is divided by `scale`."""
         return ""
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} is not JSON")
+
+
+class LearntLife(NamedTuple):
+    """`chance` is that of an end within a time. `failed` counts past lives, and `basis` is for the verdict."""
+
+    outlook: Outlook
+    chance: Callable[[float], float]
+    method: str
+    by_age: bool
+    failed: int
+    basis: str
+
+
+class LearntForecaster(Protocol):
+    """The file that `forecast.learnt` names, ready to forecast. The flags are those of its learners."""
+
+    digest: str  # its SHA-256
+    rising: bool | None  # the direction in which a life fails, if trends were learnt
+    by_age: bool
+    watches_course: bool
+
+    def check_fits(self, direction: str, clock: Clock, column: str, unit: str) -> None:
+        """Raise `InputError` if it was learnt from other data."""
+
+    def life(
+        self, trend: Trend, unread: float, degrading: bool | None, renewed: bool, samples: int, unit: str
+    ) -> LearntLife:
+        """`unread` is the time since the latest reading. `degrading` is true if the model expects a short life too."""

@@ -42,7 +42,7 @@ class Row(NamedTuple):
 
 
 class Remark(NamedTuple):
-    """What a model has to say of a level's course. The verdict shows the text.
+    """What a model has to say of how a level has behaved. The verdict shows the text.
 
     describe  the life is given beside it, as a plain forecast
     withhold  no life is given, and the asset is not judged
@@ -161,7 +161,7 @@ class StateModel(Component):
         return None
 
     def remark(self, memory: State, clock: Clock) -> Remark | None:
-        """What is odd about the level's course so far, such as that it follows the load."""
+        """What is odd about the level's behaviour so far, such as that it follows the load."""
         return None
 
     def fault_modes(self) -> Mapping[str, "StateModel"]:

@@ -82,6 +82,10 @@ class FarmStage(Component):
         """By asset, why silence does not now mean health."""
         return {}
 
+    def made_of(self, state: Any) -> dict[str, list[str]]:
+        """The turbines in each asset that this stage forms, such as a pair. Its data stops when that of any does."""
+        return {}
+
     def look_ahead(self, state: Any, context: Context) -> None:
         """Judge the rows that wait for a late asset, as far as that can be done without it.
 

@@ -11,6 +11,7 @@ from turbinedx.data.settings import other_name
 from turbinedx.errors import InputError, unknown
 from turbinedx.notation.node import BOOLEANS, Node
 from turbinedx.roles.component import Component
+from turbinedx.roles.hooks import ROLES
 from turbinedx.spec.presets import expand
 from turbinedx.spec.slots import Slot
 
@@ -141,6 +142,15 @@ class Builder:
         message = message.replace("Input should", "must")
         given = f', not "{node.value}"' if isinstance(node.value, str) else ""
         return node.error(key, f"{message}{given}." + (f"\n  {info.description}." if info.description else ""))
+
+
+def build_component(catalog: Catalog, what: str | type[Component], given: Any, place: str) -> Any:
+    """Make a component as a spec would, with the defaults filled in. An error is said to lie at `place`.
+
+    `what` is a role, and `given` a name or a mapping with "use". Or else they are a class and its settings.
+    """
+    builder, node = Builder(catalog), Node.of(given, place, Path.cwd())
+    return builder.value(Slot([ROLES[what]]), node, what) if isinstance(what, str) else builder.group(what, node, "")
 
 
 def _literals(slot: Slot) -> list[str]:

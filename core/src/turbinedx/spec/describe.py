@@ -50,7 +50,7 @@ def entries(catalog: Catalog) -> Iterator[Plain]:
         ]
         for name in catalog.preset_names(role):
             owner = next((plugin for plugin in catalog.plugins if (role, name) in plugin.presets), None)
-            values = catalog.presets[role, name].guess()
+            values = ((owner.presets if owner else {}) | catalog.registry.presets)[role, name].guess()
             found.append(
                 _entry(role, name, owner, catalog)
                 | {"preset": values, "help": f"Preset of {values.get('use', 'the track stage')}", "settings": []}
@@ -97,7 +97,7 @@ def _default(info: FieldInfo, catalog: Catalog) -> Any:
         return (
             {"use": default.name} if isinstance(default, Component) else to_jsonable_python(default, exclude_none=True)
         )
-    named = catalog.registry.defaults.get(slot.kind)
+    named = catalog.default(slot.kind)
     return ... if slot.kind in ("", "source") else slot.use or (named.guess() if named else ...)
 
 

@@ -1,5 +1,6 @@
 """Overrides: `--set`, `--vary`, and a spec's `assets`."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +12,28 @@ from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.settings import extra, other_name
 from turbinedx.errors import InputError, unknown
 from turbinedx.notation.node import Node
-from turbinedx.notation.parse import MOST_DEPTH, parse_yaml
+from turbinedx.notation.parse import MOST_DEPTH, parse_value
 from turbinedx.spec.build import join
 from turbinedx.spec.presets import as_mapping, expand, is_path
 from turbinedx.spec.schema import Spec
 from turbinedx.spec.slots import Slot
 
 ANYTHING = Slot([Any])
+# Python values by key, or texts of the form KEY=VALUE as on the command line.
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+def overrides_of(given: Overrides, place: str, listed: bool = False) -> list[tuple[str, Node]]:
+    if isinstance(given, Mapping):
+        return [(key, Node.of(value, f"{place} {key}", Path.cwd())) for key, value in given.items()]
+    return [parse_setting(place, argument, listed) for argument in ([given] if isinstance(given, str) else given)]
+
+
+def edit(root: Node, overrides: Iterable[tuple[str, Node]], catalog: Catalog) -> Node:
+    """The spec after each override in turn."""
+    for key, value in overrides:
+        root = Editor(catalog).assign(root, full_key(root, key, value, catalog), value)
+    return root
 
 
 def parse_setting(flag: str, argument: str, listed: bool = False) -> tuple[str, Node]:
@@ -28,7 +44,7 @@ def parse_setting(flag: str, argument: str, listed: bool = False) -> tuple[str, 
     place = f"{flag} {key.strip()}"
     if text.startswith("*") and not listed:  # a pattern, which YAML would take for an alias
         return key.strip(), Node(text, place, Path.cwd(), bare=False)
-    return key.strip(), parse_yaml(f"[{text}]" if listed else text, lambda _: place, Path.cwd())
+    return key.strip(), parse_value(f"[{text}]" if listed else text, place)
 
 
 def full_key(root: Node, key: str, value: Node, catalog: Catalog) -> tuple[str, ...]:

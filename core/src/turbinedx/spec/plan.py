@@ -1,6 +1,7 @@
 """A checked spec, ready to run."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import json
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,10 +19,10 @@ from turbinedx.notation.parse import read_yaml
 from turbinedx.roles.component import Component
 from turbinedx.roles.detector import FarmDetector
 from turbinedx.roles.feature import FarmExtractor, FrameExtractor, RecordExtractor
+from turbinedx.roles.learner import LearntForecaster
 from turbinedx.roles.source import RecordSource, Source
 from turbinedx.spec.build import Builder, join
-from turbinedx.spec.learnt import Learnt
-from turbinedx.spec.overrides import Editor, full_key
+from turbinedx.spec.overrides import Overrides, edit, full_key, overrides_of
 from turbinedx.spec.schema import NEWS_KEYS, Spec
 
 SpecLike = str | Path | Mapping[str, Any]
@@ -48,12 +49,19 @@ def read_spec(spec: SpecLike) -> Node:
 
 
 class Plan:
-    """The whole spec is checked here, before any work."""
+    """A spec that is checked whole, before any work.
+
+    spec        its stages, as objects
+    source      the source to read, which for a simulation may hold the tracked model
+    components  every component by its dotted key, such as "track.filter.resampler"
+    written     the spec as the user wrote it, as plain data
+    """
 
     def __init__(self, root: Node, catalog: Catalog) -> None:
         self.root, self.catalog = root, catalog
         self.builder = Builder(catalog)
         self.spec = self.builder.group(Spec, root, "")
+        self.components = self.builder.components
         self._check()
         self.source: Source = self.spec.source
         if self.spec.track:
@@ -61,12 +69,26 @@ class Plan:
         self.maintenance = list(self.spec.maintenance)  # an asset's plan has its own dates and the spec's
         self._assets = {asset: self._for_asset(asset) for asset in self.spec.assets}
 
-    def edited(self, overrides: Iterable[tuple[str, Node]]) -> "Plan":
-        return Plan(edit(self.root, overrides, self.catalog), self.catalog)
+    @property
+    def written(self) -> dict[str, Any]:
+        return self.root.guess()
 
-    def reseeded(self, more: int) -> "Plan":
-        seed = Node.of(self.spec.seed + more, "--repeats", self.root.base)
-        return self.edited([("seed", seed)]) if more else self
+    @property
+    def simulated(self) -> bool:
+        return self.spec.simulated or self.source.simulated
+
+    @property
+    def all_plans(self) -> "list[Plan]":
+        """This plan, and that of each asset with overrides."""
+        return [self, *self._assets.values()]
+
+    def edited(self, overrides: Overrides, place: str = "--set") -> "Plan":
+        """A plan with these overrides. An error in one of them is said to lie at `place`."""
+        return Plan(edit(self.root, overrides_of(overrides, place), self.catalog), self.catalog)
+
+    def full_key(self, key: str, place: str) -> str:
+        """The whole dotted key that a user means by its end, such as "particles"."""
+        return ".".join(full_key(self.root, key, Node("", place, self.root.base), self.catalog))
 
     def for_asset(self, asset: str) -> "Plan":
         """The plan with this asset's overrides, and nobody else's."""
@@ -116,25 +138,26 @@ class Plan:
         assets = {name: _for_results(own) for name, own in whole["assets"].items()}
         return _for_results(whole) | {"assets": {name: own for name, own in assets.items() if own}}
 
-    @property
-    def side_files(self) -> list[Path]:
-        """The files that the stages read, such as a layout."""
-        stages = (part for key, part in self.builder.components.items() if not key.startswith("source"))
-        parts = [*stages, *filter(None, [self.spec.forecast])]
-        return [value for part in parts for value in vars(part).values() if isinstance(value, Path)]
+    def fingerprint(self, *stages: str) -> str:
+        """Text that is equal for plans with the same settings of these stages, such as "source" and "features"."""
+        simulated_model = self.settings["track"]["model"] if self.source is not self.spec.source else None
+        return json.dumps([self.settings[stage] for stage in stages] + [simulated_model] * ("source" in stages))
 
     @cached_property
-    def learnt(self) -> Learnt | None:
+    def learnt(self) -> LearntForecaster | None:
         """The file that `forecast.learnt` names. It is read on first use, since `learn` may be about to write it."""
-        path = self.spec.forecast.learnt if self.spec.forecast else None
+        if not (self.spec.forecast and self.spec.forecast.learnt):
+            return None
+        if not (readers := self.catalog.hook("turbinedx_learnt_reader")):
+            raise self.error("forecast.learnt", "needs the plugin turbinedx-studies. Install it.")
         try:
-            return Learnt.read(path, self.catalog) if path else None
+            return readers[0](self.spec.forecast.learnt, self.catalog)
         except InputError as error:
             raise self.error("forecast.learnt", str(error)) from None
 
-    def learnt_files(self) -> list[Learnt]:
-        """Those of all assets."""
-        return [plan.learnt for plan in (self, *self._assets.values()) if plan.learnt]
+    def read_learnt_files(self) -> list[LearntForecaster]:
+        """Those of all assets. Reading them early tells of a bad one before any work."""
+        return [plan.learnt for plan in self.all_plans if plan.learnt]
 
     def _written_out(self, *form: Any) -> dict[str, Any]:
         whole = self._dump(self.spec, "", *form)
@@ -144,7 +167,7 @@ class Plan:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A local plugin's classes cannot be imported by name, so another process builds the plan anew.
-        return _rebuild, (self.root, self.catalog.path, tuple(self.catalog.versions().items()))
+        return _rebuild, (self.root, self.catalog.path, tuple(plugin.version for plugin in self.catalog.discovered))
 
     @cached_property
     def _common(self) -> "Plan":
@@ -154,7 +177,7 @@ class Plan:
 
     def _for_asset(self, asset: str) -> "Plan":
         node = self.root.mapping["assets"].mapping[asset]
-        plan = self._common.edited(_dotted(node.mapping))
+        plan = Plan(edit(self._common.root, _dotted(node.mapping), self.catalog), self.catalog)
         plan.maintenance = list(dict.fromkeys(self.maintenance + plan.maintenance))
         shared = ["name", "seed", "assets", "source.path", "source.use"]
         shared += [] if isinstance(self.source, RecordSource) else ["source"]
@@ -193,10 +216,11 @@ class Plan:
                 spec.track.filter.check_model(spec.track.model)
             except InputError as error:
                 raise self.builder.place(error, "track.filter") from None
-            if spec.track.smooth and not self.catalog.smoother:
+            if spec.track.smooth and not self.catalog.hook("turbinedx_smoother"):
                 raise self.error("track.smooth", "needs the plugin turbinedx-classic. Install it.")
 
     def error(self, key: str, message: str) -> InputError:
+        """An error that names the file and the line of a dotted key. The key "" is the whole spec."""
         return self.builder.place(InputError(message), key)
 
     def _dump(self, value: Any, key: str, present_names: bool, path_as: Callable[[Path], Any]) -> Any:
@@ -223,13 +247,6 @@ def _absolute(path: Path) -> str:
 
 def _for_results(settings: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in NEWS_KEYS}
-
-
-def edit(root: Node, overrides: Iterable[tuple[str, Node]], catalog: Catalog) -> Node:
-    """The spec after each override in turn."""
-    for key, value in overrides:
-        root = Editor(catalog).assign(root, full_key(root, key, value, catalog), value)
-    return root
 
 
 def changes(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any]]:

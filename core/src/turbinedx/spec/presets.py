@@ -13,8 +13,7 @@ def is_path(node: Node, slot: Slot, catalog: Catalog) -> bool:
     """Whether a bare value where a source belongs is a file, and not the name of a source."""
     if slot.kind != "source" or not isinstance(node.value, str):
         return False
-    named = node.value in catalog.names("source") + catalog.preset_names("source")
-    return not named and (any(mark in node.value for mark in "./\\*") or _exists(node))
+    return not catalog.knows("source", node.value) and (any(mark in node.value for mark in "./\\*") or _exists(node))
 
 
 def _exists(node: Node) -> bool:
@@ -40,7 +39,7 @@ def expand(node: Node, slot: Slot, key: str, catalog: Catalog) -> tuple[type[Com
         raise node.error(key, f"must be the name of a {kind}, or a mapping. It is a list.")
     written = node.value
     if "use" not in node.value and kind != "track":
-        default = node.holding(slot.use) if slot.use else catalog.registry.defaults.get(kind)
+        default = node.holding(slot.use) if slot.use else catalog.default(kind)
         if default is None:
             raise node.error(key, f'needs "use", with one of: {", ".join(catalog.names(kind))}')
         defaults = as_mapping(default, slot, catalog).mapping
@@ -50,11 +49,10 @@ def expand(node: Node, slot: Slot, key: str, catalog: Catalog) -> tuple[type[Com
         if not isinstance(use.value, str):
             raise use.error(key, f'"use" must be the name of a {kind}.')
         try:
-            if (kind, use.value) in catalog.presets and use.value not in seen:
-                catalog.check_preset(kind, use.value)
+            if use.value not in seen and (preset := catalog.preset(kind, use.value)):
                 seen.add(use.value)
                 own = {name: item for name, item in node.mapping.items() if name != "use"}
-                node = _overlay(catalog.presets[kind, use.value], node.holding(own))
+                node = _overlay(preset, node.holding(own))
             else:
                 cls = catalog.component(kind, use.value)
                 # A written setting replaces a preset's under either of its names.

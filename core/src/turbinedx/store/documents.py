@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import sqlalchemy as sa
 
-from turbinedx.data.documents import JUDGING, Asset, Document, Event, Run
+from turbinedx.data.documents import MONITOR, RUN, Asset, Document, Event, Run
 from turbinedx.data.spares import expected_of
 from turbinedx.store import tables
 from turbinedx.store.tables import parts, runs
@@ -54,21 +54,19 @@ def read_document(connection: sa.Connection, run: Run) -> Document:
         },
     }
     document.update(cast(Any, run["summary"]))
-    if run["kind"] in JUDGING:
+    if run["kind"] in (RUN, MONITOR):
         document["assets"] = with_verdicts(document)
         if any(forecast["method"] for forecast in forecasts):
             latest = {forecast["asset"]: forecast for forecast in document["forecasts"]}
             document["expected_failures"] = expected_of(list(latest.values()))
-    if run["kind"] == "compare":
-        reference = [row.pop("reference") for row in compared]
-        document["rows"] = [row for row, apart in zip(compared, reference, strict=True) if not apart]
-        document["reference"] = [row for row, apart in zip(compared, reference, strict=True) if apart]
+    for row in compared:
+        cast(Any, document).setdefault("reference" if row.pop("reference") else "rows", []).append(row)
     return document
 
 
 def write_verdicts(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> None:
     """Bring the table `verdicts` up to date for these runs. It is there for SQL: a document works out its own."""
-    for run in read_runs(connection, runs.c.kind == "run", *where):
+    for run in read_runs(connection, runs.c.kind == RUN, *where):
         replace_verdicts(connection, run["run"], read_document(connection, run)["assets"])
 
 

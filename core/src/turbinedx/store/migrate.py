@@ -26,9 +26,6 @@ def upgrade(database: Database, scripts: Path | None = None) -> None:
     with database.transaction() as connection:
         if _revision(database, connection, known) == known[-1]:
             return
-    from alembic import command
-    from alembic.config import Config
-
     database.use_wal()
     with database.transaction(write=True) as connection:
         if not database.sqlite:
@@ -36,6 +33,14 @@ def upgrade(database: Database, scripts: Path | None = None) -> None:
         revision = _revision(database, connection, known)
         if revision == known[-1]:
             return
+        if not revision and database.sqlite and (schema := scripts / f"sqlite-{known[-1]}.sql").is_file():
+            # It gives what the migrations would, without the cost of importing and running them.
+            for statement in schema.read_text(encoding="utf-8").split(";\n"):
+                connection.exec_driver_sql(statement)
+            return
+        from alembic import command
+        from alembic.config import Config
+
         if revision and database.sqlite:
             _copy(database, database.path.with_name(f"{database.path.name}.format-{revision}.bak"))
         config = Config(attributes={"connection": connection})

@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from importlib import metadata
 from typing import Any
 
 import sqlalchemy as sa
@@ -13,6 +12,7 @@ import sqlalchemy as sa
 from turbinedx.data.codec import encode
 from turbinedx.engine.result import Result, Series
 from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.spec.fingerprint import versions
 from turbinedx.spec.plan import Plan
 from turbinedx.store import locks, tables
 from turbinedx.store.database import Database
@@ -28,10 +28,10 @@ def now() -> str:
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def versions(plan: Plan) -> dict[str, str]:
-    """The versions of the core and of the plugins that a plan uses."""
-    plugins = filter(None, map(plan.catalog.plugin_of, plan.builder.components.values()))
-    return {"turbinedx": metadata.version("turbinedx"), **dict(sorted((p.package, p.version) for p in plugins))}
+def run_columns(plan: Plan) -> dict[str, Any]:
+    """What a run's row says of its plan."""
+    columns = {"name": plan.spec.name, "seed": plan.spec.seed, "simulated": plan.simulated}
+    return columns | {"spec": plan.resolved, "versions": versions(plan)}
 
 
 @dataclass
@@ -63,10 +63,6 @@ class Writer:
             for result in results:
                 self.save_part(connection, result)
         self.changed = True
-
-    def save_comparison(self, rows: Sequence[Mapping[str, Any]]) -> None:
-        with self.store.database.transaction(write=True) as connection:
-            insert_rows(connection, tables.comparisons, rows, run=self.run)
 
     def finish(self, status: str, error: str | None = None, **values: Any) -> None:
         with self.store.database.transaction(write=True) as connection:
@@ -126,10 +122,8 @@ def writing(store: Store, plan: Plan, kind: str, resume: int | None = None) -> I
     with ExitStack() as held:
         if resume is None:
             with database.transaction(write=True) as connection:
-                simulated = plan.spec.simulated or plan.source.simulated
-                about = {"name": plan.spec.name, "seed": plan.spec.seed, "simulated": simulated}
-                made = {"spec": plan.resolved, "versions": versions(plan), "summary": {}}
-                insert = runs.insert().values(kind=kind, status="running", started=now(), **about, **made)
+                columns = {"kind": kind, "status": "running", "started": now(), "summary": {}} | run_columns(plan)
+                insert = runs.insert().values(columns)
                 run = connection.execute(insert.returning(runs.c.id)).scalar_one()
                 # Before the commit, so that nobody sees the run without its lock and takes it for dead.
                 held.enter_context(hold_run(database, run))

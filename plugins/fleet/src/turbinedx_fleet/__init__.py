@@ -1,14 +1,11 @@
-"""What shows the results of a monitored site, or sends them on: the dashboard and notifications.
+"""A fleet, night after night: `monitor`, `status`, `ack`, the news, notifications and the dashboard.
 
-`turbinedx --help` loads this module to list its command, so it imports nothing heavy, not even `turbinedx.plugin`.
+`turbinedx --help` loads this package to list its commands, so this module imports nothing heavy.
 """
 
 from typing import TYPE_CHECKING
 
-import click
 import pluggy
-
-from turbinedx_fleet.command import dashboard as dashboard_command
 
 if TYPE_CHECKING:
     from turbinedx.plugin import Dashboard, Notifier
@@ -16,11 +13,6 @@ if TYPE_CHECKING:
 TURBINEDX_API = 1
 
 hookimpl = pluggy.HookimplMarker("turbinedx")
-
-
-@hookimpl
-def turbinedx_commands() -> list[click.Command]:
-    return [dashboard_command]
 
 
 @hookimpl

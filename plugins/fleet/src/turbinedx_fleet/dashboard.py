@@ -11,6 +11,7 @@ import turbinedx
 from turbinedx_fleet.chart_data import FORMAT, script_of
 from turbinedx_fleet.folder import Folder, refreshing
 from turbinedx_fleet.pages import Pages
+from turbinedx_fleet.status import status
 
 FILES = resources.files("turbinedx_fleet") / "site"
 SCRIPTS = ("style.css", "page.js", "charts.js")
@@ -38,7 +39,7 @@ def write_dashboard(
 
     `unread` says which specs `monitor` could not read. Without it, those of the last refresh are shown again.
     """
-    site: Any = turbinedx.status(details=True, store=store).json
+    site: Any = status(details=True, store=store).json
     with refreshing(Path(folder)) as out:
         assets = {name: out.add_lasting("assets", name, (FILES / name).read_bytes()) for name in SCRIPTS}
         assets["plotly"] = _library(out)

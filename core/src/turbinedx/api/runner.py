@@ -1,0 +1,78 @@
+"""Running a plan without storing it: its features once, and then any number of passes over them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from turbinedx.data.table import Table
+from turbinedx.engine.execute import Pipeline, source_tables
+from turbinedx.engine.result import Mode, Result
+from turbinedx.engine.workers import Workers
+from turbinedx.errors import InputError
+from turbinedx.roles.context import Context
+from turbinedx.roles.source import TableSource
+from turbinedx.spec.plan import Plan
+
+
+@dataclass(frozen=True)
+class FeatureTables:
+    """Each asset's features, and the `results` of the stages that made them: their messages, metrics and errors."""
+
+    tables: dict[str, Table]
+    results: list[Result]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """`Session.runner` works in the session's processes. `Runner()` works in this one, as a job must."""
+
+    workers: Workers = field(default_factory=Workers)
+
+    def features(self, plan: Plan, *, figures: bool = False, detail: bool = False) -> FeatureTables:
+        """Read the source, and compute the features. An asset that fails has no table, and its result has the error."""
+        tables: dict[str, Table] = {}
+        results = []
+        for result in Pipeline(
+            plan, Mode(figures=figures, detail=detail, features_only=True), workers=self.workers
+        ).results():
+            if result.key.startswith("asset/"):
+                tables |= result.onward
+            results.append(replace(result, series={}, onward={}, assets={}, fresh=True))
+        if not tables:
+            raise_failure(results)
+            raise InputError("the features have no rows, so there is nothing to work on. Is the input too short?")
+        return FeatureTables(tables, results)
+
+    def repeat_features(self, plan: Plan, repeat: int) -> FeatureTables:
+        """The features with `repeat` added to the seed. A bare table source gives no `results`."""
+        if plan.spec.features or not isinstance(plan.source, TableSource):
+            return self.features(plan.edited({"seed": plan.spec.seed + repeat}, "--repeats"), detail=True)
+        tables = source_tables(plan, Context(plan.spec.name, "source", plan.spec.seed + repeat))
+        return FeatureTables({asset: table for asset, table in tables if table}, [])
+
+    def run(
+        self,
+        plan: Plan,
+        tables: Mapping[str, Table],
+        *,
+        forecast_at: Mapping[str, Sequence[int]] | None = None,
+        figures: bool = True,
+        detail: bool = False,
+        cloud_row: int | None = None,
+        model_only: bool = False,
+    ) -> Iterator[Result]:
+        """Detect, track and forecast on these features. It yields each asset's result, and then each farm-wide stage's.
+
+        forecast_at  by asset, the rows to forecast at, in place of the spec's
+        detail       also give the metrics that are costly, or that vary from run to run, such as `seconds`
+        cloud_row    with `detail`: keep the particles of this row in the result's `cloud`
+        model_only   leave out the detectors, `forecast.learnt` and `forecast.horizon`
+        """
+        mode = Mode(figures=figures, detail=detail, cloud_row=cloud_row, model_only=model_only, checkpoints=forecast_at)
+        return Pipeline(plan, mode, workers=self.workers).results(tables)
+
+
+def raise_failure(results: Sequence[Result]) -> None:
+    """Raise the error of the first result that has one."""
+    for result in results:
+        if result.error:
+            raise result.exception()

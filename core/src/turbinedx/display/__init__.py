@@ -1,1 +1,0 @@
-"""Results in words and pictures: the terminal summary and the HTML report."""

@@ -1,0 +1,157 @@
+"""The loop that takes a model and a filter along an asset's rows. A run, smoothing and the studies all use it."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from turbinedx.data.clock import Clock
+from turbinedx.data.table import Column
+from turbinedx.engine.life import LifeState
+from turbinedx.engine.observed import Observed, step_partly, waiting_rows
+from turbinedx.errors import InputError
+from turbinedx.roles.context import Context
+from turbinedx.roles.filter import Filter, Step
+from turbinedx.roles.model import Row, StateModel
+from turbinedx.roles.opening import Opening
+from turbinedx.spec.schema import Forecast
+
+RECENT_STEPS = 101
+MOST_BYTES = 2e9  # of the beliefs that smoothing keeps
+ROW_BYTES = 1500  # what a row costs it beside its arrays
+
+
+class Filtered(NamedTuple):
+    """The filter's step at the row in this `position`. `start` is the position at which this life's estimates begin."""
+
+    position: int
+    row: Row
+    step: Step
+    start: int
+
+
+class RowContext(NamedTuple):
+    """What the loop must know beside the rows. `renewals` are the times of maintenance."""
+
+    observed: Observed
+    clock: Clock = Clock()
+    renewals: Sequence[float] = ()
+    forecast: Forecast | None = None
+    columns: Mapping[str, Column] = {}
+
+
+@dataclass
+class FilterLoop:
+    """It goes on from batch to batch. A `life` ends at maintenance, or when the model asks to start again.
+
+    first_level  the level at which the first life began. With `direction: auto`, every life fails as that one does.
+    smoothing    whether the caller will keep every belief, so that too many must be refused at once
+    """
+
+    model: StateModel
+    filter: Filter
+    rng: Generator
+    context: Context = field(default_factory=Context)
+    life: LifeState = field(default_factory=LifeState)
+    first_level: float | None = None
+    smoothing: bool = False
+
+    def run(self, rows: Iterable[Row], about: RowContext) -> Iterator[Filtered | None]:
+        """One item for each row. It is None while a life collects its opening rows, which have no estimate."""
+        model, life, start = self.model, self.life, 0
+        learns, remarks, partial = model.gives("learn"), model.gives("remark"), about.observed.partial.tolist()
+        for position, row in enumerate(rows):
+            if life.row and about.renewals and any(life.row.time < time <= row.time for time in about.renewals):
+                life = self.life = LifeState()
+            if life.remark and life.remark.effect == "restart":
+                self.context.warn(f"row {row.number}: {life.remark.text}.")
+                life = self.life = LifeState()
+            if life.row is None:
+                row, life.start = row._replace(dt=0.0, previous_inputs=row.inputs), row.time
+            elif row.dt > 0:
+                life.steps.append(row.dt)
+                del life.steps[:-RECENT_STEPS]
+            life.row = row = row._replace(memory=life.memory) if learns or life.memory else row
+            if life.filter is None:
+                if not self._collect_opening(row, bool(about.observed.opening[position])):
+                    yield None
+                    continue
+                row, start = self._begin(about, len(partial) - position), position
+            if partial[position]:
+                row, step = self._step_partly(row)
+            else:
+                life.filter, step = self.filter.step(model, life.filter, row, self.rng)
+            if learns:
+                life.memory = model.learn(row, step.posterior)
+            if remarks:
+                life.remark = model.remark(life.memory, about.clock)
+            if life.undirected and row.observation is not None and not math.isnan(row.observation[0]):
+                life.rising, life.undirected = self._is_rising(float(row.observation[0]), about), False
+            yield Filtered(position, row, step, start)
+
+    def _collect_opening(self, row: Row, counts: bool) -> bool:
+        """Keep a row, which `counts` if a life can begin with it. Returns whether the model now has enough."""
+        life = self.life
+        life.opening.append(row)
+        if not life.seen:
+            del life.opening[: max(0, len(life.opening) - waiting_rows(self.model) - counts)]
+        life.seen += counts
+        if counts:
+            life.opened.append(row)
+        return life.seen >= max(1, self.model.opening_rows)
+
+    def _begin(self, about: RowContext, rows_left: int) -> Row:
+        """Start the filter, and run it over all the opening rows but the last, which is returned."""
+        life, rows, threshold = self.life, self.life.opening, about.forecast.threshold if about.forecast else None
+        times, observations = np.array([r.time for r in life.opened]), np.array([r.observation for r in life.opened])
+        life.undirected = bool(np.isnan(observations[:, 0]).any())
+        life.rising = life.undirected or self._is_rising(float(np.median(observations[:, 0])), about)
+        opening = Opening(times, observations, threshold, life.rising, about.observed.first_name, about.columns)
+        life.memory = self.model.begin(opening)
+        rows[0] = rows[0]._replace(dt=0.0, memory=life.memory)
+        life.opening, life.opened, life.filter = [], [], self.filter.start(self.model, rows[0], self.rng)
+        belief = self.filter.belief(life.filter)
+        about.observed.check_sensors(self.model, belief, rows[0])
+        if self.smoothing:
+            _check_memory(rows_left, ROW_BYTES + sum(np.asarray(part).nbytes for part in belief))
+        for row in rows[:-1]:
+            row = row._replace(memory=life.memory)
+            if row.observation is not None and np.isnan(row.observation).any():
+                row, step = self._step_partly(row)
+            else:
+                life.filter, step = self.filter.step(self.model, life.filter, row, self.rng)
+            life.memory = self.model.learn(row, step.posterior)
+        life.row = rows[-1]._replace(memory=life.memory)
+        return life.row
+
+    def _step_partly(self, row: Row) -> tuple[Row, Step]:
+        self.life.filter, step, row = step_partly(self.filter, self.model, self.life.filter, row, self.rng)
+        self.context.count("rows lack a sensor, and the filter cannot use the others", row.observation is None)
+        return row, step
+
+    def _is_rising(self, level: float, about: RowContext) -> bool:
+        """Whether a life that opens at this level ends by rising to the threshold."""
+        forecast = about.forecast
+        if forecast is None or forecast.direction != "auto":
+            return forecast is None or forecast.rises_from(level)
+        self.first_level = level if self.first_level is None else self.first_level
+        if forecast.rises_from(self.first_level):
+            return True
+        self.context.warn(
+            f"{about.observed.first_name} starts above the threshold of {forecast.threshold:g}, so it is taken to "
+            "fail by falling. If it has already passed the threshold, set forecast.direction to rising."
+        )
+        return False
+
+
+def _check_memory(rows: int, row_bytes: int) -> None:
+    if rows * row_bytes > MOST_BYTES:
+        raise InputError(
+            f"smoothing keeps the filter's belief at every row. For {rows:,} rows that is "
+            f"{rows * row_bytes / 1e9:,.1f} GB, and the limit is {MOST_BYTES / 1e9:g} GB. Use fewer particles or "
+            "rows, or leave it out.",
+            "smooth",
+        )

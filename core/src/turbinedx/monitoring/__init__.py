@@ -1,1 +1,0 @@
-"""A spec's own history, night after night: keeping its data, going back, and finding what is news."""

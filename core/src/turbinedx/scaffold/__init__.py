@@ -1,1 +1,0 @@
-"""What `new-plugin` writes: one working component for each role, in a package of its own."""

@@ -1,1 +1,0 @@
-"""Comparisons and back-tests: several passes over the same features."""

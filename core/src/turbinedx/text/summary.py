@@ -1,0 +1,42 @@
+"""Results as plain text."""
+
+from turbinedx.data.documents import Asset, Document
+from turbinedx.data.views import Grid, View
+from turbinedx.text.plain import aligned, printable
+from turbinedx.verdict import tally
+
+MOST_ASSETS = 25
+
+
+def summary(document: Document, view: View) -> str:
+    """The answer first, then the details."""
+    grids = (grid_text(grid, view.most_rows) for grid in view.grids if grid.in_terminal)
+    blocks = [headline(view), *grids, view.code]
+    simulated = " The data is simulated." if document["simulated"] else ""
+    error = f"\n{document['error']}" if document["error"] else ""
+    blocks.append(f"Run {document['run']} ({document['name']}): {document['status']}.{simulated}{error}")
+    return printable("\n\n".join(filter(None, blocks)))
+
+
+def headline(view: View) -> str:
+    """The verdicts, or else the findings."""
+    return "\n".join(view.findings) if view.verdicts is None else _verdicts_text(view.verdicts)
+
+
+def _verdicts_text(ranked: list[Asset]) -> str:
+    rows = [
+        [about["asset"], str(about["verdict"]), line] if index == 0 else ["", "", line]
+        for about in ranked[:MOST_ASSETS]
+        for index, line in enumerate("\n".join(about["reasons"]).splitlines())
+    ]
+    more = (
+        [f"and {len(ranked) - MOST_ASSETS} less urgent; the report and --json have all"]
+        if len(ranked) > MOST_ASSETS
+        else []
+    )
+    return "\n".join([*([tally(ranked)] if len(ranked) > 1 else []), aligned(rows), *more])
+
+
+def grid_text(grid: Grid, most: int) -> str:
+    more = [f"and {len(grid.rows) - most:,} more; --json has all"] if len(grid.rows) > most else []
+    return "\n".join([grid.title, aligned([grid.header, *grid.rows[:most]]), *more, *filter(None, [grid.caption])])

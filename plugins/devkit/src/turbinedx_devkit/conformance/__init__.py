@@ -1,0 +1,1 @@
+"""The conformance checks, with a module for each group of roles."""

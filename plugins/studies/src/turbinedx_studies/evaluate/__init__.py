@@ -1,0 +1,1 @@
+"""`evaluate`: scoring forecasts on lives that ran to the threshold."""

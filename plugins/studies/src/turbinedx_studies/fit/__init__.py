@@ -1,0 +1,1 @@
+"""`fit`: finding a model's settings from the data."""

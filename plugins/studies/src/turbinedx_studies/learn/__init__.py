@@ -1,0 +1,1 @@
+"""`learn`: learning remaining life from a fleet's past lives."""
