@@ -1,4 +1,4 @@
-"""Types of the settings that the table and waveform sources share."""
+"""Validated types for the settings that the table and waveform sources share."""
 
 import codecs
 from typing import Annotated
@@ -16,11 +16,11 @@ def _known_zone(name: str) -> str:
     return name
 
 
-def _one_character(given: str) -> str:
-    mark = DELIMITER_NAMES.get(given, given)
-    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+def _one_character(text: str) -> str:
+    delimiter = DELIMITER_NAMES.get(text, text)
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0':
         raise ValueError('must be one punctuation mark, such as ";", or tab or space.')
-    return mark
+    return delimiter
 
 
 def _known_encoding(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Finding the files that a path means."""
+"""List the files that the setting `path` refers to: one file, a folder or a pattern."""
 
 import glob
 import itertools
@@ -10,37 +10,37 @@ from urllib.parse import unquote
 from turbinedx.plugin import InputError
 
 # What Windows, Office and Spark leave in a folder. Names that start with a dot are hidden too.
-LITTER = re.compile(
+IGNORED_NAMES = re.compile(
     r"\.|~\$|(thumbs\.db|desktop\.ini|_success|_(common_)?metadata|_(started|committed)_\w+)$", re.IGNORECASE
 )
 PARTITION = re.compile(r"(\w[\w .-]*)=(.*)")  # a folder such as turbine=T01
 WILDCARDS = re.compile(r"[*?\[]")
 
 
-class NoFiles(InputError):
-    """The folder is there, and holds none of the files."""
+class NoFilesError(InputError):
+    """The folder exists, but holds no matching file."""
 
 
 def find_files(path: Path) -> list[Path]:
-    """The file, a folder's own files, or a pattern's matches, in natural order and without hidden files.
+    """The file itself, the files in a folder, or a pattern's matches, in natural order and without hidden files.
 
-    A path that exists is never taken as a pattern. `**` reaches into folders, and so does a pattern that
-    matches folders alone. A folder's partitions count as its own.
+    A path that exists is never taken as a pattern. `**` searches subfolders, and so does a pattern that matches only
+    folders. The files in a folder's partitions, such as turbine=T01, count as files of that folder.
     """
     try:
         if path.is_file():
             return [path]
-        files = _inside(path) if path.is_dir() else _matches(path)
+        files = _files_in(path) if path.is_dir() else _files_matching(path)
     except OSError as error:
         raise InputError(f"{error.filename or path} cannot be read: {error.strerror}.", setting="path") from error
     if not files:
-        deeper = any(entry.is_dir() for entry in path.glob("[!.]*"))
-        hint = f' For the files in its folders, give "{path / "*"}".' if deeper else ""
-        raise NoFiles(f"{path} holds no files.{hint}", setting="path")
+        has_subfolders = any(entry.is_dir() for entry in path.glob("[!.]*"))
+        hint = f' For the files in its folders, give "{path / "*"}".' if has_subfolders else ""
+        raise NoFilesError(f"{path} holds no files.{hint}", setting="path")
     return sorted(files, key=lambda file: natural_order(str(file)))
 
 
-def fixed_part(path: Path) -> Path:
+def base_folder(path: Path) -> Path:
     """The folder that holds everything `find_files(path)` can find, whatever files come later."""
     if path.is_file():
         return path.parent
@@ -54,30 +54,30 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
 
 
 def partition_of(file: Path) -> dict[str, str]:
-    """What the folders above a file say of all its rows."""
-    folders = itertools.takewhile(bool, (PARTITION.fullmatch(folder.name) for folder in file.absolute().parents))
-    return {unquote(found[1]): unquote(found[2]) for found in reversed(list(folders)) if found}
+    """The column values that partition folders, such as turbine=T01, give to every row of a file."""
+    matches = itertools.takewhile(bool, (PARTITION.fullmatch(folder.name) for folder in file.absolute().parents))
+    return {unquote(match[1]): unquote(match[2]) for match in reversed(list(matches)) if match}
 
 
-def _inside(folder: Path) -> list[Path]:
-    with os.scandir(folder) as found:
-        entries = [entry for entry in found if not LITTER.match(entry.name)]
-    parts = (entry for entry in entries if PARTITION.fullmatch(entry.name) and entry.is_dir(follow_symlinks=False))
+def _files_in(folder: Path) -> list[Path]:
+    with os.scandir(folder) as listing:
+        entries = [entry for entry in listing if not IGNORED_NAMES.match(entry.name)]
+    partitions = (entry for entry in entries if PARTITION.fullmatch(entry.name) and entry.is_dir(follow_symlinks=False))
     files = [folder / entry.name for entry in entries if entry.is_file()]
-    return files + [file for part in parts for file in _inside(folder / part.name)]
+    return files + [file for partition in partitions for file in _files_in(folder / partition.name)]
 
 
-def _matches(pattern: Path) -> list[Path]:
-    folder = fixed_part(pattern)
-    rest = str(pattern.relative_to(folder))
+def _files_matching(pattern: Path) -> list[Path]:
+    folder = base_folder(pattern)
+    relative_pattern = str(pattern.relative_to(folder))
     if pattern.exists():
         raise InputError(f"{pattern} is not an ordinary file. Save its content to one.", setting="path")
-    if not WILDCARDS.search(rest):
+    if not WILDCARDS.search(relative_pattern):
         raise InputError(f"{pattern}: there is no such file or folder.", setting="path")
     # Unlike Path.glob, this leaves out hidden folders.
-    found = [folder / name for name in glob.glob(rest, root_dir=folder, recursive=True)]  # noqa: PTH207
-    if not found:
-        kind = NoFiles if WILDCARDS.search(Path(rest).parts[0]) else InputError
-        raise kind(f'no file in {folder} matches "{rest}".', setting="path")
-    files = {entry for entry in found if entry.is_file() and not LITTER.match(entry.name)}
-    return list(files or {file for entry in found if entry.is_dir() for file in _inside(entry)})
+    matches = [folder / name for name in glob.glob(relative_pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
+    if not matches:
+        error_type = NoFilesError if WILDCARDS.search(Path(relative_pattern).parts[0]) else InputError
+        raise error_type(f'no file in {folder} matches "{relative_pattern}".', setting="path")
+    files = {entry for entry in matches if entry.is_file() and not IGNORED_NAMES.match(entry.name)}
+    return list(files or {file for entry in matches if entry.is_dir() for file in _files_in(entry)})

@@ -35,12 +35,12 @@ TEXTS = [
     "day,time,wind\n1,00:00,3\n1,00:10,4\n2,00:00,5\n",
     "1,5\n2,25\n3,125\n",
 ]
-SPLINTERS = [
+FRAGMENTS = [
     *"\n\r\t ,;|\"'#-+./:0123456789eTZ\0\x1a\ufeff−é²٣İ%()[]{}",
     *["", "NaN", "inf", "1e999", "1e308", "9" * 30, "0000", "9999-12-31", "Feb", "24:00", "+99:99", "sep=;\n"],
     *["time", "end", "status", "turbine", "column 1", "(s)", "true", "\n\n", '""', "# ", "2024-01-01", "10:00"],
 ]
-SHARED = {
+SHARED_SETTINGS = {
     "asset": ["turbine", "time", "wind"],
     "asset_from": ["file", "folder", "preamble"],
     "date_format": ["day-first", "month-first", "year-first", "epoch", "excel", "%d.%m.%y %H:%M", "%Q", "%d%d"],
@@ -51,7 +51,7 @@ SHARED = {
     "encoding": ["cp1251", "gbk", "utf-16", "utf-8"],
     "header_line": [0, 1, 2, 3, 9],
 }
-OWN = {
+SETTINGS_BY_SOURCE = {
     Tables: {
         "time": ["time", "wind", "turbine", ["date", "time"], ["day", "time"], ["time", "time"], []],
         "time_unit": ["ms", "d"],
@@ -79,7 +79,7 @@ def damaged_text(text, rng):
     for _ in range(rng.choice([0, 1, 1, 2, 4, 10])):
         at, lines = rng.randrange(len(text) + 1), text.splitlines(keepends=True)
         text = rng.choice(
-            [text[:at] + rng.choice(SPLINTERS) + text[at + rng.choice([0, 0, 1, 3, 12]) :]] * 6
+            [text[:at] + rng.choice(FRAGMENTS) + text[at + rng.choice([0, 0, 1, 3, 12]) :]] * 6
             + [text[:at], text + rng.choice(TEXTS), "".join(rng.choices(lines, k=len(lines)))]
         )
     return text
@@ -110,11 +110,11 @@ def use(source, action):
     if action == "claims":
         assert 0 <= source.claims(source.path) <= 1
     elif action == "inspect":
-        found = source.inspect(Context("a"))
-        json.dumps(found, allow_nan=False)
-        if found["rows"]:
+        summary = source.inspect(Context("a"))
+        json.dumps(summary, allow_nan=False)
+        if summary["rows"]:
             try:
-                list(source.model_copy(update=found["source"]).tables(Context("a")))
+                list(source.model_copy(update=summary["source"]).tables(Context("a")))
             except InputError as error:
                 raise AssertionError("the block that inspect prints does not run") from error
     elif action == "sheet":
@@ -135,7 +135,7 @@ def attempt(seed, folder, binaries):
     for index, data in enumerate(files):
         (folder / f"{index}.csv").write_bytes(data)
     kind = rng.choice([Tables, Tables, EventLog])
-    choices = SHARED | OWN[kind]
+    choices = SHARED_SETTINGS | SETTINGS_BY_SOURCE[kind]
     settings = {key: rng.choice(choices[key]) for key in rng.sample(list(choices), rng.choice([0, 0, 1, 1, 2, 3]))}
     action = rng.choice(["claims", "inspect", "inspect", "sheet", "tables", "tables", "growing"])
     try:

@@ -94,10 +94,14 @@ def test_a_workbook_with_several_tables_needs_a_worksheet(read, tmp_path):
 
 def test_the_block_from_inspect_runs(write):
     path = write("Turbine;Date;Time;Wind (m/s)\n010;13.03.2024;10:00;7,5\nNA;13.03.2024;10:10;8\n")
-    found = turbinedx.inspect(path)
-    assert (found["kind"], found["rows"], found["columns"]) == ("table", 2, ["Turbine", "Date", "Time", "Wind (m/s)"])
-    assert (found["first"], found["last"]) == ("2024-03-13T10:00:00", "2024-03-13T10:10:00")
-    features = turbinedx.run({"source": found["source"]}).table("features")
+    summary = turbinedx.inspect(path)
+    assert (summary["kind"], summary["rows"], summary["columns"]) == (
+        "table",
+        2,
+        ["Turbine", "Date", "Time", "Wind (m/s)"],
+    )
+    assert (summary["first"], summary["last"]) == ("2024-03-13T10:00:00", "2024-03-13T10:10:00")
+    features = turbinedx.run({"source": summary["source"]}).table("features")
     assert features[["asset", "Wind (m/s)"]].to_numpy().tolist() == [["010", 7.5], ["NA", 8]]
 
 

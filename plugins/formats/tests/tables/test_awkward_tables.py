@@ -26,12 +26,12 @@ def rows(form, hours=range(6, 15)):
     "form", ["20250520 {h:2}:00", "20MAY2025 {h:02}00", "20may2025:{h:02}:00:00", "2025May20 {h}:00"]
 )
 @pytest.mark.parametrize("header", [[], ["when,a,b"]])
-def test_cramped_dates(read, form, header):
+def test_dates_without_separators(read, form, header):
     assert read(lines("Site=A", header, rows(form))).times() == [f"2025-05-20T{hour:02}:00:00" for hour in range(6, 15)]
 
 
 @pytest.mark.parametrize("header", [[], ["time,a,b"]])
-def test_a_row_with_an_unknown_date_is_dropped_aloud_and_is_no_header(read, write, header):
+def test_a_row_with_an_unknown_date_is_dropped_with_a_warning_and_is_no_header(read, write, header):
     path = write(lines("Site=A", header, rows("2025|05|20 {h}h", range(3)), rows("2025-05-20 {h:02}:00")))
     assert "3 rows dropped" in read(path).warnings
     counts = {"preamble": 1, "header": len(header), "rows": 9, "dropped": 3, "other": 0, "total": 13 + len(header)}
@@ -182,7 +182,7 @@ def test_partitioned_parquet(read, tmp_path):
         (b"<!DOCTYPE html><p>Not found, sorry</p>\n", "a web page"),
     ],
 )
-def test_a_sound_file_of_another_kind_is_named(read, opening, words):
+def test_an_intact_file_of_another_kind_is_named(read, opening, words):
     with pytest.raises(InputError, match=words):
         read(opening)
 
@@ -205,5 +205,5 @@ def test_a_spec_in_a_code_page_is_warned_of(tmp_path):
     (tmp_path / "a.csv").write_text("step,x\n1,2\n")
     for written, warned in (("name: Ветер", True), ("# Ветер", False)):
         (tmp_path / "spec.yaml").write_bytes(f"{written}\nsource: a.csv\n".encode("cp1251"))
-        found = turbinedx.run(tmp_path / "spec.yaml", store=tmp_path / "store.db").warnings
-        assert any("spec.yaml:1: is not UTF-8" in warning for warning in found) == warned
+        warnings = turbinedx.run(tmp_path / "spec.yaml", store=tmp_path / "store.db").warnings
+        assert any("spec.yaml:1: is not UTF-8" in warning for warning in warnings) == warned

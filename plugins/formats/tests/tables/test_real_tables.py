@@ -52,8 +52,8 @@ def test_la_haute_borne(read, data):
 
 
 def test_days_and_times_of_day(data):
-    found = turbinedx.inspect(data / "sdwpf/0001out.csv.gz")
-    assert (found["rows"], len(found["assets"]), found["first"]) == (38_592, 134, 15)
+    summary = turbinedx.inspect(data / "sdwpf/0001out.csv.gz")
+    assert (summary["rows"], len(summary["assets"]), summary["first"]) == (38_592, 134, 15)
 
 
 def test_a_layout_with_both_coordinates_in_one_cell(data):

@@ -54,10 +54,10 @@ def known_tables(draw):
 def check(reading, rows):
     assert set(reading.tables) == {row[0] for row in rows}
     for asset, table in reading.tables.items():
-        own = sorted((row for row in rows if row[0] == asset), key=lambda row: row[1])
-        assert [time.rstrip("Z") for time in reading.times(asset)] == [row[1].isoformat() for row in own]
-        np.testing.assert_array_equal(table["wind"], [row[2] for row in own])
-        np.testing.assert_array_equal(table["power"], [row[3] for row in own])
+        asset_rows = sorted((row for row in rows if row[0] == asset), key=lambda row: row[1])
+        assert [time.rstrip("Z") for time in reading.times(asset)] == [row[1].isoformat() for row in asset_rows]
+        np.testing.assert_array_equal(table["wind"], [row[2] for row in asset_rows])
+        np.testing.assert_array_equal(table["power"], [row[3] for row in asset_rows])
     assert reading.context.notes[-1].endswith("dropped none")
 
 
@@ -103,8 +103,8 @@ def test_text_in_any_form(read, rows, random):
     text = "\n".join([*pick(PREAMBLES), file.getvalue()]).removesuffix(pick(["", "\n"]))
     encoding = pick(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
     data = pick(PACKERS)(text.replace("\n", pick(["\n", "\r\n", "\r"])).encode(encoding))
-    told = {"date_format": form} if form in ("epoch", "excel") else {}
-    reading = read(data, asset="turbine", missing=-9999.5, **told)
+    format_setting = {"date_format": form} if form in ("epoch", "excel") else {}
+    reading = read(data, asset="turbine", missing=-9999.5, **format_setting)
     check(reading, rows)
     assert next(iter(reading.tables.values())).about("wind").unit == ("m/s" if units else "")
 
@@ -154,8 +154,8 @@ def test_blocks_may_end_anywhere(read, block, batch, end):
     ]
     csv.writer(file, delimiter=";", lineterminator="\n").writerows([("power", "code", "note"), *cells])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(unpack, "PIECE", block)
-        patch.setattr(decode, "BLOCK", block)
-        patch.setattr(body, "SLOW_BATCH", batch)
+        patch.setattr(unpack, "PIECE_BYTES", block)
+        patch.setattr(decode, "BLOCK_BYTES", block)
+        patch.setattr(body, "PYTHON_BATCH_LINES", batch)
         frame = read(file.getvalue().replace("\n", end)).table.frame
     assert frame.to_dict("list") == {"power": powers, "code": codes, "note": notes}

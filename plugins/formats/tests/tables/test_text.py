@@ -52,7 +52,7 @@ def test_ordinary_files_read_as_the_clean_one(read, content):
 
 def test_units_come_from_names(read):
     table = read('"Wind\n(m/s)",Power [kW],Speed_Avg_m/s,Pitch (avg)\n1,2,3,4\n').table
-    assert {name: about.unit for name, about in table.columns.items()} == {
+    assert {name: column.unit for name, column in table.columns.items()} == {
         "Wind (m/s)": "m/s",
         "Power [kW]": "kW",
         "Speed_Avg_m/s": "m/s",

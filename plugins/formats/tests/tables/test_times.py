@@ -97,9 +97,9 @@ def test_wall_clock_times_return_to_utc(read, change, order, minutes):
     if order != "oldest first":
         lines = lines[::-1] if order == "newest first" else sorted(lines, key=lambda line: line[:16])
     reading = read("time,turbine,x\n" + "".join(lines), asset="turbine", timezone=zone)
-    for found in reading.tables.values():
-        assert found.times.tolist() == [moment.timestamp() for moment in moments]
-        assert found["x"].tolist() == list(range(36))
+    for asset_table in reading.tables.values():
+        assert asset_table.times.tolist() == [moment.timestamp() for moment in moments]
+        assert asset_table["x"].tolist() == list(range(36))
     assert not reading.warnings
 
 

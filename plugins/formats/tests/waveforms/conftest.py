@@ -33,8 +33,8 @@ def read():
     def read(path, **settings):
         source, context = Waveforms(path=path, **settings), Context("asset")
         index = source.index(context)
-        refs = [ref for own in index.values() for ref in own]
-        loaded = [record for own in index.values() for record in source.load(own, context)]
+        refs = [ref for asset_refs in index.values() for ref in asset_refs]
+        loaded = [record for asset_refs in index.values() for record in source.load(asset_refs, context)]
         records = [record for record in loaded if isinstance(record, Record)]
         return SimpleNamespace(
             source=source,

@@ -82,14 +82,14 @@ def fuzz(cases, watch=lambda case, name: None):
     outcomes, values = Counter(), np.random.default_rng(0).standard_normal((2, 120))
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
-        sound = {}
+        intact = {}
         for name, writer in WRITERS.items():
             writer(Path(folder) / name, {"x": values[0], "y": values[1]}, 1000)
-            sound[name] = (Path(folder) / name).read_bytes()
+            intact[name] = (Path(folder) / name).read_bytes()
         for case in cases:
             rng = random.Random(case)
-            path = Path(folder) / rng.choice(list(sound))
-            path.write_bytes(damaged(sound[path.name], rng))
+            path = Path(folder) / rng.choice(list(intact))
+            path.write_bytes(damaged(intact[path.name], rng))
             watch(case, path.name)
             try:
                 outcomes[exercise(path, rng)] += 1
@@ -109,5 +109,7 @@ if __name__ == "__main__":
     faulthandler.enable()
     resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
     end, first = time.monotonic() + float(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
-    found = fuzz(itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(first)), watch)
-    print(f"\n{found.total():,} waveform files: {found['read']:,} read, {found['refused']:,} refused, no other error")
+    totals = fuzz(itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(first)), watch)
+    print(
+        f"\n{totals.total():,} waveform files: {totals['read']:,} read, {totals['refused']:,} refused, no other error"
+    )

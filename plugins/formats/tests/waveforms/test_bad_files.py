@@ -24,8 +24,8 @@ def test_one_odd_file_is_skipped_and_a_wrong_setting_is_an_error(read, noise, tm
     np.savez(tmp_path / "5.npz", x=noise(64), fs=1000, unit="m/s2")
     np.savez(tmp_path / "6.npz", x=np.zeros(64), fs=1000)
     np.savez(tmp_path / "7.npz", x=noise(64), fs=1000, unit="g")
-    found = read(tmp_path, channel="x")
-    assert found.times == [1, 7]
+    reading = read(tmp_path, channel="x")
+    assert reading.times == [1, 7]
     expected = [
         'no channel named "x"',
         "no sample rate",
@@ -34,8 +34,8 @@ def test_one_odd_file_is_skipped_and_a_wrong_setting_is_an_error(read, noise, tm
         '"m/s2"',
         "all the same",
     ]
-    assert [part in str(reason) for part, reason in zip(expected, found.skipped, strict=True)] == [True] * 6
-    assert not any(reason.cut for reason in found.skipped)
+    assert [part in str(reason) for part, reason in zip(expected, reading.skipped, strict=True)] == [True] * 6
+    assert not any(reason.cut for reason in reading.skipped)
     with pytest.raises(InputError, match=r'0\.npz: no channel named "y"\.\n  In the file: other'):
         read(tmp_path, channel="y")
 
@@ -127,8 +127,8 @@ def test_limits_refuse_before_reading(read, tmp_path):
         ("many.npz", "20,000"),
         ("long.h5", "for each byte"),
     ]:
-        found, megabytes = peak_megabytes(lambda name=name: read(tmp_path / f"{name}*", sample_rate=1))
-        assert message in str(found.one) and megabytes < 50
+        reading, megabytes = peak_megabytes(lambda name=name: read(tmp_path / f"{name}*", sample_rate=1))
+        assert message in str(reading.one) and megabytes < 50
     np.save(tmp_path / "wide.npy", np.ones((300, 400), np.int8))
     with pytest.raises(InputError, match="at most 256 channels"):
         read(tmp_path / "wide.npy", sample_rate=1)
@@ -140,8 +140,8 @@ def test_a_long_file_is_read_by_channel_and_in_pieces(write, noise, tmp_path, mo
     from turbinedx_formats.waveforms import loading
     from turbinedx_formats.waveforms.source import Waveforms
 
-    monkeypatch.setattr("turbinedx_formats.waveforms.catalogue.MOST_VALUES", 100_000)
-    monkeypatch.setattr("turbinedx_formats.waveforms.catalogue.PIECE", 16_384)
+    monkeypatch.setattr("turbinedx_formats.waveforms.pieces.MAX_VALUES", 100_000)
+    monkeypatch.setattr("turbinedx_formats.waveforms.pieces.PIECE_VALUES", 16_384)
     values, path, opened = noise(500_000), tmp_path / "long", []
     getattr(write, kind)(path, {"x": values, "y": -values}, 1000, *[5000] * (kind == "tdms"))
     source = Waveforms(path=path, channel="x")
@@ -171,9 +171,12 @@ def test_text_with_stray_lines_at_its_ends(read, noise, tmp_path):
     values = noise(100).round(4)
     rows = [f"2024-03-15 10:00:00.{i:03},{value}" for i, value in enumerate(values)]
     (tmp_path / "a.csv").write_text("\n".join(["timestamp,current", *rows, "Total,12.5", ""]))
-    found = read(tmp_path / "a.csv")
-    np.testing.assert_array_equal(found.one.signal, values)
-    assert (found.one.sample_rate, found.times) == (1000, ["2024-03-15T10:00:00"]) and "left out: 102" in found.warnings
+    reading = read(tmp_path / "a.csv")
+    np.testing.assert_array_equal(reading.one.signal, values)
+    assert (reading.one.sample_rate, reading.times) == (
+        1000,
+        ["2024-03-15T10:00:00"],
+    ) and "left out: 102" in reading.warnings
     (tmp_path / "b.csv").write_text("".join(["garbled,0.125\n", *(f"{value},{-value}\n" for value in values)]))
     assert "is taken as the header" in read(tmp_path / "b.csv", channel=1, sample_rate=1).warnings
 

@@ -34,9 +34,9 @@ def text(path, opening, row, count=600):
 )
 def test_an_instruments_file(write, read, tmp_path, name, unit, start):
     write.INSTRUMENTS[name](tmp_path / name, BOTH, 2560)
-    found = read(tmp_path / name, channel="y")
-    assert found.one.signal == pytest.approx(Y, abs=6e-4)
-    assert (found.one.sample_rate, found.one.unit, found.times, found.warnings) == (2560, unit, [start], "")
+    reading = read(tmp_path / name, channel="y")
+    assert reading.one.signal == pytest.approx(Y, abs=6e-4)
+    assert (reading.one.sample_rate, reading.one.unit, reading.times, reading.warnings) == (2560, unit, [start], "")
     assert turbinedx.inspect(tmp_path / name)["kind"] == "waveform"
 
 
@@ -46,9 +46,9 @@ def test_a_comtrade_pair_is_one_record(write, read, tmp_path, kind, given):
     configuration, data = write.comtrade(BOTH, 1200, kind, side="S")
     (tmp_path / "A.CFG").write_bytes(configuration)
     (tmp_path / "A.DAT").write_bytes(data)
-    found = read(tmp_path / given, channel="x")
-    assert found.one.signal == pytest.approx(X, abs=6e-4)
-    assert '"scale (secondary to primary)" as "400", which is not applied' in found.warnings
+    reading = read(tmp_path / given, channel="x")
+    assert reading.one.signal == pytest.approx(X, abs=6e-4)
+    assert '"scale (secondary to primary)" as "400", which is not applied' in reading.warnings
     (tmp_path / "A.DAT").write_bytes(data[: data.rfind(b"\n", 0, len(data) // 2) + 1])
     assert read(tmp_path / given, channel="x", interval=1).one.cut
 
@@ -69,9 +69,9 @@ def test_a_comtrade_pair_is_one_record(write, read, tmp_path, kind, given):
     ],
 )
 def test_a_scope_or_a_logger(read, tmp_path, opening, row, channel, unit):
-    found = read(text(tmp_path / "a.csv", opening, row), channel=channel)
-    assert found.one.signal == pytest.approx(X, rel=1e-5)
-    assert (found.one.sample_rate, found.one.unit, found.warnings) == (2000, unit, "")
+    reading = read(text(tmp_path / "a.csv", opening, row), channel=channel)
+    assert reading.one.signal == pytest.approx(X, rel=1e-5)
+    assert (reading.one.sample_rate, reading.one.unit, reading.warnings) == (2000, unit, "")
 
 
 def test_a_dead_channel_is_not_passed_over(read, tmp_path):
@@ -82,9 +82,9 @@ def test_a_dead_channel_is_not_passed_over(read, tmp_path):
 def test_settings_beside_the_samples(read, tmp_path):
     beside = ["Record Length,600", "Sample Interval,5e-4", "Source,CH2", "Vertical Units,V", *[","] * 596]
     (tmp_path / "a.csv").write_text("".join(f"{left},,{n / 2000},{X[n]},\n" for n, left in enumerate(beside)))
-    found = read(tmp_path / "a.csv")
-    assert found.one.signal == pytest.approx(X)
-    assert (found.one.sample_rate, found.one.unit, found.warnings) == (2000, "V", "")
+    reading = read(tmp_path / "a.csv")
+    assert reading.one.signal == pytest.approx(X)
+    assert (reading.one.sample_rate, reading.one.unit, reading.warnings) == (2000, "V", "")
 
 
 @pytest.mark.parametrize(
@@ -109,16 +109,16 @@ def test_times_of_six_digits(read, tmp_path_factory, rate, start, lost):
     times = np.delete(start + np.arange(round(1.2 * rate)) / rate, range(9000, 9000 + 20 * lost))
     path = tmp_path_factory.mktemp("digits") / "a.csv"
     np.savetxt(path, np.c_[times, np.resize(X, len(times))], "%g", ",", header="time (s),x", comments="")
-    found = read(path)
-    assert "uneven" in str(found.one) if lost else found.one.sample_rate == pytest.approx(rate, rel=1e-6)
+    reading = read(path)
+    assert "uneven" in str(reading.one) if lost else reading.one.sample_rate == pytest.approx(rate, rel=1e-6)
 
 
 def test_packed_numbers_are_unpacked_once(read, tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["x"] = counts = np.round(1000 * X).astype(np.int16)
         file["x"].attrs.update(scale_factor=0.002, add_offset=1.0, _FillValue=np.int16(-32768), fs=25.6, fs_units="kHz")
-    found = read(tmp_path / "a.h5")
-    assert (found.one.signal, found.one.sample_rate) == (pytest.approx(0.002 * counts + 1), 25_600)
+    reading = read(tmp_path / "a.h5")
+    assert (reading.one.signal, reading.one.sample_rate) == (pytest.approx(0.002 * counts + 1), 25_600)
     scaled = read(tmp_path / "a.h5", scale=0.002)
     assert scaled.one.signal == pytest.approx(0.002 * counts)
     assert "replaces them" in scaled.warnings
@@ -132,16 +132,18 @@ def bursts(path, hours, name="x", **stated):
         for index, hour in enumerate(hours):
             start = np.datetime64("2025-05-20", "us") + np.timedelta64(round(3.6e9 * hour), "us")
             properties = {"wf_increment": 0.001, "wf_start_time": start, **stated}
-            writer.write_segment([ChannelObject("run", own, X[:300] + index, properties) for own in ("other", name)])
-            writer.write_segment([ChannelObject("run", own, X[300:] + index) for own in ("other", name)])
+            writer.write_segment(
+                [ChannelObject("run", channel, X[:300] + index, properties) for channel in ("other", name)]
+            )
+            writer.write_segment([ChannelObject("run", channel, X[300:] + index) for channel in ("other", name)])
     return path
 
 
 def test_each_burst_has_its_own_start(read, tmp_path):
     path = bursts(tmp_path / "a.tdms", [1, 1 + 0.6 / 3600, 5, 9])
-    found = read(path, channel="x")
-    assert found.times == [f"2025-05-20T0{hour}:00:00Z" for hour in (1, 5, 9)]
-    assert [record.signal[0] - X[0] for record in found.records] == pytest.approx([0, 2, 3])
+    reading = read(path, channel="x")
+    assert reading.times == [f"2025-05-20T0{hour}:00:00Z" for hour in (1, 5, 9)]
+    assert [record.signal[0] - X[0] for record in reading.records] == pytest.approx([0, 2, 3])
     assert read(path, channel="x", record_length=0.5).times[1:3] == [
         "2025-05-20T01:00:00.500000Z",
         "2025-05-20T05:00:00Z",

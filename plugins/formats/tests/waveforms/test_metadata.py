@@ -10,16 +10,16 @@ from turbinedx_formats.waveforms.sampling import spacing
 
 
 @pytest.fixture
-def with_facts(read, noise, tmp_path):
-    def with_facts(facts, **settings):
-        np.savez(tmp_path / "a.npz", x=noise(400), **facts)
+def with_attributes(read, noise, tmp_path):
+    def with_attributes(attributes, **settings):
+        np.savez(tmp_path / "a.npz", x=noise(400), **attributes)
         return read(tmp_path / "a.npz", channel="x", **settings)
 
-    return with_facts
+    return with_attributes
 
 
 @pytest.mark.parametrize(
-    "facts",
+    "attributes",
     [
         {"Fs": 2560},
         {"SamplingRate": "2.56 kHz"},
@@ -31,12 +31,12 @@ def with_facts(read, noise, tmp_path):
         {"timestamp": 1.7e9 + np.arange(400) / 2560},
     ],
 )
-def test_rate(with_facts, facts):
-    assert with_facts(facts).one.sample_rate == 2560
+def test_rate(with_attributes, attributes):
+    assert with_attributes(attributes).one.sample_rate == 2560
 
 
 @pytest.mark.parametrize(
-    "facts",
+    "attributes",
     [
         {},
         {"fs": 50},  # as likely the supply's frequency
@@ -48,31 +48,31 @@ def test_rate(with_facts, facts):
         {"fs": 1000, "t": np.arange(400) / 2000},
     ],
 )
-def test_rate_is_never_guessed(with_facts, facts):
+def test_rate_is_never_guessed(with_attributes, attributes):
     with pytest.raises(InputError, match="`sample_rate`") as raised:
-        with_facts(facts)
+        with_attributes(attributes)
     assert raised.value.setting == "sample_rate"
 
 
-def test_time_unit_settles_an_axis(with_facts):
-    assert with_facts({"time": np.arange(400) * 0.05}, time_unit="ms").one.sample_rate == 20_000
+def test_time_unit_settles_an_axis(with_attributes):
+    assert with_attributes({"time": np.arange(400) * 0.05}, time_unit="ms").one.sample_rate == 20_000
 
 
-def test_the_spec_wins_with_a_warning(with_facts):
-    found = with_facts({"fs": 48828, "unit": "g"}, sample_rate=12000, unit="m/s²")
-    assert (found.one.sample_rate, found.one.unit) == (12000, "m/s²")
-    assert "the file says 48828 Hz" in found.warnings and 'the file says "g"' in found.warnings
-    assert with_facts({"fs": 48828.125}, sample_rate=48828).warnings == ""
+def test_the_spec_wins_with_a_warning(with_attributes):
+    reading = with_attributes({"fs": 48828, "unit": "g"}, sample_rate=12000, unit="m/s²")
+    assert (reading.one.sample_rate, reading.one.unit) == (12000, "m/s²")
+    assert "the file says 48828 Hz" in reading.warnings and 'the file says "g"' in reading.warnings
+    assert with_attributes({"fs": 48828.125}, sample_rate=48828).warnings == ""
 
 
-def test_scale_voids_the_files_unit(with_facts, noise):
-    record = with_facts({"fs": 1000, "unit": "mV"}, scale=0.01).one
+def test_scale_voids_the_files_unit(with_attributes, noise):
+    record = with_attributes({"fs": 1000, "unit": "mV"}, scale=0.01).one
     np.testing.assert_array_equal(record.signal, noise(400) * 0.01)
     assert record.unit == ""
 
 
 @pytest.mark.parametrize(
-    ("facts", "rpm"),
+    ("attributes", "rpm"),
     [
         ({"RPM": 1500}, 1500),
         ({"shaft_speed_hz": 25}, 1500),
@@ -86,35 +86,35 @@ def test_scale_voids_the_files_unit(with_facts, noise):
         ({"rated_rpm": 1800, "frequency_hz": 50}, None),
     ],
 )
-def test_speed(with_facts, facts, rpm):
-    assert with_facts(facts, sample_rate=1000).one.rpm == rpm
+def test_speed(with_attributes, attributes, rpm):
+    assert with_attributes(attributes, sample_rate=1000).one.rpm == rpm
 
 
 @given(rate=st.floats(500, 100_000), decimals=st.integers(4, 9), start=st.floats(0, 1000))
 def test_a_rounded_axis_gives_its_rate(rate, decimals, start):
-    found = spacing((start + np.arange(8000) / rate).round(decimals))
-    assert not found.flaw
-    assert found.rate == pytest.approx(rate, rel=5e-4)
+    fitted = spacing((start + np.arange(8000) / rate).round(decimals))
+    assert not fitted.problem
+    assert fitted.rate == pytest.approx(rate, rel=5e-4)
 
 
 @pytest.mark.parametrize("lost", [1, 2, 500])
-def test_lost_samples_are_found(with_facts, lost):
+def test_lost_samples_are_found(with_attributes, lost):
     times = np.delete(np.arange(400 + lost), range(200, 200 + lost)) / 1000
-    assert f"the step to sample 200 is {lost + 1} times the usual" in str(with_facts({"t": times}).one)
-    assert "uneven time axis" in with_facts({"t": times}, sample_rate=1000).warnings
+    assert f"the step to sample 200 is {lost + 1} times the usual" in str(with_attributes({"t": times}).one)
+    assert "uneven time axis" in with_attributes({"t": times}, sample_rate=1000).warnings
 
 
-def test_newest_first_is_refused(with_facts):
-    assert "goes back at sample 1" in str(with_facts({"t": -np.arange(400) / 1000}, sample_rate=1000).one)
+def test_newest_first_is_refused(with_attributes):
+    assert "goes back at sample 1" in str(with_attributes({"t": -np.arange(400) / 1000}, sample_rate=1000).one)
 
 
 def test_pieces_after_a_gap_keep_their_times(read, noise, tmp_path):
     times = np.arange(300_000) / 1000
     times[150_000:] += 60
     np.savez(tmp_path / "a.npz", x=noise(300_000), t=times)
-    found = read(tmp_path / "a.npz", record_length=100)
-    assert found.times == pytest.approx([0, 260])
-    assert "uneven" in str(found.loaded[1])
+    reading = read(tmp_path / "a.npz", record_length=100)
+    assert reading.times == pytest.approx([0, 260])
+    assert "uneven" in str(reading.loaded[1])
 
 
 def test_only_held_samples_count_as_undersampled(noise):
@@ -134,7 +134,7 @@ def test_only_held_samples_count_as_undersampled(noise):
         ("# sample_rate: 2,5,6 Hz\n# rpm: 1500", None),
     ],
 )
-def test_facts_above_a_text_header(read, noise, tmp_path, lines, rate):
+def test_attributes_above_a_text_header(read, noise, tmp_path, lines, rate):
     rows = "".join(f"{a:.4f},{b:.4f},{c:.4f}\n" for a, b, c in noise(100, 3))
     (tmp_path / "a.csv").write_text(f"{lines}\nx,y,z\n{rows}")
     assert read(tmp_path / "a.csv", channel="x", sample_rate=2560).one.rpm == 1500
@@ -145,7 +145,7 @@ def test_facts_above_a_text_header(read, noise, tmp_path, lines, rate):
             read(tmp_path / "a.csv", channel="x")
 
 
-def test_a_spectrum_is_no_waveform(with_facts, noise):
+def test_a_spectrum_is_no_waveform(with_attributes, noise):
     with pytest.raises(InputError, match='a spectrum over "freq_hz"'):
-        with_facts({"freq_hz": np.arange(400) / 2}, sample_rate=1000)
-    assert with_facts({"freq_hz": 50 + noise(400) / 100}, sample_rate=1000).one.channels == ("x",)
+        with_attributes({"freq_hz": np.arange(400) / 2}, sample_rate=1000)
+    assert with_attributes({"freq_hz": 50 + noise(400) / 100}, sample_rate=1000).one.channels == ("x",)

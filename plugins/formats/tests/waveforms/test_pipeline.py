@@ -15,9 +15,9 @@ def spec(path, **settings):
 
 def test_the_block_from_inspect_runs(form, write, noise, tmp_path):
     write.WRITERS[form](tmp_path / form, {"x": 3 * noise(600), "y": noise(600, seed=1)}, 1000)
-    found = turbinedx.inspect(tmp_path / form)
-    assert [(channel["samples"], channel["sample_rate"]) for channel in found["channels"]] == [(600, 1000)] * 2
-    results = turbinedx.run({"source": found["source"], "features": ["time-domain"]})
+    summary = turbinedx.inspect(tmp_path / form)
+    assert [(channel["samples"], channel["sample_rate"]) for channel in summary["channels"]] == [(600, 1000)] * 2
+    results = turbinedx.run({"source": summary["source"], "features": ["time-domain"]})
     assert results.table("features")["rms"].tolist() == pytest.approx([3 * noise(600).std()], rel=0.01)
 
 

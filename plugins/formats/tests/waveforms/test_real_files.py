@@ -18,11 +18,11 @@ def rms(record):
 
 
 def test_tdms(read, samples):
-    found = read(samples / "cooling tower pump.tdms", channel="MIH")
-    record = found.one
+    reading = read(samples / "cooling tower pump.tdms", channel="MIH")
+    record = reading.one
     assert rms(record) == pytest.approx(0.189291, abs=1e-6)
     assert (len(record.signal), record.sample_rate, record.unit, record.rpm) == (10_000, 5000, "g", 3600)
-    assert found.times == ["2019-11-15T17:04:30.000007Z"]
+    assert reading.times == ["2019-11-15T17:04:30.000007Z"]
     assert len(read(samples / "cooling tower pump.tdms", channel="MI?").one.channels) == 3
     with pytest.raises(InputError, match="is empty"):
         read(samples / "cooling tower pump.tdms", channel="MIT")
@@ -84,15 +84,15 @@ def test_raw_ims_files_equal_the_archive(read, data):
 
 def test_femto_goes_by_number_in_spite_of_its_clock(read, data, tmp_path):
     folder = data / "femto" / "Bearing1_1"
-    found = read(folder, channel=4, times="number", interval=10)
+    reading = read(folder, channel=4, times="number", interval=10)
     files = sorted(folder.iterdir())
-    assert found.times == [10 * int(file.stem[4:]) for file in files] and found.warnings == ""
-    assert {record.sample_rate for record in found.records} == {25_600}
-    for file, record in zip(files, found.records, strict=True):
+    assert reading.times == [10 * int(file.stem[4:]) for file in files] and reading.warnings == ""
+    assert {record.sample_rate for record in reading.records} == {25_600}
+    for file, record in zip(files, reading.records, strict=True):
         np.testing.assert_array_equal(record.signal, np.loadtxt(file, delimiter=",")[:, 4])
-    assert read(folder, channel=4).keys == found.keys
+    assert read(folder, channel=4).keys == reading.keys
     (tmp_path / "acc_00001.csv").write_text(files[0].read_text().replace(",", ";"))
-    np.testing.assert_array_equal(read(tmp_path, channel=4).one.samples, found.records[0].samples)
+    np.testing.assert_array_equal(read(tmp_path, channel=4).one.samples, reading.records[0].samples)
 
 
 def test_matlab_rigs(read, data):

@@ -68,7 +68,7 @@ def test_text_in_any_dialect(read, noise, tmp_path_factory, delimiter, comma, he
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("turned", [False, True])
 def test_an_array_is_samples_by_channels_either_way(read, noise, tmp_path, monkeypatch, order, turned):
-    monkeypatch.setattr("turbinedx_formats.waveforms.readers.packed.BLOCK", 256)
+    monkeypatch.setattr("turbinedx_formats.waveforms.readers.raw_array.BLOCK_BYTES", 256)
     values = noise(300, 3).astype(">f4")
     np.save(tmp_path / "a.npy", np.asarray(values.T if turned else values, order=order))
     np.testing.assert_array_equal(read(tmp_path / "a.npy", sample_rate=100).one.samples, values)
@@ -124,19 +124,19 @@ def test_a_record_in_each_row(read, noise, tmp_path, form_):
             file.update({"x": values, "stamp": stamps, "rpm": rpm, "meta/fs": 500})
     else:
         pd.DataFrame({"x": list(values), "stamp": pd.to_datetime(stamps), "rpm": rpm, "fs": 500}).to_parquet(path)
-    found = read(path, channel="x", times="stamp")
-    assert found.times == sorted(stamps)
-    assert found.keys == [f"a.{form_}{row}" for row in ("[1]", "", "[2]")]
-    assert [(record.rpm, record.sample_rate) for record in found.records] == [(1600, 500), (1500, 500), (1700, 500)]
-    np.testing.assert_array_equal([record.signal for record in found.records], values[[1, 0, 2]])
+    reading = read(path, channel="x", times="stamp")
+    assert reading.times == sorted(stamps)
+    assert reading.keys == [f"a.{form_}{row}" for row in ("[1]", "", "[2]")]
+    assert [(record.rpm, record.sample_rate) for record in reading.records] == [(1600, 500), (1500, 500), (1700, 500)]
+    np.testing.assert_array_equal([record.signal for record in reading.records], values[[1, 0, 2]])
 
 
 def test_rows_with_an_interval_or_with_channels(read, noise, tmp_path):
     values = noise(4, 100, 3)
     np.save(tmp_path / "a.npy", values)
-    found = read(tmp_path / "a.npy", stacked=True, interval=600, sample_rate=50)
-    assert found.times == [0, 600, 1200, 1800]
-    np.testing.assert_array_equal([record.samples for record in found.records], values)
+    reading = read(tmp_path / "a.npy", stacked=True, interval=600, sample_rate=50)
+    assert reading.times == [0, 600, 1200, 1800]
+    np.testing.assert_array_equal([record.samples for record in reading.records], values)
     with pytest.raises(InputError, match="stacked: true"):
         read(tmp_path / "a.npy", sample_rate=50)
 

@@ -16,8 +16,8 @@ def angle(t):
 
 @pytest.fixture
 def with_tach(read, noise, tmp_path):
-    def with_tach(values, kind, tach=(), facts=(), **settings):
-        np.savez(tmp_path / "a.npz", x=noise(len(T)), tach=values, fs=RATE, **dict(facts))
+    def with_tach(values, kind, tach=(), attributes=(), **settings):
+        np.savez(tmp_path / "a.npz", x=noise(len(T)), tach=values, fs=RATE, **dict(attributes))
         return read(
             tmp_path / "a.npz", tach={"channel": "tach", "kind": kind, "pulses_per_rev": 4, **dict(tach)}, **settings
         )
@@ -34,7 +34,7 @@ def error(record):
 @pytest.mark.parametrize("length", [None, 0.5])
 def test_every_kind(with_tach, noise, length):
     ragged = np.sin(8 * np.pi * angle(T)) + 0.05 * noise(len(T))
-    for values, kind, tach, facts, allowed in [
+    for values, kind, tach, attributes, allowed in [
         (PULSES, "pulse-times", {}, {}, 1e-9),
         (PULSES + 100, "pulse-times", {}, {"t": T + 100}, 1e-9),
         (PULSES * 1000, "pulse-times", {}, {"tach_unit": "ms"}, 1e-9),
@@ -44,16 +44,16 @@ def test_every_kind(with_tach, noise, length):
         (20 + 5 * T, "speed", {}, {"tach_unit": "Hz"}, 1e-6),
         (60 * (20 + 5 * np.arange(21) / 10), "speed", {"sample_rate": 10}, {}, 1e-9),
     ]:
-        found = with_tach(values, kind, tach, facts, record_length=length)
-        assert len(found.records) == (4 if length else 1) and found.warnings == ""
-        assert max(map(error, found.records)) < allowed, kind
+        reading = with_tach(values, kind, tach, attributes, record_length=length)
+        assert len(reading.records) == (4 if length else 1) and reading.warnings == ""
+        assert max(map(error, reading.records)) < allowed, kind
 
 
 def test_lost_and_extra_pulses_are_bridged_and_told(with_tach):
     times = np.sort([*np.delete(PULSES, [40, 90, 91]), PULSES[120] + 0.003, PULSES[150] + 1e-5])
-    found = with_tach(times, "pulse-times")
-    assert error(found.one) < 1e-9
-    assert "4 lost or extra" in found.warnings
+    reading = with_tach(times, "pulse-times")
+    assert error(reading.one) < 1e-9
+    assert "4 lost or extra" in reading.warnings
 
 
 def test_a_tachometer_that_cannot_be_trusted(with_tach, noise):

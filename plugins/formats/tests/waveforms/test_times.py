@@ -10,11 +10,11 @@ from turbinedx_formats.waveforms.source import Waveforms
 
 @pytest.fixture
 def folder(tmp_path, noise):
-    def fill(*names, **facts):
+    def fill(*names, **attributes):
         for name in names:
             (tmp_path / "data" / name).parent.mkdir(parents=True, exist_ok=True)
             with (tmp_path / "data" / name).open("wb") as file:
-                np.savez(file, x=noise(64), fs=1000, **facts)
+                np.savez(file, x=noise(64), fs=1000, **attributes)
         return tmp_path / "data"
 
     return fill
@@ -65,10 +65,10 @@ def test_time_from_the_file(read, write, noise, tmp_path):
     (tmp_path / "a0.tdms").write_bytes((tmp_path / "c.tdms").read_bytes()[:60])
     (tmp_path / "a1.tdms").write_bytes(bytes(500))
     (tmp_path / "a.tdms_index").write_bytes(b"stale")
-    found = read(tmp_path)
-    assert found.keys == ["b.tdms", "a.tdms", "c.tdms", "a0.tdms"]
-    assert found.times == [f"2024-03-0{day}T00:00:00Z" for day in (1, 2, 3)]
-    assert found.loaded[-1].cut and "a1.tdms is skipped" in found.warnings
+    reading = read(tmp_path)
+    assert reading.keys == ["b.tdms", "a.tdms", "c.tdms", "a0.tdms"]
+    assert reading.times == [f"2024-03-0{day}T00:00:00Z" for day in (1, 2, 3)]
+    assert reading.loaded[-1].cut and "a1.tdms is skipped" in reading.warnings
 
 
 @pytest.mark.parametrize(
@@ -101,8 +101,8 @@ def test_numbered_files(read, folder):
 @pytest.mark.parametrize("settings", [{}, {"interval": 5}, {"record_length": 0.02}])
 @pytest.mark.parametrize("name", ["r{}.npz", "2024-03-0{}T10-00.npz"])
 def test_later_files_change_no_key_or_time(read, folder, name, settings):
-    def records(found):
-        return [(ref.key, ref.stamp, r.time, r.clock) for ref, r in zip(found.refs, found.loaded, strict=True)]
+    def records(reading):
+        return [(ref.key, ref.stamp, r.time, r.clock) for ref, r in zip(reading.refs, reading.loaded, strict=True)]
 
     before = records(read(folder(name.format(1)), **settings))
     assert records(read(folder(name.format(2), name.format(3)), **settings))[: len(before)] == before
@@ -110,9 +110,9 @@ def test_later_files_change_no_key_or_time(read, folder, name, settings):
 
 def test_assets(read, folder):
     path = folder("010/2024/a_1.npz", "010/2024/a_2.npz", "NA/b_1.npz", "NA/b_2.npz", "stray.npz")
-    found = read(path, asset_from="folder")
-    assert {asset: len(refs) for asset, refs in found.index.items()} == {"010": 2, "NA": 2}
-    assert "stray.npz is skipped" in found.warnings
+    reading = read(path, asset_from="folder")
+    assert {asset: len(refs) for asset, refs in reading.index.items()} == {"010": 2, "NA": 2}
+    assert "stray.npz is skipped" in reading.warnings
     assert list(read(path / "NA", asset_from="folder").index) == ["NA"]
     assert list(read(path / "*" / "**" / "*.npz", asset_from="prefix").index) == ["a", "b"]
     assert "are taken as one history" in read(path / "*" / "**" / "*.npz").warnings

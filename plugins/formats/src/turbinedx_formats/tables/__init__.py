@@ -1,1 +1,1 @@
-"""Sources for tables and for status logs."""
+"""The sources `table` and `event-log`, which read tables of measurements and status logs."""

@@ -1,4 +1,4 @@
-"""The source `event-log`."""
+"""The source `event-log`, which reads a status or alarm log as time intervals."""
 
 import itertools
 import re
@@ -14,27 +14,27 @@ import pyarrow as pa
 
 from turbinedx.plugin import Clock, Column, Context, Example, Floats, Indices, InputError, Table, fold, setting, unknown
 from turbinedx_formats.tables import assets
-from turbinedx_formats.tables.intervals import Columns, durations, find_columns, names_an_end
+from turbinedx_formats.tables.intervals import LogTimeColumns, durations, find_columns, names_an_end
 from turbinedx_formats.tables.reader import TableReader
-from turbinedx_formats.tables.recognition import openings
-from turbinedx_formats.tables.rows import Rows, find_column
+from turbinedx_formats.tables.recognition import peek_files
+from turbinedx_formats.tables.rows import MergedRows, find_column
 from turbinedx_formats.tables.times import chronological
 from turbinedx_formats.text.cells import quoted
-from turbinedx_formats.text.header import Head
+from turbinedx_formats.text.header import TableHead
 
 STATUS_NAMES = ("status", "state", "status text", "message", "description", "alarm", "event", "kind", "code")
 WHOLE_NUMBER = re.compile(r"(\d+)\.0*")
 
 
 @dataclass(frozen=True)
-class Log:
-    """Each row's interval, each asset's rows in time order, and the settings that were found on the way."""
+class ParsedLog:
+    """Each row's interval, each asset's rows in time order, and the settings that were detected from the files."""
 
     groups: dict[str, Indices]
     starts: Floats
     clock: Clock
     values: dict[str, Any]
-    found: dict[str, Any]
+    detected_settings: dict[str, Any]
 
 
 class EventLog(TableReader):
@@ -62,12 +62,12 @@ class EventLog(TableReader):
 
     @classmethod
     def claims(cls, path: Path) -> float:
-        for head in openings(path):
-            if isinstance(head, Head):
+        for head in peek_files(path):
+            if isinstance(head, TableHead):
                 dates = [name for name, kind in head.kinds.items() if kind == "date"]
                 # Averages over intervals have a start and an end too, but numbers in place of a status.
-                worded = _status_column(head.names) or "number" not in head.kinds.values()
-                if len(dates) == 2 and sum(map(names_an_end, dates)) == 1 and worded:
+                has_status = _status_column(head.names) or "number" not in head.kinds.values()
+                if len(dates) == 2 and sum(map(names_an_end, dates)) == 1 and has_status:
                     return 0.85
         return 0.0
 
@@ -87,60 +87,62 @@ class EventLog(TableReader):
         if not len(rows):
             return rows.summary(np.empty(0), Clock(), []) | {"source": {}}
         if not (self.asset or self.asset_from) and (column := assets.named_asset_column(rows)):
-            found = self.model_copy(update={"asset": column}).inspect(context)
-            return found | {"source": found["source"] | {"asset": column}}
+            inspection = self.model_copy(update={"asset": column}).inspect(context)
+            return inspection | {"source": inspection["source"] | {"asset": column}}
         log = self._log(rows, context)
         summary = rows.summary(log.starts, log.clock, list(log.groups) if self.asset or self.asset_from else [])
-        return summary | {"faulty": int(log.values["faulty"][rows.kept].sum()), "source": log.found}
+        return summary | {"faulty": int(log.values["faulty"][rows.kept].sum()), "source": log.detected_settings}
 
-    def _rows(self, context: Context) -> Rows | None:
+    def _rows(self, context: Context) -> MergedRows | None:
         for one, other in (("normal", "faulty"), ("end", "duration")):
             if getattr(self, one) is not None and getattr(self, other) is not None:
                 raise InputError(f"give {one} or {other}, not both.", setting=other)
-        needed = {name: key for key in ("start", "end", "duration", "status") for name in _listed(getattr(self, key))}
+        needed = {name: key for key in ("start", "end", "duration", "status") for name in _as_list(getattr(self, key))}
         text = [self.status] if self.status else list(STATUS_NAMES)
         if self.date_format not in (None, "epoch", "excel"):
-            text += _listed(self.start) + _listed(self.end)
+            text += _as_list(self.start) + _as_list(self.end)
         return self._read(context, needed, text, context.growing)
 
-    def _log(self, rows: Rows, context: Context) -> Log:
+    def _log(self, rows: MergedRows, context: Context) -> ParsedLog:
         asset = rows.find(self.asset, "asset") if self.asset else None
-        if not (asset or self.asset_from) and (column := assets.overlooked_column(rows)):
+        if not (asset or self.asset_from) and (column := assets.multi_asset_column(rows)):
             raise InputError(f"{rows.where}: the log is of several turbines. Set asset: {column}", setting="path")
-        columns = find_columns(rows, _listed(self.start), _listed(self.end), self.duration)
+        columns = find_columns(rows, _as_list(self.start), _as_list(self.end), self.duration)
         name = rows.find(self.status, "status") if self.status else _status_column(list(rows.columns))
-        # Rows from a file with no column of ends must not pass for open intervals.
-        for key, found in (columns.settings | {"status": name}).items():
-            for wanted, origin in itertools.product(_listed(found), rows.origins):
-                find_column(wanted, origin.head.names, origin.where, key)
-        status = np.full(len(rows), "", object) if name is None else _words(rows.columns[name])
+        # Rows from a file with no column of ends must not be mistaken for open intervals.
+        for key, column_names in (columns.settings | {"status": name}).items():
+            for wanted, source_file in itertools.product(_as_list(column_names), rows.source_files):
+                find_column(wanted, source_file.head.names, source_file.where, key)
+        status = np.full(len(rows), "", object) if name is None else _texts(rows.columns[name])
         faulty = self._faulty(rows, name, status, columns, context)
-        if not columns.intervals:
+        if not columns.has_intervals:
             rows.drop(status == "", f"column {quoted(name)} names no state", context)
         starts, ends = columns.read(rows, self.date_format, self.timezone, context)
         groups = assets.group_rows(rows, asset, self.asset_from, context)
-        times = starts.placed(rows, list(groups.values()), False, context)
-        lasting = durations(rows, columns, times, ends, context)
+        times = starts.resolve_repeated_hour(rows, list(groups.values()), False, context)
+        duration_s = durations(rows, columns, times, ends, context)
         for asset, group in groups.items():
             order = chronological(group[rows.kept[group]], times)
             groups[asset] = order = order[np.argsort(times[order], kind="stable")]
-            if not columns.intervals:
-                lasting[order] = np.diff(times[order], append=np.inf)
-        if columns.intervals:
-            rows.drop(_copies(rows), "the row is a copy of an earlier one", context)
+            if not columns.has_intervals:
+                duration_s[order] = np.diff(times[order], append=np.inf)
+        if columns.has_intervals:
+            rows.drop(_duplicate_rows(rows), "the row is a copy of an earlier one", context)
         rows.report(context)
         settings = columns.settings | {"status": name, "date_format": starts.order}
-        return Log(
+        return ParsedLog(
             {asset: order[rows.kept[order]] for asset, order in groups.items()},
             times,
             starts.clock,
-            {"duration": lasting, "status": status, "faulty": faulty},
+            {"duration": duration_s, "status": status, "faulty": faulty},
             {key: value for key, value in settings.items() if value},
         )
 
-    def _faulty(self, rows: Rows, name: str | None, status: Any, columns: Columns, context: Context) -> Floats:
+    def _faulty(
+        self, rows: MergedRows, name: str | None, status: Any, columns: LogTimeColumns, context: Context
+    ) -> Floats:
         key = "normal" if self.normal is not None else "faulty" if self.faulty is not None else None
-        if key is None and columns.intervals:
+        if key is None and columns.has_intervals:
             context.note("every interval of the log counts as a fault. To count only some, set faulty or normal")
             return np.ones(len(rows))
         if name is None:
@@ -157,18 +159,21 @@ class EventLog(TableReader):
                 + ", ".join(map(quoted, states[:20])),
                 setting="normal",
             )
-        chosen = {want: [state for state in states if _fits(state, want)] for want in _listed(getattr(self, key))}
-        for want in (want for want, found in chosen.items() if not found):
-            problem = f"{rows.where}: column {quoted(name)} has {unknown('state', want, states, 'States')}"
+        chosen = {
+            pattern: [state for state in states if _state_matches(state, pattern)]
+            for pattern in _as_list(getattr(self, key))
+        }
+        for pattern in (pattern for pattern, matching in chosen.items() if not matching):
+            problem = f"{rows.where}: column {quoted(name)} has {unknown('state', pattern, states, 'States')}"
             # A fault may never have happened, but with no normal state the whole log would be one long fault.
-            if key == "normal" and not columns.intervals and not any(chosen.values()):
+            if key == "normal" and not columns.has_intervals and not any(chosen.values()):
                 raise InputError(problem, setting=key)
             context.warn(problem)
-        named = pd.Series(status).isin([state for found in chosen.values() for state in found]).to_numpy()
-        return (named if key == "faulty" else ~named).astype(float)
+        is_chosen = pd.Series(status).isin([state for matching in chosen.values() for state in matching]).to_numpy()
+        return (is_chosen if key == "faulty" else ~is_chosen).astype(float)
 
 
-def _listed(value: str | list[str] | None) -> list[str]:
+def _as_list(value: str | list[str] | None) -> list[str]:
     return [value] if isinstance(value, str) else value or []
 
 
@@ -176,18 +181,21 @@ def _status_column(names: Sequence[str]) -> str | None:
     return next((name for wanted in STATUS_NAMES for name in names if fold(name) == wanted), None)
 
 
-def _words(cells: pa.ChunkedArray) -> Any:
+def _texts(cells: pa.ChunkedArray) -> Any:
     return cells.fill_null("").to_numpy()
 
 
-def _fits(state: str, wanted: str) -> bool:
-    """Only * is special, since states often hold brackets and question marks. The code 3 is also 3.0."""
-    state, wanted = (found[1] if (found := WHOLE_NUMBER.fullmatch(word)) else fold(word) for word in (state, wanted))
+def _state_matches(state: str, wanted: str) -> bool:
+    """Whether a state matches a pattern. The code 3 also matches 3.0.
+
+    Only * is special, since states often hold brackets and question marks.
+    """
+    state, wanted = (match[1] if (match := WHOLE_NUMBER.fullmatch(word)) else fold(word) for word in (state, wanted))
     return fnmatchcase(state, re.sub(r"[\[?]", r"[\g<0>]", wanted))
 
 
-def _copies(rows: Rows) -> Any:
+def _duplicate_rows(rows: MergedRows) -> Any:
     """The rows that equal an earlier one of the same file in every cell."""
     codes = {name: assets.codes_of(values) for name, values in rows.columns.items()}
-    files = np.repeat(np.arange(len(rows.origins)), [origin.size for origin in rows.origins])
+    files = np.repeat(np.arange(len(rows.source_files)), [source_file.size for source_file in rows.source_files])
     return pd.DataFrame(codes | {"": files}).duplicated().to_numpy()

@@ -1,4 +1,4 @@
-"""The starts, ends and durations of a log."""
+"""Find and read the start times, end times and durations in a status log."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from turbinedx.plugin import SECONDS, Context, Floats, InputError, fold
-from turbinedx_formats.tables.rows import Rows
-from turbinedx_formats.tables.times import UNITS, Times, drop_timeless, find_time, read_times
+from turbinedx_formats.tables.rows import MergedRows
+from turbinedx_formats.tables.times import UNITS, RowTimes, drop_rows_without_time, find_time, read_times
 from turbinedx_formats.text.cells import MISSING, quoted
 from turbinedx_formats.text.dates import read_clocks
-from turbinedx_formats.text.sheet import Values
+from turbinedx_formats.text.sheet import ColumnValues
 
 END_NAME = re.compile(
     r"(?<![a-z])(?:end|ended|ende|off|to|until|stop|finish|cleared|reset|bis|fin)(?:time|date|(?![a-z]))"
@@ -24,7 +24,7 @@ NO_END = r"^(?:0000|0001|9999)-"
 
 
 @dataclass(frozen=True)
-class Columns:
+class LogTimeColumns:
     """The columns of a log that hold its times."""
 
     start: list[str]
@@ -32,7 +32,7 @@ class Columns:
     duration: str | None
 
     @property
-    def intervals(self) -> bool:
+    def has_intervals(self) -> bool:
         return bool(self.end or self.duration)
 
     @property
@@ -42,15 +42,20 @@ class Columns:
         }
         return times | {"duration": self.duration}
 
-    def read(self, rows: Rows, form: str | None, zone: str | None, context: Context) -> tuple[Times, Times | None]:
-        """The starts and the ends. They are read as one column, so that either can settle day against month."""
+    def read(
+        self, rows: MergedRows, form: str | None, zone: str | None, context: Context
+    ) -> tuple[RowTimes, RowTimes | None]:
+        """The starts and the ends.
+
+        They are parsed as one column, so that either can show the order of day and month.
+        """
         both, count = rows, len(rows)
         if self.end:
             columns = {
-                name: _stacked(rows.columns[name], rows.columns[end])
+                name: _concatenated(rows.columns[name], rows.columns[end])
                 for name, end in zip(self.start, self.end, strict=True)
             }
-            both = replace(rows, origins=rows.origins * 2, columns=columns, lines=np.tile(rows.lines, 2))
+            both = replace(rows, source_files=rows.source_files * 2, columns=columns, lines=np.tile(rows.lines, 2))
         times = read_times(both, self.start, form, None, zone, context)
         rows.kept &= both.kept.reshape(-1, count).all(axis=0)
         if times.clock.kind == "steps":
@@ -62,17 +67,17 @@ class Columns:
             replace(times, seconds=times.seconds[part], later=None if times.later is None else times.later[part])
             for part in (slice(count), slice(count, None))
         )
-        drop_timeless(rows, starts.seconds, self.start, "start", context)
+        drop_rows_without_time(rows, starts.seconds, self.start, "start", context)
         return starts, ends if self.end else None
 
 
-def find_columns(rows: Rows, start: list[str], end: list[str], duration: str | None) -> Columns:
-    """The columns that are named, and those that the header makes plain."""
+def find_columns(rows: MergedRows, start: list[str], end: list[str], duration: str | None) -> LogTimeColumns:
+    """The time columns: those that the settings name, or else those that the header clearly shows."""
     start, end = [rows.find(name, "start") for name in start], [rows.find(name, "end") for name in end]
     duration = duration and rows.find(duration, "duration")
     if not (end or duration):
-        timely = [name for name in rows.columns if rows.kinds[name] in ("date", "clock", "missing")]
-        end = [name for name in timely if name not in start and names_an_end(name)]
+        time_like = [name for name in rows.columns if rows.kinds[name] in ("date", "clock", "missing")]
+        end = [name for name in time_like if name not in start and names_an_end(name)]
     if not (end or duration):
         duration = next((name for name in rows.columns if DURATION_NAME.fullmatch(fold(name))), None)
     others = {name: values for name, values in rows.columns.items() if name not in (*end, duration)}
@@ -85,23 +90,25 @@ def find_columns(rows: Rows, start: list[str], end: list[str], duration: str | N
             f"one column or each to [date, time of day].\n  Columns: {', '.join(rows.columns)}",
             setting="end" if start else "start",
         )
-    return Columns(start, end, duration)
+    return LogTimeColumns(start, end, duration)
 
 
 def names_an_end(name: str) -> bool:
-    """As "time_off" and "EndTime" do."""
+    """Whether a column's name means an end time, as "time_off" and "EndTime" do."""
     return bool(END_NAME.search(fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
-def _stacked(starts: Values, ends: Values) -> Values:
+def _concatenated(starts: ColumnValues, ends: ColumnValues) -> ColumnValues:
     if isinstance(starts, np.ndarray):
         return np.concatenate([starts, ends if isinstance(ends, np.ndarray) else np.full(len(ends), np.nan)])
     more = [pa.nulls(len(ends), pa.string())] if isinstance(ends, np.ndarray) else ends.chunks
     return pa.chunked_array(starts.chunks + more, pa.string())
 
 
-def durations(rows: Rows, columns: Columns, starts: Floats, ends: Times | None, context: Context) -> Floats:
-    """Seconds, and infinity where the interval is open. Rows whose interval makes no sense are dropped."""
+def durations(
+    rows: MergedRows, columns: LogTimeColumns, starts: Floats, ends: RowTimes | None, context: Context
+) -> Floats:
+    """Each interval's length in seconds, or infinity if it is open. Rows with an invalid interval are dropped."""
     seconds: Floats
     if ends is not None:
         name, seconds = columns.end[0], ends.seconds - starts
@@ -128,7 +135,7 @@ def durations(rows: Rows, columns: Columns, starts: Floats, ends: Times | None, 
     return np.where(still_open, np.inf, seconds)
 
 
-def _stated_durations(rows: Rows, name: str) -> Floats:
+def _stated_durations(rows: MergedRows, name: str) -> Floats:
     values = rows.columns[name]
     if not isinstance(values, np.ndarray):
         return read_clocks(values)
@@ -141,7 +148,7 @@ def _stated_durations(rows: Rows, name: str) -> Floats:
     return np.clip(values, -1e15, 1e15) * SECONDS[unit or "s"]
 
 
-def _is_empty(values: Values) -> Any:
+def _is_empty(values: ColumnValues) -> Any:
     if isinstance(values, np.ndarray):
         return np.isnan(values)
     words = pc.utf8_lower(values).fill_null("")

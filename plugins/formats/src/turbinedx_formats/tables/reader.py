@@ -1,4 +1,4 @@
-"""What the two table sources share: the settings that describe the files, and reading them."""
+"""The base class of the two table sources: the settings that describe the files, and the reading of them."""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,17 +13,17 @@ from pydantic import field_validator
 from turbinedx.plugin import Context, InputError, TableSource, fold, setting, unknown
 from turbinedx_formats.file_settings import Delimiter, Encoding, Zone
 from turbinedx_formats.files import find_files
-from turbinedx_formats.tables.inbox import Inbox
+from turbinedx_formats.tables.file_tracker import FileTracker
 from turbinedx_formats.tables.parquet import MAGIC, read_parquet
-from turbinedx_formats.tables.rows import Rows, find_column, merge
+from turbinedx_formats.tables.rows import MergedRows, find_column, merge
 from turbinedx_formats.tables.times import DATE_FORMATS
 from turbinedx_formats.tables.workbook import is_workbook, read_workbook
 from turbinedx_formats.text.delimited import read_text
-from turbinedx_formats.text.sheet import Options, Sheet
-from turbinedx_formats.text.unpack import Cut
+from turbinedx_formats.text.sheet import FileOptions, Sheet
+from turbinedx_formats.text.unpack import TruncatedFileError
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-MOST_FILE_WARNINGS, MOST_FILE_NOTES = 20, 3
+MAX_FILE_WARNINGS, MAX_FILE_NOTES = 20, 3
 
 
 def form_of(path: Path) -> Literal["text", "workbook", "old-workbook", "parquet"]:
@@ -77,9 +77,9 @@ class TableReader(TableSource):
         needed: Mapping[str, str],
         text: Sequence[str],
         growing: bool,
-        inbox: Inbox | None = None,
+        tracker: FileTracker | None = None,
         numbers: Sequence[str] = (),
-    ) -> Rows | None:
+    ) -> MergedRows | None:
         """The rows of all the files, or of those in the `inbox`. None if a growing input has none yet.
 
         `needed` maps the columns that each file must have to the setting that names them.
@@ -89,12 +89,12 @@ class TableReader(TableSource):
         needed = {**needed, self.asset: "asset"} if self.asset else needed
         missing = self.missing if isinstance(self.missing, list) else [self.missing]
         text = [*text, self.asset] if self.asset else text
-        options = Options(
+        options = FileOptions(
             self.delimiter, self.decimal, self.encoding, self.header_line, missing, text, growing, numbers
         )
         sheets, failures, warnings, notes = [], [], [], []
-        for path in inbox.paths if inbox else find_files(self.path):
-            options = replace(options, growing=inbox.is_growing(path)) if inbox else options
+        for path in tracker.paths if tracker else find_files(self.path):
+            options = replace(options, growing=tracker.is_growing(path)) if tracker else options
             try:
                 with ThreadPoolExecutor(1) as pool:
                     fingerprint = pool.submit(context.used_file, path)
@@ -103,7 +103,7 @@ class TableReader(TableSource):
             except InputError as error:
                 if error.setting == "decimal":
                     raise
-                if options.growing and isinstance(error, Cut):
+                if options.growing and isinstance(error, TruncatedFileError):
                     warnings.append(f"{path} is unfinished, and waits for the next run")
                 else:
                     failures.append(error)
@@ -111,19 +111,21 @@ class TableReader(TableSource):
             warnings += sheet.warnings
             notes += sheet.notes
             sheets.append((path, sheet))
-            if inbox:
-                inbox.took(path, whole=sheet.ending == "whole" or not options.growing)
-        others = inbox and len(inbox.keys) > len(inbox.paths)
-        if failures and not (others or any(len(sheet.lines) for _, sheet in sheets)):
+            if tracker:
+                tracker.mark_read(path, whole=sheet.ending == "whole" or not options.growing)
+        has_earlier_files = tracker and len(tracker.keys) > len(tracker.paths)
+        if failures and not (has_earlier_files or any(len(sheet.lines) for _, sheet in sheets)):
             raise InputError(str(failures[0]), setting=failures[0].setting or "path")
-        filled = [entry for entry in sheets if len(entry[1].lines)]
-        known = {fold(name) for _, sheet in filled for name in sheet.columns}
-        strangers = [path for path, sheet in sheets if known and known.isdisjoint(map(fold, sheet.head.names))]
-        failures += [InputError(f"{path}: has no rows, and none of the other files' columns.") for path in strangers]
-        _tell([f"a file is skipped: {error}" for error in failures] + warnings, notes, context)
-        return merge(filled or sheets[:1], context) if filled or not growing else None
+        with_rows = [entry for entry in sheets if len(entry[1].lines)]
+        known = {fold(name) for _, sheet in with_rows for name in sheet.columns}
+        unrelated_files = [path for path, sheet in sheets if known and known.isdisjoint(map(fold, sheet.head.names))]
+        failures += [
+            InputError(f"{path}: has no rows, and none of the other files' columns.") for path in unrelated_files
+        ]
+        _report_file_messages([f"a file is skipped: {error}" for error in failures] + warnings, notes, context)
+        return merge(with_rows or sheets[:1], context) if with_rows or not growing else None
 
-    def _read_file(self, path: Path, options: Options, needed: Mapping[str, str]) -> Sheet:
+    def _read_file(self, path: Path, options: FileOptions, needed: Mapping[str, str]) -> Sheet:
         form = form_of(path)
         if form == "workbook":
             sheet = read_workbook(path, options, self.worksheet, list(needed))
@@ -134,13 +136,13 @@ class TableReader(TableSource):
         return sheet
 
 
-def _tell(warnings: Sequence[str], notes: Sequence[str], context: Context) -> None:
-    """The files' own messages, leaving room for those about the rows."""
-    for messages, say, most in ((warnings, context.warn, MOST_FILE_WARNINGS), (notes, context.note, MOST_FILE_NOTES)):
-        for message in messages[:most]:
-            say(message)
-        if len(messages) > most:
-            say(f"{len(messages) - most:,} more messages about single files are not shown")
+def _report_file_messages(warnings: Sequence[str], notes: Sequence[str], context: Context) -> None:
+    """Pass on the messages about single files, but only the first few, to leave room for those about the rows."""
+    for messages, report, limit in ((warnings, context.warn, MAX_FILE_WARNINGS), (notes, context.note, MAX_FILE_NOTES)):
+        for message in messages[:limit]:
+            report(message)
+        if len(messages) > limit:
+            report(f"{len(messages) - limit:,} more messages about single files are not shown")
 
 
 def for_pandas(values: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The rows of one file or many, as one set of columns."""
+"""Merge the rows of one or many files into one set of columns, and keep each row's file and line."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,35 +10,35 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, fold, match_column
-from turbinedx_formats.text.cells import Kind, quoted
-from turbinedx_formats.text.header import Head
-from turbinedx_formats.text.sheet import Sheet, Values
+from turbinedx_formats.text.cells import CellKind, quoted
+from turbinedx_formats.text.header import TableHead
+from turbinedx_formats.text.sheet import ColumnValues, Sheet
 
-LARGE = 10**6  # rows
+LARGE_TABLE_ROWS = 10**6  # rows
 
 
 @dataclass(frozen=True)
-class Origin:
-    """One file's share of the rows."""
+class SourceFile:
+    """One of the files that the rows came from. `size` is its number of rows."""
 
     path: Path
     where: str
-    head: Head
+    head: TableHead
     size: int
     top: int  # lines above its rows
     lines: int  # in all
 
 
 @dataclass
-class Rows:
+class MergedRows:
     """Every row in file order. A row that is dropped stays in place, and `kept` turns false."""
 
-    origins: list[Origin]
-    columns: dict[str, Values]
+    source_files: list[SourceFile]
+    columns: dict[str, ColumnValues]
     units: dict[str, str]
-    kinds: dict[str, Kind]
+    kinds: dict[str, CellKind]
     lines: Indices
-    misfits: int  # rows that could not be split into these columns
+    unsplit_rows: int  # rows that could not be split into these columns
     kept: NDArray[np.bool_] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -49,23 +49,25 @@ class Rows:
 
     @property
     def where(self) -> str:
-        more = len(self.origins) - 1
-        return self.origins[0].where + (f" and {more:,} more files" if more else "")
+        more = len(self.source_files) - 1
+        return self.source_files[0].where + (f" and {more:,} more files" if more else "")
 
     @property
     def files(self) -> Indices:
-        """Each row's place in `origins`."""
-        return np.repeat(np.arange(len(self.origins), dtype=np.int32), [origin.size for origin in self.origins])
+        """For each row, the index of its file in `source_files`."""
+        return np.repeat(
+            np.arange(len(self.source_files), dtype=np.int32), [source_file.size for source_file in self.source_files]
+        )
 
     def place(self, row: int) -> str:
         """A row's file and line."""
-        ends = np.cumsum([origin.size for origin in self.origins])
-        return f"{self.origins[int(ends.searchsorted(row, 'right'))].where}:{self.lines[row]}"
+        ends = np.cumsum([source_file.size for source_file in self.source_files])
+        return f"{self.source_files[int(ends.searchsorted(row, 'right'))].where}:{self.lines[row]}"
 
     def find(self, name: str, setting: str) -> str:
         return find_column(name, list(self.columns), self.where, setting)
 
-    def of_kind(self, kind: Kind) -> list[str]:
+    def of_kind(self, kind: CellKind) -> list[str]:
         return [name for name in self.columns if self.kinds.get(name) == kind]
 
     def cell(self, name: str, row: int) -> str:
@@ -73,33 +75,33 @@ class Rows:
         return quoted((value.as_py() or "") if isinstance(value, pa.Scalar) else "" if np.isnan(value) else value)
 
     def release(self, names: Sequence[str]) -> None:
-        """Give back the memory of text columns that have served."""
+        """Free the memory of text columns that are no longer needed."""
         for name in names:
             if not isinstance(self.columns[name], np.ndarray):
                 self.columns[name] = pa.chunked_array([], pa.string())
-        if len(self) > LARGE:
+        if len(self) > LARGE_TABLE_ROWS:
             pa.default_memory_pool().release_unused()
 
     def drop(self, which: NDArray[Any], why: str, context: Context) -> None:
-        """Drop the rows under a mask or at these positions, and say so."""
+        """Drop the rows that a mask or a list of positions selects, with a warning."""
         rows = np.flatnonzero(which) if which.dtype == bool else np.sort(which)
         if (rows := rows[self.kept[rows]]).size:
             self.kept[rows] = False
             context.warn(f"{counted(rows.size, 'row')} dropped, the first at {self.place(rows[0])}: {why}")
 
     @property
-    def tally(self) -> tuple[int, int]:
+    def row_counts(self) -> tuple[int, int]:
         """How many rows were read, and how many of them were dropped."""
-        return len(self) + self.misfits, len(self) - int(self.kept.sum()) + self.misfits
+        return len(self) + self.unsplit_rows, len(self) - int(self.kept.sum()) + self.unsplit_rows
 
     def summary(self, times: Floats, clock: Clock, assets: Sequence[str]) -> dict[str, Any]:
         """What `inspect` shows."""
-        used, (read, dropped) = times[self.kept], self.tally
+        used, (read, dropped) = times[self.kept], self.row_counts
         return {
             "kind": "table",
             "rows": read,
             "dropped": dropped,
-            "lines": self._accounted(),
+            "lines": self._line_counts(),
             "columns": list(self.columns),
             "first": clock.show(used.min()) if used.size else None,
             "last": clock.show(used.max()) if used.size else None,
@@ -108,16 +110,16 @@ class Rows:
             "text": [name for name, values in self.columns.items() if not isinstance(values, np.ndarray)],
         }
 
-    def _accounted(self) -> dict[str, int]:
-        """What became of each line. `other` are empty lines, comments, repeated headers and the rest of a cell."""
-        top, total = sum(each.top for each in self.origins), sum(each.lines for each in self.origins)
-        header, (read, dropped) = sum(each.head.height for each in self.origins), self.tally
+    def _line_counts(self) -> dict[str, int]:
+        """What became of each line. `other` counts empty lines, comments, repeated headers and continued cells."""
+        top, total = sum(file.top for file in self.source_files), sum(file.lines for file in self.source_files)
+        header, (read, dropped) = sum(file.head.height for file in self.source_files), self.row_counts
         counts = {"preamble": top - header, "header": header, "rows": read - dropped, "dropped": dropped}
         return counts | {"other": total - top - read, "total": total}
 
     def report(self, context: Context) -> None:
-        read, dropped = self.tally
-        files = self.origins[0].path.name if len(self.origins) == 1 else f"{len(self.origins):,} files"
+        read, dropped = self.row_counts
+        files = self.source_files[0].path.name if len(self.source_files) == 1 else f"{len(self.source_files):,} files"
         context.note(f"read {counted(read, 'row')} from {files}, and dropped {f'{dropped:,}' if dropped else 'none'}")
 
 
@@ -132,29 +134,46 @@ def find_column(name: str, names: Sequence[str], where: str, setting: str) -> st
         raise InputError(f"{where}: {error}", setting=setting) from None
 
 
-def merge(sheets: Sequence[tuple[Path, Sheet]], context: Context) -> Rows:
-    """Columns are matched by name, ignoring case. The sheets give theirs up, so that no value is held twice."""
-    holders: dict[str, dict[int, str]] = {}  # for each column, its name in each sheet that has it
+def merge(sheets: Sequence[tuple[Path, Sheet]], context: Context) -> MergedRows:
+    """Join the sheets, matching columns by name and ignoring case. The columns are moved out, to save memory."""
+    names_by_column: dict[str, dict[int, str]] = {}  # for each column, its name in each sheet that has it
     spelling: dict[str, str] = {}
     for index, (_, sheet) in enumerate(sheets):
-        for own in sheet.columns:
-            name = own if own in holders else spelling.setdefault(fold(own), own)
-            holders.setdefault(own if index in holders.get(name, ()) else name, {})[index] = own
-    origins = [Origin(path, sheet.where, sheet.head, len(sheet.lines), sheet.top, sheet.size) for path, sheet in sheets]
+        for sheet_column in sheet.columns:
+            name = (
+                sheet_column
+                if sheet_column in names_by_column
+                else spelling.setdefault(fold(sheet_column), sheet_column)
+            )
+            names_by_column.setdefault(sheet_column if index in names_by_column.get(name, ()) else name, {})[index] = (
+                sheet_column
+            )
+    source_files = [
+        SourceFile(path, sheet.where, sheet.head, len(sheet.lines), sheet.top, sheet.size) for path, sheet in sheets
+    ]
     lines = np.concatenate([sheet.lines for _, sheet in sheets])
-    rows = Rows(origins, {}, {}, {}, lines, sum(sheet.dropped for _, sheet in sheets))
-    for name, held in holders.items():
-        units = {unit: origins[i].where for i, own in held.items() if (unit := origins[i].head.units.get(own))}
+    rows = MergedRows(source_files, {}, {}, {}, lines, sum(sheet.dropped for _, sheet in sheets))
+    for name, names_by_sheet in names_by_column.items():
+        units = {
+            unit: source_files[i].where
+            for i, sheet_column in names_by_sheet.items()
+            if (unit := source_files[i].head.units.get(sheet_column))
+        }
         if len(set(map(fold, units))) > 1:
             stated = ", and ".join(f"{unit} in {where}" for unit, where in units.items())
             raise InputError(f"column {quoted(name)} is in {stated}. Convert the files to one unit.", setting="path")
         rows.units[name] = next(iter(units), "")
-        kinds = (origins[index].head.kinds.get(own, "missing") for index, own in held.items())
+        kinds = (
+            source_files[index].head.kinds.get(sheet_column, "missing")
+            for index, sheet_column in names_by_sheet.items()
+        )
         rows.kinds[name] = next((kind for kind in kinds if kind != "missing"), "missing")
-        parts = {index: sheets[index][1].columns.pop(own) for index, own in held.items()}
-        rows.columns[name] = parts[0] if len(sheets) == 1 else _joined(name, parts, origins, context)
-    if partial := [name for name, held in holders.items() if len(held) < len(sheets)]:
-        lacking = next(origin for index, origin in enumerate(origins) if index not in holders[partial[0]])
+        parts = {index: sheets[index][1].columns.pop(sheet_column) for index, sheet_column in names_by_sheet.items()}
+        rows.columns[name] = parts[0] if len(sheets) == 1 else _join_column(name, parts, source_files, context)
+    if partial := [name for name, names_by_sheet in names_by_column.items() if len(names_by_sheet) < len(sheets)]:
+        lacking = next(
+            source_file for index, source_file in enumerate(source_files) if index not in names_by_column[partial[0]]
+        )
         context.warn(
             f"{counted(len(partial), 'column')} of some files are not in all, and are missing there: "
             f"{lacking.where} has no {quoted(partial[0])}"
@@ -162,19 +181,23 @@ def merge(sheets: Sequence[tuple[Path, Sheet]], context: Context) -> Rows:
     return rows
 
 
-def _joined(name: str, parts: dict[int, Values], origins: Sequence[Origin], context: Context) -> Values:
+def _join_column(
+    name: str, parts: dict[int, ColumnValues], source_files: Sequence[SourceFile], context: Context
+) -> ColumnValues:
     """A column that is numbers in some files and text in others becomes what most of its cells are."""
     numbers = sum(int(np.isfinite(part).sum()) for part in parts.values() if isinstance(part, np.ndarray))
     texts = {i: len(part) - part.null_count for i, part in parts.items() if not isinstance(part, np.ndarray)}
     if texts and sum(texts.values()) >= numbers:
-        pieces = [as_text(parts.get(index), origin.size) for index, origin in enumerate(origins)]
+        pieces = [as_text(parts.get(index), source_file.size) for index, source_file in enumerate(source_files)]
         return pa.chunked_array([chunk for piece in pieces for chunk in piece.chunks], pa.string())
     for index in texts:
-        context.warn(f"{origins[index].where}: column {quoted(name)} is not numbers, and is read as missing")
-    return np.concatenate([_as_numbers(parts.get(index), origin.size) for index, origin in enumerate(origins)])
+        context.warn(f"{source_files[index].where}: column {quoted(name)} is not numbers, and is read as missing")
+    return np.concatenate(
+        [_as_numbers(parts.get(index), source_file.size) for index, source_file in enumerate(source_files)]
+    )
 
 
-def as_text(part: Values | None, size: int) -> pa.ChunkedArray:
+def as_text(part: ColumnValues | None, size: int) -> pa.ChunkedArray:
     if part is None:
         return pa.chunked_array([pa.nulls(size, pa.string())])
     if isinstance(part, np.ndarray):
@@ -182,5 +205,5 @@ def as_text(part: Values | None, size: int) -> pa.ChunkedArray:
     return part
 
 
-def _as_numbers(part: Values | None, size: int) -> Floats:
+def _as_numbers(part: ColumnValues | None, size: int) -> Floats:
     return part if isinstance(part, np.ndarray) else np.full(size, np.nan)

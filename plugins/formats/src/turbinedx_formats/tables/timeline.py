@@ -1,4 +1,4 @@
-"""From the rows as they stand to each asset's rows in time order."""
+"""Turn the rows in file order into each asset's rows in time order. The settings for this are declared here."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,20 +9,20 @@ from pydantic import field_validator
 
 from turbinedx.plugin import Clock, Context, Floats, Indices, InputError, TimeUnit, setting
 from turbinedx_formats.tables import assets, series
-from turbinedx_formats.tables.inbox import Inbox
-from turbinedx_formats.tables.long import Long, Signals, split_signals
-from turbinedx_formats.tables.mixed import Mixed, check_signals, warn_of_interleaved_files
+from turbinedx_formats.tables.file_tracker import FileTracker
+from turbinedx_formats.tables.long import Long, LongTableSignals, split_signals
+from turbinedx_formats.tables.mixed import MixedSeriesError, check_signals, warn_of_interleaved_files
 from turbinedx_formats.tables.reader import TableReader
-from turbinedx_formats.tables.rows import Rows
-from turbinedx_formats.tables.times import Times, drop_timeless, find_time, read_times
+from turbinedx_formats.tables.rows import MergedRows
+from turbinedx_formats.tables.times import RowTimes, drop_rows_without_time, find_time, read_times
 from turbinedx_formats.text.cells import quoted
 
-# With this share of rows at a time that another row has, a file holds several series.
-MOSTLY_REPEATS = 0.25
+# If more than this share of the rows repeat a time with other values, the file holds several series.
+MAX_REPEATED_SHARE = 0.25
 
 
-def several_assets(rows: Rows, key: str, value: str) -> Mixed:
-    return Mixed(
+def several_assets_error(rows: MergedRows, key: str, value: str) -> MixedSeriesError:
+    return MixedSeriesError(
         f"{rows.where}: many rows share their time with another, so they seem to be of several turbines, "
         f"which would be mixed. Set {key}: {value}",
         {key: value},
@@ -30,15 +30,15 @@ def several_assets(rows: Rows, key: str, value: str) -> Mixed:
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """The rows to use for each asset, in time order, and the settings that were found on the way."""
+class OrderedRows:
+    """The rows to use for each asset, in time order, and the settings that were detected from the files."""
 
     groups: dict[str, Indices]
     times: Floats
     clock: Clock
     values: list[str]
-    found: dict[str, Any]
-    signals: Signals | None = None  # of a long table, whose groups are then its series
+    detected_settings: dict[str, Any]
+    signals: LongTableSignals | None = None  # of a long table, whose groups are then its series
 
 
 class TimedReader(TableReader):
@@ -82,7 +82,7 @@ class TimedReader(TableReader):
     def _time_names(self) -> list[str]:
         return [self.time] if isinstance(self.time, str) else self.time or []
 
-    def _rows(self, context: Context, inbox: Inbox | None = None) -> Rows | None:
+    def _rows(self, context: Context, tracker: FileTracker | None = None) -> MergedRows | None:
         if self.wide and (self.asset or self.asset_from):
             raise InputError("a wide table names its assets in its header. Remove asset or asset_from.", setting="wide")
         # A date such as 010324 must keep its zero.
@@ -91,93 +91,98 @@ class TimedReader(TableReader):
         if self._long:
             needed |= {self._long.signal: "long.signal", self._long.value: "long.value"}
             as_text, numbers = [*as_text, self._long.signal], [self._long.value]
-        rows = self._read(context, needed, as_text, context.growing, inbox, numbers)
+        rows = self._read(context, needed, as_text, context.growing, tracker, numbers)
         if rows is not None and not len(rows):
             raise InputError(f"{rows.where}: has no rows of data below its header. Export it again.", setting="path")
         return rows
 
-    def _timeline(self, rows: Rows, context: Context, inbox: Inbox | None = None) -> Timeline:
-        """With an `inbox`, rows that repeat a time of another file stay, since the caller has still other files."""
-        all_files, last = not (inbox and inbox.continuing), self.repeats == "last"
+    def _order_rows(self, rows: MergedRows, context: Context, tracker: FileTracker | None = None) -> OrderedRows:
+        """Read the times, group the rows by asset and sort them.
+
+        With a `tracker`, a row that repeats a time of another file is kept, since the caller also has earlier files.
+        """
+        all_files, keep_last = not (tracker and tracker.continuing), self.repeats == "last"
         asset = rows.find(self.asset, "asset") if self.asset else None
         names, unit = [rows.find(name, "time") for name in self._time_names], self.time_unit
         if not names:
             names, stated = find_time(rows)
             unit = unit or stated
-        if inbox:
-            inbox.conform(rows, [asset or "", *names])
+        if tracker:
+            tracker.match_earlier_columns(rows, [asset or "", *names])
         values = [name for name in rows.columns if name not in (asset, *names)]
         if names:
             if not self.time:
                 context.note(f"the time is taken from {' and '.join(map(quoted, names))}")
-            read = read_times(rows, names, self.date_format, unit, self.timezone, context)
-            drop_timeless(rows, read.seconds, names, "time", context, all_files)
+            row_times = read_times(rows, names, self.date_format, unit, self.timezone, context)
+            drop_rows_without_time(rows, row_times.seconds, names, "time", context, all_files)
             rows.release([name for name in names if name != asset])
             groups = assets.group_rows(rows, asset, self.asset_from, context)
         elif self._long:
             raise InputError(f"{rows.where}: no column plainly holds the time. Name it with time.", setting="long")
         else:
             groups = assets.group_rows(rows, asset, self.asset_from, context)
-            read = self._numbered(rows, groups, context)
+            row_times = self._number_rows(rows, groups, context)
         signals = split_signals(rows, groups, self._long, self.wide, values, context) if self._long else None
         if signals and self._long:
             groups, values = signals.series, [rows.find(self._long.value, "long.value")]
         if not rows.kept.any():
             if not all_files:
-                return Timeline({}, read.seconds, read.clock, values, {})
+                return OrderedRows({}, row_times.seconds, row_times.clock, values, {})
             raise InputError(f"{rows.where}: no row can be used. {context.warnings[-1]}.", setting="path")
         runs = list(groups.values())
-        files = rows.files if inbox or last else np.empty(0, int)
-        if last and read.later is not None:  # a correction passes through a repeated hour by itself
+        files = rows.files if tracker or keep_last else np.empty(0, int)
+        if keep_last and row_times.later is not None:  # resolve a repeated hour in each file separately
             runs = [run for group in runs for run in np.split(group, np.flatnonzero(np.diff(files[group])) + 1)]
-        times = read.placed(rows, runs, True, context)
-        groups, repeats, before = series.in_time_order(groups, times, last)
+        times = row_times.resolve_repeated_hour(rows, runs, True, context)
+        groups, repeats, before = series.in_time_order(groups, times, keep_last)
         if self.long is None and names:
             one_asset = not (self.asset or self.asset_from or self.wide)
-            check_signals(rows, max(groups.values(), key=len), times, values, one_asset, last)
+            check_signals(rows, max(groups.values(), key=len), times, values, one_asset, keep_last)
         if all_files:
-            self._check_one_series(rows, times, names, series.differing(rows, values, repeats, before), context)
-        if inbox:
-            repeats, before = (each[files[repeats] == files[before]] for each in (repeats, before))
-        unlike = series.differing(rows, values, repeats, before)
-        series.drop_repeats(rows, repeats, unlike, self.repeats, times, read.clock, context)
+            self._check_one_series(rows, times, names, series.count_differing(rows, values, repeats, before), context)
+        if tracker:
+            repeats, before = (indices[files[repeats] == files[before]] for indices in (repeats, before))
+        differing_count = series.count_differing(rows, values, repeats, before)
+        series.drop_repeats(rows, repeats, differing_count, self.repeats, times, row_times.clock, context)
         groups = {name: group[rows.kept[group]] for name, group in groups.items()} if len(repeats) else groups
-        if all_files and len(rows.origins) > 1 and not signals:
+        if all_files and len(rows.source_files) > 1 and not signals:
             warn_of_interleaved_files(rows, max(groups.values(), key=len), context)
         if all_files:
-            series.report_gaps(groups, times, read.clock, context)
+            series.report_gaps(groups, times, row_times.clock, context)
         signals = signals and replace(signals, series=groups)
         series.report_likely_fills(signals.columns() if signals else ((n, rows.columns[n]) for n in values), context)
         rows.report(context)
-        found = {
+        detected = {
             "time": names[0] if len(names) == 1 else names,
-            "time_unit": read.clock.unit if read.clock.kind == "elapsed" else None,
-            "date_format": read.order,
+            "time_unit": row_times.clock.unit if row_times.clock.kind == "elapsed" else None,
+            "date_format": row_times.order,
         }
-        return Timeline(
-            groups, times, read.clock, values, {key: value for key, value in found.items() if value}, signals
+        return OrderedRows(
+            groups, times, row_times.clock, values, {key: value for key, value in detected.items() if value}, signals
         )
 
-    def _numbered(self, rows: Rows, groups: dict[str, Indices], context: Context) -> Times:
+    def _number_rows(self, rows: MergedRows, groups: dict[str, Indices], context: Context) -> RowTimes:
         if given := [key for key in ("time_unit", "date_format", "timezone") if getattr(self, key)]:
             raise InputError(f"{rows.where}: no column plainly holds the time. Name it with time.", setting=given[0])
         # Dates that go unused may mean that the rows are out of order.
         unused = (
             rows.of_kind("date") or rows.of_kind("clock") or re.search("time|date|start", " ".join(rows.columns), re.I)
         )
-        say = context.warn if unused else context.note
-        say(f"{rows.where}: no column plainly holds the time, so the rows are numbered. To use one, set time")
+        report = context.warn if unused else context.note
+        report(f"{rows.where}: no column plainly holds the time, so the rows are numbered. To use one, set time")
         if (after := np.flatnonzero(np.diff(rows.lines) > 1)).size:
             context.warn(f"{rows.place(after[0] + 1)}: the line before this is no row of data, and gets no number")
         numbers = np.full(len(rows), np.nan)
         for group in groups.values():
             numbers[group] = np.arange(len(group))
-        return Times(numbers, Clock())
+        return RowTimes(numbers, Clock())
 
-    def _check_one_series(self, rows: Rows, times: Floats, names: list[str], unlike: int, context: Context) -> None:
-        """Keeping the first row of each time would mix turbines, or keep one row of each day."""
+    def _check_one_series(
+        self, rows: MergedRows, times: Floats, names: list[str], differing_count: int, context: Context
+    ) -> None:
+        """Refuse rows that mostly repeat times. Keeping one row of each time would mix turbines, or keep one a day."""
         unnamed = not (self.asset or self.asset_from or self.wide)
-        if unlike > max(1, MOSTLY_REPEATS * len(rows)):
+        if differing_count > max(1, MAX_REPEATED_SHARE * len(rows)):
             if len(names) == 1 and (clocks := [name for name in rows.of_kind("clock") if name not in names]):
                 raise InputError(
                     f"{rows.where}: many rows share their {quoted(names[0])}. If the time of day is in another "
@@ -185,8 +190,8 @@ class TimedReader(TableReader):
                     setting="time",
                 )
             if unnamed and (column := assets.separating_column(rows, times, names)):
-                raise several_assets(rows, "asset", column)
-            if unnamed and len(rows.origins) > 1 and self.repeats == "first":
-                raise several_assets(rows, "asset_from", assets.likely_source(rows.origins))
-        if unnamed and (column := assets.overlooked_column(rows)):
+                raise several_assets_error(rows, "asset", column)
+            if unnamed and len(rows.source_files) > 1 and self.repeats == "first":
+                raise several_assets_error(rows, "asset_from", assets.suggest_asset_from(rows.source_files))
+        if unnamed and (column := assets.multi_asset_column(rows)):
             context.warn(f"all rows are taken as one asset. If column {quoted(column)} names several, set asset")

@@ -1,4 +1,4 @@
-"""Reading one worksheet of an Excel workbook."""
+"""Read one worksheet of an Excel workbook as a table."""
 
 import itertools
 import re
@@ -15,17 +15,17 @@ import numpy as np
 import pyarrow as pa
 
 from turbinedx.plugin import InputError, fold, unknown
-from turbinedx_formats.text.cells import EITHER, is_blank, is_value
+from turbinedx_formats.text.cells import AMBIGUOUS_NUMBER, is_blank, is_value
 from turbinedx_formats.text.header import find_head
-from turbinedx_formats.text.limits import MOST_HEAD_LINES, check_columns, check_unpacked
-from turbinedx_formats.text.sheet import Batch, Options, Sheet, gather
+from turbinedx_formats.text.limits import MAX_HEAD_LINES, check_columns, check_unpacked
+from turbinedx_formats.text.sheet import CellBatch, FileOptions, Sheet, build_sheet
 
 BATCH_CELLS = 200_000
-MOST_ROWS = 2**20  # Excel's own limit
-Merged = dict[int, list[tuple[int, int]]]  # by first row: the column from 0, and the last row
+MAX_ROWS = 2**20  # Excel's own limit
+MergedCells = dict[int, list[tuple[int, int]]]  # by first row: the column from 0, and the last row
 # A formula whose result is an empty text has the type "str", and is no fault.
 NO_RESULT = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
-_EITHER = re.compile(EITHER)
+_AMBIGUOUS_NUMBER = re.compile(AMBIGUOUS_NUMBER)
 
 
 def is_workbook(path: Path) -> bool:
@@ -36,7 +36,7 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def read_workbook(path: Path, options: Options, worksheet: str | None, needed: Sequence[str]) -> Sheet:
+def read_workbook(path: Path, options: FileOptions, worksheet: str | None, needed: Sequence[str]) -> Sheet:
     """The named worksheet, or else the only one that holds a table with the `needed` columns."""
     import openpyxl
 
@@ -46,48 +46,54 @@ def read_workbook(path: Path, options: Options, worksheet: str | None, needed: S
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and charts that openpyxl would not save
             with closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book:
-                page = _choose({page.title: page for page in book.worksheets}, path, options, worksheet, needed)
-                return gather(lambda options: _open(page, path, options), options)
+                xl_sheet = _choose_worksheet(
+                    {xl_sheet.title: xl_sheet for xl_sheet in book.worksheets}, path, options, worksheet, needed
+                )
+                return build_sheet(lambda options: _open(xl_sheet, path, options), options)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever a damaged part makes its parsers raise
         raise InputError(f"{path}: the workbook is damaged ({error}). Save it again, or export it as CSV.") from None
 
 
-def _choose(pages: dict[str, Any], path: Path, options: Options, wanted: str | None, needed: Sequence[str]) -> Any:
-    if wanted is not None:
-        found = [page for title, page in pages.items() if fold(title) == fold(wanted)]
-        if not found:
-            raise InputError(f"{path}: {unknown('worksheet', wanted, pages, 'Worksheets')}", setting="worksheet")
-        return found[0]
-    if len(pages) == 1:
-        return next(iter(pages.values()))
-    ranks = {title: _rank(page, path, options, needed) for title, page in pages.items()}
+def _choose_worksheet(
+    worksheets: dict[str, Any], path: Path, options: FileOptions, wanted_title: str | None, needed: Sequence[str]
+) -> Any:
+    if wanted_title is not None:
+        matching = [xl_sheet for title, xl_sheet in worksheets.items() if fold(title) == fold(wanted_title)]
+        if not matching:
+            raise InputError(
+                f"{path}: {unknown('worksheet', wanted_title, worksheets, 'Worksheets')}", setting="worksheet"
+            )
+        return matching[0]
+    if len(worksheets) == 1:
+        return next(iter(worksheets.values()))
+    ranks = {title: _rank(xl_sheet, path, options, needed) for title, xl_sheet in worksheets.items()}
     best = [title for title, rank in ranks.items() if rank == max(ranks.values())]
     if len(best) > 1 and any(ranks[best[0]]):
         raise InputError(
             f"{path}: several worksheets hold a table ({', '.join(best)}). Set worksheet to one of them.",
             setting="worksheet",
         )
-    return pages[best[0]]
+    return worksheets[best[0]]
 
 
-def _rank(page: Any, path: Path, options: Options, needed: Sequence[str]) -> tuple[bool, bool, bool]:
+def _rank(xl_sheet: Any, path: Path, options: FileOptions, needed: Sequence[str]) -> tuple[bool, bool, bool]:
     """Whether a worksheet has the needed columns, any numbers or dates, and anything at all."""
     try:
-        head = _open(page, path, options)[0].head
+        head = _open(xl_sheet, path, options)[0].head
     except InputError:
         return False, False, False
     return set(map(fold, needed)) <= set(map(fold, head.names)), any(map(is_value, head.kinds.values())), True
 
 
-def _open(page: Any, path: Path, options: Options) -> tuple[Sheet, Iterable[Batch]]:
-    where = f"{path} [{page.title}]"
-    page.reset_dimensions()  # many programs state them wrongly
-    merged, formulas = _unshown(page)
-    values = itertools.islice(page.iter_rows(values_only=True), MOST_ROWS)
-    rows = _filled_down((_texts(row, where) for row in values), merged)
-    opening = list(itertools.islice(rows, MOST_HEAD_LINES))
+def _open(xl_sheet: Any, path: Path, options: FileOptions) -> tuple[Sheet, Iterable[CellBatch]]:
+    where = f"{path} [{xl_sheet.title}]"
+    xl_sheet.reset_dimensions()  # many programs state them wrongly
+    merged, formulas = _merges_and_formulas(xl_sheet)
+    values = itertools.islice(xl_sheet.iter_rows(values_only=True), MAX_ROWS)
+    rows = _fill_merged_cells((_texts(row, where) for row in values), merged)
+    opening = list(itertools.islice(rows, MAX_HEAD_LINES))
     if all(map(is_blank, opening)):
         raise InputError(f"{where}: is empty. Export it again, or set worksheet.")
     if (options.header_line or 0) > len(opening):
@@ -104,45 +110,47 @@ def _open(page: Any, path: Path, options: Options) -> tuple[Sheet, Iterable[Batc
     return sheet, _batches(itertools.chain(opening[head.start :], rows), sheet, path)
 
 
-def _unshown(page: Any) -> tuple[Merged, list[str]]:
+def _merges_and_formulas(xl_sheet: Any) -> tuple[MergedCells, list[str]]:
     """What openpyxl does not show as it streams: cells merged down a column, and formulas that have no result."""
     from openpyxl.utils import range_boundaries
 
-    with page._get_source() as part:
+    with xl_sheet._get_source() as part:
         text = part.read()
-    merged: Merged = {}
+    merged: MergedCells = {}
     for cells in re.findall(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', text):
         column, first, _, last = range_boundaries(cells.decode())
         merged.setdefault(first, []).append((column - 1, last))
     return merged, [cell.decode() for cell in NO_RESULT.findall(text)] if re.search(rb"<(\w+:)?f[ >]", text) else []
 
 
-def _filled_down(rows: Iterator[list[str]], merged: Merged) -> Iterator[list[str]]:
-    """A merged cell's value belongs to each of its rows."""
-    held: dict[int, tuple[str, int]] = {}
+def _fill_merged_cells(rows: Iterator[list[str]], merged: MergedCells) -> Iterator[list[str]]:
+    """Copy the value of a merged cell into each of its rows."""
+    active_merges: dict[int, tuple[str, int]] = {}
     for number, row in enumerate(rows, 1):
-        held |= {column: (row[column], last) for column, last in merged.get(number, ()) if column < len(row)}
-        for column, (value, last) in held.items() if row else ():
+        active_merges |= {column: (row[column], last) for column, last in merged.get(number, ()) if column < len(row)}
+        for column, (value, last) in active_merges.items() if row else ():
             if number <= last:
                 row += [""] * (column + 1 - len(row))
                 row[column] = value
         yield row
 
 
-def _batches(rows: Iterator[list[str]], sheet: Sheet, path: Path) -> Iterator[Batch]:
-    width, beside, cells = len(sheet.head.names), 0, 0
+def _batches(rows: Iterator[list[str]], sheet: Sheet, path: Path) -> Iterator[CellBatch]:
+    width, too_wide, cells = len(sheet.head.names), 0, 0
     filled = ((line, row) for line, row in enumerate(rows, sheet.head.start + 1) if row)
     while batch := list(itertools.islice(filled, max(1, BATCH_CELLS // width))):
         cells += width * len(batch)
         check_unpacked(path, 8 * cells, path.stat().st_size)
-        beside += sum(len(row) > width for _, row in batch)
+        too_wide += sum(len(row) > width for _, row in batch)
         # A workbook does not store the empty cells at the end of a row.
         columns = zip(*((row + [""] * width)[:width] for _, row in batch), strict=True)
         lines = np.array([line for line, _ in batch])
         sheet.size = int(lines[-1])
         yield lines, [pa.array([cell or None for cell in column], pa.string()) for column in columns]
-    if beside:
-        sheet.warnings.append(f"{sheet.where}: {beside:,} rows have cells to the right of the table, which are ignored")
+    if too_wide:
+        sheet.warnings.append(
+            f"{sheet.where}: {too_wide:,} rows have cells to the right of the table, which are ignored"
+        )
 
 
 def _texts(row: Sequence[object], where: str) -> list[str]:
@@ -160,7 +168,7 @@ def _text(value: object) -> str:
             return ""
         case float():
             # The exponent shows that the point of a stored 1.234 is no thousands separator.
-            return f"{value!r}e0" if _EITHER.fullmatch(repr(value)) else repr(value).removesuffix(".0")
+            return f"{value!r}e0" if _AMBIGUOUS_NUMBER.fullmatch(repr(value)) else repr(value).removesuffix(".0")
         case datetime() | date() | time():
             return value.isoformat().removesuffix("T00:00:00")
         case timedelta():

@@ -1,4 +1,4 @@
-"""Wall-clock times to UTC, through clock changes."""
+"""Convert local (wall-clock) times to UTC, also across daylight-saving changes."""
 
 import math
 from collections.abc import Sequence
@@ -22,9 +22,9 @@ def zone_named(name: str) -> tzinfo | None:
 
 
 def to_utc(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
-    """The earlier and the later meaning of each time. They differ in an hour that the clock repeats.
+    """The earlier and the later UTC time that each local time may mean. They differ in an hour that the clock repeats.
 
-    Both are NaN in an hour that it skips.
+    Both are NaN in an hour that the clock skips.
     """
     if isinstance(zone, timezone):
         utc = wall - zone.utcoffset(None).total_seconds()
@@ -40,29 +40,29 @@ def to_utc(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
 
 
 def second_pass(wall: Floats, repeated: Indices, groups: Sequence[Indices], distinct: bool) -> tuple[Indices, Indices]:
-    """Of the rows in a repeated hour, those that belong to its second pass, and those that nothing places.
+    """Of the rows in a repeated hour, those in its second occurrence, and those for which this cannot be told.
 
-    Each group is one asset's rows, oldest first. The second pass begins where the clock steps back. If an
-    asset's times are `distinct`, a time that comes again is in the second pass too.
+    Each group is one asset's rows, oldest first. The second occurrence begins where the clock steps back. If an asset's
+    times are `distinct`, a time that comes again belongs to the second occurrence too.
     """
-    doubtful, later, unplaced = np.zeros(len(wall), bool), [repeated[:0]], [repeated[:0]]
-    doubtful[repeated] = True
+    is_repeated, later, unresolved = np.zeros(len(wall), bool), [repeated[:0]], [repeated[:0]]
+    is_repeated[repeated] = True
     for group in groups:
-        rows = group[doubtful[group]]
+        rows = group[is_repeated[group]]
         nights = np.round(wall[rows] / 86400)
         for night in np.unique(nights):
-            own = rows[nights == night]
-            second = np.logical_or.accumulate(np.diff(wall[own], prepend=-np.inf) < 0)
+            night_rows = rows[nights == night]
+            second = np.logical_or.accumulate(np.diff(wall[night_rows], prepend=-np.inf) < 0)
             if distinct:
-                again = pd.Index(wall[own]).duplicated()
-                second = again if again.sum() * 2 == len(own) else second | again
-            later.append(own[second])
-            unplaced.append(own[:0] if second.any() else own)
-    return np.concatenate(later), np.concatenate(unplaced)
+                again = pd.Index(wall[night_rows]).duplicated()
+                second = again if again.sum() * 2 == len(night_rows) else second | again
+            later.append(night_rows[second])
+            unresolved.append(night_rows[:0] if second.any() else night_rows)
+    return np.concatenate(later), np.concatenate(unresolved)
 
 
 def at_clock_change(times: Floats) -> np.ndarray:
-    """Whether each time is in the night to a Sunday, in a month in which clocks are changed."""
+    """Whether each time is in a night from Saturday to Sunday, in a month in which clocks are changed."""
     stamps = pd.DatetimeIndex(times.astype(np.int64).view("datetime64[s]"))
     hours = 24 * stamps.day_of_week + stamps.hour  # from Monday. Both 22:00 on Saturday and 04:00 on Sunday are used.
     return np.asarray((hours >= 5 * 24 + 21) & (hours <= 6 * 24 + 4) & stamps.month.isin([3, 4, 9, 10, 11]))

@@ -1,32 +1,36 @@
-"""What one cell may hold. The patterns suit both Python's `re` and Arrow's RE2, and expect lower case."""
+"""Classify one cell as missing, a number, a date, a time of day or text.
+
+The patterns work in both Python's `re` and Arrow's RE2, and expect lower case.
+"""
 
 import re
 from typing import Literal
 
-Kind = Literal["missing", "number", "date", "clock", "text"]
+CellKind = Literal["missing", "number", "date", "clock", "text"]
 
 PADDING = " \t\n\0\x1a\xa0\u202f\u3000\ufeff"
 _NO_VALUE = "-|--|---|–|—|?|.|na|n/a|n.a.|nan|-nan|nat|null|none|<na>|no data|\\n"
 _SPREADSHEET_ERRORS = "#n/a|#nv|#value!|#div/0!|#num!|#ref!|#name?|#null!"
 MISSING = frozenset(["", *_NO_VALUE.split("|"), *_SPREADSHEET_ERRORS.split("|")])
 # What historians and OPC servers write in place of a number. In a column of numbers it is a missing value.
-STATE = (
+ERROR_TEXT = (
     r"(?:\[-?[0-9]+\] )?(?:bad[a-z_ ]*|uncertain[a-z_ ]*|i/o timeout|time ?out|shutdown|intf shut|pt created|configure"
     r"|scan (?:off|timeout)|(?:comm|calc) ?(?:fail(?:ed|ure)?|error|off)|fail(?:ed)?|err(?:or)?|invalid[a-z ]*"
     r"|no (?:good data[a-z ]*|sample|result|value|events[a-z ]*)|not connect(?:ed)?|out of serv(?:ice)?"
     r"|(?:over|under) ?range|(?:arc )?off-?line|unit down|tag not found|#(?:bad|error))"
 )
 
-GROUPING = "[ '’\xa0\u2009\u202f]"
-_SIGN, _POWER = "[-+−]?", "(?:e[-+−]?[0-9]+)"
-WHOLE = rf"{_SIGN}(?:[0-9]+{_POWER}?|[0-9]{{1,3}}(?:{GROUPING}[0-9]{{3}})+|inf|infinity)"
-# 1.234 and 1,234 may be a little over one, or over a thousand.
-EITHER = rf"{_SIGN}[1-9][0-9]{{0,2}}[.,][0-9]{{3}}"
+THOUSANDS_SEPARATOR = "[ '’\xa0\u2009\u202f]"
+_SIGN, _EXPONENT = "[-+−]?", "(?:e[-+−]?[0-9]+)"
+INTEGER = rf"{_SIGN}(?:[0-9]+{_EXPONENT}?|[0-9]{{1,3}}(?:{THOUSANDS_SEPARATOR}[0-9]{{3}})+|inf|infinity)"
+# In 1.234 or 1,234, the mark may be a decimal mark or a thousands separator.
+AMBIGUOUS_NUMBER = rf"{_SIGN}[1-9][0-9]{{0,2}}[.,][0-9]{{3}}"
 
 
 def _with_decimal(mark: str, other: str) -> str:
-    plain = rf"(?:[0-9]+[{mark}][0-9]*|[{mark}][0-9]+){_POWER}?"
-    grouped = rf"[0-9]{{1,3}}(?:(?:[{other}]|{GROUPING})[0-9]{{3}})+[{mark}][0-9]*"
+    """The pattern of a number whose decimal mark is `mark`. `other` may separate its thousands."""
+    plain = rf"(?:[0-9]+[{mark}][0-9]*|[{mark}][0-9]+){_EXPONENT}?"
+    grouped = rf"[0-9]{{1,3}}(?:(?:[{other}]|{THOUSANDS_SEPARATOR})[0-9]{{3}})+[{mark}][0-9]*"
     return rf"{_SIGN}(?:{plain}|{grouped}|[1-9][0-9]{{0,2}}(?:[{other}][0-9]{{3}}){{2,}})"
 
 
@@ -56,8 +60,8 @@ DATE = (
     "[ \u202f]?"
     r"(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|gmt|cet|cest|(?:utc|gmt)?[-+][0-9]{1,2}(?::?[0-9]{2})?)?)?"
 )
-# Dates that lack some separators, and how to put those in.
-CRAMPED = (
+# Dates that lack some separators, such as 20240301, each with the replacement that inserts them.
+COMPACT_DATES = (
     (r"^((?:19|20)[0-9]{2})([0-9]{2})([0-9]{2})([0-9]{4}(?:[0-9]{2})?)?($|[^0-9])", r"\1-\2-\3 \4\5"),
     (r"^([0-9]{1,4})([a-z]{3})([0-9]{2,4})", r"\1-\2-\3"),
     (r"^([^ ]+[-/.][0-9]+)[-t_: ]+([0-9]{2})([0-9]{2})([0-9]{2})($|[^0-9])", r"\1 \2:\3:\4\5"),
@@ -65,16 +69,16 @@ CRAMPED = (
     (" $", ""),
 )
 # A time of day, or a duration.
-CLOCK = (
+TIME_OF_DAY = (
     r"(?:(?P<days>[0-9]{1,5}) days?,? )?(?P<hour>[0-9]{1,6}):(?P<minute>[0-5][0-9])"
     r"(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?(?: ?(?P<half>[ap])m)?"
 )
 
-_NUMBER = re.compile(f"{WHOLE}|{DECIMAL['.']}|{DECIMAL[',']}")
-_DATE, _CLOCK, _STATE = re.compile(DATE), re.compile(CLOCK), re.compile(STATE)
+_NUMBER = re.compile(f"{INTEGER}|{DECIMAL['.']}|{DECIMAL[',']}")
+_DATE, _TIME_OF_DAY, _ERROR_TEXT = re.compile(DATE), re.compile(TIME_OF_DAY), re.compile(ERROR_TEXT)
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     word = cell.strip(PADDING).lower()
     if word in MISSING:
         return "missing"
@@ -82,29 +86,30 @@ def kind_of(cell: str) -> Kind:
         return "text"
     if _NUMBER.fullmatch(word):
         return "number"
-    if _CLOCK.fullmatch(word):
+    if _TIME_OF_DAY.fullmatch(word):
         return "clock"
     return "date" if _is_date(word) else "text"
 
 
 def _is_date(word: str) -> bool:
-    if not (found := _DATE.fullmatch(word)) and word[0].isdigit():
-        for pattern, spaced in CRAMPED:
-            word = re.sub(pattern, spaced, word)
-        found = _DATE.fullmatch(word)
-    if not found:
+    if not (match := _DATE.fullmatch(word)) and word[0].isdigit():
+        for pattern, replacement in COMPACT_DATES:
+            word = re.sub(pattern, replacement, word)
+        match = _DATE.fullmatch(word)
+    if not match:
         return False
-    named = all(part.isdigit() or part in MONTHS for part in found.group("a", "b"))
-    return named and (len(found["a"]) == 4 or len(found["c"]) in (2, 4))
+    months_known = all(part.isdigit() or part in MONTHS for part in match.group("a", "b"))
+    return months_known and (len(match["a"]) == 4 or len(match["c"]) in (2, 4))
 
 
 def is_absent(cell: str) -> bool:
-    """Whether it stands for no value, among numbers."""
+    """Whether the cell means "no value" in a column of numbers, as "n/a" and "Bad Input" do."""
     word = cell.strip(PADDING).lower()
-    return word in MISSING or bool(_STATE.fullmatch(word))
+    return word in MISSING or bool(_ERROR_TEXT.fullmatch(word))
 
 
-def is_value(kind: Kind) -> bool:
+def is_value(kind: CellKind) -> bool:
+    """Whether this is a number, a date or a time of day."""
     return kind not in ("missing", "text")
 
 

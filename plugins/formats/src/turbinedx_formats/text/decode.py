@@ -1,4 +1,4 @@
-"""A text file in any encoding, with any line end, as blocks of UTF-8 lines."""
+"""Decode a text file of any encoding and line end into blocks of UTF-8 lines."""
 
 import codecs
 import itertools
@@ -10,23 +10,23 @@ from pathlib import Path
 import numpy as np
 
 from turbinedx.plugin import InputError
-from turbinedx_formats.text.formats import other_format
-from turbinedx_formats.text.limits import MOST_LINE_BYTES
-from turbinedx_formats.text.unpack import Cut, unpacked
+from turbinedx_formats.text.limits import MAX_LINE_BYTES
+from turbinedx_formats.text.other_formats import describe_other_format
+from turbinedx_formats.text.unpack import TruncatedFileError, unpacked
 
-BLOCK = 2**21
-MARKS = {
+BLOCK_BYTES = 2**21
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
+CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 # Python keeps a byte that is not UTF-8 as a lone surrogate.
-STRAY = re.compile("[\udc80-\udcff]")
-STRAYS_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-FOREIGN_RUN = re.compile("(?=[^\0-\x7f]{3})[^\0-\x7f]{0,2}[\udc80-\udcff]")
+INVALID_BYTE = re.compile("[\udc80-\udcff]")
+INVALID_BYTES_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+NON_WESTERN_RUN = re.compile("(?=[^\0-\x7f]{3})[^\0-\x7f]{0,2}[\udc80-\udcff]")
 
 
 def blocks(path: Path, encoding: str | None, warn: Callable[[str], None]) -> Iterator[bytes]:
@@ -37,41 +37,43 @@ def blocks(path: Path, encoding: str | None, warn: Callable[[str], None]) -> Ite
             block = block.removeprefix(codecs.BOM_UTF8)
         if not block.isascii():
             text = block.decode(errors="surrogateescape")
-            if stray := STRAY.search(text):
-                message = _code_page(text, stray.start(), path, line)
+            if invalid := INVALID_BYTE.search(text):
+                message = _code_page_warning(text, invalid.start(), path, line)
                 if not warned:
                     warn(message)
-                text, warned = text.translate(STRAYS_AS_CP1252), True
+                text, warned = text.translate(INVALID_BYTES_AS_CP1252), True
             block = unicodedata.normalize("NFC", text).encode()
         line += line_count(block)
         yield block
 
 
 def line_count(block: bytes) -> int:
-    """Several times as fast as `bytes.count`."""
+    """Count the line feeds. This is several times as fast as `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
-def _code_page(text: str, at: int, path: Path, line: int) -> str:
-    """The warning for text that is read as Western. Other scripts show as runs of such bytes, and are refused."""
-    mend = "Set encoding to its code page (cp1252, cp1250, cp1251, gbk, shift_jis, ...), or save it as UTF-8."
-    if run := FOREIGN_RUN.search(text):
+def _code_page_warning(text: str, position: int, path: Path, line: int) -> str:
+    """The warning for text that is read as Windows-1252. Other scripts give runs of invalid bytes, and are refused."""
+    advice = "Set encoding to its code page (cp1252, cp1250, cp1251, gbk, shift_jis, ...), or save it as UTF-8."
+    if run := NON_WESTERN_RUN.search(text):
         line += text.count("\n", 0, run.start())
-        raise InputError(f"{path}:{line}: the text is neither UTF-8 nor Western European. {mend}", setting="encoding")
-    line += text.count("\n", 0, at)
-    word = text[max(0, at - 12) : at].rpartition("\n")[2] + text[at : at + 12].partition("\n")[0]
-    word = word.translate(STRAYS_AS_CP1252)
-    return f'{path}:{line}: is not UTF-8, and is read as Windows-1252 ("{word}"). If that looks wrong: {mend}'
+        raise InputError(f"{path}:{line}: the text is neither UTF-8 nor Western European. {advice}", setting="encoding")
+    line += text.count("\n", 0, position)
+    excerpt = (
+        text[max(0, position - 12) : position].rpartition("\n")[2] + text[position : position + 12].partition("\n")[0]
+    )
+    excerpt = excerpt.translate(INVALID_BYTES_AS_CP1252)
+    return f'{path}:{line}: is not UTF-8, and is read as Windows-1252 ("{excerpt}"). If that looks wrong: {advice}'
 
 
 def _as_utf8(pieces: Iterator[bytes], path: Path, encoding: str | None) -> Iterator[bytes]:
     first = next(pieces, b"")
-    if other := other_format(first):
+    if other := describe_other_format(first):
         raise InputError(f"{path}: {other}")
-    encoding = _marked(first) or encoding or "utf-8"
+    encoding = _detect_unicode_encoding(first) or encoding or "utf-8"
     if encoding == "utf-8":
         sample = first[:4096].rstrip(b"\0")
-        if len(sample) - len(sample.translate(None, CONTROLS)) > 8 + len(sample) // 20:
+        if len(sample) - len(sample.translate(None, CONTROL_BYTES)) > 8 + len(sample) // 20:
             raise InputError(f"{path}: is not text, nor any other form that can be read. Export it as CSV.")
         yield from itertools.chain([first], pieces)
         return
@@ -84,12 +86,12 @@ def _as_utf8(pieces: Iterator[bytes], path: Path, encoding: str | None) -> Itera
             f"{path}: is not valid {encoding} ({error}). Correct encoding, or save it as UTF-8.", setting="encoding"
         ) from None
     if decoder.getstate()[0]:
-        raise Cut(f"{path}: is truncated in the middle of a character. Copy or export it again.")
+        raise TruncatedFileError(f"{path}: is truncated in the middle of a character. Copy or export it again.")
 
 
-def _marked(start: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
-    for mark, name in MARKS.items():
+def _detect_unicode_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or that the zero bytes of UTF-16 show. None if there are neither."""
+    for mark, name in BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return name
     even, odd = start[0:200:2], start[1:200:2]
@@ -100,41 +102,44 @@ def _marked(start: bytes) -> str | None:
 
 
 def _whole_lines(pieces: Iterable[bytes], path: Path) -> Iterator[bytes]:
-    held: list[bytes] = []
-    size = run = 0  # bytes held, and bytes since the last line end
-    cut = None
+    """Regroup pieces of any size into blocks that end at a line end."""
+    buffered: list[bytes] = []
+    size = line_bytes = 0  # bytes in the buffer, and bytes since the last line end
+    truncation = None
     try:
         for piece in pieces:
-            ends = [at for at in (piece.find(b"\n"), piece.find(b"\r")) if at >= 0]
-            if run + min(ends, default=len(piece)) > MOST_LINE_BYTES:
+            ends = [position for position in (piece.find(b"\n"), piece.find(b"\r")) if position >= 0]
+            if line_bytes + min(ends, default=len(piece)) > MAX_LINE_BYTES:
                 raise InputError(
-                    f"{path}: has a line of over {MOST_LINE_BYTES:,} bytes, which is past the limit. "
+                    f"{path}: has a line of over {MAX_LINE_BYTES:,} bytes, which is past the limit. "
                     "Export it with one row on each line."
                 )
-            run = len(piece) - 1 - max(piece.rfind(b"\n"), piece.rfind(b"\r")) if ends else run + len(piece)
-            held.append(piece)
+            line_bytes = (
+                len(piece) - 1 - max(piece.rfind(b"\n"), piece.rfind(b"\r")) if ends else line_bytes + len(piece)
+            )
+            buffered.append(piece)
             size += len(piece)
             # Each column of a block costs a little time, so long lines get larger blocks.
-            full = size >= BLOCK * min(8, 1 + 8192 // (400 * piece.count(b"\n", 0, 8192) + 1))
+            full = size >= BLOCK_BYTES * min(8, 1 + 8192 // (400 * piece.count(b"\n", 0, 8192) + 1))
             # Carriage returns at the very end may be half of a line end.
             if full and (end := 1 + (piece.rfind(b"\n") if b"\n" in piece else piece.rfind(b"\r", 0, -2))):
-                yield _line_feeds(b"".join([*held[:-1], piece[:end]]))
-                held, size = [piece[end:]], len(piece) - end
-    except Cut as error:
-        cut = error
-    rest = _line_feeds(b"".join(held))
-    yield from apart(rest)
-    if cut:
-        raise cut
+                yield _normalise_line_ends(b"".join([*buffered[:-1], piece[:end]]))
+                buffered, size = [piece[end:]], len(piece) - end
+    except TruncatedFileError as error:
+        truncation = error
+    rest = _normalise_line_ends(b"".join(buffered))
+    yield from split_off_unfinished_line(rest)
+    if truncation:
+        raise truncation
 
 
-def apart(data: bytes) -> list[bytes]:
-    """The whole lines and then an unfinished last one, leaving out what there is none of."""
+def split_off_unfinished_line(data: bytes) -> list[bytes]:
+    """Split the data into its whole lines and its unfinished last line. An empty part is left out."""
     end = data.rfind(b"\n") + 1
     return [part for part in (data[:end], data[end:]) if part]
 
 
-def _line_feeds(data: bytes) -> bytes:
+def _normalise_line_ends(data: bytes) -> bytes:
     if b"\r" not in data:
         return data
     codes = np.frombuffer(data, np.uint8)

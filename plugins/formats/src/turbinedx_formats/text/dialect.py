@@ -1,21 +1,20 @@
-"""Finding the delimiter."""
+"""Detect the delimiter of a text file."""
 
-import itertools
 from collections import Counter
 from collections.abc import Sequence
 
 from turbinedx_formats.text.cells import PADDING, is_value, kind_of
 from turbinedx_formats.text.split import Dialect
 
-DELIMITERS = "\t;|, "  # in the order that settles a tie
+DELIMITERS = "\t;|, "  # of two with equal scores, the earlier wins
 SAMPLE_LINES = 30
 SAMPLE_CELLS = 40
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
-    """The delimiter that leaves most characters in numbers and dates, among rows of one width.
+    """The delimiter that puts the most characters into valid numbers and dates, among rows of equal width.
 
-    The last lines are judged, since titles and comments come first. A file of one column gets a tab.
+    The last lines are used, since titles and comments come first. A file of one column gets a tab.
     """
     sample: list[str] = []
     for line in reversed(lines):
@@ -26,27 +25,31 @@ def find_delimiter(lines: Sequence[str]) -> str:
     scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS}
     best = max(scores, key=lambda delimiter: scores[delimiter])
     values, _ = scores[best]
-    if best == " " and (mark := _in_header_too(lines, sample[0])):
+    if best == " " and (mark := _delimiter_shared_with_header(lines, sample[0])):
         return mark
     return best if values > 0 or best != " " else "\t"
 
 
-def _in_header_too(lines: Sequence[str], row: str) -> str | None:
-    """A mark that parts a header as it does the rows, where spaces do not. The spaces are then within a cell."""
+def _delimiter_shared_with_header(lines: Sequence[str], row: str) -> str | None:
+    """A delimiter that gives the header as many cells as the rows, when spaces do not. Spaces are then in cells."""
     words = len(row.split())
-    for mark in DELIMITERS.strip(" "):
-        width = row.count(mark) + 1
-        alike = itertools.takewhile(lambda line: line.count(mark) + 1 == width, filter(str.strip, reversed(lines)))  # noqa: B023
-        for line in alike if width > 1 else ():
-            if not any(is_value(kind_of(cell)) for cell in [*line.split(mark), *line.split()]):
+    for delimiter in DELIMITERS.strip(" "):
+        width = row.count(delimiter) + 1
+        for line in filter(str.strip, reversed(lines)) if width > 1 else ():
+            if line.count(delimiter) + 1 != width:
+                break
+            if not any(is_value(kind_of(cell)) for cell in [*line.split(delimiter), *line.split()]):
                 if len(line.split()) != words:
-                    return mark
+                    return delimiter
                 break
     return None
 
 
 def _score(sample: Sequence[str], delimiter: str) -> tuple[int, int]:
-    """Characters in values, and the cells of the commonest width, which decide for a table of plain text."""
+    """The count of characters in numbers and dates, then the count of cells in rows of the commonest width.
+
+    The second count decides for a table of plain text.
+    """
     values: Counter[int] = Counter()
     cells: Counter[int] = Counter()
     for line in sample:
@@ -57,8 +60,12 @@ def _score(sample: Sequence[str], delimiter: str) -> tuple[int, int]:
                 cells[len(row)] += len(row)
     rows = sum(count // width for width, count in cells.items())
     if delimiter == " ":
-        # Spaces also stand in titles, text and stamps, so they must part most lines, and win outright.
-        return (max(values.values(), default=0), -1) if 2 * rows > len(sample) and _is_spaced(sample) else (-1, 0)
+        # Spaces also occur in titles, text and timestamps, so they must split most lines, and they lose a tie.
+        return (
+            (max(values.values(), default=0), -1)
+            if 2 * rows > len(sample) and _may_be_space_delimited(sample)
+            else (-1, 0)
+        )
     if not rows or (not any(values.values()) and _is_one_column(sample)):
         return 0, 0
     return max(values.values()), max(cells.values())
@@ -68,8 +75,8 @@ def _is_one_column(sample: Sequence[str]) -> bool:
     return is_value(kind_of(sample[0]))
 
 
-def _is_spaced(sample: Sequence[str]) -> bool:
-    """False if another delimiter stands in most lines, outside any number: the spaces are then in the text."""
+def _may_be_space_delimited(sample: Sequence[str]) -> bool:
+    """False if most lines hold another delimiter outside any number. The spaces are then part of the text."""
     words = [[word for word in Dialect(" ").cells(line) if not is_value(kind_of(word))] for line in sample]
     others = sum(any(mark in word for word in line for mark in ";|,") for line in words)
     return 2 * max(others, sum("\t" in line.strip() and " \t" not in line for line in sample)) <= len(sample)

@@ -1,1 +1,1 @@
-"""The source `waveforms`."""
+"""The source `waveforms`, which reads vibration and current records from files."""

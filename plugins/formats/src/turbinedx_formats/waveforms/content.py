@@ -1,4 +1,4 @@
-"""What a file holds, in a form that is the same for every format."""
+"""The arrays and attributes of an open waveform file, in a form that is the same for every format."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -10,22 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinedx.plugin import InputError, Unusable
-from turbinedx_formats.waveforms.limits import check_tree
+from turbinedx_formats.waveforms.limits import check_variable_count
 
 Address = tuple[str, ...]  # the groups or structs around something, then its own name
-Key = tuple[slice, ...]
-Fetch = Callable[[Key], NDArray[Any]]
-Fact = str | float
-Kind = Literal["number", "text", "utc", "local", "seconds"]
+Slices = tuple[slice, ...]
+Fetch = Callable[[Slices], NDArray[Any]]
+Attribute = str | float
+ArrayKind = Literal["number", "text", "utc", "local", "seconds"]
 
 ALL = slice(None)
-KINDS: dict[str, Kind] = {"M": "local", "m": "seconds", "U": "text", "S": "text"}
+KINDS: dict[str, ArrayKind] = {"M": "local", "m": "seconds", "U": "text", "S": "text"}
 KINDS |= {"b": "number", "i": "number", "u": "number", "f": "number"}
 
 
 @contextmanager
-def damage(form: str) -> Iterator[None]:
-    """Turn whatever a format's library raises on a bad file into a reason to skip it."""
+def as_unusable(form: str) -> Iterator[None]:
+    """Turn any error that a format's library raises on a bad file into `Unusable`, so that the file is skipped."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -42,12 +42,12 @@ def damage(form: str) -> Iterator[None]:
         ) from error
 
 
-def cut_short(evidence: str) -> Unusable:
+def truncated_error(evidence: str) -> Unusable:
     return Unusable(f"the file is cut short: {evidence}.", cut=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Array:
+class LazyArray:
     """A variable or a column, read on demand. No dimension has the length 1.
 
     The kinds "utc", "local" and "seconds" are times, and are read as seconds. `problem` says why the
@@ -57,7 +57,7 @@ class Array:
     address: Address
     name: str
     shape: tuple[int, ...]
-    kind: Kind
+    kind: ArrayKind
     fetch: Fetch
     problem: str = ""
 
@@ -67,22 +67,23 @@ class Array:
 
 
 @dataclass
-class Content:
+class FileContent:
     """An open file.
 
-    facts       single values and attributes, by the address of the array or group that they describe
-    cut         set if the file ends early, and `arrays` hold only what comes before that
-    bursts      by array, where it was recorded in several: each one's first sample, and its seconds after the first
-    has_start   true if its format has a field for the start. Another file's date may be that of anything.
+    attributes  single values, by the address of the array or group that they describe
+    truncation  set if the file ends early. `arrays` then hold only what comes before the break.
+    bursts      for an array that was recorded in several bursts: each one's first sample, and its start in seconds
+                after the first burst
+    has_start   true if the format has a field for the start time. In other formats, a date may mean anything.
     decimal     the decimal mark of a text file
-    unfinished  true if the file is whole as it stands, but may be growing
+    unfinished  true if the file is valid as it stands, but may be growing
     """
 
     form: str
     separator: str = "/"
-    arrays: list[Array] = field(default_factory=list)
-    facts: dict[Address, dict[str, Fact]] = field(default_factory=dict)
-    cut: Unusable | None = None
+    arrays: list[LazyArray] = field(default_factory=list)
+    attributes: dict[Address, dict[str, Attribute]] = field(default_factory=dict)
+    truncation: Unusable | None = None
     bursts: dict[Address, dict[int, float]] = field(default_factory=dict)
     has_start: bool = False
     decimal: str | None = None
@@ -97,23 +98,23 @@ class Content:
     def __exit__(self, *_: object) -> None:
         self.resources.close()
 
-    def add(self, address: Address, shape: tuple[int, ...], kind: Kind, fetch: Fetch, problem: str = "") -> None:
-        """Add an array that `fetch` reads, given a slice for each dimension. One of a single value is a fact."""
-        check_tree(len(self.arrays) + 1, len(address))
+    def add(self, address: Address, shape: tuple[int, ...], kind: ArrayKind, fetch: Fetch, problem: str = "") -> None:
+        """Add an array that `fetch` reads, given a slice for each dimension. A single value becomes an attribute."""
+        check_variable_count(len(self.arrays) + 1, len(address))
         kept, form = [i for i, length in enumerate(shape) if length != 1], self.form
 
-        def squeezed(key: Key) -> NDArray[Any]:
+        def squeezed(key: Slices) -> NDArray[Any]:
             parts = dict(zip(kept, key, strict=True))
-            with damage(form):
+            with as_unusable(form):
                 values = np.asarray(fetch(tuple(parts.get(i, ALL) for i in range(len(shape)))))
                 values = values.reshape([len(range(shape[i])[parts[i]]) for i in kept])
                 return _seconds(values) if values.dtype.kind in "Mm" else values
 
         name = self.separator.join(address)
         if not math.prod(shape):
-            self.arrays.append(Array(address, name, (0,), kind, lambda _: np.empty(0), problem))
+            self.arrays.append(LazyArray(address, name, (0,), kind, lambda _: np.empty(0), problem))
         elif kept:
-            self.arrays.append(Array(address, name, tuple(shape[i] for i in kept), kind, squeezed, problem))
+            self.arrays.append(LazyArray(address, name, tuple(shape[i] for i in kept), kind, squeezed, problem))
         elif not problem:
             self.describe(address[:-1], {address[-1]: fetch((ALL,) * len(shape))}, utc=kind == "utc")
 
@@ -130,22 +131,22 @@ class Content:
     def add_values(self, address: Address, values: NDArray[Any]) -> None:
         self.add_typed(address, values.shape, values.dtype, lambda key: np.asarray(values[key]))
 
-    def describe(self, address: Address, attributes: Mapping[str, Any], utc: bool = False) -> None:
-        """Keep those of the attributes that are one number, text or date. Dates become ISO text."""
-        for name, given in attributes.items():
+    def describe(self, address: Address, candidates: Mapping[str, Any], utc: bool = False) -> None:
+        """Add as attributes those of the candidates that are one number, text or date. Dates become ISO text."""
+        for name, given in candidates.items():
             value = np.asarray(given).ravel()[0] if np.size(given) == 1 else None
             if isinstance(value, np.datetime64) and not np.isnat(value):
                 value = str(value.astype("datetime64[us]")) + ("Z" if utc else "")
             elif isinstance(value, bytes):
                 value = value.decode(errors="replace")
             if isinstance(value, str):
-                self.facts.setdefault(address, {})[str(name)] = value.strip("\0 ")
+                self.attributes.setdefault(address, {})[str(name)] = value.strip("\0 ")
             elif isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, np.timedelta64):
-                self.facts.setdefault(address, {})[str(name)] = float(value)
+                self.attributes.setdefault(address, {})[str(name)] = float(value)
 
 
 def _field(fetch: Fetch, name: str, dimensions: int) -> Fetch:
-    def field_of(key: Key) -> NDArray[Any]:
+    def field_of(key: Slices) -> NDArray[Any]:
         values: NDArray[Any] = fetch(key[:dimensions])[name]
         return values[(ALL,) * dimensions + key[dimensions:]]
 

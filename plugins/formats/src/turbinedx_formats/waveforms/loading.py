@@ -1,4 +1,4 @@
-"""Loading a run of one asset's records, with one file open at a time."""
+"""Load a sequence of one asset's records, with one file open at a time."""
 
 import os
 import threading
@@ -7,30 +7,30 @@ from functools import cache, cached_property
 from pathlib import Path
 
 from turbinedx.plugin import Context, InputError, Record, Unusable
-from turbinedx_formats.waveforms.catalogue import Place
-from turbinedx_formats.waveforms.layout import Layout, first_unit
-from turbinedx_formats.waveforms.limits import MOST_VALUES
-from turbinedx_formats.waveforms.metadata import plain
+from turbinedx_formats.waveforms.layout import FileLayout, first_unit
+from turbinedx_formats.waveforms.limits import MAX_VALUES
+from turbinedx_formats.waveforms.location import RecordLocation
+from turbinedx_formats.waveforms.metadata import normalised
 from turbinedx_formats.waveforms.readers import open_file
 from turbinedx_formats.waveforms.records import make_record
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
 
-class _Held(threading.local):
-    """The file whose records are not all read yet. It outlives a call, as a worker gets them a few at a time."""
+class _OpenFileCache(threading.local):
+    """Keeps a file open until all its records are read, since a worker asks for them a few at a time."""
 
     identity: object = None
-    layout: Layout | None = None
+    layout: FileLayout | None = None
 
-    def open(self, place: Place, settings: WaveformSettings) -> Layout:
+    def open(self, location: RecordLocation, settings: WaveformSettings) -> FileLayout:
         # A forked process must not share the position in its parent's file.
-        identity = os.getpid(), place.file, settings
+        identity = os.getpid(), location.file, settings
         if self.layout is None or self.identity != identity:
             self.close()
-            content = open_file(place.file.path, settings)
-            with content.resources as unless_kept:
-                self.identity, self.layout = identity, Layout(content, settings)
-                content.resources = unless_kept.pop_all()
+            content = open_file(location.file.path, settings)
+            with content.resources as close_on_error:
+                self.identity, self.layout = identity, FileLayout(content, settings)
+                content.resources = close_on_error.pop_all()
         return self.layout
 
     def close(self) -> None:
@@ -39,62 +39,71 @@ class _Held(threading.local):
         self.layout = None
 
 
-_held = _Held()
+_open_file_cache = _OpenFileCache()
 
 
-class Loader:
-    def __init__(self, settings: WaveformSettings, first: Place, context: Context) -> None:
-        self.settings, self.peers, self.context = settings, first.peers, context
-        self.fits = cache(self._fits)
-        for (name, own), common in zip(settings.schedule.items(), first.schedule, strict=True):
-            if own != common:
+class RecordLoader:
+    """Reads records. An error in the settings is raised, and a fault in one file only makes its records `Unusable`."""
+
+    def __init__(self, settings: WaveformSettings, first: RecordLocation, context: Context) -> None:
+        self.settings, self.sample_files, self.context = settings, first.sample_files, context
+        self.is_readable = cache(self._is_readable)
+        for (name, asset_value), shared_value in zip(settings.schedule.items(), first.schedule, strict=True):
+            if asset_value != shared_value:
                 raise InputError("is shared by all assets. Set it once, in the source.", name)
 
-    def record(self, place: Place) -> Record | Unusable:
+    def record(self, location: RecordLocation) -> Record | Unusable:
         try:
-            if place.problem:
-                raise place.problem.error()
-            layout = _held.open(place, self.settings)
-            record = make_record(layout, place.row, place.piece, self.context)
-            self._check_unit(layout, place)
-            if place.conditions:
-                record = place.conditions.given_to(record, self.context)
-            offset = 0.0 if place.clock.kind == "steps" else record.time
-            return replace(record, time=place.time + offset, clock=place.clock)
+            if location.problem:
+                raise location.problem.error()
+            layout = _open_file_cache.open(location, self.settings)
+            record = make_record(layout, location.row, location.piece, self.context)
+            self._check_unit(layout, location)
+            if location.conditions:
+                record = location.conditions.apply_to(record, self.context)
+            offset = 0.0 if location.clock.kind == "steps" else record.time
+            return replace(record, time=location.time + offset, clock=location.clock)
         except Unusable as reason:
             return Unusable(str(reason), reason.cut)  # its traceback would keep the samples alive
         except InputError as error:
-            if self._others_fit(place):
+            if self._other_files_readable(location):
                 return Unusable(str(error))
-            _held.close()
-            raise InputError(f"{place.key}: {error}", error.setting) from error
+            _open_file_cache.close()
+            raise InputError(f"{location.key}: {error}", error.setting) from error
         finally:
-            if place.last:
-                _held.close()
+            if location.last_in_file:
+                _open_file_cache.close()
 
-    def _others_fit(self, place: Place) -> bool:
-        return any(self.fits(peer) for peer in self.peers if peer != place.file.path)
+    def _other_files_readable(self, location: RecordLocation) -> bool:
+        return any(self.is_readable(other_file) for other_file in self.sample_files if other_file != location.file.path)
 
-    def _fits(self, path: Path) -> bool:
+    def _is_readable(self, path: Path) -> bool:
         try:
             with open_file(path, self.settings) as content:
-                layout = Layout(content, self.settings)
-                if layout.length * len(layout.channels) > MOST_VALUES:
+                layout = FileLayout(content, self.settings)
+                if layout.length * len(layout.channels) > MAX_VALUES:
                     return bool(layout.rate())
                 return bool(make_record(layout, 0 if layout.rows else None, None, Context()))
         except (Unusable, InputError):
             return False
 
-    def _check_unit(self, layout: Layout, place: Place) -> None:
-        """A change from g to m/s² would look like damage."""
-        if not layout.unit_mark or self.settings.unit or (place.file.path == self.peers[0] and not place.unit):
+    def _check_unit(self, layout: FileLayout, location: RecordLocation) -> None:
+        """Refuse a record whose unit differs from the first record's.
+
+        A change from g to m/s² would look like damage.
+        """
+        if (
+            not layout.unit_label
+            or self.settings.unit
+            or (location.file.path == self.sample_files[0] and not location.unit)
+        ):
             return
-        if (first := place.unit or self._first_unit) and plain(first) != plain(layout.unit_mark):
+        if (first := location.unit or self._first_unit) and normalised(first) != normalised(layout.unit_label):
             raise Unusable(
-                f'its unit is "{layout.unit_mark}", and that of the first record is "{first}". '
+                f'its unit is "{layout.unit_label}", and that of the first record is "{first}". '
                 "Convert one. If they are the same unit, state it as `unit`."
             )
 
     @cached_property
     def _first_unit(self) -> str:
-        return first_unit(self.peers, self.settings)
+        return first_unit(self.sample_files, self.settings)

@@ -1,4 +1,4 @@
-"""What the source `waveforms` remembers under `monitor`, so that archiving files changes nothing of those that stay."""
+"""What the source `waveforms` remembers under `monitor`, so that archiving old files does not change later results."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,36 +6,37 @@ from typing import Any
 
 from turbinedx.plugin import Context
 
-Counted = tuple[str, int, int]  # a file's key, a row of it, and the first sample of a piece
+RecordId = tuple[str, int, int]  # a file's key, a row of it, and the first sample of a piece
 
 
 @dataclass(frozen=True)
-class Memory:
-    """One asset's. Outside `monitor` it starts empty, and is not kept."""
+class WaveformMemory:
+    """What is remembered of one asset. Outside `monitor` it starts empty, and is not kept."""
 
-    facts: dict[str, Any]
+    stored: dict[str, Any]
 
     @classmethod
-    def of(cls, context: Context, asset: str) -> "Memory":
+    def of(cls, context: Context, asset: str) -> "WaveformMemory":
         return cls({} if context.memory is None else context.memory.setdefault(asset, {}))
 
-    def numbers(self, present: Sequence[Counted], order: Callable[[str], Any]) -> dict[Counted, int]:
-        """The place of each among all there have been. One is left out if it would move some that are gone.
+    def record_numbers(self, present: Sequence[RecordId], order: Callable[[str], Any]) -> dict[RecordId, int]:
+        """Each record's position among all that there have ever been.
 
-        `order` gives what a file's key is sorted by.
+        A late record is left out if it would change the positions of records whose files are gone. `order` gives the
+        sort key for a file's key.
         """
-        known: list[Counted] = [tuple(each) for each in self.facts.get("counted", [])]
-        every = list(present)
+        known: list[RecordId] = [tuple(record) for record in self.stored.get("counted", [])]
+        all_records = list(present)
         if gone := set(known) - set(present):
-            fixed = known[: max(index for index, each in enumerate(known) if each in gone) + 1]
+            fixed = known[: max(index for index, record in enumerate(known) if record in gone) + 1]
             end = order(fixed[-1][0]), *fixed[-1][1:]
-            every = fixed + [each for each in present if (order(each[0]), *each[1:]) > end]
-        self.facts["counted"] = every
-        return {each: number for number, each in enumerate(every)}
+            all_records = fixed + [record for record in present if (order(record[0]), *record[1:]) > end]
+        self.stored["counted"] = all_records
+        return {record: number for number, record in enumerate(all_records)}
 
-    def conditions(self, key: str, found: dict[str, float], has_row: bool) -> dict[str, float]:
+    def conditions(self, key: str, values: dict[str, float], has_row: bool) -> dict[str, float]:
         """A record's values from the SCADA table, or those that it once had, if the table's rows are gone."""
-        known = self.facts.setdefault("conditions", {})
+        known = self.stored.setdefault("conditions", {})
         if has_row:
-            known[key] = found
-        return {name: known.get(key, found).get(name, value) for name, value in found.items()}
+            known[key] = values
+        return {name: known.get(key, values).get(name, value) for name, value in values.items()}

@@ -1,4 +1,4 @@
-"""What a file states about a channel: its sample rate, unit, speed and start, under their usual names."""
+"""Read what a file states about a channel: its sample rate, unit, speed and start, under their usual names."""
 
 import itertools
 import math
@@ -7,10 +7,10 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from turbinedx_formats.text.cells import GROUPING
+from turbinedx_formats.text.cells import THOUSANDS_SEPARATOR
 from turbinedx_formats.text.units import may_be_unit
-from turbinedx_formats.waveforms.content import Address, Array, Content, Fact
-from turbinedx_formats.waveforms.sampling import simplest
+from turbinedx_formats.waveforms.content import Address, Attribute, FileContent, LazyArray
+from turbinedx_formats.waveforms.sampling import simplest_number
 
 HERTZ = {"hz": 1.0, "khz": 1e3, "ss": 1.0, "sps": 1.0, "sampless": 1.0, "kss": 1e3, "ksps": 1e3, "1s": 1.0}
 HERTZ |= {"sas": 1.0, "ksas": 1e3} | dict.fromkeys(("mhz", "mss", "msas", "msps"), 1e6)
@@ -30,14 +30,14 @@ TIME_NAMES = re.compile("t|times?|timestamps?|datetimes?|(elapsed|relative)(time
 FACTOR_NAMES = re.compile(
     "(scale|scaling|calibration|conversion)(factor)?|gain|sensitivity|slope|multiplier|lsb|offset"
 )
-DESCRIBING = re.compile("meta(data)?|info|header|head|params?|parameters|settings|config|acquisition|capture")
+METADATA_GROUP_NAMES = re.compile("meta(data)?|info|header|head|params?|parameters|settings|config|acquisition|capture")
 
 # A number with no unit, or under a name like "fs" that has other meanings, is a sample rate only from here up.
-SURELY_A_RATE = 100.0
+MIN_UNLABELLED_RATE = 100.0
 NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*|(?<= )1/.*)?")
-# A number of hertz or rpm that may have its thousands parted.
-GROUPED = re.compile(
-    rf"([1-9]\d{{0,2}})(?:([.,]|{GROUPING})\d{{3}})+(?=(?:[.,]\d+)? *(?:hz|rpm|sa?/s|sps|samples/s|$))", re.I
+# A number of hertz or rpm that may have its thousands separated.
+GROUPED_NUMBER = re.compile(
+    rf"([1-9]\d{{0,2}})(?:([.,]|{THOUSANDS_SEPARATOR})\d{{3}})+(?=(?:[.,]\d+)? *(?:hz|rpm|sa?/s|sps|samples/s|$))", re.I
 )
 
 
@@ -49,7 +49,7 @@ class MetadataValue:
     name: str
 
 
-def plain(name: str) -> str:
+def normalised(name: str) -> str:
     """Letters and digits alone, so that "Sample_Rate" is "sample rate", and "m/s²" is "m/s^2"."""
     folded = unicodedata.normalize("NFKC", name).casefold().replace("μ", "u")
     return "".join(filter(str.isalnum, folded))
@@ -57,61 +57,61 @@ def plain(name: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """A heading such as "acc (g)" or "acc [g]" as its name and unit."""
-    found = re.fullmatch(r"(.*\S)\s*(?:[(（]([^()（）]*)[)）]|\[([^][]*)\])", name[:200].strip())
-    unit = found and (found[2] or found[3] or "").strip()
-    return (found[1], unit) if found and unit and not unit.isdigit() else (name, "")
+    match = re.fullmatch(r"(.*\S)\s*(?:[(（]([^()（）]*)[)）]|\[([^][]*)\])", name[:200].strip())
+    unit = match and (match[2] or match[3] or "").strip()
+    return (match[1], unit) if match and unit and not unit.isdigit() else (name, "")
 
 
 def _unit_in(name: str) -> str:
-    """Round brackets may hold any word, as in "Gearbox (radial)"."""
+    """The unit in a name, if any. Round brackets may also hold another word, as in "Gearbox (radial)"."""
     unit = split_unit(name)[1]
     return unit if name.rstrip().endswith("]") or may_be_unit(unit) else ""
 
 
-def named(name: str, names: re.Pattern[str], units: Mapping[str, float]) -> tuple[re.Match[str], str] | None:
-    """Whether `name` is one of `names`, perhaps with a unit in brackets or as an ending, and that unit."""
-    stem, unit = map(plain, split_unit(name))
+def match_name(name: str, names: re.Pattern[str], units: Mapping[str, float]) -> tuple[re.Match[str], str] | None:
+    """If `name` is one of `names`, perhaps with a unit in brackets or as a suffix: the match, and that unit."""
+    stem, unit = map(normalised, split_unit(name))
     if unit:
-        found = names.fullmatch(stem) if unit in units else None
-        return (found, unit) if found else None
+        match = names.fullmatch(stem) if unit in units else None
+        return (match, unit) if match else None
     for ending in ("", *units):
-        if stem and stem.endswith(ending) and (found := names.fullmatch(stem.removesuffix(ending))):
-            return found, ending
+        if stem and stem.endswith(ending) and (match := names.fullmatch(stem.removesuffix(ending))):
+            return match, ending
     return None
 
 
 def seconds_in_name(name: str) -> float | None:
     """The seconds in the unit that a name such as "time_ms" or "tach (ms)" ends with."""
     ending = re.search(r"[\W_]([^\W_]+)\W*$", name[-20:])
-    found = named(name, TIME_NAMES, SECONDS)
+    match = match_name(name, TIME_NAMES, SECONDS)
     # The "s" of "times" or "timestamps" is a plural, which matches before any unit does.
-    return SECONDS.get(found[1] if found else plain(ending[1]) if ending else "")
+    return SECONDS.get(match[1] if match else normalised(ending[1]) if ending else "")
 
 
-def is_time(array: Array) -> bool:
+def is_time(array: LazyArray) -> bool:
     if len(array.shape) != 1:
         return False
     if array.kind in ("utc", "local", "seconds") or _is_dspace_time(array.address):
         return True
     leaf = array.address[-1]
-    found = named(leaf, TIME_NAMES, SECONDS | {"utc": 1.0})
+    match = match_name(leaf, TIME_NAMES, SECONDS | {"utc": 1.0})
     if re.fullmatch("T|[Tt](s|h|d|min)", leaf):  # as likely a temperature or a torque
         return False
     # Alone, "h" or "ms" may be any channel.
-    return found is not None and (bool(found[0][0]) or plain(leaf) in ("sec", "seconds", "hours", "days"))
+    return match is not None and (bool(match[0][0]) or normalised(leaf) in ("sec", "seconds", "hours", "days"))
 
 
-def is_frequency(array: Array) -> bool:
+def is_frequency(array: LazyArray) -> bool:
     names = re.compile("f|freqs?|frequency|frequencies|orders?")
-    return array.kind == "number" and not array.problem and named(array.address[-1], names, HERTZ) is not None
+    return array.kind == "number" and not array.problem and match_name(array.address[-1], names, HERTZ) is not None
 
 
-def is_rpm(array: Array) -> bool:
-    found = named(array.address[-1], SPEED_NAMES, {"rpm": 1.0})
-    return array.kind == "number" and not array.problem and found is not None and bool(found[1])
+def is_rpm(array: LazyArray) -> bool:
+    match = match_name(array.address[-1], SPEED_NAMES, {"rpm": 1.0})
+    return array.kind == "number" and not array.problem and match is not None and bool(match[1])
 
 
-def scope(array: Array) -> Address:
+def scope(array: LazyArray) -> Address:
     """The group whose arrays a time axis may describe."""
     return array.address[: -2 if _is_dspace_time(array.address) else -1]
 
@@ -120,92 +120,103 @@ def _is_dspace_time(address: Address) -> bool:
     return len(address) > 1 and address[-1] == "Data" and bool(re.fullmatch(r"X(\(\d+\))?", address[-2]))
 
 
-class Metadata:
-    """The facts around one array. The nearest counts: its own attributes, then its group's, and so on outwards.
+class ArrayMetadata:
+    """The attributes that apply to one array. The nearest counts: its own, then its group's, and so on outwards.
 
     Where each of `rows` rows is a record, a list of that length states a value for each.
     """
 
-    def __init__(self, content: Content, array: Array, row: int | None = None, rows: int | None = None) -> None:
+    def __init__(self, content: FileContent, array: LazyArray, row: int | None = None, rows: int | None = None) -> None:
         self.array, self.row = array, row
         self.decimal = content.decimal
         address = array.address
-        self.levels: list[dict[str, Fact | Array]] = []
+        self.levels: list[dict[str, Attribute | LazyArray]] = []
         for depth in range(len(address), -1, -1):
             group = address[:depth]
-            level: dict[str, Fact] = {}
-            for other, facts in content.facts.items():
-                if other[:-1] == group and other and DESCRIBING.fullmatch(plain(other[-1])):
-                    level |= facts
+            level: dict[str, Attribute] = {}
+            for other, attributes in content.attributes.items():
+                if other[:-1] == group and other and METADATA_GROUP_NAMES.fullmatch(normalised(other[-1])):
+                    level |= attributes
             lists = (a for a in content.arrays if a.address[:-1] == group and a.shape == (rows,) and a.kind == "number")
-            self.levels.append({**level, **content.facts.get(group, {}), **{a.address[-1]: a for a in lists}})
+            self.levels.append({**level, **content.attributes.get(group, {}), **{a.address[-1]: a for a in lists}})
 
     def sample_rates(self) -> list[MetadataValue]:
         for level in self._levels():
-            rates = list(self._numbers(level, RATE_NAMES, HERTZ))
-            periods = self._numbers(level, PERIOD_NAMES, SECONDS)
-            rates += [(simplest(1 / value, 1e-7), name, sure) for value, name, sure in periods if value > 1e-12]
-            if found := [MetadataValue(v, name) for v, name, sure in rates if v >= (1 if sure else SURELY_A_RATE)]:
-                return found
+            rates = list(self._stated_numbers(level, RATE_NAMES, HERTZ))
+            periods = self._stated_numbers(level, PERIOD_NAMES, SECONDS)
+            rates += [
+                (simplest_number(1 / value, 1e-7), name, certain) for value, name, certain in periods if value > 1e-12
+            ]
+            if plausible_rates := [
+                MetadataValue(v, name) for v, name, certain in rates if v >= (1 if certain else MIN_UNLABELLED_RATE)
+            ]:
+                return plausible_rates
         return []
 
     def rpm(self) -> MetadataValue | None:
         for level in self._levels():
-            for value, name, _ in self._numbers(level, SPEED_NAMES, RPM, bare="nicmspeed"):
+            for value, name, _ in self._stated_numbers(level, SPEED_NAMES, RPM, unitless="nicmspeed"):
                 # A bare "frequency (Hz)" may be the grid's, and a bare "rate (Hz)" the sampling's.
-                if not re.fullmatch("(rate|freq|frequency)?hz", plain(name)):
+                if not re.fullmatch("(rate|freq|frequency)?hz", normalised(name)):
                     return MetadataValue(value, name)
             # MFPT's layout: the sample rate is "sr", which leaves "rate" for the shaft's, in Hz.
-            numbers = {name: value for value, name, _ in self._numbers(level, re.compile("sr|rate"), {})}
+            numbers = {name: value for value, name, _ in self._stated_numbers(level, re.compile("sr|rate"), {})}
             if len(numbers) == 2 and numbers.get("rate", math.inf) < numbers.get("sr", 0) / 20:
                 return MetadataValue(60 * numbers["rate"], "rate")
         return None
 
     def unit(self) -> str:
         """What is stated of the array itself, else what its name shows, else what is stated around it."""
-        own = (v for name, v in self.levels[0].items() if UNIT_NAMES.fullmatch(plain(name)))
-        prefixed = (v for level in self._levels() for name, v in level.items() if UNIT_NAMES.fullmatch(plain(name)))
-        units = (*own, _unit_in(self.array.address[-1]), *prefixed)
+        on_array = (v for name, v in self.levels[0].items() if UNIT_NAMES.fullmatch(normalised(name)))
+        around_array = (
+            v for level in self._levels() for name, v in level.items() if UNIT_NAMES.fullmatch(normalised(name))
+        )
+        units = (*on_array, _unit_in(self.array.address[-1]), *around_array)
         return next((unit for unit in units if isinstance(unit, str) and unit), "")
 
     def seconds(self) -> float | None:
         """The seconds in the unit of an array of times."""
-        own = (v for name, v in self.levels[0].items() if UNIT_NAMES.fullmatch(plain(name)) and isinstance(v, str))
-        stated = SECONDS.get(plain(next(own, "").partition(" since ")[0]))
-        return stated or seconds_in_name(self.array.address[-1]) or SECONDS.get(plain(self.unit()))
+        on_array = (
+            v for name, v in self.levels[0].items() if UNIT_NAMES.fullmatch(normalised(name)) and isinstance(v, str)
+        )
+        stated = SECONDS.get(normalised(next(on_array, "").partition(" since ")[0]))
+        return stated or seconds_in_name(self.array.address[-1]) or SECONDS.get(normalised(self.unit()))
 
-    def unread_rates(self) -> list[str]:
-        """What seems to state a sample rate, and gives none, in words."""
-        found = []
+    def unparsed_rates(self) -> list[str]:
+        """Descriptions of the attributes that seem to state a sample rate, but could not be parsed."""
+        descriptions = []
         for level, (names, units) in itertools.product(self.levels, ((RATE_NAMES, HERTZ), (PERIOD_NAMES, SECONDS))):
-            read = {name for _, name, _ in self._numbers(level, names, units)}
+            read = {name for _, name, _ in self._stated_numbers(level, names, units)}
             for name, value in level.items():
-                match = names.fullmatch(plain(split_unit(name)[0]))
-                if match and not match["loose"] and name not in read and not isinstance(value, Array) and value:
-                    found.append(f'"{name}" as "{_shown(value)}"')
-        return found
+                match = names.fullmatch(normalised(split_unit(name)[0]))
+                if match and not match["loose"] and name not in read and not isinstance(value, LazyArray) and value:
+                    descriptions.append(f'"{name}" as "{_format_attribute(value)}"')
+        return descriptions
 
-    def unread_factors(self) -> list[str]:
-        """What may be meant to multiply the samples, in words."""
+    def unapplied_factors(self) -> list[str]:
+        """Descriptions of the attributes, such as a gain, that may be meant to scale the samples."""
         stated = ((name, value) for level in self.levels for name, value in level.items())
         return [
-            f'"{name}" as "{_shown(value)}"'
+            f'"{name}" as "{_format_attribute(value)}"'
             for name, value in stated
-            if FACTOR_NAMES.fullmatch(plain(split_unit(name)[0])) and not isinstance(value, Array)
+            if FACTOR_NAMES.fullmatch(normalised(split_unit(name)[0])) and not isinstance(value, LazyArray)
             if (number := NUMBER.fullmatch(str(value))) and float(number[1].replace(",", ".")) not in (0, 1)
         ]
 
-    def starts(self) -> Iterator[Fact]:
+    def starts(self) -> Iterator[Attribute]:
         """What may be the start time, nearest first."""
         for level in self._levels():
-            found = {plain(name): value for name, value in level.items() if not isinstance(value, Array)}
+            values = {normalised(name): value for name, value in level.items() if not isinstance(value, LazyArray)}
             for day, hour in (("date", "time"), ("startdate", "starttime")):
-                if day in found and hour in found:
-                    yield f"{found.pop(day)} {found[hour]}"
-            yield from (found[name] for name in sorted(found, key=len, reverse=True) if START_NAMES.fullmatch(name))
+                if day in values and hour in values:
+                    yield f"{values.pop(day)} {values[hour]}"
+            yield from (values[name] for name in sorted(values, key=len, reverse=True) if START_NAMES.fullmatch(name))
 
-    def _levels(self) -> Iterator[Mapping[str, Fact | Array]]:
-        """Each level twice: first its names that start as the array's does, as X097RPM and X097_DE_time do."""
+    def _levels(self) -> Iterator[Mapping[str, Attribute | LazyArray]]:
+        """The attributes of each level, nearest first.
+
+        Within a level, those whose names start like the array's come first, as X097RPM does for X097_DE_time.
+        """
         words = re.findall(r"[^\W_]+", split_unit(self.array.address[-1])[0])[:8]
         for level in self.levels:
             for count in range(len(words), 0, -1):
@@ -214,46 +225,52 @@ class Metadata:
                 yield {name[start.end() :]: level[name] for name, start in starts.items() if start}
             yield level
 
-    def _ungrouped(self, text: str, is_rate: bool) -> str:
-        """Without a separator of thousands. It is empty if the file does not show whether a comma is one."""
-        if not (found := GROUPED.match(text)):
+    def _without_thousands(self, text: str, is_rate: bool) -> str:
+        """The text without thousands separators. It is empty if the file does not show whether a comma is one."""
+        if not (match := GROUPED_NUMBER.match(text)):
             return text
-        mark, slow = found[2], is_rate and int(found[1]) < SURELY_A_RATE
+        mark, slow = match[2], is_rate and int(match[1]) < MIN_UNLABELLED_RATE
         if mark == "," and not (self.decimal or slow):
             return ""
         decimal = self.decimal != "," if mark == "." else mark == self.decimal and not slow
-        return text if decimal else re.sub(r"\D", "", found[0]) + text[found.end() :]
+        return text if decimal else re.sub(r"\D", "", match[0]) + text[match.end() :]
 
-    def _numbers(
-        self, level: Mapping[str, Fact | Array], names: re.Pattern[str], units: Mapping[str, float], bare: str = ".*"
+    def _stated_numbers(
+        self,
+        level: Mapping[str, Attribute | LazyArray],
+        names: re.Pattern[str],
+        units: Mapping[str, float],
+        unitless: str = ".*",
     ) -> Iterator[tuple[float, str, bool]]:
         """Each value under one of `names`, its name, and whether the name or a unit leaves no doubt.
 
-        Only the names that match `bare` may come without a unit.
+        Only the names that match `unitless` may come without a unit.
         """
         for name, value in level.items():
-            if not (found := named(name, names, units)):
+            if not (name_match := match_name(name, names, units)):
                 continue
-            match, unit = found
-            beside = (v for other, v in level.items() if plain(other).removesuffix("s") == f"{plain(name)}unit")
-            unit = next((plain(v) for v in beside if isinstance(v, str) and v), unit)
-            if isinstance(value, Array):
+            match, unit = name_match
+            unit_attributes = (
+                v for other, v in level.items() if normalised(other).removesuffix("s") == f"{normalised(name)}unit"
+            )
+            unit = next((normalised(v) for v in unit_attributes if isinstance(v, str) and v), unit)
+            if isinstance(value, LazyArray):
                 value = float(value.read(slice(self.row or 0, (self.row or 0) + 1))[0])
             elif isinstance(value, str):
                 value = (
-                    self._ungrouped(value[:100], units is HERTZ)
+                    self._without_thousands(value[:100], units is HERTZ)
                     if unit in ("", "hz", "rpm") and units is not SECONDS
                     else value
                 )
                 number = None if "mHz" in value else NUMBER.fullmatch(value[:100])
                 if not number:
                     continue
-                value, unit = float(number[1].replace(",", ".")), plain(number[2] or "") or unit
-            if unit in units or (not unit and re.fullmatch(bare, match[0])):
+                value, unit = float(number[1].replace(",", ".")), normalised(number[2] or "") or unit
+            if unit in units or (not unit and re.fullmatch(unitless, match[0])):
                 value *= units.get(unit, 1.0)
                 if math.isfinite(value):
                     yield value, name, bool(unit) or not match.groupdict().get("loose")
 
 
-def _shown(value: Fact) -> str:
+def _format_attribute(value: Attribute) -> str:
     return value[:40] if isinstance(value, str) else f"{value:g}"

@@ -96,10 +96,12 @@ class WaveformSettings(RecordSource):
     @field_validator("date_format")
     @classmethod
     def _known_format(cls, form: str | None) -> str | None:
-        from turbinedx_formats.text.dates import ORDERS
+        from turbinedx_formats.text.dates import DATE_ORDERS
 
-        if form not in (None, "epoch", *ORDERS) and "%" not in str(form):
-            raise ValueError(unknown("date format", str(form), [*ORDERS, "epoch", "or a pattern such as %d.%m.%Y"]))
+        if form not in (None, "epoch", *DATE_ORDERS) and "%" not in str(form):
+            raise ValueError(
+                unknown("date format", str(form), [*DATE_ORDERS, "epoch", "or a pattern such as %d.%m.%Y"])
+            )
         return form
 
     @model_validator(mode="after")

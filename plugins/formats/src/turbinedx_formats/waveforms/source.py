@@ -1,4 +1,4 @@
-"""The source `waveforms`."""
+"""The source `waveforms`: the entry points that list, load and inspect records."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -20,22 +20,22 @@ class Waveforms(WaveformSettings):
     name = "waveforms"
 
     def index(self, context: Context) -> Mapping[str, Sequence[RecordRef]]:
-        from turbinedx_formats.waveforms.catalogue import Catalogue
-        from turbinedx_formats.waveforms.fleet import files_by_asset
-        from turbinedx_formats.waveforms.memory import Memory
+        from turbinedx_formats.waveforms.asset_files import files_by_asset
+        from turbinedx_formats.waveforms.catalogue import RecordCatalogue
+        from turbinedx_formats.waveforms.memory import WaveformMemory
         from turbinedx_formats.waveforms.scada import with_conditions
 
         refs = {
-            asset: Catalogue(self, files, context, Memory.of(context, asset)).refs()
+            asset: RecordCatalogue(self, files, context, WaveformMemory.of(context, asset)).refs()
             for asset, files in files_by_asset(self, context).items()
         }
         return with_conditions(refs, self.scada, context) if self.scada and refs else refs
 
     def load(self, refs: Sequence[RecordRef], context: Context) -> Iterator[Record | Unusable]:
-        from turbinedx_formats.waveforms.loading import Loader
+        from turbinedx_formats.waveforms.loading import RecordLoader
 
         if refs:
-            yield from map(Loader(self, refs[0].detail, context).record, (ref.detail for ref in refs))
+            yield from map(RecordLoader(self, refs[0].detail, context).record, (ref.detail for ref in refs))
 
     @classmethod
     def claims(cls, path: Path) -> float:

@@ -1,12 +1,14 @@
-"""Shaft angle from a tachometer's pulse times, pulse waveform or speed."""
+"""Compute the shaft angle from a tachometer's pulse times, pulse waveform or speed."""
 
 import numpy as np
 
 from turbinedx.plugin import Context, Floats, Shaft, Unusable
 
-REGULAR = 1.4  # an interval further than this factor from its neighbours' median has a lost or an extra pulse
+MAX_INTERVAL_RATIO = (
+    1.4  # an interval further than this factor from its neighbours' median has a lost or an extra pulse
+)
 NEIGHBOURS = 9
-MOST_IRREGULAR = 0.1  # of the intervals
+MAX_IRREGULAR_SHARE = 0.1  # of the intervals
 
 
 def from_speed(rpm: Floats, times: Floats, seconds: float) -> Shaft:
@@ -28,20 +30,20 @@ def pulse_times(signal: Floats, sample_rate: float) -> Floats:
     """
     if not np.isfinite(signal).all():
         raise Unusable("its tachometer channel has missing values.")
-    # Up to two wild samples at each end do not set the range.
-    spare = min(2, len(signal) // 100)
-    low, high = np.partition(signal, [spare, len(signal) - 1 - spare])[[spare, -1 - spare]]
+    # Up to two outliers at each end do not set the range.
+    outliers = min(2, len(signal) // 100)
+    low, high = np.partition(signal, [outliers, len(signal) - 1 - outliers])[[outliers, -1 - outliers]]
     middle, third = (low + high) / 2, (high - low) / 3
-    decided = np.flatnonzero((signal < low + third) | (signal > high - third))
-    up = signal[decided] > middle
-    arrivals = decided[1:][up[1:] & ~up[:-1]]
+    outside_middle = np.flatnonzero((signal < low + third) | (signal > high - third))
+    up = signal[outside_middle] > middle
+    arrivals = outside_middle[1:][up[1:] & ~up[:-1]]
     crossings = np.flatnonzero((signal[:-1] <= middle) & (signal[1:] > middle))
     before = crossings[np.searchsorted(crossings, arrivals) - 1]
     return (before + (middle - signal[before]) / (signal[before + 1] - signal[before])) / sample_rate
 
 
 def from_pulses(times: Floats, pulses_per_rev: float, seconds: float, context: Context) -> Shaft:
-    """Count the pulses within the record. A few lost or extra ones are bridged, and tallied."""
+    """Count the pulses within the record. A few lost or extra ones are bridged, and counted in a warning."""
     from scipy.ndimage import median_filter
 
     times = times[(times >= 0) & (times <= seconds)]
@@ -53,16 +55,16 @@ def from_pulses(times: Floats, pulses_per_rev: float, seconds: float, context: C
     intervals = np.diff(times)
     if (intervals < 0).any():
         raise Unusable("its pulse times do not rise. If the channel is the pulses' waveform, set tach.kind to pulses.")
-    usual = median_filter(intervals, min(NEIGHBOURS, len(intervals)), mode="mirror")
-    irregular = (intervals >= REGULAR * usual) | (intervals <= usual / REGULAR)
-    sound = np.flatnonzero(~(np.append(irregular, False) | np.append(False, irregular)))
-    if irregular.mean() > MOST_IRREGULAR or len(sound) < 3:
+    local_median = median_filter(intervals, min(NEIGHBOURS, len(intervals)), mode="mirror")
+    irregular = (intervals >= MAX_INTERVAL_RATIO * local_median) | (intervals <= local_median / MAX_INTERVAL_RATIO)
+    regular = np.flatnonzero(~(np.append(irregular, False) | np.append(False, irregular)))
+    if irregular.mean() > MAX_IRREGULAR_SHARE or len(regular) < 3:
         raise Unusable(f"{irregular.mean():.0%} of its tachometer's pulses come at uneven times. Check the sensor.")
-    bridged = np.diff(sound) > 1
-    before, after = intervals[np.maximum(sound[:-1] - 1, 0)], np.append(intervals, usual[-1])[sound[1:]]
-    spans = np.diff(times[sound]) / ((before + after) / 2)
+    bridged = np.diff(regular) > 1
+    before, after = intervals[np.maximum(regular[:-1] - 1, 0)], np.append(intervals, local_median[-1])[regular[1:]]
+    spans = np.diff(times[regular]) / ((before + after) / 2)
     counts = np.where(bridged, np.round(spans), 1)
     if (bridged & ((np.abs(spans - counts) > 0.25) | (counts < 1) | (counts > NEIGHBOURS))).any():
         raise Unusable("its tachometer has a gap in which the pulses cannot be counted. Check the sensor.")
     context.count("lost or extra tachometer pulses were bridged from their neighbours", int(bridged.sum()))
-    return Shaft(times[sound], np.concatenate([[0.0], np.cumsum(counts)]) / pulses_per_rev)
+    return Shaft(times[regular], np.concatenate([[0.0], np.cumsum(counts)]) / pulses_per_rev)

@@ -1,4 +1,4 @@
-"""Records' times, from text, numbers or files' names."""
+"""Parse the times of records from text, numbers or file names."""
 
 import math
 import re
@@ -14,39 +14,46 @@ from numpy.typing import NDArray
 from turbinedx.plugin import Clock, Context, Floats, InputError
 from turbinedx_formats.tables.zones import zone_named
 from turbinedx_formats.text.cells import MONTHS, kind_of
-from turbinedx_formats.text.dates import ORDERS, read_dates
+from turbinedx_formats.text.dates import DATE_ORDERS, read_dates
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
 EPOCH_SECONDS = (1e9, 4.1e9)  # 2001 to 2099: no machine has run for so many seconds
 STATED_SECONDS = (3.15e7, 4.1e9)  # from 1971, since an unset clock shows its epoch
 ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d([.,]\d{1,9})?)? ?(Z|[-+]\d\d:?\d\d)?)?")
 MONTH = "|".join(sorted({name for name in MONTHS if name.isascii()}, key=len, reverse=True))
-HALF = r"[-_\s]?(?P<half>[AaPp])\.?[Mm]\.?(?![A-Za-z])"
+AM_PM = r"[-_\s]?(?P<half>[AaPp])\.?[Mm]\.?(?![A-Za-z])"
 YEAR_FIRST = re.compile(
     rf"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<mark>[-_./ ]?)(?P<m>0[1-9]|1[0-2]|(?i:{MONTH}))"
     r"(?P=mark)(?P<d>0[1-9]|[12]\d|3[01])"
     # A time on a clock of twelve hours, or else of 24.
     r"(?:(?:[-_./ T]{1,3}| at )(?P<I>1[0-2]|0?[1-9])"
-    r"(?:[-_.:h]?(?P<IM>[0-5]\d)(?:[-_.:m]?(?P<IS>[0-5]\d)(?:[.,](?P<If>\d{1,6}))?)?)?" + HALF + "|"
+    r"(?:[-_.:h]?(?P<IM>[0-5]\d)(?:[-_.:m]?(?P<IS>[0-5]\d)(?:[.,](?P<If>\d{1,6}))?)?)?" + AM_PM + "|"
     r"(?P<gap>[-_./ T]{0,3}| at )(?P<H>\d\d)(?P<colon>[-_.:h]?)(?P<M>\d\d)"
     r"(?:(?:(?P=colon)|m)(?P<S>\d\d)(?:[.,](?P<f>\d{1,6})|(?P<milli>\d{3}))?|m?(?![A-Ya-z]))"
     r"(?P<z>Z(?![A-Za-z])|[-+](?:0\d|1[0-4]):?(?:00|30|45))?)?(?!\d)"
 )
 YEAR_LAST = re.compile(rf"(?<!\d)\d\d?(?:([-_. ])(?:\d\d?|[A-Za-z]{{3}})\1|(?i:{MONTH}))(?:19|20)\d\d(?!\d)")
-CODES = {"Y": r"\d{4}", "b": "[A-Za-z]{3}", "B": "[A-Za-z]{3,9}", "f": r"\d{1,6}", "j": r"\d{3}", "p": "[AaPp][Mm]"}
-CODES |= {"z": r"(?:Z|[-+]\d\d:?\d\d)"} | dict.fromkeys("ymdHIMS", r"\d\d?")
+STRPTIME_PATTERNS = {
+    "Y": r"\d{4}",
+    "b": "[A-Za-z]{3}",
+    "B": "[A-Za-z]{3,9}",
+    "f": r"\d{1,6}",
+    "j": r"\d{3}",
+    "p": "[AaPp][Mm]",
+}
+STRPTIME_PATTERNS |= {"z": r"(?:Z|[-+]\d\d:?\d\d)"} | dict.fromkeys("ymdHIMS", r"\d\d?")
 
 
 @dataclass(frozen=True)
-class Times:
-    """Seconds as `clock` describes, and NaN for what is no time."""
+class RecordTimes:
+    """Times in seconds on `clock`, with NaN where a value is not a time."""
 
     seconds: Floats
     clock: Clock
 
 
 @dataclass(frozen=True)
-class NamedTime:
+class FileNameTime:
     """The date in a name. `rest` is the name without it."""
 
     seconds: float
@@ -55,22 +62,22 @@ class NamedTime:
     rest: str
 
 
-class Calendar:
-    """Reads times as the settings say, and tells `context` what it assumes."""
+class TimeParser:
+    """Parses times as the settings say, and reports to `context` what it assumes."""
 
     def __init__(self, settings: WaveformSettings, context: Context | None = None) -> None:
         self.format, self.unit, self.path = settings.date_format, settings.time_unit, settings.path
         self.zone = zone_named(settings.timezone) if settings.timezone else None
         self.context = context or Context()
-        self.halves = True  # whether AM and PM in a name belong to its time
+        self.reads_am_pm = True  # whether AM and PM in a name belong to its time
 
-    def of_seconds(self, seconds: Floats, utc: bool) -> Times:
+    def from_seconds(self, seconds: Floats, utc: bool) -> RecordTimes:
         seconds = np.where((seconds > -2e9) & (seconds < 7e9), seconds, np.nan)
         if self.zone and not utc:
-            return Times(np.array([self._to_utc(wall) for wall in seconds]), Clock("utc"))
-        return Times(seconds, Clock("utc" if utc else "local"))
+            return RecordTimes(np.array([self._to_utc(wall) for wall in seconds]), Clock("utc"))
+        return RecordTimes(seconds, Clock("utc" if utc else "local"))
 
-    def of_text(self, cells: NDArray[Any], name: str) -> Times:
+    def from_text(self, cells: NDArray[Any], name: str) -> RecordTimes:
         texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in cells]
         column = pa.chunked_array([[text.encode(errors="replace").decode().strip() for text in texts]], pa.string())
         form = None if self.format == "epoch" else self.format
@@ -80,10 +87,13 @@ class Calendar:
             raise InputError(f'"{name}" holds "{texts[0][:40]}", which is no date. Give `date_format`.', "times")
         if dates.zoned[valid].any() != dates.zoned[valid].all():
             raise InputError(f'only some of the dates in "{name}" have a zone. Write them all alike.', "times")
-        return self.of_seconds(dates.seconds, bool(dates.zoned[valid].any()))
+        return self.from_seconds(dates.seconds, bool(dates.zoned[valid].any()))
 
-    def of_stated(self, text: str, any_form: bool) -> Times | None:
-        """The start that a file states, if it cannot be misread. Among several files, a day over 12 settles nothing."""
+    def from_stated_start(self, text: str, any_form: bool) -> RecordTimes | None:
+        """The start time that a file states, or None if it could be misread.
+
+        Among several files, a day over 12 in one does not show the order of day and month in the others.
+        """
         text = re.sub(r"([.,]\d{9})\d+", r"\1", text.strip())
         if kind_of(text) != "date":
             return None
@@ -92,7 +102,7 @@ class Calendar:
                 "the start that a file states is not in ISO form, and is not used. To use it, set times: file"
             )
             return None
-        order, dates = self.format if self.format in ORDERS else None, None
+        order, dates = self.format if self.format in DATE_ORDERS else None, None
         if order or self.path.is_file() or re.match(r"\d{4}|[^\W\d]|\d+\W?[^\W\d]{3}", text):
             with suppress(InputError):
                 dates = read_dates(pa.chunked_array([[text]]), order)
@@ -104,48 +114,51 @@ class Calendar:
             return None
         if not STATED_SECONDS[0] <= dates.seconds[0] < STATED_SECONDS[1]:
             return None
-        return self.of_seconds(dates.seconds, bool(dates.zoned[0]))
+        return self.from_seconds(dates.seconds, bool(dates.zoned[0]))
 
-    def of_numbers(self, values: Floats, unit: float | None, name: str) -> Times:
-        """`unit` is in seconds. Numbers as large as only the time since 1970 is are that, in UTC."""
+    def from_numbers(self, values: Floats, unit: float | None, name: str) -> RecordTimes:
+        """Times from numbers. `unit` is in seconds.
+
+        Numbers so large that they must count from 1970 are taken as UTC.
+        """
         values = np.where(np.abs(values) < 1e20, values, np.nan)
         first = next((float(value) for value in values if not math.isnan(value)), 0.0)
         for factor in [unit] if unit else [1.0, 1e-3, 1e-6, 1e-9]:
             if EPOCH_SECONDS[0] <= first * factor < EPOCH_SECONDS[1]:
-                return self.of_seconds(values * factor, utc=True)
+                return self.from_seconds(values * factor, utc=True)
         if not unit:
             self.context.warn(f'the times in "{name}" have no unit, and are taken as seconds. Set `time_unit`.')
-        return Times(values * (unit or 1.0), Clock("elapsed", self.unit or "s"))
+        return RecordTimes(values * (unit or 1.0), Clock("elapsed", self.unit or "s"))
 
-    def of_name(self, name: str) -> NamedTime | None:
+    def from_file_name(self, name: str) -> FileNameTime | None:
         """The date in a file's name or its folders': the last one that has a time of day, or else the last."""
-        name = name if self.halves else re.sub(rf"(?<=\d){HALF}", "", name)
-        found = self._by_format(name) if self.format not in (None, *ORDERS) else _year_first(name)
-        if not found:
+        name = name if self.reads_am_pm else re.sub(rf"(?<=\d){AM_PM}", "", name)
+        dates = self._dates_by_format(name) if self.format not in (None, *DATE_ORDERS) else _year_first_dates(name)
+        if not dates:
             return None
-        moment, has_hour, match = max(reversed(found), key=lambda entry: entry[1])
+        moment, has_hour, match = max(reversed(dates), key=lambda entry: entry[1])
         seconds, zoned = _seconds(moment), moment.tzinfo is not None
         if self.zone and not zoned:
             seconds, zoned = self._to_utc(seconds), True
         rest = f"{name[: match.start()]}*{name[match.end() :]}"
-        return NamedTime(seconds, Clock("utc" if zoned else "local"), has_hour, rest)
+        return FileNameTime(seconds, Clock("utc" if zoned else "local"), has_hour, rest)
 
-    def _by_format(self, name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
-        form, found = self.format or "", []
+    def _dates_by_format(self, name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
+        form, dates = self.format or "", []
         if form == "epoch":
             stamps = re.finditer(r"(?<!\d)([1-3]\d{9})(\d{3})?(?!\d)", name)
             return [(datetime.fromtimestamp(float(f"{m[1]}.{m[2] or 0}"), UTC), True, m) for m in stamps]
-        pattern = re.sub(r"%(.)|(.)", lambda m: CODES.get(m[1], "%") if m[1] else re.escape(m[2]), form)
-        half = f"(?:{HALF})?" if "%p" not in form and re.search("%[HI]", form) else "(?P<half>)"
+        pattern = re.sub(r"%(.)|(.)", lambda m: STRPTIME_PATTERNS.get(m[1], "%") if m[1] else re.escape(m[2]), form)
+        half = f"(?:{AM_PM})?" if "%p" not in form and re.search("%[HI]", form) else "(?P<half>)"
         for match in re.finditer(rf"(?<!\d)(?P<date>{pattern})(?!\d){half}", name):
             try:
                 moment = datetime.strptime(match["date"], form.replace("%H", "%I") if "%p" in form else form)
             except (ValueError, re.error):
                 continue
             if match["half"] and moment.hour <= 12:
-                moment = moment.replace(hour=_hour(moment.hour, match["half"]))
-            found += [(moment, "%H" in form or "%I" in form, match)] if 1900 < moment.year < 2200 else []
-        return found
+                moment = moment.replace(hour=_to_24_hours(moment.hour, match["half"]))
+            dates += [(moment, "%H" in form or "%I" in form, match)] if 1900 < moment.year < 2200 else []
+        return dates
 
     def _to_utc(self, wall: float) -> float:
         if math.isnan(wall):
@@ -163,12 +176,14 @@ class Calendar:
         return early
 
 
-def has_late_half(name: str) -> bool:
+def contradicts_am_pm(name: str) -> bool:
     """Whether an hour over 12 comes before AM or PM, which shows that those letters mean something else."""
-    return any(int(found["H"] or 0) > 12 and re.match(HALF, name[found.end() :]) for found in YEAR_FIRST.finditer(name))
+    return any(
+        int(match["H"] or 0) > 12 and re.match(AM_PM, name[match.end() :]) for match in YEAR_FIRST.finditer(name)
+    )
 
 
-def _hour(hour: int, half: str) -> int:
+def _to_24_hours(hour: int, half: str) -> int:
     return hour % 12 + 12 * (half in "Pp")
 
 
@@ -176,13 +191,13 @@ def _seconds(moment: datetime) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def _year_first(name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
-    found = []
+def _year_first_dates(name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
+    dates = []
     for match in YEAR_FIRST.finditer(name):
         part = match.groupdict("")
         if part["half"]:
             part |= {
-                "H": f"{_hour(int(part['I']), part['half']):02}",
+                "H": f"{_to_24_hours(int(part['I']), part['half']):02}",
                 "M": part["IM"] or "00",
                 "S": part["IS"],
                 "f": part["If"],
@@ -197,7 +212,7 @@ def _year_first(name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
             zone = part["z"] if part["z"] == "Z" or part["z"].startswith("+") or "T" in part["gap"] else ""
             text += f"T{part['H']}:{part['M']}:{part['S'] or '00'}.{part['f'] or part['milli'] or 0}{zone}"
         try:
-            found.append((datetime.fromisoformat(text) + timedelta(days=midnight and has_hour), has_hour, match))
+            dates.append((datetime.fromisoformat(text) + timedelta(days=midnight and has_hour), has_hour, match))
         except ValueError:
             if has_hour:
                 raise InputError(
@@ -205,4 +220,4 @@ def _year_first(name: str) -> list[tuple[datetime, bool, re.Match[str]]]:
                     '`date_format: "%Y%m%d"`, or take the time from elsewhere, with `times` or `interval`.',
                     "date_format",
                 ) from None
-    return found
+    return dates

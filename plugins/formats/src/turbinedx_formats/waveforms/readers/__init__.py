@@ -1,4 +1,4 @@
-"""One reader for each format. A file's first bytes choose the reader, whatever its name."""
+"""Open a waveform file with the reader for its format. Its first bytes choose the reader, whatever its name."""
 
 import math
 import re
@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from turbinedx.plugin import Unusable
-from turbinedx_formats.text.formats import COMTRADE
-from turbinedx_formats.waveforms.content import Content, cut_short, damage
+from turbinedx_formats.text.other_formats import COMTRADE
+from turbinedx_formats.waveforms.content import FileContent, as_unusable, truncated_error
 from turbinedx_formats.waveforms.limits import check_density
 from turbinedx_formats.waveforms.readers import comtrade, delimited, hdf5, mat, npy, parquet, tdms, uff, wav
 from turbinedx_formats.waveforms.scaling import unpack_stated
@@ -15,7 +15,7 @@ from turbinedx_formats.waveforms.settings import WaveformSettings
 
 TEXT = "text"
 # Each format's opening bytes, its usual endings, and its reader.
-FORMS: dict[str, tuple[bytes, str, Callable[[Path, Content], None]]] = {
+FORMATS: dict[str, tuple[bytes, str, Callable[[Path, FileContent], None]]] = {
     "MAT v7.3": (rb"MATLAB 7\.3", "", hdf5.read_matlab),
     "MAT": (rb"MATLAB 5|.{124}(\x00\x01IM|\x01\x00MI)", ".mat", mat.read),
     "HDF5": (rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n", ".h5 .hdf5", hdf5.read),
@@ -27,38 +27,38 @@ FORMS: dict[str, tuple[bytes, str, Callable[[Path, Content], None]]] = {
     "UFF": (rb"(\xef\xbb\xbf)?\s*    -1 *\r?\n +[1-9][0-9]{1,3}(b| *\r?\n)", ".uff .unv", uff.read),
     "COMTRADE": (COMTRADE, ".cff", comtrade.read),
 }
-ENDINGS = {ending for _, endings, _ in FORMS.values() for ending in endings.split()}
-IN_PIECES = {"MAT v7.3", "HDF5", "NPY", "NPZ", "WAV", "TDMS", "Parquet"}  # the others are read whole
-OPENING = 2056
-SHORTEST = 128  # bytes by which every format has said what it is
+FORMAT_SUFFIXES = {ending for _, endings, _ in FORMATS.values() for ending in endings.split()}
+READABLE_IN_PIECES = {"MAT v7.3", "HDF5", "NPY", "NPZ", "WAV", "TDMS", "Parquet"}  # the others are read whole
+SIGNATURE_BYTES = 2056
+MIN_FILE_BYTES = 128  # bytes by which every format has said what it is
 
 
 def form_of(path: Path) -> str:
-    with damage("data"), path.open("rb") as file:
-        opening = file.read(OPENING)
+    with as_unusable("data"), path.open("rb") as file:
+        opening = file.read(SIGNATURE_BYTES)
     if not opening:
-        raise cut_short("it is empty")
-    for form, (magic, _, _) in FORMS.items():
+        raise truncated_error("it is empty")
+    for form, (magic, _, _) in FORMATS.items():
         if re.match(magic, opening, re.DOTALL):
             return form
-    for form, (_, endings, _) in FORMS.items():
+    for form, (_, endings, _) in FORMATS.items():
         if path.suffix.lower() in endings.split():
-            if len(opening) < SHORTEST:
-                raise cut_short(f"it has only {len(opening)} bytes")
+            if len(opening) < MIN_FILE_BYTES:
+                raise truncated_error(f"it has only {len(opening)} bytes")
             hint = " If it is of version 4, save it again as version 7." if form == "MAT" else ""
             raise Unusable(f"it is named like a {form} file, and does not start like one.{hint}")
     return TEXT
 
 
-def open_file(path: Path, settings: WaveformSettings, glance: bool = False) -> Content:
-    """Open a file of any format, or raise `Unusable`. At a `glance`, text is read no further than its first rows."""
-    content = Content(form_of(path))
+def open_file(path: Path, settings: WaveformSettings, head_only: bool = False) -> FileContent:
+    """Open a file of any format, or raise `Unusable`. With `head_only`, only the first rows of a text file are read."""
+    content = FileContent(form_of(path))
     try:
-        with damage(content.form):
+        with as_unusable(content.form):
             if content.form == TEXT:
-                delimited.read(path, content, settings, glance)
+                delimited.read(path, content, settings, head_only)
             else:
-                FORMS[content.form][2](path, content)
+                FORMATS[content.form][2](path, content)
             unpack_stated(content, settings.scale)
             check_density(max((math.prod(array.shape) for array in content.arrays), default=0), path.stat().st_size)
     except BaseException:

@@ -1,4 +1,4 @@
-"""MATLAB's version 5 files, which `save -v6` and `-v7` write. Names are MATLAB's own: `run.Y(2).Data`."""
+"""Read MATLAB's version 5 files, which `save -v6` and `-v7` write. Names are MATLAB's own: `run.Y(2).Data`."""
 
 import warnings
 from pathlib import Path
@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from turbinedx_formats.waveforms.content import Address, Content
-from turbinedx_formats.waveforms.limits import check_tree
+from turbinedx_formats.waveforms.content import Address, FileContent
+from turbinedx_formats.waveforms.limits import check_variable_count
 from turbinedx_formats.waveforms.readers.mat_check import readable_variables
 
 
-def read(path: Path, content: Content) -> None:
+def read(path: Path, content: FileContent) -> None:
     from scipy.io import loadmat
 
     content.separator = "."
@@ -32,11 +32,11 @@ def element(address: Address, number: int, count: int, brackets: str) -> Address
     return address if count == 1 else (*address[:-1], f"{address[-1]}{brackets[0]}{number + 1}{brackets[1]}")
 
 
-def _add(content: Content, address: Address, value: Any) -> None:
+def _add(content: FileContent, address: Address, value: Any) -> None:
     if type(value) is not np.ndarray:  # sparse, an object or a function
         return
     if value.dtype.names:
-        check_tree(value.size)
+        check_variable_count(value.size)
         for i, struct in enumerate(value.ravel("F")):
             for name in value.dtype.names:
                 _add(content, (*element(address, i, value.size, "()"), name), struct[name])

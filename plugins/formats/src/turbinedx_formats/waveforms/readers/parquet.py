@@ -1,4 +1,4 @@
-"""Parquet, read by column and row group. A column of lists has one record in each row."""
+"""Read Parquet waveforms, by column and row group. A column of lists has one record in each row."""
 
 import json
 from pathlib import Path
@@ -8,28 +8,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinedx.plugin import Unusable
-from turbinedx_formats.waveforms.content import Content, Key, Kind, cut_short
-from turbinedx_formats.waveforms.limits import check_tree, check_unpacked
+from turbinedx_formats.waveforms.content import ArrayKind, FileContent, Slices, truncated_error
+from turbinedx_formats.waveforms.limits import check_unpacked, check_variable_count
 
 
-def read(path: Path, content: Content) -> None:
+def read(path: Path, content: FileContent) -> None:
     import pyarrow.parquet as pq
 
     file = content.resources.enter_context(path.open("rb"))
     file.seek(-4, 2)
     if file.read() != b"PAR1" or file.tell() < 12:
-        raise cut_short("its footer is missing")
+        raise truncated_error("its footer is missing")
     parquet = pq.ParquetFile(file, pre_buffer=False)
-    check_tree(parquet.metadata.num_columns)
+    check_variable_count(parquet.metadata.num_columns)
     stated = _decoded(parquet.metadata.metadata)
     content.describe((), stated | json.loads(stated.get("PANDAS_ATTRS", "{}")))
     leaves = [parquet.schema.column(i).path for i in range(parquet.metadata.num_columns)]
     for field in parquet.schema_arrow:
-        kind, listed = _kind(field.type)
+        kind, holds_lists = _kind(field.type)
         if kind is None:
             continue
-        leaf = next(i for i, p in enumerate(leaves) if (p.startswith(f"{field.name}.") if listed else p == field.name))
-        column = _Column(parquet, field.name, leaf, listed)
+        leaf = next(
+            i for i, p in enumerate(leaves) if (p.startswith(f"{field.name}.") if holds_lists else p == field.name)
+        )
+        column = _ParquetColumn(parquet, field.name, leaf, holds_lists)
         content.add((field.name,), column.shape, kind, column.fetch)
         content.describe((field.name,), _decoded(field.metadata))
 
@@ -38,34 +40,36 @@ def _decoded(metadata: dict[bytes, bytes] | None) -> dict[str, str]:
     return {key.decode(errors="replace"): value.decode(errors="replace") for key, value in (metadata or {}).items()}
 
 
-def _kind(of: Any) -> tuple[Kind | None, bool]:
+def _kind(arrow_type: Any) -> tuple[ArrayKind | None, bool]:
     """What a column of this Arrow type holds, and whether it holds a list of that in each row."""
     from pyarrow import types
 
-    if types.is_list(of) or types.is_large_list(of) or types.is_fixed_size_list(of):
-        return "number" if _kind(of.value_type) == ("number", False) else None, True
-    if types.is_integer(of) or types.is_floating(of) or types.is_boolean(of):
+    if types.is_list(arrow_type) or types.is_large_list(arrow_type) or types.is_fixed_size_list(arrow_type):
+        return "number" if _kind(arrow_type.value_type) == ("number", False) else None, True
+    if types.is_integer(arrow_type) or types.is_floating(arrow_type) or types.is_boolean(arrow_type):
         return "number", False
-    if types.is_timestamp(of):
-        return "utc" if of.tz else "local", False
-    if types.is_duration(of):
+    if types.is_timestamp(arrow_type):
+        return "utc" if arrow_type.tz else "local", False
+    if types.is_duration(arrow_type):
         return "seconds", False
-    return "text" if types.is_string(of) or types.is_large_string(of) else None, False
+    return "text" if types.is_string(arrow_type) or types.is_large_string(arrow_type) else None, False
 
 
-class _Column:
-    def __init__(self, parquet: Any, name: str, leaf: int, listed: bool) -> None:
-        self.parquet, self.name, self.leaf, self.listed = parquet, name, leaf, listed
+class _ParquetColumn:
+    """Reads ranges of rows from one column, and caches the last row group."""
+
+    def __init__(self, parquet: Any, name: str, leaf: int, holds_lists: bool) -> None:
+        self.parquet, self.name, self.leaf, self.holds_lists = parquet, name, leaf, holds_lists
         sizes = [parquet.metadata.row_group(i).num_rows for i in range(parquet.num_row_groups)]
         self.starts = [0, *np.cumsum(sizes).tolist()]
-        self.held: tuple[int, Any] = (-1, None)
+        self.cached_group: tuple[int, Any] = (-1, None)
         self.shape: tuple[int, ...] = (self.starts[-1],)
-        if listed and self.starts[-1]:
+        if holds_lists and self.starts[-1]:
             self.shape += (len(self._rows(range(1))[0]),)
 
-    def fetch(self, key: Key) -> NDArray[Any]:
+    def fetch(self, key: Slices) -> NDArray[Any]:
         rows = self._rows(range(self.shape[0])[key[0]])
-        if not self.listed:
+        if not self.holds_lists:
             return rows.to_numpy(zero_copy_only=False)
         if any(len(row) != self.shape[1] for row in rows):
             raise Unusable(f'its row of "{self.name}" does not have {self.shape[1]:,} samples, as the first does.')
@@ -82,8 +86,8 @@ class _Column:
         return pa.concat_arrays(parts)
 
     def _group(self, group: int) -> Any:
-        if self.held[0] != group:
+        if self.cached_group[0] != group:
             chunk = self.parquet.metadata.row_group(group).column(self.leaf)
             check_unpacked(max(chunk.total_uncompressed_size, chunk.num_values * 8), f'a row group of "{self.name}"')
-            self.held = group, self.parquet.read_row_group(group, [self.name], use_threads=False).column(0)
-        return self.held[1]
+            self.cached_group = group, self.parquet.read_row_group(group, [self.name], use_threads=False).column(0)
+        return self.cached_group[1]

@@ -1,4 +1,4 @@
-"""Which files of a table `monitor` has read before, so that it reads only those that are new or changed."""
+"""Track which table files `monitor` has read before, so that it reads only those that are new or changed."""
 
 import time
 from collections.abc import Sequence
@@ -8,43 +8,51 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from turbinedx.plugin import Context, fold
-from turbinedx_formats.files import NoFiles, find_files, fixed_part
-from turbinedx_formats.tables.rows import Rows, as_text
+from turbinedx.plugin import Context, fold, renamed
+from turbinedx_formats.files import NoFilesError, base_folder, find_files
+from turbinedx_formats.tables.rows import MergedRows, as_text
 from turbinedx_formats.text.cells import quoted
 
-SETTLED_S = 3600  # a file that has not been written for so long is complete, even without its last line end
+COMPLETE_AFTER_S = 3600  # a file that has not been written for so long is complete, even without its last line end
 
 
-class Seen(NamedTuple):
-    """A file that was read. It keeps its first `name` when it moves. With no `stamp`, it is to be read again."""
+@renamed("turbinedx_formats.tables.inbox:Seen")
+class TrackedFile(NamedTuple):
+    """A file that was read.
+
+    `stamp` is its size and modification time, and is empty if the file must be read again. `digest` is a hash of its
+    content. `name` is its first name, which it keeps when it moves.
+    """
 
     stamp: str
     digest: str
     name: str
 
 
-class Inbox:
-    """It works on `context.memory`. `paths` are the files to read. It is `continuing` if others were read before."""
+class FileTracker:
+    """Compares the files under a path with those recorded in `context.memory`, and updates that record.
+
+    `paths` are the files to read now. `continuing` is true if other files were read in earlier runs.
+    """
 
     def __init__(self, path: Path, settings: str, context: Context) -> None:
         assert context.memory is not None
         self.memory, self.context = context.memory, context
-        self.seen = {key: Seen(*entry) for key, entry in self.memory.get("files", {}).items()}
+        self.seen = {key: TrackedFile(*entry) for key, entry in self.memory.get("files", {}).items()}
         if self.memory.get("settings") != settings:
             self.seen = {key: entry._replace(stamp="") for key, entry in self.seen.items()}
             self.memory |= {"settings": settings, "columns": {}}
         try:
-            found = find_files(path)
-        except NoFiles:
+            files = find_files(path)
+        except NoFilesError:
             if not self.seen:
                 raise
-            found = []
-        depth = len(fixed_part(path).parts)
-        self.keys = {file: "/".join(file.parts[depth:]) for file in found}
-        self.status = {file: file.stat() for file in found}
-        self._follow_moves(alone=path.is_file())
-        self.paths = [file for file in found if not self._is_unchanged(file)]
+            files = []
+        depth = len(base_folder(path).parts)
+        self.keys = {file: "/".join(file.parts[depth:]) for file in files}
+        self.stats = {file: file.stat() for file in files}
+        self._follow_moves(single_file=path.is_file())
+        self.paths = [file for file in files if not self._is_unchanged(file)]
         self.continuing = bool(self.seen.keys() - {self.keys[file] for file in self.paths})
         gone = len(self.seen.keys() - self.keys.values())
         if gone > self.memory.get("gone", 0):
@@ -56,38 +64,42 @@ class Inbox:
         return self.seen[key].name if key in self.seen else key
 
     def is_growing(self, file: Path) -> bool:
-        return time.time() - self.status[file].st_mtime < SETTLED_S
+        return time.time() - self.stats[file].st_mtime < COMPLETE_AFTER_S
 
-    def took(self, file: Path, whole: bool) -> None:
+    def mark_read(self, file: Path, whole: bool) -> None:
+        """Record that a file was read. If it was not `whole`, it will be read again."""
         stamp = self._stamp(file) if whole else ""
-        self.seen[self.keys[file]] = Seen(stamp, self.context.inputs[str(file)], self.name(file))
+        self.seen[self.keys[file]] = TrackedFile(stamp, self.context.inputs[str(file)], self.name(file))
 
-    def conform(self, rows: Rows, keep: Sequence[str]) -> None:
-        """Give the rows the columns that they would have if all files were read together, but for those to `keep`."""
+    def match_earlier_columns(self, rows: MergedRows, keep: Sequence[str]) -> None:
+        """Give the rows the columns and types that they would have if all files were read together.
+
+        The columns in `keep` stay as they are.
+        """
         counts: dict[str, list[int]] = self.memory["columns"] if self.continuing else {}  # of numbers and of texts
         for name in [name for name in rows.columns if name not in keep]:
             known = name if name in counts else next((other for other in counts if fold(other) == fold(name)), name)
             if known not in rows.columns:
                 rows.columns[known], rows.units[known] = rows.columns.pop(name), rows.units.pop(name)
                 name = known
-            values, tally = rows.columns[name], counts.setdefault(name, [0, 0])
+            values, cell_counts = rows.columns[name], counts.setdefault(name, [0, 0])
             if isinstance(values, np.ndarray):
-                tally[0] += int(np.isfinite(values).sum())
+                cell_counts[0] += int(np.isfinite(values).sum())
             else:
-                tally[1] += len(values) - values.null_count
+                cell_counts[1] += len(values) - values.null_count
         for name, (numbers, texts) in counts.items():
-            found = rows.columns.pop(name, None)
+            column = rows.columns.pop(name, None)
             if texts and texts >= numbers:
-                found = as_text(found, len(rows))
-            elif isinstance(found, pa.ChunkedArray) and numbers:
+                column = as_text(column, len(rows))
+            elif isinstance(column, pa.ChunkedArray) and numbers:
                 self.context.warn(f"{rows.where}: column {quoted(name)} is not numbers, and is read as missing")
-                found = None
-            rows.columns[name] = np.full(len(rows), np.nan) if found is None else found
+                column = None
+            rows.columns[name] = np.full(len(rows), np.nan) if column is None else column
             rows.units.setdefault(name, "")
         self.memory["columns"] = counts
 
     def _stamp(self, file: Path) -> str:
-        return f"{self.status[file].st_size}:{self.status[file].st_mtime_ns}"
+        return f"{self.stats[file].st_size}:{self.stats[file].st_mtime_ns}"
 
     def _digest(self, file: Path) -> str:
         try:
@@ -101,15 +113,18 @@ class Inbox:
         if (seen := self.seen.get(key)) is None:
             return False
         if seen.stamp != stamp:
-            same_size = seen.stamp.partition(":")[0] == str(self.status[file].st_size)
+            same_size = seen.stamp.partition(":")[0] == str(self.stats[file].st_size)
             if not (same_size and self._digest(file) == seen.digest):
                 return False
             self.seen[key] = seen._replace(stamp=stamp)
         self.context.inputs[str(file)] = seen.digest
         return True
 
-    def _follow_moves(self, alone: bool) -> None:
-        """A new file stands for one that is gone if it has its name and content, or if each is the only file."""
+    def _follow_moves(self, single_file: bool) -> None:
+        """Recognise moved files. A new file replaces a missing one that has the same name and content.
+
+        If the path is a single file, it replaces the only file known, whatever its name and content.
+        """
         new = [file for file, key in self.keys.items() if key not in self.seen]
         gone: dict[str, list[str]] = {}
         for key in self.seen.keys() - self.keys.values() if new else ():
@@ -118,7 +133,9 @@ class Inbox:
             same = [key for key in gone.get(file.name, []) if key in self.seen]
             digest = self._digest(file) if same else ""
             same = (
-                list(self.seen) if alone and len(self.seen) == 1 else [k for k in same if self.seen[k].digest == digest]
+                list(self.seen)
+                if single_file and len(self.seen) == 1
+                else [k for k in same if self.seen[k].digest == digest]
             )
             if same:
                 self.seen[self.keys[file]] = self.seen.pop(min(same))._replace(stamp="")

@@ -1,23 +1,23 @@
-"""The files of each asset."""
+"""Find the waveform files, and group them by asset."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from turbinedx.plugin import Context, InputError
-from turbinedx_formats.files import NoFiles, find_files, fixed_part
+from turbinedx_formats.files import NoFilesError, base_folder, find_files
 from turbinedx_formats.waveforms.readers.comtrade import configuration_of, data_file
 from turbinedx_formats.waveforms.settings import WaveformSettings
 
-# What lies beside records, and is none: indexes, notes, pictures, specs, and this program's store and reports.
-BESIDE = re.compile(
+# Files often kept beside records: indexes, notes, pictures, specs, and this program's store and reports.
+NON_RECORD_NAMES = re.compile(
     r"(readme|licen[cs]e)([-_.].*)?|.*\.(tdms_index|md|pdf|png|jpe?g|html|json|ya?ml|py|db([-.].*)?|tmp|part)", re.I
 )
 
 
 @dataclass(frozen=True)
-class File:
-    """`key` is its path below the folder that the source was given."""
+class WaveformFile:
+    """A file of records. `key` is its path below the source's folder, and `stamp` its size and modification time."""
 
     key: str
     path: Path
@@ -25,34 +25,34 @@ class File:
     stamp: str
 
 
-def files_by_asset(settings: WaveformSettings, context: Context) -> dict[str, list[File]]:
+def files_by_asset(settings: WaveformSettings, context: Context) -> dict[str, list[WaveformFile]]:
     """Each asset's files, in natural order."""
-    path, root = settings.path, fixed_part(settings.path)
+    path, root = settings.path, base_folder(settings.path)
     nested = settings.asset_from == "folder" and path.is_dir() and any(entry.is_dir() for entry in path.glob("[!.]*"))
     try:
-        found = find_files(path / "**" / "*" if nested else path)
-    except NoFiles:
+        files = find_files(path / "**" / "*" if nested else path)
+    except NoFilesError:
         if context.memory:  # all are archived
             return {}
         raise
-    found = list(dict.fromkeys(configuration_of(file) or file for file in found))
-    wanted = [file for file in found if not BESIDE.fullmatch(file.name)] or ([] if context.memory else found)
-    if beside := len(found) - len(wanted):
-        example = next(file.name for file in found if BESIDE.fullmatch(file.name))
-        context.note(f"files that are no records are passed over, such as {example} ({beside:,} in all)")
-    assets: dict[str, list[File]] = {}
+    files = list(dict.fromkeys(configuration_of(file) or file for file in files))
+    wanted = [file for file in files if not NON_RECORD_NAMES.fullmatch(file.name)] or ([] if context.memory else files)
+    if ignored := len(files) - len(wanted):
+        example = next(file.name for file in files if NON_RECORD_NAMES.fullmatch(file.name))
+        context.note(f"files that are no records are passed over, such as {example} ({ignored:,} in all)")
+    assets: dict[str, list[WaveformFile]] = {}
     for file in wanted:
         parts = file.parts[len(root.parts) :]
         if nested and len(parts) == 1:
             context.warn(f"{file.name} is skipped: it lies in no asset's folder")
             continue
         try:
-            samples = data_file(file) if file.suffix.lower() == ".cfg" else None
-            status = (samples or file).stat()
+            dat_file = data_file(file) if file.suffix.lower() == ".cfg" else None
+            status = (dat_file or file).stat()
         except OSError as error:
             context.warn(f"{file.name} is skipped: {error.strerror}")
             continue
-        entry = File("/".join(parts), file, status.st_size, f"{status.st_size}:{status.st_mtime_ns}")
+        entry = WaveformFile("/".join(parts), file, status.st_size, f"{status.st_size}:{status.st_mtime_ns}")
         assets.setdefault(_asset(settings, root, parts) or context.asset, []).append(entry)
     if not (assets or context.memory):
         raise InputError(f"the folders in {root} hold no files.", "path")
