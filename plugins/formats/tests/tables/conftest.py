@@ -1,9 +1,14 @@
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 
 from turbinedx.plugin import Context
-from turbinedx.testing import build
+from turbinedx_formats.tables.events import EventLog
+from turbinedx_formats.tables.source import Tables
+
+SOURCES = {source.name: source for source in (Tables, EventLog)}
 
 
 @dataclass
@@ -28,9 +33,10 @@ class Reading:
 @pytest.fixture(scope="session")
 def write(tmp_path_factory):
     """Write text or bytes to a file in a new folder."""
+    root = tmp_path_factory.mktemp("tables")
 
     def write(content, name="data.csv"):
-        path = tmp_path_factory.mktemp("tables") / name
+        path = Path(tempfile.mkdtemp(dir=root)) / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 
@@ -44,6 +50,6 @@ def read(write):
     def read(content, use="table", growing=False, **settings):
         path = write(content) if isinstance(content, str | bytes) else content
         context = Context("spec", growing=growing)
-        return Reading(dict(build(f"source/{use}", path=path, **settings).tables(context)), context)
+        return Reading(dict(SOURCES[use](path=path, **settings).tables(context)), context)
 
     return read

@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import turbinedx
-from turbinedx.plugin import InputError
+from turbinedx.plugin import Context, InputError
+from turbinedx_formats import EventLog, Tables, Waveforms
 
 
 def lines(*parts):
@@ -46,7 +47,9 @@ def test_opening_rows_of_error_texts_are_rows(read):
 def test_every_line_is_accounted_for(write, strays, titles):
     body = rows("2025-05-20 {h:02}:00", range(24))
     written = [*["A title"] * titles, "time,a,b", "UTC,m/s,kW", *body[:5], *strays, *body[5:]]
-    counts = turbinedx.inspect(write(lines(written)))["lines"]
+    path = write(lines(written))
+    assert Tables.claims(path) > max(EventLog.claims(path), Waveforms.claims(path))
+    counts = Tables(path=path).inspect(Context("spec"))["lines"]
     dropped = strays.count("1,2") + strays.count("never,1,2")
     expected = {"preamble": titles, "header": 2, "rows": 24, "dropped": dropped, "other": len(strays) - dropped}
     assert counts == expected | {"total": len(written)}

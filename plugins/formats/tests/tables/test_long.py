@@ -1,5 +1,7 @@
 """Long tables, as historians export them. The data is made up."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,12 +17,7 @@ LEVELS = {"wind": 8.0, "oil": 55.0, "power": 1500.0}
 
 def export(stagger=0, turbines=("T01", "T02"), steps=30, in_tag=False, name="tag"):
     rows = [
-        (
-            turbine,
-            signal,
-            pd.Timestamp("2025-05-20") + pd.Timedelta(seconds=600 * step + stagger * index),
-            level + step / 10,
-        )
+        (turbine, signal, datetime(2025, 5, 20) + timedelta(seconds=600 * step + stagger * index), level + step / 10)
         for turbine in turbines
         for index, (signal, level) in enumerate(LEVELS.items())
         for step in range(steps)

@@ -127,7 +127,7 @@ def test_limits_refuse_before_reading(read, tmp_path):
         ("many.npz", "20,000"),
         ("long.h5", "for each byte"),
     ]:
-        reading, megabytes = peak_megabytes(lambda name=name: read(tmp_path / f"{name}*", sample_rate=1))
+        reading, megabytes = peak_megabytes(lambda name=name: read(tmp_path / f"{name}*", sample_rate=1, interval=1))
         assert message in str(reading.one) and megabytes < 50
     np.save(tmp_path / "wide.npy", np.ones((300, 400), np.int8))
     with pytest.raises(InputError, match="at most 256 channels"):

@@ -108,7 +108,8 @@ def test_what_is_stated_and_not_understood_is_told(read, tmp_path):
 def test_times_of_six_digits(read, tmp_path_factory, rate, start, lost):
     times = np.delete(start + np.arange(round(1.2 * rate)) / rate, range(9000, 9000 + 20 * lost))
     path = tmp_path_factory.mktemp("digits") / "a.csv"
-    np.savetxt(path, np.c_[times, np.resize(X, len(times))], "%g", ",", header="time (s),x", comments="")
+    cells = np.c_[times, np.resize(X, len(times))].ravel().tolist()
+    path.write_text("time (s),x\n" + "%g,%g\n" * len(times) % tuple(cells))
     reading = read(path)
     assert "uneven" in str(reading.one) if lost else reading.one.sample_rate == pytest.approx(rate, rel=1e-6)
 

@@ -46,7 +46,10 @@ def read_text(path: Path, options: FileOptions | None = None) -> Sheet:
 
 def _read_ahead(batches: Iterator[CellBatch]) -> Iterator[CellBatch]:
     """Unpack and split the next block on another core, while this one is turned into numbers."""
-    yield from itertools.islice(batches, 2)  # a small file is not worth a thread
+    for _ in range(3):  # a small file gives two batches, and is not worth a thread
+        if (batch := next(batches, None)) is None:
+            return
+        yield batch
     with ThreadPoolExecutor(1) as pool:
         next_batch = pool.submit(next, batches, None)
         while batch := next_batch.result():
