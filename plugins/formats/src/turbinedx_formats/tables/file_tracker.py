@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from turbinedx.plugin import Context, fold, renamed
+from turbinedx.plugin import Context, fold
 from turbinedx_formats.files import NoFilesError, base_folder, find_files
 from turbinedx_formats.tables.rows import MergedRows, as_text
 from turbinedx_formats.text.cells import quoted
@@ -16,7 +16,6 @@ from turbinedx_formats.text.cells import quoted
 COMPLETE_AFTER_S = 3600  # a file that has not been written for so long is complete, even without its last line end
 
 
-@renamed("turbinedx_formats.tables.inbox:Seen")
 class TrackedFile(NamedTuple):
     """A file that was read.
 
