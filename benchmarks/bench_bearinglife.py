@@ -6,7 +6,7 @@ from scipy import fft
 
 from turbinedx.plugin import Horizon, Opening, Row
 from turbinedx.testing import build
-from turbinedx_bearinglife.envelopes import QUALITY, envelopes
+from turbinedx_bearinglife.envelopes import QUALITY_FACTOR, envelopes
 
 SAMPLES, CENTRES = 585_936, np.geomspace(0.025, 0.4, 8)
 MODULATION = 0.015  # cycles a sample: up to order 49 of a shaft at 30 Hz, sampled at 97,656 Hz
@@ -21,7 +21,7 @@ signal = np.random.default_rng(0).standard_normal({SAMPLES}, np.float32)
 scales, timings = 1 / np.array({CENTRES.tolist()}), []
 for method in ["conv", "fft"] * 3:
     started = time.perf_counter()
-    found = np.abs(pywt.cwt(signal, scales, "cmor{2 * (QUALITY / (2 * np.pi)) ** 2:.4f}-1.0", method=method)[0])
+    found = np.abs(pywt.cwt(signal, scales, "cmor{2 * (QUALITY_FACTOR / (2 * np.pi)) ** 2:.4f}-1.0", method=method)[0])
     middle = time.perf_counter()
     scipy.fft.rfft(found**2)[:, :{int(MODULATION * SAMPLES)}]
     timings.append([middle - started, time.perf_counter() - started])

@@ -14,8 +14,8 @@ NOISE = np.random.default_rng(0).standard_normal(20_000)
 
 @pytest.mark.parametrize(("ar", "ma"), [([0.6, -0.3], [0.4]), ([0.8], []), ([], [0.5, 0.2]), ([], [])])
 def test_the_fit_recovers_known_coefficients_and_errors(ar, ma):
-    found_ar, found_ma, errors = fit(signal.lfilter([1, *ma], [1, *np.negative(ar)], NOISE), len(ar), len(ma))
-    assert [*found_ar, *found_ma] == pytest.approx([*ar, *ma], abs=0.03)
+    fitted_ar, fitted_ma, errors = fit(signal.lfilter([1, *ma], [1, *np.negative(ar)], NOISE), len(ar), len(ma))
+    assert [*fitted_ar, *fitted_ma] == pytest.approx([*ar, *ma], abs=0.03)
     assert errors[-50:] == pytest.approx(NOISE[-50:], abs=0.15)
 
 
@@ -34,10 +34,10 @@ def test_the_forecast_has_the_closed_form_mean_and_variance_for_any_steps(stops)
 def test_a_drifting_walk_has_an_inverse_gaussian_life(forecast):
     levels = np.cumsum(1 + NOISE[:200])
     drift, noise = np.diff(levels).mean(), np.diff(levels).std()
-    found = forecast(levels, {"use": "arma", "ar": 0, "ma": 0}, levels[-1] + 100)
+    life = forecast(levels, {"use": "arma", "ar": 0, "ma": 0}, levels[-1] + 100)
     shape = (100 / noise) ** 2
     expected = stats.invgauss(100 / drift / shape, scale=shape).ppf([0.05, 0.5, 0.95])
-    assert [found["p05"], found["p50"], found["p95"]] == pytest.approx(expected, rel=0.04)
+    assert [life["p05"], life["p50"], life["p95"]] == pytest.approx(expected, rel=0.04)
 
 
 def test_a_series_that_zigzags_below_the_threshold_has_life_left(forecast):

@@ -23,10 +23,10 @@ SEEDS = st.integers(0, 10_000)
 @pytest.mark.parametrize("slip", [1.0, 0.985, 1.015])
 @pytest.mark.parametrize("part", FAULTS)
 def test_each_part_is_named_despite_slip(vibration, diagnose, part, slip):
-    found = diagnose(vibration(FAULTS[part] | {"order": slip * FAULTS[part]["order"]}))
-    assert found.kinds == [part]
-    assert found.events[0]["severity"] == "alarm"
-    assert float(found.events[0]["message"].split()[1]) == pytest.approx(slip * FAULTS[part]["order"], abs=0.011)
+    diagnosis = diagnose(vibration(FAULTS[part] | {"order": slip * FAULTS[part]["order"]}))
+    assert diagnosis.kinds == [part]
+    assert diagnosis.events[0]["severity"] == "alarm"
+    assert float(diagnosis.events[0]["message"].split()[1]) == pytest.approx(slip * FAULTS[part]["order"], abs=0.011)
 
 
 @pytest.mark.parametrize(
@@ -65,8 +65,8 @@ def test_two_true_faults_are_both_named(vibration, diagnose):
 
 @given(seed=SEEDS, hz=st.floats(15, 40), tones=st.floats(0.2, 30))
 def test_noise_gear_mesh_and_shaft_harmonics_raise_nothing(vibration, diagnose, seed, hz, tones):
-    found = diagnose(vibration(seed=seed, hz=hz, tones=tones, seconds=1.5), bearing=SIXTEEN)
-    assert (found.kinds, found.undecided) == ([], None)
+    diagnosis = diagnose(vibration(seed=seed, hz=hz, tones=tones, seconds=1.5), bearing=SIXTEEN)
+    assert (diagnosis.kinds, diagnosis.undecided) == ([], None)
 
 
 @given(
@@ -88,36 +88,36 @@ def test_no_geometry_gets_a_wrong_name(vibration, diagnose, seed, rollers, fill,
 
 @given(order=st.floats(0.1, 20), seed=SEEDS)
 def test_impacts_at_another_order_name_no_part(vibration, diagnose, order, seed):
-    assume(all(abs(order / own - 1) > 0.04 for own in (9.46, 6.72, 5.74, 2.87, 0.42)))
+    assume(all(abs(order / nominal - 1) > 0.04 for nominal in (9.46, 6.72, 5.74, 2.87, 0.42)))
     assert diagnose(vibration({"order": order, "height": 40}, seed=seed)).parts == []
 
 
 @pytest.mark.parametrize("order", [3.36, 4.73, 8.3])
 def test_strong_impacts_at_no_fault_order_are_reported(vibration, diagnose, order):
-    found = diagnose(vibration({"order": order}))
-    assert found.kinds == ["damage"]
-    assert "no fault order" in found.undecided
-    assert float(found.warnings.split("at order ")[1].split(",")[0]) == pytest.approx(order, abs=0.011)
+    diagnosis = diagnose(vibration({"order": order}))
+    assert diagnosis.kinds == ["damage"]
+    assert "no fault order" in diagnosis.undecided
+    assert float(diagnosis.warnings.split("at order ")[1].split(",")[0]) == pytest.approx(order, abs=0.011)
 
 
 @pytest.mark.parametrize("rpm", [1800, 1780, 1900])
 @pytest.mark.parametrize("jitter", [0, 0.005])
 def test_impacts_once_a_turn_are_the_shafts(vibration, diagnose, rpm, jitter):
-    found = diagnose(vibration({"order": 1, "height": 40, "jitter": jitter}), bearing=SIXTEEN, rpm=rpm)
-    assert [(event["kind"], event["severity"]) for event in found.events] == [("shaft-impacts", "warning")]
+    diagnosis = diagnose(vibration({"order": 1, "height": 40, "jitter": jitter}), bearing=SIXTEEN, rpm=rpm)
+    assert [(event["kind"], event["severity"]) for event in diagnosis.events] == [("shaft-impacts", "warning")]
 
 
 @pytest.mark.parametrize(("order", "rpm"), [(7, 1800), (9, 1800), (9, 1792)])
 def test_impacts_at_a_whole_order_name_no_part_and_are_not_health(vibration, diagnose, order, rpm):
-    found = diagnose(vibration({"order": order, "height": 40}), bearing=SIXTEEN, rpm=rpm)
-    assert found.parts == []
-    assert "shaft or mains harmonic" in found.undecided
+    diagnosis = diagnose(vibration({"order": order, "height": 40}), bearing=SIXTEEN, rpm=rpm)
+    assert diagnosis.parts == []
+    assert "shaft or mains harmonic" in diagnosis.undecided
 
 
 @pytest.mark.parametrize("mesh", [23, 17.4])
 def test_the_impacts_of_a_stated_gear_mesh_are_healthy(vibration, diagnose, mesh):
-    found = diagnose(vibration({"order": mesh, "jitter": 0.01}), mesh_orders=[41, mesh])
-    assert (found.kinds, found.undecided) == ([], None)
+    diagnosis = diagnose(vibration({"order": mesh, "jitter": 0.01}), mesh_orders=[41, mesh])
+    assert (diagnosis.kinds, diagnosis.undecided) == ([], None)
 
 
 def test_impacts_with_no_jitter_are_named_although_whitening_removes_them(vibration, diagnose):
@@ -140,15 +140,15 @@ def test_irregular_impacts_are_damage_until_a_part_is_named(vibration, diagnose)
 
 
 def test_one_shock_is_neither_damage_nor_health_and_hides_no_fault(vibration, diagnose):
-    found = diagnose(with_shocks(vibration(), 1, 100))
-    assert found.kinds == [] and "a few sharp shocks" in found.undecided
+    diagnosis = diagnose(with_shocks(vibration(), 1, 100))
+    assert diagnosis.kinds == [] and "a few sharp shocks" in diagnosis.undecided
     assert diagnose(with_shocks(vibration({"order": 6.72, "height": 6}), 1, 100)).kinds == ["outer-race"]
 
 
 def test_a_level_that_follows_the_load_is_not_impulsive(vibration, diagnose):
     record = vibration(seconds=4)
-    found = diagnose(replace(record, samples=record.samples * np.geomspace(1, 30, 64_000)[:, None]))
-    assert (found.kinds, found.undecided) == ([], None)
+    diagnosis = diagnose(replace(record, samples=record.samples * np.geomspace(1, 30, 64_000)[:, None]))
+    assert (diagnosis.kinds, diagnosis.undecided) == ([], None)
 
 
 def test_two_tones_that_beat_at_a_fault_order_are_not_damage(vibration, diagnose):
@@ -160,23 +160,23 @@ def test_two_tones_that_beat_at_a_fault_order_are_not_damage(vibration, diagnose
 
 
 def test_a_line_that_fits_two_parts_names_neither(vibration, diagnose):
-    found = diagnose(vibration({"order": 5.8}), bearing={"outer": 5.82, "roller": 2.89})
-    assert found.kinds == ["damage"]
-    assert "both outer-race and roller" in found.undecided
+    diagnosis = diagnose(vibration({"order": 5.8}), bearing={"outer": 5.82, "roller": 2.89})
+    assert diagnosis.kinds == ["damage"]
+    assert "both outer-race and roller" in diagnosis.undecided
 
 
 @pytest.mark.parametrize(("seconds", "parts"), [(0.1, "inner-race, outer-race, roller, cage"), (0.5, "show cage")])
 def test_a_short_record_is_not_called_healthy(vibration, diagnose, seconds, parts):
-    found = diagnose(vibration(seconds=seconds))
-    assert parts in found.undecided
-    assert "too short" in found.warnings
+    diagnosis = diagnose(vibration(seconds=seconds))
+    assert parts in diagnosis.undecided
+    assert "too short" in diagnosis.warnings
 
 
 @given(seed=SEEDS, samples=st.integers(50, 2000), revolutions=st.floats(1.1, 12), bands=st.sampled_from([1, 8]))
 def test_a_scrap_of_noise_raises_nothing_and_is_not_healthy(diagnose, seed, samples, revolutions, bands):
     noise = np.random.default_rng(seed).standard_normal((samples, 1))
-    found = diagnose(Record(noise, samples, rpm=60 * revolutions), bands=bands)
-    assert found.kinds == [] and "too short" in found.undecided
+    diagnosis = diagnose(Record(noise, samples, rpm=60 * revolutions), bands=bands)
+    assert diagnosis.kinds == [] and "too short" in diagnosis.undecided
 
 
 def test_a_fault_at_a_whole_order_is_not_health_although_a_mesh_is_stronger(vibration, diagnose):
@@ -185,8 +185,8 @@ def test_a_fault_at_a_whole_order_is_not_health_although_a_mesh_is_stronger(vibr
 
 
 def test_a_healthy_record_is_called_healthy(vibration, diagnose):
-    found = diagnose(vibration())
-    assert (found.kinds, found.undecided, found.warnings) == ([], None, "")
+    diagnosis = diagnose(vibration())
+    assert (diagnosis.kinds, diagnosis.undecided, diagnosis.warnings) == ([], None, "")
 
 
 def test_faint_lines_name_a_part_only_when_they_are_new_and_last(vibration, diagnose):
@@ -194,9 +194,9 @@ def test_faint_lines_name_a_part_only_when_they_are_new_and_last(vibration, diag
     faint = [vibration({"order": 6.72, "height": 1.4}, seed=seed) for seed in range(8)]
     assert [(event["kind"], event["row"]) for event in diagnose(*healthy, *faint).events] == [("outer-race", 7)]
     for history in (faint[::-1], [*healthy, faint[0]]):
-        found = diagnose(*history)
-        assert found.kinds == []
-        assert "lines at" in found.undecided
+        diagnosis = diagnose(*history)
+        assert diagnosis.kinds == []
+        assert "lines at" in diagnosis.undecided
 
 
 def test_a_fault_from_the_first_record_is_one_episode_that_ends_after_a_repair(vibration, diagnose):
@@ -238,15 +238,15 @@ def test_only_sidebands_tell_a_roller_from_an_outer_race_that_slips(vibration, d
 
 def test_the_steps_of_a_coarse_converter_are_no_damage(vibration, diagnose):
     record = vibration(tones=0.1)
-    found = diagnose(replace(record, samples=np.round(record.samples / 6.5)), speed_tolerance=0)
-    assert found.kinds == [] and "coarsely rounded" in found.undecided
+    diagnosis = diagnose(replace(record, samples=np.round(record.samples / 6.5)), speed_tolerance=0)
+    assert diagnosis.kinds == [] and "coarsely rounded" in diagnosis.undecided
 
 
 def test_clipped_tones_are_no_damage_and_clipped_impacts_still_are(vibration, diagnose):
     loud = vibration(tones=60, swing=0.05)
     limit = 2.5 * loud.samples.std()
-    found = diagnose(replace(loud, samples=loud.samples.clip(-limit, limit)), mesh_orders=[41])
-    assert found.kinds == [] and "clipped" in found.undecided
+    diagnosis = diagnose(replace(loud, samples=loud.samples.clip(-limit, limit)), mesh_orders=[41])
+    assert diagnosis.kinds == [] and "clipped" in diagnosis.undecided
     struck = with_impacts(vibration(tones=0.2), np.random.default_rng(0).uniform(0, 2, 60), 20)
     assert diagnose(replace(struck, samples=struck.samples.clip(-12, 12))).kinds == ["damage"]
 
@@ -254,5 +254,5 @@ def test_clipped_tones_are_no_damage_and_clipped_impacts_still_are(vibration, di
 def test_what_lies_beyond_a_filters_cut_off_is_no_damage(vibration, diagnose):
     record = vibration(swing=0.03, rate=25_600)
     filtered = signal.sosfilt(signal.butter(8, 1500, fs=25_600, output="sos"), record.samples, axis=0)
-    found = diagnose(replace(record, samples=filtered), mesh_orders=[41])
-    assert (found.kinds, found.undecided) == ([], None)
+    diagnosis = diagnose(replace(record, samples=filtered), mesh_orders=[41])
+    assert (diagnosis.kinds, diagnosis.undecided) == ([], None)

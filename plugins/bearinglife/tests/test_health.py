@@ -49,9 +49,9 @@ def following_one_load(rows, count=4):
 def test_the_order_of_the_columns_does_not_matter(order, faulty):
     values = following_one_load(520)
     values[510:, faulty] += 1.5
-    found = index(values[:, order], baseline=500)["health_index"]
-    assert found[500:] == pytest.approx(index(values, baseline=500)["health_index"][500:], rel=1e-9)
-    assert found[500:510].max() < 0.7 < found[510:].min()
+    indices = index(values[:, order], baseline=500)["health_index"]
+    assert indices[500:] == pytest.approx(index(values, baseline=500)["health_index"][500:], rel=1e-9)
+    assert indices[500:510].max() < 0.7 < indices[510:].min()
 
 
 def test_a_large_fault_in_one_feature_scores_near_its_mahalanobis_distance():
@@ -84,8 +84,8 @@ def test_constant_and_repeated_features_do_not_break_the_whitening():
     values, context = rayleigh(300), Context()
     values[:, 1], values[:, 2] = 0.1, values[:, 0]
     values[-1, 3] = 20
-    found = index(values, context)["health_index"][50:]
-    assert found[:-1].max() < 0.7 < 1 < found[-1]
+    indices = index(values, context)["health_index"][50:]
+    assert indices[:-1].max() < 0.7 < 1 < indices[-1]
     assert context.warnings == [
         "f1 is constant in the baseline, so it is left out, and a later change in it is not seen."
     ]

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from turbinedx.plugin import Context, InputError, Record, Shaft, Unusable
-from turbinedx_bearinglife.envelopes import QUALITY, envelopes
+from turbinedx_bearinglife.envelopes import QUALITY_FACTOR, envelopes
 from turbinedx_bearinglife.orders import EnvelopeOrders
 from turbinedx_bearinglife.spectrogram import wavelet_spectrogram
-from turbinedx_bearinglife.spectrum import Spectrum, interpolated, noise_floor
+from turbinedx_bearinglife.spectrum import RecordSpectrum, interpolated, noise_floor
 
 PAPER = {"inner": 9.46, "outer": 6.72, "roller": 2.87, "cage": 0.42}
 
@@ -23,12 +23,12 @@ def extract(record, **settings):
 
 @pytest.mark.parametrize("centre", [0.025, 0.1, 0.3])
 def test_an_envelope_is_the_modulus_of_a_convolution_with_a_morlet_wavelet(centre):
-    samples, lags, width = np.random.default_rng(0).standard_normal(4001), np.arange(-400, 401), QUALITY / centre
+    samples, lags, width = np.random.default_rng(0).standard_normal(4001), np.arange(-400, 401), QUALITY_FACTOR / centre
     bell = np.exp(-0.5 * (2 * np.pi * lags / width) ** 2)
     wavelet = 2 * bell / bell.sum() * np.exp(2j * np.pi * centre * lags)
     expected = np.abs(np.convolve(np.pad(samples, 400, mode="wrap"), wavelet, "valid")) ** 2
-    (found,) = envelopes(samples, np.array([centre]))
-    assert signal.resample(found, len(samples)) == pytest.approx(expected, abs=0.003 * expected.max())
+    (envelope,) = envelopes(samples, np.array([centre]))
+    assert signal.resample(envelope, len(samples)) == pytest.approx(expected, abs=0.003 * expected.max())
 
 
 @pytest.mark.parametrize("swing", [0.0, 0.2])
@@ -36,7 +36,7 @@ def test_a_modulation_keeps_its_order_and_height_as_the_speed_swings(swing):
     time = np.arange(60_000) / 20_000
     angle = 25 * (time + swing * np.sin(2 * time) / 2)
     samples = 2 * (1 + 0.3 * np.cos(2 * np.pi * 3.7 * angle)) * np.sin(2 * np.pi * 6000 * time)
-    spectrum = Spectrum.of(samples, 20_000)
+    spectrum = RecordSpectrum.of(samples, 20_000)
     spectra = wavelet_spectrogram(spectrum, Shaft(time[::200], angle[::200]), np.array([6000.0]), 12)
     assert spectra.orders[spectra.amplitude[0].argmax()] == pytest.approx(3.7, abs=spectra.spacing)
     assert spectra.amplitude.max() * spectrum.spread**2 == pytest.approx(2**2 * 2 * 0.3, rel=0.05)
@@ -45,12 +45,12 @@ def test_a_modulation_keeps_its_order_and_height_as_the_speed_swings(swing):
 def test_the_energy_of_a_modulated_tone_matches_its_closed_form():
     time = np.arange(80_000) / 40_000
     samples = (1 + 0.2 * np.cos(2 * np.pi * 6.72 * 20 * time)) * np.sin(2 * np.pi * 12_000 * time)
-    found = extract(
+    features = extract(
         Record(samples[:, None], 40_000, unit="g"), rpm=1200, speed_tolerance=0, bands=1, frequencies=(12_000, 12_000)
     )
-    assert found.values["outer_energy"] == pytest.approx(np.hypot(2 * 0.2, 0.2**2 / 2), rel=0.01)
-    assert found.values["inner_energy"] < 1e-3
-    assert (found.columns["outer_energy"].unit, found.columns["outer_energy"].group) == ("g²", "order energies")
+    assert features.values["outer_energy"] == pytest.approx(np.hypot(2 * 0.2, 0.2**2 / 2), rel=0.01)
+    assert features.values["inner_energy"] < 1e-3
+    assert (features.columns["outer_energy"].unit, features.columns["outer_energy"].group) == ("g²", "order energies")
 
 
 @given(exponent=st.integers(-30, 30), offset=st.floats(-1e4, 1e4))
@@ -65,10 +65,14 @@ def test_the_unit_and_offset_of_the_signal_do_not_matter(vibration, exponent, of
 
 def test_every_way_of_giving_the_speed_agrees(vibration):
     record = vibration({"order": 6.72})
-    expected, bare = extract(record).values, replace(record, rpm=None)
-    slow = replace(bare, shaft=Shaft(np.linspace(0, 2, 21), np.linspace(0, 20, 21)))
-    for found in (extract(bare, rpm=1800), extract(bare, rpm=18, gear_ratio=100), extract(slow, gear_ratio=3)):
-        assert found.values == pytest.approx(expected, rel=0.01, abs=1e-3)
+    expected, without_speed = extract(record).values, replace(record, rpm=None)
+    slow_shaft = replace(without_speed, shaft=Shaft(np.linspace(0, 2, 21), np.linspace(0, 20, 21)))
+    for features in (
+        extract(without_speed, rpm=1800),
+        extract(without_speed, rpm=18, gear_ratio=100),
+        extract(slow_shaft, gear_ratio=3),
+    ):
+        assert features.values == pytest.approx(expected, rel=0.01, abs=1e-3)
 
 
 def test_a_tachometer_wins_unless_the_speed_is_exact_and_what_is_odd_is_reported(vibration):
@@ -85,7 +89,7 @@ def test_a_tachometer_wins_unless_the_speed_is_exact_and_what_is_odd_is_reported
 
 def test_whitening_levels_a_resonance_and_cuts_a_tone_down_to_the_noise():
     noise = signal.lfilter([1], [1, -1.2, 0.9], np.random.default_rng(0).standard_normal(2**16))
-    power = np.abs(Spectrum.of(noise + 50 * np.sin(2.0 * np.arange(2**16)), 1.0).whitened()[1:]) ** 2
+    power = np.abs(RecordSpectrum.of(noise + 50 * np.sin(2.0 * np.arange(2**16)), 1.0).whitened()[1:]) ** 2
     means = power.reshape(16, -1).mean(axis=1)
     assert means.max() / means.min() < 1.25 and power.max() <= 1 + 1e-6
 

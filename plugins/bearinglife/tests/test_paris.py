@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from turbinedx.plugin import Context, InputError, Opening, Row
 from turbinedx.testing import build
-from turbinedx_bearinglife.growth import BLOWN_UP, log_growth
+from turbinedx_bearinglife.growth import MAX_LOG_GROWTH, log_growth
 
 ROWS = np.arange(160.0)
 NOISE = np.random.default_rng(0).standard_normal(len(ROWS))
@@ -30,7 +30,7 @@ def test_growth_solves_the_differential_equation(size, c, m):
 
 def test_growth_blows_up_in_a_finite_time():
     assert log_growth(np.ones(1), 1.0, 2.0, 0.999)[0] == pytest.approx(np.log(1000))
-    assert log_growth(np.ones(1), 1.0, 2.0, 1.001)[0] == BLOWN_UP
+    assert log_growth(np.ones(1), 1.0, 2.0, 1.001)[0] == MAX_LOG_GROWTH
 
 
 def test_the_published_model_gives_the_posterior_that_a_grid_gives():
@@ -45,7 +45,7 @@ def test_the_published_model_gives_the_posterior_that_a_grid_gives():
 
     first, c, m = np.meshgrid(np.linspace(0.17, 0.23, 41), np.linspace(0.004, 0.012, 60), np.linspace(0.705, 0.995, 30))
     misfit = ((paris_curve(ROWS[:60], first[..., None], c[..., None], m[..., None]) - levels) ** 2).sum(axis=-1)
-    weights = np.exp(-0.5 * (misfit + (first - memory["paris"].first) ** 2 / 4) / memory["paris"].noise ** 2)
+    weights = np.exp(-0.5 * (misfit + (first - memory["paris"].first_size) ** 2 / 4) / memory["paris"].noise ** 2)
     for dimension, values in ((1, c), (2, m)):
         expected = np.average(values, weights=weights)
         spread = np.sqrt(np.average((values - expected) ** 2, weights=weights))
@@ -54,9 +54,9 @@ def test_the_published_model_gives_the_posterior_that_a_grid_gives():
 
 
 def test_the_interval_holds_a_true_paris_life(forecast):
-    found = forecast(paris_curve(ROWS) + 0.01 * NOISE, "paris")
-    assert found["p05"] < TRUE_LIFE < found["p95"]
-    assert found["p50"] == pytest.approx(TRUE_LIFE, rel=0.35)
+    life = forecast(paris_curve(ROWS) + 0.01 * NOISE, "paris")
+    assert life["p05"] < TRUE_LIFE < life["p95"]
+    assert life["p50"] == pytest.approx(TRUE_LIFE, rel=0.35)
 
 
 @pytest.mark.parametrize("model", ["paris", "arma"])
@@ -75,9 +75,9 @@ def test_a_healthy_series_shows_no_degradation(forecast, noise):
 def test_spikes_gaps_and_a_pause_do_not_lose_the_track(forecast):
     levels = paris_curve(ROWS) + 0.01 * NOISE
     levels[[3, 90, 159]], levels[100:110] = 10.0, np.nan
-    found = forecast(levels, "paris", times=ROWS + 1e6 * (ROWS > 50))
-    assert 0 < found["p05"] < TRUE_LIFE < found["p95"]
-    assert found["p50"] == pytest.approx(TRUE_LIFE, rel=0.6)
+    life = forecast(levels, "paris", times=ROWS + 1e6 * (ROWS > 50))
+    assert 0 < life["p05"] < TRUE_LIFE < life["p95"]
+    assert life["p50"] == pytest.approx(TRUE_LIFE, rel=0.6)
 
 
 @pytest.mark.parametrize("height", [1.2, 1e4])
@@ -86,8 +86,8 @@ def test_a_jump_past_the_threshold_ends_the_life(forecast, height):
 
 
 def test_futures_that_never_reach_the_threshold_give_no_median(forecast):
-    found = forecast(0.2 + 0.01 * NOISE, {"use": "paris-paper", "c": [0, 1e-5]})
-    assert (found["p50"], found["beyond_horizon"]) == (None, 1)
+    life = forecast(0.2 + 0.01 * NOISE, {"use": "paris-paper", "c": [0, 1e-5]})
+    assert (life["p50"], life["beyond_horizon"]) == (None, 1)
 
 
 def test_an_origin_past_the_threshold_is_refused(forecast):
@@ -97,6 +97,6 @@ def test_an_origin_past_the_threshold_is_refused(forecast):
 
 def test_the_track_preset_collapses_to_one_life_within_the_bounds_of_equation_14(forecast):
     levels = paris_curve(ROWS, first=0.6, c=0.002) + 0.005 * NOISE
-    found = forecast(levels, track={"use": "wang-paper", "column": "level"})
-    assert (1 - levels[-1]) / 0.003 < found["p50"] < -np.log(levels[-1]) / 0.0006
-    assert found["p95"] < 1.1 * found["p05"]
+    life = forecast(levels, track={"use": "wang-paper", "column": "level"})
+    assert (1 - levels[-1]) / 0.003 < life["p50"] < -np.log(levels[-1]) / 0.0006
+    assert life["p95"] < 1.1 * life["p05"]

@@ -119,13 +119,13 @@ def test_the_labelled_cases(specs, data):
     assert counts["steady", "right"] >= 44 and counts["steady", "silent"] <= 4
     assert counts["speed", "right"] >= 38 and counts["speed", "silent"] == 0
     assert counts["healthy", "silent"] >= 9 and counts["healthy", "flagged"] == 0
-    assert [group for group, said in counts if said == "wrong" and group != "neighbour"] == []
+    assert [group for group, result in counts if result == "wrong" and group != "neighbour"] == []
 
 
 @pytest.mark.parametrize("bearing", range(3))
 def test_a_survivor_gets_no_name_before_its_neighbour_is_damaged(data, diagnose, bearing):
     records = np.load(data / "more/ims/test2_bearings234_every8th.npz")["milli_g"][: 533 // 8 + 1, bearing]
-    assert diagnose(*(Record(each[:, None] / 1000, 20480, rpm=2000) for each in records), bearing=IMS).parts == []
+    assert diagnose(*(Record(samples[:, None] / 1000, 20480, rpm=2000) for samples in records), bearing=IMS).parts == []
 
 
 @pytest.mark.parametrize("model", ["paris", "paris-paper", "arma"])

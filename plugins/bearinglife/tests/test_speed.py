@@ -16,7 +16,7 @@ OUTER, INNER = {"order": 6.72, "height": 5}, {"order": 9.46, "height": 8, "modul
 TIME = np.arange(64_000) / 16_000
 
 
-def plus(record, *frequencies, height=5):
+def with_tones(record, *frequencies, height=5):
     return replace(
         record, samples=record.samples + height * sum(np.sin(2 * np.pi * hz * TIME[:, None]) for hz in frequencies)
     )
@@ -25,13 +25,13 @@ def plus(record, *frequencies, height=5):
 @given(seed=st.integers(0, 10_000), swing=st.floats(0, 0.15), error=st.floats(-0.09, 0.09))
 def test_the_speed_that_is_used_is_the_true_one(vibration, angle, seed, swing, error):
     record = vibration(seed=seed, swing=swing, seconds=4)
-    found = EnvelopeOrders(bearing=PAPER, rpm=1800 * (1 + error)).extract(record, Context())
-    times, rpm = found.arrays["speed_profile"][:, 4:-4].astype(float)
+    features = EnvelopeOrders(bearing=PAPER, rpm=1800 * (1 + error)).extract(record, Context())
+    times, rpm = features.arrays["speed_profile"][:, 4:-4].astype(float)
     assert rpm == pytest.approx(
         60 * (angle(times + 0.04, swing=swing) - angle(times - 0.04, swing=swing)) / 0.08, rel=0.005
     )
-    assert found.values["shaft_rpm"] == pytest.approx(1800, rel=0.003)
-    assert found.values["speed_swing"] == pytest.approx(200 * swing, abs=1.5)
+    assert features.values["shaft_rpm"] == pytest.approx(1800, rel=0.003)
+    assert features.values["speed_swing"] == pytest.approx(200 * swing, abs=1.5)
 
 
 @pytest.mark.parametrize("swing", [0.003, 0.02, 0.2])
@@ -51,22 +51,22 @@ def test_energies_do_not_depend_on_how_the_speed_wanders(vibration):
 def test_a_gear_mesh_alone_gives_the_speed(vibration, angle, diagnose):
     record = vibration(OUTER, tones=0, swing=0.15, seconds=4)
     mesh = np.sin(2 * np.pi * 83 * angle(TIME, swing=0.15))[:, None]
-    found = diagnose(replace(record, samples=record.samples + mesh), rpm=1950, mesh_orders=[83])
-    assert [(event["kind"], event["severity"]) for event in found.events] == [("outer-race", "alarm")]
-    assert found.rpm == pytest.approx(1800, rel=0.001)
+    diagnosis = diagnose(replace(record, samples=record.samples + mesh), rpm=1950, mesh_orders=[83])
+    assert [(event["kind"], event["severity"]) for event in diagnosis.events] == [("outer-race", "alarm")]
+    assert diagnosis.rpm == pytest.approx(1800, rel=0.001)
 
 
 def test_another_gears_harmonic_is_not_taken_for_the_mesh(vibration, angle, diagnose):
     record, turn = vibration(OUTER, tones=0, swing=0.05, seconds=4), 2 * np.pi * angle(TIME[:, None], swing=0.05)
     gears = np.sin(23 * turn) * (1 + 0.3 * np.cos(turn)) + 2.5 * np.sin(24.6 * turn) + 0.2 * np.sin(turn)
-    found = diagnose(replace(record, samples=record.samples + gears), rpm=1850, mesh_orders=[23])
-    assert found.kinds == ["outer-race"] and found.rpm == pytest.approx(1800, rel=0.002)
+    diagnosis = diagnose(replace(record, samples=record.samples + gears), rpm=1850, mesh_orders=[23])
+    assert diagnosis.kinds == ["outer-race"] and diagnosis.rpm == pytest.approx(1800, rel=0.002)
 
 
 def test_a_fault_line_alone_names_its_part_as_a_warning_until_the_speed_is_confirmed(vibration, diagnose):
     alone, confirmed = (vibration(OUTER, tones=tones, swing=0.15, seconds=4) for tones in (0, 1))
     events = diagnose(alone, confirmed, alone, rpm=1700).events
-    assert [(e["kind"], e["severity"], e["row"], e["end"]) for e in events] == [
+    assert [(event["kind"], event["severity"], event["row"], event["end"]) for event in events] == [
         ("outer-race", "warning", 0, 0),
         ("outer-race", "alarm", 1, None),
     ]
@@ -75,24 +75,27 @@ def test_a_fault_line_alone_names_its_part_as_a_warning_until_the_speed_is_confi
 
 def test_a_fault_line_that_fits_two_parts_within_the_tolerance_names_neither(vibration, diagnose):
     record = vibration(OUTER, tones=0, seconds=4)
-    found = diagnose(record, rpm=1950)  # order 6.20, between the roller's 5.74 and 6.72
-    assert found.parts == [] and "outer-race or roller" in found.undecided
+    diagnosis = diagnose(record, rpm=1950)  # order 6.20, between the roller's 5.74 and 6.72
+    assert diagnosis.parts == [] and "outer-race or roller" in diagnosis.undecided
 
 
 @pytest.mark.parametrize("still", [(50, 100, 150), (60, 120, 180), (437, 811, 1130)], ids=str)
 @pytest.mark.parametrize("tones", [0, 1])
 def test_tones_that_stand_still_do_not_hide_a_fault_that_moves(vibration, diagnose, still, tones):
-    assert diagnose(plus(vibration(OUTER, tones=tones, swing=0.1, seconds=4), *still)).kinds == ["outer-race"]
+    assert diagnose(with_tones(vibration(OUTER, tones=tones, swing=0.1, seconds=4), *still)).kinds == ["outer-race"]
 
 
 @given(seed=st.integers(0, 10_000), seconds=st.sampled_from([0.7, 1, 2, 4]))
 def test_noise_has_no_speed_and_is_never_healthy(vibration, diagnose, seed, seconds):
-    found = diagnose(vibration(tones=0, seed=seed, seconds=seconds))
-    assert found.kinds == [] and "cannot be followed" in found.undecided
+    diagnosis = diagnose(vibration(tones=0, seed=seed, seconds=seconds))
+    assert diagnosis.kinds == [] and "cannot be followed" in diagnosis.undecided
 
 
 def test_the_mains_is_no_sign_of_a_steady_shaft(vibration, diagnose):
-    assert "cannot be followed" in diagnose(plus(vibration(tones=0, seconds=4), 50, 100, 150, 250), rpm=1500).undecided
+    assert (
+        "cannot be followed"
+        in diagnose(with_tones(vibration(tones=0, seconds=4), 50, 100, 150, 250), rpm=1500).undecided
+    )
 
 
 def test_an_exact_speed_needs_no_lines(vibration, diagnose):
@@ -127,8 +130,8 @@ def test_the_health_index_is_not_ok_where_the_speed_is_lost(tmp_path):
 @pytest.mark.parametrize("factor", [9.46 / 6.72, 5.74 / 6.72 * 0.95, 0.5, 2])
 @pytest.mark.parametrize("meshes", [[], [41]])
 def test_a_wrong_sample_rate_gives_no_other_part_and_no_health(vibration, diagnose, factor, meshes):
-    found = diagnose(Record(vibration(OUTER, seconds=4).samples, 16_000 * factor, rpm=1800), mesh_orders=meshes)
-    assert found.parts == [] and "sample rate" in found.undecided
+    diagnosis = diagnose(Record(vibration(OUTER, seconds=4).samples, 16_000 * factor, rpm=1800), mesh_orders=meshes)
+    assert diagnosis.parts == [] and "sample rate" in diagnosis.undecided
 
 
 def test_an_inner_race_near_a_whole_order_is_not_taken_for_the_shafts_harmonics(vibration, diagnose):
@@ -138,7 +141,7 @@ def test_an_inner_race_near_a_whole_order_is_not_taken_for_the_shafts_harmonics(
 
 @pytest.mark.parametrize("meshes", [[], [41]])
 def test_a_dozen_tones_that_stand_still_do_not_make_the_shaft_seem_steady(vibration, diagnose, meshes):
-    record = plus(vibration(INNER, swing=0.1, seconds=4), *(61.3 * np.arange(9, 21)))
+    record = with_tones(vibration(INNER, swing=0.1, seconds=4), *(61.3 * np.arange(9, 21)))
     assert diagnose(record, mesh_orders=meshes).kinds == ["inner-race"]
 
 
@@ -146,9 +149,13 @@ def test_a_dozen_tones_that_stand_still_do_not_make_the_shaft_seem_steady(vibrat
 def test_a_fans_harmonics_give_no_other_part_and_no_health(vibration, angle, diagnose, swing):
     record = vibration({"order": 4.9, "height": 5}, tones=0, swing=swing, seconds=4)
     shaft = 0.3 * np.sin(2 * np.pi * angle(TIME[:, None], swing=swing))
-    record = plus(replace(record, samples=record.samples + shaft), *(30 * 4.9 / 5.36 * np.arange(1, 7)), height=0.5)
-    found = diagnose(record, bearing={"inner": 7.1, "outer": 4.9, "roller": 2.68, "cage": 0.408})
-    assert "roller" not in found.kinds and (found.kinds or "also shows a shaft at 1,800 rpm" in found.undecided)
+    record = with_tones(
+        replace(record, samples=record.samples + shaft), *(30 * 4.9 / 5.36 * np.arange(1, 7)), height=0.5
+    )
+    diagnosis = diagnose(record, bearing={"inner": 7.1, "outer": 4.9, "roller": 2.68, "cage": 0.408})
+    assert "roller" not in diagnosis.kinds and (
+        diagnosis.kinds or "also shows a shaft at 1,800 rpm" in diagnosis.undecided
+    )
 
 
 def test_a_stated_mesh_that_is_not_there_is_reported(vibration):
@@ -161,5 +168,5 @@ def test_a_stated_mesh_that_is_not_there_is_reported(vibration):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_skirts_of_loud_steady_tones_are_not_followed(vibration, seed):
     record = vibration(tones=30, seed=seed, seconds=3, hz=24.07)
-    found = EnvelopeOrders(bearing=PAPER, rpm=1500, mesh_orders=[41]).extract(record, Context())
-    assert found.values["speed_swing"] < 0.2
+    features = EnvelopeOrders(bearing=PAPER, rpm=1500, mesh_orders=[41]).extract(record, Context())
+    assert features.values["speed_swing"] < 0.2

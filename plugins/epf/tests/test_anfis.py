@@ -6,7 +6,7 @@ import pytest
 from turbinedx import InputError
 from turbinedx.plugin import Cloud, Opening, Row
 from turbinedx.testing import build
-from turbinedx_epf.network import Network
+from turbinedx_epf.network import SugenoNetwork
 
 ANFIS = {"model": "anfis", "filter": {"particles": 200}}
 ROWS = np.arange(300)
@@ -23,7 +23,7 @@ def mackey_glass():
 
 def random_network(inputs, memberships):
     rng, shape = np.random.default_rng(0), (inputs, memberships)
-    network = Network(
+    network = SugenoNetwork(
         rng.normal(size=shape), rng.uniform(0.5, 2, shape), rng.normal(size=(memberships**inputs, inputs + 1))
     )
     return network, rng.normal(size=(inputs, 30)), rng.normal(size=30)
@@ -42,10 +42,10 @@ def test_the_output_is_the_weighted_mean_of_the_rules():
 def test_gradients_agree_with_finite_differences(size):
     network, inputs, targets = random_network(*size)
     for part, gradient in zip(("centres", "widths"), network.gradients(inputs, targets), strict=True):
-        for nudge, found in zip(1e-6 * np.eye(gradient.size), gradient.ravel(), strict=True):
+        for nudge, derivative in zip(1e-6 * np.eye(gradient.size), gradient.ravel(), strict=True):
             nudged = (network._replace(**{part: getattr(network, part) + s * nudge.reshape(size)}) for s in (1, -1))
             up, down = (np.mean((other.output(inputs) - targets) ** 2) / 2 for other in nudged)
-            assert found == pytest.approx((up - down) / 2e-6, abs=1e-7)
+            assert derivative == pytest.approx((up - down) / 2e-6, abs=1e-7)
 
 
 def test_the_network_beats_a_line_on_mackey_glass_and_gradient_steps_help(mackey_glass):
@@ -53,7 +53,7 @@ def test_the_network_beats_a_line_on_mackey_glass_and_gradient_steps_help(mackey
     inputs, targets = np.array([series[lag : lag + 1000] for lag in (0, 6, 12, 18)]), series[24:1024]
     terms = np.column_stack([*inputs, np.ones(1000)])
     linear = np.std(terms[500:] @ np.linalg.lstsq(terms[:500], targets[:500])[0] - targets[500:])
-    network, errors = Network.grid(4, 2).solved(inputs[:, :500], targets[:500]), []
+    network, errors = SugenoNetwork.grid(4, 2).solved(inputs[:, :500], targets[:500]), []
     for _ in range(50):
         errors.append(np.std(network.output(inputs[:, 500:]) - targets[500:]))
         network = network.trained(inputs[:, :500], targets[:500])
@@ -65,8 +65,8 @@ def test_the_tracked_model_beats_a_line_on_mackey_glass(track, mackey_glass):
     series = mackey_glass[::6]
     terms = np.column_stack([*(series[lag : lag - 4] for lag in range(4)), np.ones(len(series) - 4)])
     linear = np.std(terms[-60:] @ np.linalg.lstsq(terms[:-60], series[4:-60])[0] - series[-60:])
-    found = track(series, ANFIS).table("estimates")[-60:]
-    assert np.std(found.predicted - found.observed) < 0.7 * linear
+    estimates = track(series, ANFIS).table("estimates")[-60:]
+    assert np.std(estimates.predicted - estimates.observed) < 0.7 * linear
 
 
 @pytest.mark.parametrize(
@@ -78,8 +78,8 @@ def test_the_tracked_model_beats_a_line_on_mackey_glass(track, mackey_glass):
     ],
 )
 def test_a_forecast_carries_a_trend_far_outside_the_trained_range(track, values, threshold, life):
-    found = track(values, ANFIS, threshold=threshold, horizon=600).forecasts.iloc[-1]
-    assert life / 1.5 < found.p50 < life * 1.5
+    forecast = track(values, ANFIS, threshold=threshold, horizon=600).forecasts.iloc[-1]
+    assert life / 1.5 < forecast.p50 < life * 1.5
 
 
 def test_a_spike_does_not_spoil_the_network(track):

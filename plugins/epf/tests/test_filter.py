@@ -23,12 +23,12 @@ def metrics(results):
 
 def test_equation_24_runs_on_past_the_threshold(track):
     values = np.where(ROWS <= 40, ROWS + 0.5, 2 * ROWS - 40)
-    found = metrics(track(values, FIXED, threshold=50, at=[40]))
-    assert found["e1"] == pytest.approx(0.5)
-    assert found["e2"] == pytest.approx(np.arange(1, 60).mean())
+    scores = metrics(track(values, FIXED, threshold=50, at=[40]))
+    assert scores["e1"] == pytest.approx(0.5)
+    assert scores["e2"] == pytest.approx(np.arange(1, 60).mean())
     # The trailing median of five reaches 50 at row 47, and the ramp does at row 50.
-    assert found["actual_life_at_40"] == 7
-    assert found["life_error_at_40"] == pytest.approx(3)
+    assert scores["actual_life_at_40"] == 7
+    assert scores["life_error_at_40"] == pytest.approx(3)
 
 
 def test_e2_stops_at_the_horizon_and_at_maintenance(track):
@@ -40,17 +40,17 @@ def test_e2_stops_at_the_horizon_and_at_maintenance(track):
 
 
 def test_nothing_is_scored_against_a_future_that_the_data_lacks(track):
-    found = metrics(track(ROWS + 0.5, FIXED, threshold=500))
-    assert found["e1"] == pytest.approx(0.5)
-    assert not [name for name in found if name == "e2" or "life" in name]
+    scores = metrics(track(ROWS + 0.5, FIXED, threshold=500))
+    assert scores["e1"] == pytest.approx(0.5)
+    assert not [name for name in scores if name == "e2" or "life" in name]
 
 
 def test_the_plain_forecast_is_the_bootstrap_filters(track):
     lives = []
     for name in ("epf", "bootstrap"):
         filter = {"use": name, "resampler": "systematic"}
-        found = track(ROWS / 10, {"model": "exponential", "filter": filter}, threshold=15).forecasts
-        lives.append(found[["p05", "p50", "p95"]].to_numpy())
+        forecasts = track(ROWS / 10, {"model": "exponential", "filter": filter}, threshold=15).forecasts
+        lives.append(forecasts[["p05", "p50", "p95"]].to_numpy())
     assert np.array_equal(*lives)
 
 
@@ -58,9 +58,9 @@ def test_self_weighting_narrows_the_interval(track):
     model, widths = RAMP | {"process_variance": [[4, 0], [0, 0]]}, []
     for weighted in (False, True):
         filter = {"use": "epf", "particles": 200, "self_weighted": weighted}
-        found = track(ROWS, {"model": model, "filter": filter}, threshold=200, horizon=300, step=1).forecasts.iloc[0]
-        assert 70 < found.p50 < 140
-        widths.append(found.p95 - found.p05)
+        forecast = track(ROWS, {"model": model, "filter": filter}, threshold=200, horizon=300, step=1).forecasts.iloc[0]
+        assert 70 < forecast.p50 < 140
+        widths.append(forecast.p95 - forecast.p05)
     assert widths[1] < widths[0] / 4
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from turbinedx import TurbinedxError
 from turbinedx.plugin import Cloud, Evidence
 from turbinedx.testing import build
-from turbinedx_epf.resampler import bound, deviations, modified
+from turbinedx_epf.resampler import deviations, modify_particles, spread_bound
 
 
 def weighed(states, observation=0.0, previous=None):
@@ -30,16 +30,16 @@ def test_equations_12_to_14_on_a_worked_case():
     # The effective size is 1 / 0.735, which rounds to 1, so the first particle is the only heavy one.
     states, weights = np.array([1.0, 2.0, 4.0]), np.array([0.85, 0.1, 0.05])
     previous = weights / stats.norm(1.5).pdf(states)
-    found = modified(*weighed(states, 1.5, np.log(previous)), np.random.default_rng(0))
+    cloud = modify_particles(*weighed(states, 1.5, np.log(previous)), np.random.default_rng(0))
     expected = np.array([1, 1.05 / 0.95, 1.05 / 0.9])
     again = previous * stats.norm(1.5).pdf(expected)
-    assert found.states[:, 0] == pytest.approx(expected)
-    assert found.weights == pytest.approx(again / again.sum())
+    assert cloud.states[:, 0] == pytest.approx(expected)
+    assert cloud.weights == pytest.approx(again / again.sum())
 
 
 def test_the_heavy_particles_stay_and_all_of_them_draw_light_ones():
     cloud, evidence = weighed([-0.1, 0.1, *[9.0] * 50])
-    moved = modified(cloud, evidence, np.random.default_rng(0)).states[:, 0]
+    moved = modify_particles(cloud, evidence, np.random.default_rng(0)).states[:, 0]
     assert moved[:2].tolist() == [-0.1, 0.1]
     assert set(moved[2:].round(6)) == {-0.1, 0.1}
 
@@ -52,26 +52,26 @@ def test_equations_15_and_16_on_a_worked_case():
 
 
 def test_a_single_survivor_spreads_in_every_dimension():
-    found = resample(*survivor([[9, 9], [2, -4], [9, 9], [9, 9], [9, 9]], 1), decentralisation=0.1)
+    resampled = resample(*survivor([[9, 9], [2, -4], [9, 9], [9, 9], [9, 9]], 1), decentralisation=0.1)
     factors = 1 + 0.1 * np.array([-np.exp(-0.2), -np.exp(-0.6), 0, np.exp(-0.6), np.exp(-0.2)])
-    assert found[found[:, 0].argsort()] == pytest.approx(factors[:, None] * [2, -4])
+    assert resampled[resampled[:, 0].argsort()] == pytest.approx(factors[:, None] * [2, -4])
 
 
 def test_the_automatic_spread_keeps_within_equation_17():
     states = np.random.default_rng(0).normal([10, 0], 1, (50, 2))
     ratios = np.abs(1 - states[None] / states[:, None]) + np.where(np.eye(50), np.inf, 0)[..., None]
     exact = np.exp(1 / 50) / 100 * ratios.min(axis=1).sum(axis=0)
-    assert bound(states)[0] == pytest.approx(exact[0])
-    assert 0 < bound(states)[1] <= exact[1]
+    assert spread_bound(states)[0] == pytest.approx(exact[0])
+    assert 0 < spread_bound(states)[1] <= exact[1]
     widest = np.abs(resample(*survivor(states, 7), modify=False) / states[7] - 1).max(axis=0)
     assert ((widest > 0) & (widest < exact)).all()
 
 
 def test_copies_of_zero_are_spread_too():
-    found = resample(*weighed([0.0] + [1.0] * 19, previous=np.log([19.0] + [1] * 19)), modify=False,
+    resampled = resample(*weighed([0.0] + [1.0] * 19, previous=np.log([19.0] + [1] * 19)), modify=False,
                      decentralisation=0.1)  # fmt: skip
-    assert (found == 0).sum() <= 2
-    assert (np.abs(found) < 0.1).sum() > 5
+    assert (resampled == 0).sum() <= 2
+    assert (np.abs(resampled) < 0.1).sum() > 5
 
 
 def test_identical_particles_stay_put_under_the_automatic_spread():
@@ -92,9 +92,9 @@ def test_with_both_halves_off_it_is_multinomial():
     decentralisation=st.sampled_from(["auto", 0.1]),
 )
 def test_exactly_n_finite_particles_come_back(states, modify, decentralisation):
-    found = resample(*weighed(states), modify=modify, decentralisation=decentralisation)
-    assert found.shape == states.shape
-    assert (np.abs(found) <= 1.25 * np.abs(states).max() + 1e-300).all()
+    resampled = resample(*weighed(states), modify=modify, decentralisation=decentralisation)
+    assert resampled.shape == states.shape
+    assert (np.abs(resampled) <= 1.25 * np.abs(states).max() + 1e-300).all()
 
 
 @pytest.mark.parametrize("modify", [True, False])

@@ -1,65 +1,79 @@
-"""One record's envelope spectra against shaft order, at the speed at which its shaft really turned."""
+"""Turns one record into envelope spectra against shaft order, after finding the shaft's true speed."""
 
 from dataclasses import dataclass
 
 from turbinedx.plugin import Floats, Shaft
 from turbinedx_bearinglife.fault_speed import from_fault_line
-from turbinedx_bearinglife.lines import FEWEST_CYCLES, top_order
-from turbinedx_bearinglife.machine import Machine
-from turbinedx_bearinglife.mean_speed import Basis, Speed
+from turbinedx_bearinglife.lines import MIN_CYCLES, top_order
+from turbinedx_bearinglife.machine import MachineKinematics
+from turbinedx_bearinglife.mean_speed import SpeedBasis, SpeedEstimate
 from turbinedx_bearinglife.spectrogram import (
-    Spectrogram,
+    OrderSpectrogram,
     bins_up_to,
-    equal_angles,
+    equal_angle_times,
     is_steady,
-    turns,
+    revolution_count,
+    shaft_hz,
     wavelet_spectrogram,
     whitened_spectrogram,
 )
-from turbinedx_bearinglife.spectrum import Spectrum
+from turbinedx_bearinglife.spectrum import RecordSpectrum
 from turbinedx_bearinglife.tacholess import find_speed
-from turbinedx_bearinglife.whitened import Impulsiveness, Whitened
+from turbinedx_bearinglife.whitened import Impulsiveness, WhitenedEnvelopes
 
-# How far up the shaft's lines are sought, unless a stated mesh lies higher. A slow shaft's gears have more teeth.
+# The highest order at which the shaft's lines are sought, unless a stated mesh lies higher. A slow shaft's gears have
+# more teeth, so there the search goes up to TONE_HZ, but not beyond SLOW_TONE_ORDERS.
 TONE_ORDERS, SLOW_TONE_ORDERS, TONE_HZ = 48, 160, 700
 
 
 @dataclass(frozen=True)
-class Analysis:
-    """`plain` is the paper's spectrogram, and `whitened` the one that names a part.
+class EnvelopeAnalysis:
+    """The spectra, the impulsiveness and the speed of one record.
 
-    `fits_one_part` says that only a family of lines settles the speed, since it can be no other part's.
+    plain          the paper's spectrogram, without whitening
+    whitened       the spectrogram after whitening, from which a part is named
+    fits_one_part  whether the speed rests only on a family of lines that can belong to no other part
     """
 
-    plain: Spectrogram
-    whitened: Spectrogram
+    plain: OrderSpectrogram
+    whitened: OrderSpectrogram
     impulsiveness: Impulsiveness
-    speed: Speed
+    speed: SpeedEstimate
     fits_one_part: bool
 
 
-def analyse(spectrum: Spectrum, given: Shaft, measured: bool, frequencies: Floats, machine: Machine) -> Analysis:
-    """`given` is the angle that a tachometer `measured`, or else that of the stated speed."""
-    rough = bool(machine.tolerance) and not measured
-    top = top_order(machine) * (machine.speed_range[1] if rough else 1)
+def analyse(
+    spectrum: RecordSpectrum, given: Shaft, measured: bool, frequencies: Floats, machine: MachineKinematics
+) -> EnvelopeAnalysis:
+    """Analyse a record in the bands whose centres are `frequencies`, in Hz.
 
-    def whiten(shaft: Shaft) -> Whitened:
+    `given` is the shaft's angle. It comes from a tachometer if `measured`, and otherwise from the stated speed.
+    """
+    speed_is_rough = bool(machine.tolerance) and not measured
+    top = top_order(machine) * (machine.speed_range[1] if speed_is_rough else 1)
+
+    def whiten(shaft: Shaft) -> WhitenedEnvelopes:
         steady = is_steady(shaft, spectrum.seconds)
-        even = spectrum if steady else spectrum.at_times(equal_angles(shaft, spectrum.samples))
-        return Whitened.of(even, frequencies, min(bins_up_to(top, shaft), spectrum.samples // 2))
+        by_equal_angles = spectrum if steady else spectrum.at_times(equal_angle_times(shaft, spectrum.samples))
+        return WhitenedEnvelopes.of(by_equal_angles, frequencies, min(bins_up_to(top, shaft), spectrum.samples // 2))
 
     envelopes = whiten(given)
-    speed = Speed(given, Basis.TACHOMETER if measured else Basis.EXACT)
-    if rough and turns(given)[0] < FEWEST_CYCLES:  # too short to part the shaft's lines, or to show a fault's
-        speed = Speed(given, Basis.STATED)
-    elif rough:
-        slow = min(TONE_HZ / turns(given)[1], SLOW_TONE_ORDERS)
-        tones = spectrum.bins[: bins_up_to(max(TONE_ORDERS, slow, *(1.5 * mesh for mesh in machine.meshes)), given)]
-        carriers = [tones, envelopes.most_modulated(round(turns(given)[0]))]
+    speed = SpeedEstimate(given, SpeedBasis.TACHOMETER if measured else SpeedBasis.EXACT)
+    # In fewer revolutions, a record is too short to separate the shaft's lines, or to show a fault's.
+    if speed_is_rough and revolution_count(given) < MIN_CYCLES:
+        speed = SpeedEstimate(given, SpeedBasis.STATED)
+    elif speed_is_rough:
+        slow_shaft_orders = min(TONE_HZ / shaft_hz(given), SLOW_TONE_ORDERS)
+        top_tone = max(TONE_ORDERS, slow_shaft_orders, *(1.5 * mesh for mesh in machine.meshes))
+        tones = spectrum.bins[: bins_up_to(top_tone, given)]
+        carriers = [tones, envelopes.most_modulated(round(revolution_count(given)))]
         speed = find_speed(carriers, given, machine)
         envelopes = envelopes if speed.shaft is given else whiten(speed.shaft)
     whitened = whitened_spectrogram(envelopes, speed.shaft, top)
-    found = from_fault_line(speed, whitened, machine) if speed.basis == Basis.STATED and speed.carriers else None
-    speed = found or speed
-    plain = wavelet_spectrogram(spectrum, speed.shaft, frequencies, top).faster(speed.factor)
-    return Analysis(plain, whitened.faster(speed.factor), envelopes.impulsiveness, speed, found is not None)
+    only_stated = speed.basis == SpeedBasis.STATED and speed.carriers
+    line_speed = from_fault_line(speed, whitened, machine) if only_stated else None
+    speed = line_speed or speed
+    plain = wavelet_spectrogram(spectrum, speed.shaft, frequencies, top).with_speed_factor(speed.factor)
+    return EnvelopeAnalysis(
+        plain, whitened.with_speed_factor(speed.factor), envelopes.impulsiveness, speed, line_speed is not None
+    )

@@ -1,4 +1,4 @@
-"""The `arma` state model, which is the paper's comparison (section 4.4)."""
+"""The `arma` state model: a time-series forecast, with which the paper compares its own (section 4.4)."""
 
 import math
 from typing import NamedTuple, Self
@@ -18,19 +18,21 @@ from turbinedx.plugin import (
     State,
     StateModel,
     normal_log_density,
+    renamed,
     repeated_step,
     setting,
 )
 
-LONGEST_AR = 12
-LARGEST_ROOT = 0.999
+LONG_AR_ORDER = 12
+MAX_ROOT = 0.999
 
 
-class Memory(NamedTuple):
-    """The latest fit. `vector`, `transition` and `shock` are as `_system` lays them out."""
+@renamed("Memory")
+class ArmaMemory(NamedTuple):
+    """The latest fit. `_state_space` describes the layout of `vector`, `transition` and `shock`."""
 
-    levels: Floats  # the window
-    time: float  # of the last of them
+    levels: Floats  # the observations that were fitted
+    time: float  # of the last observation
     step: float  # the usual time between rows
     noise: float
     vector: Floats
@@ -55,7 +57,7 @@ class Arma(StateModel):
     window: int = setting(200, "Number of latest observations that are fitted", le=100_000)
 
     @model_validator(mode="after")
-    def _enough(self) -> Self:
+    def _check_window(self) -> Self:
         if self.window < self.opening_rows:
             raise ValueError(f"window is too short for these orders. Give at least {self.opening_rows}.")
         return self
@@ -68,8 +70,8 @@ class Arma(StateModel):
     def opening_rows(self) -> int:
         return 4 * (self.ar + self.ma + 1)
 
-    # A state is the vector of `_system`, the time of the observation that it started from, and its steps since.
-    # Observed rows fix the vector exactly, so the memory holds it, and particles differ only ahead of the data.
+    # A state is the vector of `_state_space`, the time of the observation that it started from, and its steps since.
+    # Observed rows fix the vector exactly, so the memory holds it. Particles differ only in a forecast.
 
     def begin(self, opening: Opening) -> State:
         if not len(opening.times):
@@ -85,7 +87,7 @@ class Arma(StateModel):
         levels = np.append(memory.levels, row.observation[0])[-self.window :]
         return {**row.memory, "arma": self._fitted(levels, row.time, memory.step)}
 
-    def _fitted(self, levels: Floats, time: float, step: float) -> Memory:
+    def _fitted(self, levels: Floats, time: float, step: float) -> ArmaMemory:
         series = np.diff(levels) if self.differenced else levels
         mean = float(series.mean())
         ar, ma, errors = fit(series - mean, self.ar, self.ma)
@@ -93,7 +95,7 @@ class Arma(StateModel):
         past = np.r_[(series - mean)[::-1][: self.ar], errors[::-1][: self.ma]]
         noise = max(noise, 1e-9 * float(np.abs(levels).max())) or 1e-9
         vector = np.r_[np.median(levels[-3:]), levels[-1], 1.0, past]
-        return Memory(levels, time, step, noise, vector, *_system(ar, ma, mean, self.differenced))
+        return ArmaMemory(levels, time, step, noise, vector, *_state_space(ar, ma, mean, self.differenced))
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
         return np.tile(np.r_[_memory(row).vector, -math.inf, 0.0], (n, 1))
@@ -102,9 +104,9 @@ class Arma(StateModel):
         memory = _memory(row)
         if states[0, -2] < memory.time:
             states = np.tile(np.r_[memory.vector, memory.time, 0.0], (len(states), 1))
-        done = round(states[0, -1])
+        taken = round(states[0, -1])
         # An observed row is the next of the series, however long the wait for it was.
-        steps = 1 if row.observation is not None else max(round((row.time - memory.time) / memory.step) - done, 0)
+        steps = 1 if row.observation is not None else max(round((row.time - memory.time) / memory.step) - taken, 0)
         transition, covariance = repeated_step(memory.transition, np.outer(memory.shock, memory.shock), steps)
         shocks = Gaussian(np.zeros(len(transition)), covariance).sample(len(states), rng)
         moved = states[:, :-2] @ transition.T + memory.noise * shocks
@@ -120,20 +122,20 @@ class Arma(StateModel):
         return normal_log_density((row.observation[0] - states[:, 0]) / noise, 1.0) - math.log(noise)
 
 
-def _memory(row: Row) -> Memory:
+def _memory(row: Row) -> ArmaMemory:
     return row.memory["arma"]
 
 
 def fit(series: Floats, p: int, q: int) -> tuple[Floats, Floats, Floats]:
     """Hannan and Rissanen's estimates for a zero-mean series: AR and MA coefficients, and the latest errors."""
-    skipped = min(max(LONGEST_AR, p + q), len(series) // 4) if q else 0
+    skipped = min(max(LONG_AR_ORDER, p + q), len(series) // 4) if q else 0
     errors = np.r_[np.zeros(skipped), _regress(series[skipped:], _lags(series, skipped, skipped))[1]]
     first = max(p, skipped + q)
     coefficients, errors = _regress(series[first:], np.hstack([_lags(series, p, first), _lags(errors, q, first)]))
     ar = coefficients[:p]
     # Pulling the roots inside the unit circle keeps a long forecast finite.
-    radius = np.abs(np.roots(np.r_[1.0, -ar])).max(initial=LARGEST_ROOT)
-    return ar * (LARGEST_ROOT / radius) ** np.arange(1, p + 1), coefficients[p:], errors
+    radius = np.abs(np.roots(np.r_[1.0, -ar])).max(initial=MAX_ROOT)
+    return ar * (MAX_ROOT / radius) ** np.arange(1, p + 1), coefficients[p:], errors
 
 
 def _lags(series: Floats, count: int, first: int) -> Floats:
@@ -146,8 +148,11 @@ def _regress(target: Floats, lags: Floats) -> tuple[Floats, Floats]:
     return coefficients, target - lags @ coefficients
 
 
-def _system(ar: Floats, ma: Floats, mean: float, differenced: bool) -> tuple[Floats, Floats]:
-    """One step's matrix, and a unit error's effect, for (expected level, level, 1, past values, past errors)."""
+def _state_space(ar: Floats, ma: Floats, mean: float, differenced: bool) -> tuple[Floats, Floats]:
+    """The transition matrix of one step, and the effect of an error of size 1.
+
+    Both act on the vector (expected level, level, 1, past values, past errors).
+    """
     p, size = len(ar), 3 + len(ar) + len(ma)
     transition, shock = np.eye(size, k=-1), np.zeros(size)
     transition[2] = 0.0

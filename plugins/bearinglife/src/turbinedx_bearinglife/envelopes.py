@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from turbinedx.plugin import Floats
-from turbinedx_bearinglife.spectrum import Complexes
+from turbinedx_bearinglife.spectrum import ComplexArray
 
 # The classical Morlet wavelet: its centre frequency is six times the standard deviation of its Gaussian band.
-QUALITY = 6.0
-REACH = 3.5  # standard deviations kept on each side of the centre; 1e-6 of the band's power lies outside
+QUALITY_FACTOR = 6.0
+BAND_DEVIATIONS = 3.5  # standard deviations kept on each side of the centre; 1e-6 of the band's power lies outside
 
 
 def envelopes(signal: Floats, centres: Floats, modulation: float | None = None) -> Iterator[Floats]:
@@ -30,14 +30,14 @@ def envelopes(signal: Floats, centres: Floats, modulation: float | None = None) 
         yield squared_envelope(band, len(band) if modulation is None else math.ceil(modulation * len(signal)))
 
 
-def morlet_band(bins: Complexes, samples: int, centre: float) -> Complexes:
-    """What a wavelet passes of the transform of so many samples."""
+def morlet_band(bins: ComplexArray, samples: int, centre: float) -> ComplexArray:
+    """The bins that a wavelet passes, times its gain. `bins` is the transform of a signal of length `samples`."""
     first, gain = _gain(samples, centre)
     return bins[first : first + len(gain)] * gain
 
 
-def squared_envelope(band: Complexes, top: int) -> Floats:
-    """Of the signal in these neighbouring bins. It is free of aliases up to `top` cycles in its length."""
+def squared_envelope(band: ComplexArray, top: int) -> Floats:
+    """The squared envelope of the signal in these neighbouring bins, free of aliases up to `top` cycles a record."""
     from scipy import fft
 
     analytic = fft.ifft(band, fft.next_fast_len(max(len(band), top) + top + 1, real=True), norm="forward")
@@ -47,6 +47,7 @@ def squared_envelope(band: Complexes, top: int) -> Floats:
 @lru_cache(maxsize=32)
 def _gain(samples: int, centre: float) -> tuple[int, Floats]:
     """The first frequency bin of a wavelet, and its gain from there on."""
-    middle, width = centre * samples, centre * samples / QUALITY
-    bins = np.arange(math.ceil(middle - REACH * width), min(int(middle + REACH * width), samples // 2) + 1)
-    return math.ceil(middle - REACH * width), (2 * np.exp(-0.5 * ((bins - middle) / width) ** 2)).astype(np.float32)
+    middle, width = centre * samples, centre * samples / QUALITY_FACTOR
+    first = math.ceil(middle - BAND_DEVIATIONS * width)
+    bins = np.arange(first, min(int(middle + BAND_DEVIATIONS * width), samples // 2) + 1)
+    return first, (2 * np.exp(-0.5 * ((bins - middle) / width) ** 2)).astype(np.float32)

@@ -1,4 +1,4 @@
-"""The `bearing-fault` detector."""
+"""The `bearing-fault` detector, which names the damaged part of a bearing and raises events."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -31,12 +31,12 @@ from turbinedx.plugin import (
     Table,
     setting,
 )
-from turbinedx_bearinglife.findings import LEAST_KURTOSIS, Findings
+from turbinedx_bearinglife.assessment import HealthyLines, RecordAssessment
+from turbinedx_bearinglife.findings import MIN_DAMAGE_KURTOSIS, RecordFindings
 from turbinedx_bearinglife.inconclusive import why_not_healthy
-from turbinedx_bearinglife.mean_speed import Basis
+from turbinedx_bearinglife.mean_speed import SpeedBasis
 from turbinedx_bearinglife.orders import EnvelopeOrders
-from turbinedx_bearinglife.reading import HealthyLines, Reading
-from turbinedx_bearinglife.spectrogram import LINE
+from turbinedx_bearinglife.spectrogram import LINE_PROMINENCE
 
 DAMAGE, SHAFT_IMPACTS = "damage", "shaft-impacts"
 UNCONFIRMED = (
@@ -48,7 +48,7 @@ class BearingState(RunningState):
     baseline: Baseline
     healthy: HealthyLines
     alarms: dict[str, Episode]  # by part
-    warnings: dict[str, Episode]  # by kind; a part is one while the speed rests on its line alone
+    warnings: dict[str, Episode]  # by kind. A part gets only a warning while its own line alone gives the speed.
     undecided: str = ""
     warned: list[str] = field(default_factory=list)  # the kinds of strong line that a warning has described
 
@@ -71,7 +71,7 @@ class BearingFault(AssetDetector):
     It reads what `envelope-orders` found: each part's line with its harmonics and sidebands, unless they are better
     explained as shaft harmonics, sidebands or multiples of another order. A part is named when they reach
     `prominence` after whitening. Somewhat fainter lines name it once they have doubled since the baseline, in
-    `persistence` records running. That is an alarm, or a warning if nothing but the line itself gives the speed.
+    `persistence` consecutive records. That is an alarm, or a warning if only the line itself gives the speed.
 
     Where no part is named, impacts once a turn raise the warning `shaft-impacts`, as from a broken tooth or
     looseness. Other impacts raise the warning `damage`. An event ends after `hysteresis` records without its signs.
@@ -106,9 +106,13 @@ class BearingFault(AssetDetector):
     state_version = 2
 
     prominence: float = setting(
-        12.0, "Height of a line and its harmonics together, over the noise floor, that names a part", ge=2 * LINE
+        12.0,
+        "Height of a line and its harmonics together, over the noise floor, that names a part",
+        ge=2 * LINE_PROMINENCE,
     )
-    kurtosis: float = setting(8.0, "Kurtosis after whitening that means damage; that of noise is 3", ge=LEAST_KURTOSIS)
+    kurtosis: float = setting(
+        8.0, "Kurtosis after whitening that means damage; that of noise is 3", ge=MIN_DAMAGE_KURTOSIS
+    )
     baseline: Annotated[RowCount, Field(ge=0)] | Period = setting(
         20, "The period that shows the bearing's healthy lines, used from its fifth record; 0 judges each record alone"
     )
@@ -133,11 +137,13 @@ class BearingFault(AssetDetector):
         if not prefixes:
             raise InputError('needs the lines that "envelope-orders" finds. Add that to features.')
         statistics: dict[str, list[float]] = {}
-        for found in chain.from_iterable(zip(*(Findings.of(table, prefix) for prefix in prefixes), strict=True)):
-            if found.prefix not in state.bearings:
-                state.bearings[found.prefix] = self._new_bearing(found)
-            for name, value in self._judge(state.bearings[found.prefix], found, table.clock, context).items():
-                statistics.setdefault(found.prefix + name, []).append(value)
+        by_row = zip(*(RecordFindings.of(table, prefix) for prefix in prefixes), strict=True)
+        for findings in chain.from_iterable(by_row):
+            if findings.prefix not in state.bearings:
+                state.bearings[findings.prefix] = self._new_bearing(findings)
+            bearing = state.bearings[findings.prefix]
+            for name, value in self._assess_record(bearing, findings, table.clock, context).items():
+                statistics.setdefault(findings.prefix + name, []).append(value)
         return state, table.keep().add(statistics)
 
     def undecided(self, state: FaultState) -> str | None:
@@ -146,34 +152,38 @@ class BearingFault(AssetDetector):
     def event_title(self, kind: str) -> str:
         return Bearing.event_title(kind)
 
-    def _new_bearing(self, found: Findings) -> BearingState:
+    def _new_bearing(self, findings: RecordFindings) -> BearingState:
         def episodes(kinds: Sequence[str], suffix: str) -> dict[str, Episode]:
-            return {kind: Episode(found.prefix + kind + suffix, self.persistence, self.hysteresis) for kind in kinds}
+            return {kind: Episode(findings.prefix + kind + suffix, self.persistence, self.hysteresis) for kind in kinds}
 
         return BearingState(
             Baseline(self.baseline, least=0),  # a record can be judged without one
-            HealthyLines(found.frequencies.copy(), np.zeros_like(found.families.prominence)),
+            HealthyLines(findings.frequencies.copy(), np.zeros_like(findings.families.prominence)),
             episodes(BEARING_PARTS, ""),
             episodes([*BEARING_PARTS, SHAFT_IMPACTS, DAMAGE], " warning"),
         )
 
-    def _judge(self, bearing: BearingState, found: Findings, clock: Clock, context: Context) -> dict[str, float]:
+    def _assess_record(
+        self, bearing: BearingState, findings: RecordFindings, clock: Clock, context: Context
+    ) -> dict[str, float]:
         """Raise and end the events of one record, and return its statistics."""
-        reading = Reading(found, bearing.healthy.expected(found), self.prominence, self.kurtosis)
-        _name_parts(bearing, reading, context)
-        _warn_of_impacts(bearing, reading, context)
-        learning = _learn(bearing, found, clock, quiet=not (bearing.any_event or (reading.clear | reading.grown).any()))
-        if found.unresolved:
-            context.count(f"records are too short, or sampled too slowly, to show every part{found.where}")
-        bearing.undecided = "" if bearing.part_named else why_not_healthy(reading, bearing.warned, context)
-        highest = (found.families.prominence * (reading.threshold / reading.thresholds))[:, found.whitened].max(axis=1)
-        best = {f"{part}_prominence": float(highest[BEARING_PARTS.index(part)]) for part in found.nominal}
-        plain = found.families.prominence[:, ~found.whitened].max(axis=1)
-        best |= {f"{part}_unwhitened": float(plain[BEARING_PARTS.index(part)]) for part in found.nominal}
-        return best | {
-            "threshold": reading.threshold,
+        assessment = RecordAssessment(findings, bearing.healthy.expected(findings), self.prominence, self.kurtosis)
+        _name_parts(bearing, assessment, context)
+        _warn_of_impacts(bearing, assessment, context)
+        quiet = not (bearing.any_event or (assessment.clear | assessment.grown).any())
+        learning = _update_baseline(bearing, findings, clock, quiet)
+        if findings.unresolved:
+            context.count(f"records are too short, or sampled too slowly, to show every part{findings.name_suffix}")
+        bearing.undecided = "" if bearing.part_named else why_not_healthy(assessment, bearing.warned, context)
+        scaled = findings.families.prominence * (assessment.threshold / assessment.thresholds)
+        highest = scaled[:, findings.whitened].max(axis=1)
+        prominences = {f"{part}_prominence": float(highest[BEARING_PARTS.index(part)]) for part in findings.nominal}
+        unwhitened = findings.families.prominence[:, ~findings.whitened].max(axis=1)
+        prominences |= {f"{part}_unwhitened": float(unwhitened[BEARING_PARTS.index(part)]) for part in findings.nominal}
+        return prominences | {
+            "threshold": assessment.threshold,
             "training": float(learning),
-            "kurtosis": found.impulsiveness.lasting,
+            "kurtosis": findings.impulsiveness.sustained,
         }
 
     def figures(self, review: Review) -> list[Figure]:
@@ -196,58 +206,66 @@ class BearingFault(AssetDetector):
         ]
 
 
-def _name_parts(bearing: BearingState, reading: Reading, context: Context) -> None:
-    found = reading.found
+def _name_parts(bearing: BearingState, assessment: RecordAssessment, context: Context) -> None:
+    findings = assessment.findings
     for index, part in enumerate(BEARING_PARTS):
-        alarm, warning, views = bearing.alarms[part], bearing.warnings[part], reading.naming[index]
-        if not views.any():
-            if part not in found.unresolved and found.basis != Basis.LOST:
+        alarm, warning, identifying_views = bearing.alarms[part], bearing.warnings[part], assessment.identifying[index]
+        if not identifying_views.any():
+            if part not in findings.unresolved and findings.basis != SpeedBasis.LOST:
                 alarm.clear(context)
                 warning.clear(context)
             continue
-        sure = bool((views & reading.clear[index]).any())
-        view = int(np.where(reading.clear[index] if sure else views, found.families.prominence[index], 0).argmax())
-        evidence = found.evidence(index, view, math.inf if sure else reading.healthy[index, view])
-        if found.basis == Basis.FAULT_LINE and not alarm.open:
-            warning.fault(context, found.row, found.time, part, "warning", evidence + UNCONFIRMED, sure)
+        sure = bool((identifying_views & assessment.clear[index]).any())
+        views = assessment.clear[index] if sure else identifying_views
+        view = int(np.where(views, findings.families.prominence[index], 0).argmax())
+        evidence = findings.evidence(index, view, math.inf if sure else assessment.healthy[index, view])
+        if findings.basis == SpeedBasis.FAULT_LINE and not alarm.open:
+            warning.fault(context, findings.row, findings.time, part, "warning", evidence + UNCONFIRMED, sure)
         else:
-            alarm.fault(context, found.row, found.time, part, "alarm", evidence, sure)
+            alarm.fault(context, findings.row, findings.time, part, "alarm", evidence, sure)
         if alarm.open:
             warning.end(context)
 
 
-def _warn_of_impacts(bearing: BearingState, reading: Reading, context: Context) -> None:
-    """A named part explains the impacts. An inner race's even come once a turn, as it passes through the load."""
-    found, evidence = reading.found, {}
-    if found.signs.distorted:
+def _warn_of_impacts(bearing: BearingState, assessment: RecordAssessment, context: Context) -> None:
+    """Raise or end the warnings for impacts that belong to no named part.
+
+    A named part explains all impacts. Those of an inner race even peak once a turn, as the defect passes the load zone.
+    """
+    findings, evidence = assessment.findings, {}
+    if findings.indicators.distorted:
         return
-    if reading.shaft_impacts:
+    if assessment.shaft_impacts:
         evidence[SHAFT_IMPACTS] = (
-            f"impacts once a turn{found.where} at {found.rpm:,.0f} rpm, {found.signs.shaft_impacts:.0f} times the "
-            "noise floor; look for a damaged tooth or looseness"
+            f"impacts once a turn{findings.name_suffix} at {findings.rpm:,.0f} rpm, "
+            f"{findings.indicators.shaft_impacts:.0f} times the noise floor; look for a damaged tooth or looseness"
         )
-    elif reading.damage:
-        frequency = found.impulsiveness.frequency
+    elif assessment.damage:
+        frequency = findings.impulsiveness.frequency
         band = f"near {frequency:,.0f} Hz" if math.isfinite(frequency) else "in all bands"
         evidence[DAMAGE] = (
-            f"impacts {band}, with a kurtosis of {found.impulsiveness.lasting:.0f} where noise has 3, and no line that "
-            f"names a part{found.where}"
+            f"impacts {band}, with a kurtosis of {findings.impulsiveness.sustained:.0f} where noise has 3, and no "
+            f"line that names a part{findings.name_suffix}"
         )
     for kind in (SHAFT_IMPACTS, DAMAGE):
         if bearing.part_named:
             bearing.warnings[kind].end(context)
         elif kind in evidence:
-            bearing.warnings[kind].fault(context, found.row, found.time, kind, "warning", evidence[kind], sure=True)
-        elif kind == DAMAGE or found.basis != Basis.LOST:
+            bearing.warnings[kind].fault(
+                context, findings.row, findings.time, kind, "warning", evidence[kind], sure=True
+            )
+        elif kind == DAMAGE or findings.basis != SpeedBasis.LOST:
             bearing.warnings[kind].clear(context)
 
 
-def _learn(bearing: BearingState, found: Findings, clock: Clock, quiet: bool) -> bool:
-    """Learn from a `quiet` record of the baseline, and say whether this is one."""
-    legible = found.basis != Basis.LOST and len(found.unresolved) < len(found.nominal)
-    within = bearing.baseline.offer(
-        found if quiet and legible and bearing.healthy.suits(found) else None, found.time, clock
-    )
+def _update_baseline(bearing: BearingState, findings: RecordFindings, clock: Clock, quiet: bool) -> bool:
+    """Learn the healthy lines from a record, and return whether it is a `quiet` record within the baseline.
+
+    A record is `quiet` if no event is open, and it has no lines that are high enough to name a part.
+    """
+    usable = findings.basis != SpeedBasis.LOST and len(findings.unresolved) < len(findings.nominal)
+    learn = quiet and usable and bearing.healthy.has_same_bands(findings)
+    in_baseline = bearing.baseline.offer(findings if learn else None, findings.time, clock)
     for healthy in bearing.baseline.take():
         bearing.healthy.add(healthy)
-    return within and quiet
+    return in_baseline and quiet

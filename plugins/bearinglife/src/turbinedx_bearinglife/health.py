@@ -1,4 +1,4 @@
-"""The `health-index` feature extractor (Eqs. 4 to 7)."""
+"""The `health-index` feature extractor, which combines several features into one index (Eqs. 4 to 7)."""
 
 import math
 from dataclasses import field
@@ -21,21 +21,29 @@ from turbinedx.plugin import (
     RunningState,
     Table,
     TableExtractor,
+    renamed,
     setting,
 )
-from turbinedx_bearinglife.orders import ENERGIES
+from turbinedx_bearinglife.orders import ENERGY_GROUP
 
-COLUMN = "health_index"
+INDEX_COLUMN = "health_index"
 FALSE_ALARM_LEVEL = 0.7
 # A Rayleigh variable of unit variance has this mean square, and this mean.
 RAYLEIGH_POWER = 2 / (2 - math.pi / 2)
 RAYLEIGH_MEAN = math.sqrt(RAYLEIGH_POWER - 1)
-FEWEST_ROWS, MOST_ROWS = 4, 1_000_000
+MIN_BASELINE_ROWS, MAX_BASELINE_ROWS = 4, 1_000_000
 ROWS_PER_FEATURE = 5  # with fewer, the covariance is mostly noise
 
 
-class Whitening(NamedTuple):
-    """What the baseline gave: the features that vary, their healthy means, Eq. 5's matrix, and Eq. 7's 0.7 / ν."""
+@renamed("Whitening")
+class FeatureWhitening(NamedTuple):
+    """The transformation that was fitted to the baseline.
+
+    used    the positions of the features that vary
+    mean    their healthy means
+    matrix  the whitening matrix of Eq. 5
+    scale   the factor 0.7 / ν of Eq. 7
+    """
 
     used: Indices
     mean: Floats
@@ -43,17 +51,20 @@ class Whitening(NamedTuple):
     scale: float
 
     def index_of(self, values: Floats) -> Floats:
-        """Eqs. 5 to 7 for rows of features. Plain sums, as a matrix product's last digit depends on the row count."""
+        """The health index of each row of `values`, which is shaped (rows, features) (Eqs. 5 to 7).
+
+        It uses sums and no matrix product, because the last digit of a matrix product depends on the number of rows.
+        """
         centred = (values[:, self.used] - self.mean).T
-        white = sum(np.outer(column, row) for column, row in zip(centred, self.matrix, strict=True))
+        whitened = sum(np.outer(column, row) for column, row in zip(centred, self.matrix, strict=True))
         # Rayleigh variables stop at zero, so features that fall do not raise the index.
-        return self.scale * np.sqrt(sum(np.maximum(white + RAYLEIGH_MEAN, 0).T ** 2))
+        return self.scale * np.sqrt(sum(np.maximum(whitened + RAYLEIGH_MEAN, 0).T ** 2))
 
 
 class HealthState(RunningState):
     baseline: Baseline
     names: list[str] = field(default_factory=list)
-    whitening: Whitening | None = None  # also None if no feature varies
+    whitening: FeatureWhitening | None = None  # also None if no feature varies
 
 
 class HealthIndex(TableExtractor):
@@ -68,8 +79,8 @@ class HealthIndex(TableExtractor):
 
     name = "health-index"
 
-    columns: str | list[str] = setting(ENERGIES, "Features that rise with damage: names, groups or patterns")
-    baseline: Annotated[RowCount, Field(ge=FEWEST_ROWS, le=MOST_ROWS)] | Period = setting(
+    columns: str | list[str] = setting(ENERGY_GROUP, "Features that rise with damage: names, groups or patterns")
+    baseline: Annotated[RowCount, Field(ge=MIN_BASELINE_ROWS, le=MAX_BASELINE_ROWS)] | Period = setting(
         50, "The healthy period: opening rows, a duration or dates"
     )
     false_alarm_rate: float = setting(
@@ -82,7 +93,7 @@ class HealthIndex(TableExtractor):
         return Example({"columns": ["a", "b"], "baseline": 20}, Table.of({"a": values[0], "b": values[1]}))
 
     def start(self, context: Context) -> HealthState:
-        return HealthState(Baseline(self.baseline, FEWEST_ROWS, MOST_ROWS))
+        return HealthState(Baseline(self.baseline, MIN_BASELINE_ROWS, MAX_BASELINE_ROWS))
 
     def step(self, state: HealthState, table: Table, context: Context) -> tuple[HealthState, Table]:
         try:
@@ -102,14 +113,14 @@ class HealthIndex(TableExtractor):
         index, judged = np.full(len(table), np.nan), complete & ~training
         if judged.any() and state.whitening:
             index[judged] = state.whitening.index_of(values[judged])
-        added = {COLUMN: index, f"{COLUMN}_training": training.astype(float)}
-        return state, table.add(added, {COLUMN: Column(tags={"baseline": self.baseline})})
+        added = {INDEX_COLUMN: index, f"{INDEX_COLUMN}_training": training.astype(float)}
+        return state, table.add(added, {INDEX_COLUMN: Column(tags={"baseline": self.baseline})})
 
     def undecided(self, state: HealthState) -> str | None:
-        """`health-levels` says that the baseline is under way. This adds why it has not ended."""
+        """Why the baseline has not ended, if its period is over. Until then, `health-levels` reports its progress."""
         return state.baseline.status if state.baseline.over and not state.baseline.complete else None
 
-    def _fit(self, healthy: Floats, names: list[str], context: Context) -> Whitening | None:
+    def _fit(self, healthy: Floats, names: list[str], context: Context) -> FeatureWhitening | None:
         from scipy.special import gammainccinv
 
         mean, spread = healthy.mean(axis=0), healthy.std(axis=0, ddof=1)
@@ -137,4 +148,4 @@ class HealthIndex(TableExtractor):
         # then only the symmetric root treats all features alike: Cholesky's would favour those that come first.
         variances, axes = np.linalg.eigh(correlation)
         whitening = (axes / np.sqrt(variances)) @ axes.T / (widening * spread[used, None])
-        return Whitening(used, mean[used], whitening, FALSE_ALARM_LEVEL / quantile)
+        return FeatureWhitening(used, mean[used], whitening, FALSE_ALARM_LEVEL / quantile)

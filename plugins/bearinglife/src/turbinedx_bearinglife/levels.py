@@ -1,4 +1,4 @@
-"""The `health-levels` detector (section 4.2)."""
+"""The `health-levels` detector, which raises events as the health index passes three levels (section 4.2)."""
 
 import math
 from collections.abc import Mapping
@@ -25,8 +25,8 @@ from turbinedx.plugin import (
     Table,
     setting,
 )
-from turbinedx_bearinglife.health import COLUMN
-from turbinedx_bearinglife.orders import FOLLOWED
+from turbinedx_bearinglife.health import INDEX_COLUMN
+from turbinedx_bearinglife.orders import SPEED_FOLLOWED_COLUMN
 
 # Each level's setting, with the kind and severity of its event.
 LEVELS: dict[str, tuple[str, Severity]] = {
@@ -39,8 +39,8 @@ CLEARING_SHARE = 0.8
 
 class LevelsState(RunningState):
     episodes: dict[str, Episode]  # by level
-    baseline: Baseline | None = None  # follows that of the index, to say how far it has come
-    no_index: str = ""  # why the latest row has none that can be trusted
+    baseline: Baseline | None = None  # a copy of the index's baseline, to report its progress
+    no_index: str = ""  # why the latest row has no index that can be trusted
 
 
 class HealthLevels(AssetDetector):
@@ -60,7 +60,7 @@ class HealthLevels(AssetDetector):
         ),
     }
 
-    column: str = setting(COLUMN, "The health index")
+    column: str = setting(INDEX_COLUMN, "The health index")
     mild: float = setting(0.5, "Level of a mild defect", gt=0)
     severe: float = setting(0.75, "Level of a severe defect", gt=0)
     act: float = setting(1.0, "Level at which action is due", gt=0)
@@ -70,14 +70,14 @@ class HealthLevels(AssetDetector):
     )
 
     @model_validator(mode="after")
-    def _rising(self) -> Self:
+    def _check_rising(self) -> Self:
         if not self.mild < self.severe < self.act:
             raise ValueError(f"mild, severe and act must rise, and are {self.mild:g}, {self.severe:g}, {self.act:g}.")
         return self
 
     @classmethod
     def example(cls, folder: Path) -> Example:
-        return Example(data=Table.of({COLUMN: 0.7 - 0.5 * np.cos(np.arange(60) / 6)}))
+        return Example(data=Table.of({INDEX_COLUMN: 0.7 - 0.5 * np.cos(np.arange(60) / 6)}))
 
     def start(self, context: Context) -> LevelsState:
         return LevelsState({key: Episode(key, self.persistence, self.hysteresis or self.persistence) for key in LEVELS})
@@ -86,15 +86,16 @@ class HealthLevels(AssetDetector):
         name = table.find(self.column)
         values, period = table[name], table.about(name).tags.get("baseline")
         training = table[f"{name}_training"] if period else np.zeros(len(table))
-        followed = np.min([np.ones(len(table)), *(table[each] for each in table.names if each.endswith(FOLLOWED))], 0)
+        flags = [table[column] for column in table.names if column.endswith(SPEED_FOLLOWED_COLUMN)]
+        followed = np.min([np.ones(len(table)), *flags], 0)
         grades = np.full(len(table), np.nan)
         for index, (row, time, value) in enumerate(zip(table.rows, table.times.tolist(), values.tolist(), strict=True)):
             if period and training[index]:
                 state.baseline = state.baseline or Baseline(period, least=0, count_gaps=True)
-                within = state.baseline.offer(None, time, table.clock)
+                in_baseline = state.baseline.offer(None, time, table.clock)
                 state.no_index = (
                     f"{name} is {state.baseline.status}"
-                    if within
+                    if in_baseline
                     else f"{name} has too few usable rows for its baseline"
                 )
             elif math.isnan(value):
@@ -129,5 +130,5 @@ class HealthLevels(AssetDetector):
             return []
         rules = [Rule(self.mild, "mild"), Rule(self.severe, "severe", "warning"), Rule(self.act, "act", "alarm")]
         layers: list[Layer] = [Line(table.times, values), *rules]
-        far = bool(np.nanmax(values) > 5 * self.act)
-        return [Figure("Health index", layers, y_label=f"{self.column} (no unit)", log_y=far)]
+        wide_range = bool(np.nanmax(values) > 5 * self.act)
+        return [Figure("Health index", layers, y_label=f"{self.column} (no unit)", log_y=wide_range)]

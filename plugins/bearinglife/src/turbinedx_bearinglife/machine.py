@@ -1,15 +1,15 @@
-"""What is known of a bearing and its shaft before any record is read."""
+"""The fault orders, gear meshes and speed tolerance of a bearing, which are known before any record is read."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-# Impacts have harmonics, and two tones that beat have none. Damage to any part may modulate the others at the
-# cage order, smoothly, so a cage fault must show more of them.
+# How many harmonics each part must show. Impacts have harmonics, and two tones that beat have none. Damage to any part
+# may modulate the others smoothly at the cage order, so a cage fault must show more of them.
 HARMONICS = {"inner-race": 3, "outer-race": 3, "roller": 3, "cage": 6}
 
 
 @dataclass(frozen=True)
-class Machine:
+class MachineKinematics:
     """The settings of `envelope-orders` that the analysis needs.
 
     orders     the fault order of each part that is known
@@ -25,12 +25,12 @@ class Machine:
 
     @property
     def speed_range(self) -> tuple[float, float]:
-        """The least and greatest factor on the given speed. It may be off by a share of itself, or of the true one."""
+        """The lowest and highest ratio of the true speed to the given one. The tolerance may be a share of either."""
         return (0.995 * (1 - self.tolerance), 1.005 / (1 - self.tolerance)) if self.tolerance else (1.0, 1.0)
 
     @property
-    def exact(self) -> "Machine":
-        """The same, once its speed is known."""
+    def exact(self) -> "MachineKinematics":
+        """A copy with no speed tolerance, for use once the speed is known."""
         return replace(self, tolerance=0.0)
 
     def parts_that_fit(self, order: float, margin: float = 0.0) -> list[str]:
@@ -38,10 +38,10 @@ class Machine:
         lowest, highest = self.speed_range
         return [
             part
-            for part, own in self.orders.items()
-            if own * lowest * (1 - self.slip) - margin <= order <= own * highest * (1 + self.slip) + margin
+            for part, nominal in self.orders.items()
+            if nominal * lowest * (1 - self.slip) - margin <= order <= nominal * highest * (1 + self.slip) + margin
         ]
 
     def sideband_spacing(self, part: str) -> float:
-        """The load turns past a race with the shaft, and past a roller with the cage."""
+        """The spacing of a part's sidebands, in orders. A race's load follows the shaft, and a roller's the cage."""
         return {"roller": self.orders.get("cage", 0.0), "cage": 0.0}.get(part, 1.0)

@@ -1,4 +1,4 @@
-"""The `envelope-orders` feature extractor."""
+"""The `envelope-orders` feature extractor, which measures a record's envelope spectra at a bearing's fault orders."""
 
 from pathlib import Path
 from typing import Annotated, Self
@@ -22,18 +22,18 @@ from turbinedx.plugin import (
     setting,
 )
 from turbinedx_bearinglife.analysis import analyse
+from turbinedx_bearinglife.figures import SPEED_DESCRIPTIONS, OrderFigures, figure_arrays
 from turbinedx_bearinglife.findings import search_record
-from turbinedx_bearinglife.lines import Search
-from turbinedx_bearinglife.machine import Machine
-from turbinedx_bearinglife.mean_speed import Basis
-from turbinedx_bearinglife.pictures import SOURCES, Pictures, picture_arrays
+from turbinedx_bearinglife.given_speed import cut_at_time, given_shaft
+from turbinedx_bearinglife.lines import FaultLineSearch
+from turbinedx_bearinglife.machine import MachineKinematics
+from turbinedx_bearinglife.mean_speed import SpeedBasis
 from turbinedx_bearinglife.simulated import PAPER_BEARING, SimulatedBearing
-from turbinedx_bearinglife.spectrogram import turns
-from turbinedx_bearinglife.spectrum import Spectrum
-from turbinedx_bearinglife.speed import given_shaft, until
+from turbinedx_bearinglife.spectrogram import revolution_count
+from turbinedx_bearinglife.spectrum import RecordSpectrum
 
-ENERGIES = "order energies"
-FOLLOWED = "speed_followed"
+ENERGY_GROUP = "order energies"
+SPEED_FOLLOWED_COLUMN = "speed_followed"
 DEFAULT_CENTRES = (0.025, 0.4)  # of the sample rate: four octaves, up to where anti-alias filters cut
 
 
@@ -73,7 +73,7 @@ class EnvelopeOrders(RecordExtractor):
     )
 
     @model_validator(mode="after")
-    def _rising(self) -> Self:
+    def _check_frequencies(self) -> Self:
         if self.frequencies and not 0 < self.frequencies[0] <= self.frequencies[1]:
             raise ValueError("frequencies must be above 0, with the lower one first.")
         return self
@@ -88,37 +88,37 @@ class EnvelopeOrders(RecordExtractor):
         machine = self._machine()
         shaft, measured = given_shaft(record, self.rpm, self.gear_ratio, self.speed_tolerance, context)
         frequencies = self._centres(record, shaft)
-        spectrum = Spectrum.of(record.signal, record.sample_rate)
-        analysis = analyse(spectrum, until(shaft, spectrum.seconds), measured, frequencies, machine)
+        spectrum = RecordSpectrum.of(record.signal, record.sample_rate)
+        analysis = analyse(spectrum, cut_at_time(shaft, spectrum.seconds), measured, frequencies, machine)
         arrays = search_record(analysis, machine, record.signal) | {"band_frequencies": frequencies}
-        arrays |= picture_arrays(analysis, machine.orders, arrays)
+        arrays |= figure_arrays(analysis, machine.orders, arrays)
 
         unit = f"({record.unit})²" if len(record.unit) > 1 else f"{record.unit}²" if record.unit else ""
-        search, values, columns = Search(analysis.plain, machine), {}, {}
+        search, values, columns = FaultLineSearch(analysis.plain, machine), {}, {}
         for part, order in machine.orders.items():
             name = f"{part.removesuffix('-race')}_energy"
             values[name] = search.energy(part) * spectrum.spread**2
-            columns[name] = Column(unit, ENERGIES, {"kind": part, "order": order})
+            columns[name] = Column(unit, ENERGY_GROUP, {"kind": part, "order": order})
         speed, rpm = analysis.speed, 60 * analysis.plain.speed
-        values |= {"shaft_rpm": rpm, "revolutions": turns(shaft)[0] * speed.factor}
+        values |= {"shaft_rpm": rpm, "revolutions": revolution_count(shaft) * speed.factor}
         values |= {"speed_swing": round(100 * float(np.ptp(arrays["speed_profile"][1])) / rpm, 2)}
-        values[FOLLOWED] = speed.basis != Basis.LOST
+        values[SPEED_FOLLOWED_COLUMN] = speed.basis != SpeedBasis.LOST
         columns |= {"shaft_rpm": Column("rpm"), "speed_swing": Column("%")}
         columns["revolutions"] = Column(tags={"orders": machine.orders, "slip": self.slip})
-        if speed.basis == Basis.LOST:
+        if speed.basis == SpeedBasis.LOST:
             context.count("records show nothing that follows the shaft's speed, so their energies may be too low")
         else:
-            context.note(f"the speed is {SOURCES[speed.basis]}, in one or more records")
+            context.note(f"the speed is {SPEED_DESCRIPTIONS[speed.basis]}, in one or more records")
         if speed.lacks_mesh(machine):
             context.count("records have no line at any of mesh_orders. Check those, the speed and the sample rate")
         return Features(values, columns, arrays)
 
-    def _machine(self) -> Machine:
-        return Machine(self.bearing.fault_orders(), self.slip, self.mesh_orders, self.speed_tolerance)
+    def _machine(self) -> MachineKinematics:
+        return MachineKinematics(self.bearing.fault_orders(), self.slip, self.mesh_orders, self.speed_tolerance)
 
     def _centres(self, record: Record, shaft: Shaft) -> Floats:
-        """The bands' centres in Hz, for a record that can show orders."""
-        signal, rate, revolutions = record.signal, record.sample_rate, turns(shaft)[0]
+        """The bands' centres in Hz. Raises `Unusable` if the record can show no order."""
+        signal, rate, revolutions = record.signal, record.sample_rate, revolution_count(shaft)
         low, high = self.frequencies or (rate * DEFAULT_CENTRES[0], rate * DEFAULT_CENTRES[1])
         if high > rate / 2:
             raise Unusable(f"it holds nothing above {rate / 2:g} Hz, and frequencies go to {high:g} Hz. Lower them")
@@ -134,10 +134,12 @@ class EnvelopeOrders(RecordExtractor):
     def figures(self, review: Review) -> list[Figure]:
         orders = self.bearing.fault_orders()
         # With a second bearing in the spec, the core puts its id in front of its names.
-        own = [name for name, column in review.features.columns.items() if column.tags.get("orders") == orders]
-        prefix = own[0].removesuffix("revolutions") if own else ""
+        matching_columns = [
+            name for name, column in review.features.columns.items() if column.tags.get("orders") == orders
+        ]
+        prefix = matching_columns[0].removesuffix("revolutions") if matching_columns else ""
         return (
-            Pictures(review, self._machine(), prefix).all()
+            OrderFigures(review, self._machine(), prefix).all()
             if f"{prefix}envelope_spectrum" in review.sample.arrays
             else []
         )

@@ -1,4 +1,4 @@
-"""The `paris` state model (sections 3.2 and 3.3)."""
+"""The `paris` state model, which forecasts the growth of a defect by the Paris law (sections 3.2 and 3.3)."""
 
 import math
 import statistics
@@ -24,18 +24,19 @@ from turbinedx.plugin import (
     student_log_density,
 )
 from turbinedx_bearinglife.growth import log_growth
-from turbinedx_bearinglife.paris_memory import Memory
+from turbinedx_bearinglife.paris_memory import ParisMemory
 
 # Sizes are shares of the way from the origin to the threshold.
-SMALLEST_SIZE = 0.02  # a level below this, or below the origin, grows as fast as this size does
-LARGEST_SIZE = 1e12
-WANDER = 0.1  # of the noise, in each usual step
-ROUGHNESS = (0.03, 0.6)  # log-uniform bounds of the relative spread that growth by a factor e adds to a size
-# A fresh c is log-uniform. These are its bounds times the age of the wear, or of an asset that shows none.
-FRESH_PACE = (0.2, 300.0)
-FASTEST = 0.3  # per usual step; records cannot follow faster growth
-DIFFUSION = 0.5  # the spread that log c, and m within its bounds, gather between two fresh draws
-RESTARTS = 0.01  # share of the particles in each row
+MIN_SIZE = 0.02  # a level below this, or below the origin, grows as fast as this size does
+MAX_SIZE = 1e12
+RANDOM_WALK_SHARE = 0.1  # the size's random step in each usual time step, as a share of the measurement noise
+# Bounds of the log-uniform prior of the growth noise: the relative spread that growth by a factor e adds to a size.
+GROWTH_NOISE_BOUNDS = (0.03, 0.6)
+# A redrawn c is log-uniform. These are its bounds times the age of the wear, or of an asset that shows none.
+REDRAW_C_BOUNDS = (0.2, 300.0)
+MAX_C = 0.3  # per usual step; records cannot follow faster growth
+DIFFUSION = 0.5  # the spread that log c, and m within its bounds, gain between two redraws
+RESTART_SHARE = 0.01  # share of the particles in each row
 
 
 class Paris(StateModel):
@@ -66,7 +67,7 @@ class Paris(StateModel):
     robust: bool = setting(True, "Follow the measurement noise as it changes, and give it heavy tails")
 
     @model_validator(mode="after")
-    def _bounds(self) -> Self:
+    def _check_bounds(self) -> Self:
         if self.c and not 0 <= self.c[0] <= self.c[1]:
             raise ValueError("c must be [low, high], from 0 up.")
         if not 0 <= self.m[0] <= self.m[1] <= 10:
@@ -88,76 +89,80 @@ class Paris(StateModel):
     def begin(self, opening: Opening) -> State:
         if not len(opening.times):
             raise InputError('model "paris" fits itself to data, and cannot be simulated. Use simulate-bearing.')
-        return {"paris": Memory.of(opening, self.origin)}
+        return {"paris": ParisMemory.of(opening, self.origin)}
 
     def learn(self, row: Row, posterior: Belief) -> State:
         if row.observation is None:
             return row.memory
-        return {**row.memory, "paris": _memory(row).after(row.time, row.dt, float(row.observation[0]), self.robust)}
+        return {**row.memory, "paris": _memory(row).updated(row.time, row.dt, float(row.observation[0]), self.robust)}
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
-        """Size, c, m, and the roughness of the growth, which is learnt too."""
+        """Draw `n` particles. The columns are size, c, m and the growth noise, which is learnt too."""
         memory = _memory(row)
-        sizes = memory.first + 2 * memory.noise * rng.standard_normal(n)
+        sizes = memory.first_size + 2 * memory.noise * rng.standard_normal(n)
         m = rng.uniform(*self.m, n)
         low, high = self.c or memory.slopes
-        c = rng.uniform(low, high, n) / (1.0 if self.c else max(memory.healthy, SMALLEST_SIZE) ** m)
-        return np.column_stack([sizes, c, m, _between(*ROUGHNESS, rng.random(n))])
+        c = rng.uniform(low, high, n) / (1.0 if self.c else max(memory.healthy_size, MIN_SIZE) ** m)
+        return np.column_stack([sizes, c, m, _log_interpolate(*GROWTH_NOISE_BOUNDS, rng.random(n))])
 
     def drift(self, states: Floats, row: Row) -> Floats:
         return self._grown(states, row)[0].T
 
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        moved, pace, folds = self._grown(states, row)
-        np.minimum(folds, 1.0, out=folds)  # for a step in which a size blows up
+        moved, effective_size, log_factor = self._grown(states, row)
+        np.minimum(log_factor, 1.0, out=log_factor)  # for a step in which a size blows up
         if self.process_noise:
-            variance = np.square(pace * moved[3]) * folds
-            variance += (WANDER * _memory(row).noise) ** 2 * row.dt / _memory(row).step
-            # Even steps cost a fraction of normal ones, and add up to the same.
-            reach = math.sqrt(3) * self.process_noise
-            moved[0] += np.sqrt(variance) * rng.uniform(-reach, reach, len(pace))
+            variance = np.square(effective_size * moved[3]) * log_factor
+            variance += (RANDOM_WALK_SHARE * _memory(row).noise) ** 2 * row.dt / _memory(row).step
+            # Uniform draws cost a fraction of normal ones, and their sum over many steps has the same distribution.
+            half_width = math.sqrt(3) * self.process_noise
+            moved[0] += np.sqrt(variance) * rng.uniform(-half_width, half_width, len(effective_size))
         if self.refresh:
-            self._refresh(moved, folds, row, rng)
+            self._refresh(moved, log_factor, row, rng)
         return moved.T
 
     def _grown(self, states: Floats, row: Row) -> tuple[Floats, Floats, Floats]:
-        """The states after noiseless growth, transposed; the sizes that set its pace; and its log."""
+        """Grow the states without noise.
+
+        Returns the new states, shaped (4, particles), the sizes that set the growth rate, and the log of the growth
+        factor.
+        """
         size, c, m, _ = moved = states.T.copy()
         np.abs(c, out=c)  # a filter that moves particles may have made it negative
-        np.minimum(size, LARGEST_SIZE, out=size)
-        pace = np.maximum(size, SMALLEST_SIZE)
-        folds = log_growth(pace, c, m, row.dt / _memory(row).step)
-        size += pace * np.expm1(folds)
-        return moved, pace, folds
+        np.minimum(size, MAX_SIZE, out=size)
+        effective_size = np.maximum(size, MIN_SIZE)
+        log_factor = log_growth(effective_size, c, m, row.dt / _memory(row).step)
+        size += effective_size * np.expm1(log_factor)
+        return moved, effective_size, log_factor
 
-    def _refresh(self, moved: Floats, folds: Floats, row: Row, rng: Generator) -> None:
+    def _refresh(self, moved: Floats, log_factor: Floats, row: Row, rng: Generator) -> None:
         """Draw some pairs of c and m afresh, in place, with a chance that follows ageing and growth."""
-        memory, (size, c, m, roughness) = _memory(row), moved
-        age = row.time - (memory.quiet - self.opening * memory.step if memory.worn else memory.born)
-        change = (folds + math.log(age / max(age - row.dt, memory.step))) * self.refresh
+        memory, (size, c, m, growth_noise) = _memory(row), moved
+        age = row.time - (memory.last_unworn_time - self.opening * memory.step if memory.worn else memory.life_start)
+        change = (log_factor + math.log(age / max(age - row.dt, memory.step))) * self.refresh
         chance = rng.random(len(c))
-        fresh = chance < change
+        redraw = chance < change
         if row.observation is not None:
-            # Small steps part the copies that resampling makes. Those of m bounce off its bounds.
+            # Small random steps separate the copies that resampling makes. Those of m are reflected at its bounds.
             steps, (low, high) = DIFFUSION * np.sqrt(np.minimum(change, 1.0)) * rng.normal(size=(2, len(c))), self.m
             c *= np.exp(steps[0])
             m[:] = np.maximum(high - np.abs(high - low - np.abs(m - low + (high - low) * steps[1])), low)
             # Some particles restart from the rows before this one, so that a jump or a pause never loses the track.
-            restart = chance > 1 - RESTARTS
-            size[restart] = statistics.median(memory.latest)
-            roughness[restart] = _between(*ROUGHNESS, rng.random(restart.sum()))
-            fresh |= restart
-        if (chosen := fresh.nonzero()[0]).size:
-            c[chosen], m[chosen] = self._fresh(len(chosen), age / memory.step, rng)
+            restart = chance > 1 - RESTART_SHARE
+            size[restart] = statistics.median(memory.latest_sizes)
+            growth_noise[restart] = _log_interpolate(*GROWTH_NOISE_BOUNDS, rng.random(restart.sum()))
+            redraw |= restart
+        if (chosen := redraw.nonzero()[0]).size:
+            c[chosen], m[chosen] = self._draw_parameters(len(chosen), age / memory.step, rng)
 
-    def _fresh(self, n: int, age: float, rng: Generator) -> tuple[Floats, Floats]:
+    def _draw_parameters(self, n: int, age: float, rng: Generator) -> tuple[Floats, Floats]:
         """New pairs of c and m, for wear that is `age` steps old."""
-        for_c, for_m = rng.random((2, n))
-        m = self.m[0] + (self.m[1] - self.m[0]) * for_m
+        c_draws, m_draws = rng.random((2, n))
+        m = self.m[0] + (self.m[1] - self.m[0]) * m_draws
         if self.c:
-            return self.c[0] + (self.c[1] - self.c[0]) * for_c, m
-        low, high = min(FRESH_PACE[0] / age, FASTEST), min(FRESH_PACE[1] / age, FASTEST)
-        return _between(low, high, for_c), m
+            return self.c[0] + (self.c[1] - self.c[0]) * c_draws, m
+        low, high = min(REDRAW_C_BOUNDS[0] / age, MAX_C), min(REDRAW_C_BOUNDS[1] / age, MAX_C)
+        return _log_interpolate(low, high, c_draws), m
 
     def level(self, states: Floats, row: Row) -> Floats:
         return _memory(row).origin + _memory(row).scale * states[:, :1]
@@ -181,13 +186,13 @@ class Paris(StateModel):
         return [
             Figure(
                 f"Posterior of c {at}",
-                [_bars(logs)],
+                [_histogram(logs)],
                 "log10 of c (growth per usual step at the threshold, as a share of the way there)",
                 "share of particles (%)",
             ),
             Figure(
                 f"Posterior of m {at}",
-                [_bars(m)],
+                [_histogram(m)],
                 "exponent m (no unit)",
                 "share of particles (%)",
                 f"The prior is even from {self.m[0]:g} to {self.m[1]:g}. A posterior as wide means that the data "
@@ -196,15 +201,15 @@ class Paris(StateModel):
         ]
 
 
-def _between(low: float, high: float, shares: Floats) -> Floats:
+def _log_interpolate(low: float, high: float, shares: Floats) -> Floats:
     """Points that lie these shares of the way from `low` to `high`, on a log scale."""
     return low * (high / low) ** shares
 
 
-def _memory(row: Row) -> Memory:
+def _memory(row: Row) -> ParisMemory:
     return row.memory["paris"]
 
 
-def _bars(values: Floats) -> Bars:
+def _histogram(values: Floats) -> Bars:
     counts, edges = np.histogram(values.round(9), 24)
     return Bars(edges, 100 * counts / max(len(values), 1))

@@ -30,14 +30,14 @@ from turbinedx.plugin import (
 from turbinedx_bearinglife.growth import log_growth
 
 PAPER_BEARING = Bearing(inner=9.46, outer=6.72, roller=2.87, cage=0.42)  # Table 2
-FIRST_SIZE, LARGEST_SIZE, EXPONENT = 0.1, 100.0, 0.85  # the exponent is the middle of Eq. 14
+FIRST_SIZE, MAX_SIZE, EXPONENT = 0.1, 100.0, 0.85  # the exponent is the middle of Eq. 14
 NOISE_G = 0.1
 IMPACT_POWER = 0.1  # of a defect of size 1, as a share of the noise power
 RESONANCE, RING_SAMPLES = 0.18, 10.0  # in cycles a sample; and the time in which an impact's ringing falls by e
 MESH_ORDER = 23
 SLIP = 0.005
 LOAD_SPREAD = 0.02
-START = 1_704_067_200.0  # 1 January 2024
+START_TIME = 1_704_067_200.0  # 1 January 2024
 
 
 class SimulatedBearing(RecordSource):
@@ -85,8 +85,8 @@ class SimulatedBearing(RecordSource):
         if self.fault == "healthy" or number < onset:
             return 0.0
         c = (1 - FIRST_SIZE ** (1 - EXPONENT)) / ((1 - EXPONENT) * self.life)
-        folds = log_growth(np.array([FIRST_SIZE]), c, EXPONENT, number - onset)
-        return min(FIRST_SIZE * math.exp(folds[0]), LARGEST_SIZE)
+        log_factor = log_growth(np.array([FIRST_SIZE]), c, EXPONENT, number - onset)
+        return min(FIRST_SIZE * math.exp(log_factor[0]), MAX_SIZE)
 
     def record(self, number: int, rng: Generator) -> Record:
         """One record. It depends on no other."""
@@ -105,7 +105,7 @@ class SimulatedBearing(RecordSource):
         pulses = np.arange(0, angle[-1], 0.25)
         shaft = Shaft(np.interp(pulses, angle, times), pulses)
         truth = {"true_defect_size": size}
-        time, clock = START + number * self.interval, Clock("utc")
+        time, clock = START_TIME + number * self.interval, Clock("utc")
         return Record(signal[:, None], self.sample_rate, time, clock, ("vibration",), "g", shaft, truth=truth)
 
     def _impacts(self, angle: Floats, rng: Generator) -> Floats:
@@ -115,12 +115,12 @@ class SimulatedBearing(RecordSource):
             raise InputError(f'is "{self.fault}", and the bearing gives no order for that part. Add it.', "fault")
         order = orders[self.fault] * (1 - SLIP)
         counts = np.arange(math.ceil(angle[-1] * order)) + rng.random()
-        hits = (counts + 0.01 * rng.standard_normal(len(counts))) / order
-        hits = hits[hits < angle[-1]]
+        impact_angles = (counts + 0.01 * rng.standard_normal(len(counts))) / order
+        impact_angles = impact_angles[impact_angles < angle[-1]]
         # The inner race carries its defect through the load zone once a turn, and the cage carries a roller.
-        passes = {"inner-race": 1.0, "roller": orders.get("cage", 0.0)}.get(self.fault, 0.0)
+        load_order = {"inner-race": 1.0, "roller": orders.get("cage", 0.0)}.get(self.fault, 0.0)
         impacts = np.zeros(len(angle))
-        impacts[np.searchsorted(angle, hits)] = 1 + 0.5 * np.cos(2 * np.pi * passes * hits)
+        impacts[np.searchsorted(angle, impact_angles)] = 1 + 0.5 * np.cos(2 * np.pi * load_order * impact_angles)
         lags = np.arange(8 * RING_SAMPLES)
         ringing = np.convolve(impacts, np.exp(-lags / RING_SAMPLES) * np.sin(2 * np.pi * RESONANCE * lags))
         return ringing[: len(angle)] / (float(ringing.std()) or 1.0)

@@ -1,4 +1,4 @@
-"""A state model whose transition is learnt by an ANFIS (Eqs. 1 and 2)."""
+"""The `anfis` state model, whose transition is learnt by an adaptive neuro-fuzzy inference system (Eqs. 1 and 2)."""
 
 import math
 from typing import NamedTuple, Self
@@ -8,48 +8,63 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 from pydantic import model_validator
 
-from turbinedx.plugin import Belief, Floats, InputError, Opening, Row, State, StateModel, normal_log_density, setting
-from turbinedx_epf.network import Network
+from turbinedx.plugin import (
+    Belief,
+    Floats,
+    InputError,
+    Opening,
+    Row,
+    State,
+    StateModel,
+    normal_log_density,
+    renamed,
+    setting,
+)
+from turbinedx_epf.network import SugenoNetwork
 
-MOST_COEFFICIENTS = 1500
+MAX_COEFFICIENTS = 1500
 RETRAIN_SHARE = 0.02  # training is due when this share of the window is new
-NOISE_ROWS = 20  # the noise is a running mean square of the misses over about so many rows
-SPIKE = 4.0  # a lone miss counts as at most this many times the noise, also in training
-OBSERVED_SHARE = 0.5  # of the noise. It is small because the network already learnt from noisy observations.
-MARGIN = 2.0  # the network is trusted so many widths beyond the range that it was trained on
-TRENDING = 0.15  # the share of the level's variance that a cubic in time must explain
+NOISE_ROWS = 20  # the noise is a running RMS of the one-step errors, over about this many rows
+SPIKE_LIMIT = 4.0  # a single large error counts as at most this many times the noise, also in training
+OBSERVATION_NOISE_SHARE = 0.5  # of the process noise. It is small because the network learnt from noisy observations.
+EXTRAPOLATION_MARGIN = 2.0  # the network is used up to this many widths beyond the range that it was trained on
+MIN_TREND_SHARE = 0.15  # the share of the level's variance that a cubic in time must explain
 
 
-class Fit(NamedTuple):
-    """A trained network, and the scales of the window that it was trained on. Those of the inputs are (order, 1)."""
+@renamed("Fit", unit="output_scale", largest="max_change")
+class AnfisFit(NamedTuple):
+    """A trained network, and the scales of the window that it was trained on. The arrays are shaped (order, 1)."""
 
-    network: Network
+    network: SugenoNetwork
     centre: Floats
     scale: Floats
     low: Floats  # the range of the scaled inputs
     high: Floats
-    unit: float  # of the output
-    largest: float  # change that it may predict
+    output_scale: float  # the mean absolute change
+    max_change: float  # that the network may predict in one step
     step: float  # the mean time between rows
 
 
-class Memory(NamedTuple):
-    fit: Fit
+@renamed("Memory", least_noise="min_noise", miss="error", untrained="rows_since_fit")
+class AnfisMemory(NamedTuple):
+    """What the model keeps from row to row: the network, its training window, and the noise."""
+
+    fit: AnfisFit
     values: Floats  # the window, with spikes clipped
     times: Floats
     noise: float
-    least_noise: float
+    min_noise: float
     time: float  # of the latest row
-    expected: float = math.nan  # at the next row
-    miss: float = 0.0  # at the latest observation
-    untrained: int = 0  # observations since the fit
+    expected: float = math.nan  # the level that is predicted for the next row
+    error: float = 0.0  # the latest observation less its prediction
+    rows_since_fit: int = 0
 
 
 class Anfis(StateModel):
     """A neuro-fuzzy network predicts each state from the last few, and is retrained as rows arrive (Cheng et al.).
 
     It learns from past observations only, and takes one step for each row. Far outside the range that it was
-    trained on, the level goes on at a bounded pace. The noise follows the filter's recent misses. The interval
+    trained on, the level goes on at a bounded rate. The noise follows the filter's recent errors. The interval
     leaves out the chance that the network is wrong, so on real bearings it is much too narrow to plan on.
     """
 
@@ -60,22 +75,22 @@ class Anfis(StateModel):
     window: int = setting(1000, "Latest observations on which the network is trained", ge=6, le=100_000)
 
     @model_validator(mode="after")
-    def _trainable(self) -> Self:
+    def _check_trainable(self) -> Self:
         if self.window < self.opening_rows:
             raise ValueError(
                 f"order {self.order} needs at least {self.opening_rows} observations to train on, and window is "
                 f"{self.window}. Lengthen the window, or lower the order."
             )
-        if (size := self.memberships**self.order * (self.order + 1)) > MOST_COEFFICIENTS:
+        if (size := self.memberships**self.order * (self.order + 1)) > MAX_COEFFICIENTS:
             raise ValueError(
-                f"the network would have {size:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}. "
+                f"the network would have {size:,} coefficients, and the limit is {MAX_COEFFICIENTS:,}. "
                 "Lower order or memberships."
             )
         return self
 
     @property
     def opening_rows(self) -> int:
-        """The lags, then one case more than a linear fit has coefficients."""
+        """The rows for the lags, plus one more training case than a linear fit has coefficients."""
         return 2 * self.order + 2
 
     def begin(self, opening: Opening) -> State:
@@ -85,69 +100,71 @@ class Anfis(StateModel):
         # The RMS change, and not the usual one, since the likelihood is normal and must allow for spikes.
         noise = float(np.sqrt(np.mean(opening.changes**2))) or 1e-3 * (abs(float(values[0])) or 1.0)
         fit = self._fit(values, opening.times, noise / 1000, None)
-        return {"anfis": Memory(fit, values, opening.times, noise, noise / 1000, float(opening.times[0]))}
+        return {"anfis": AnfisMemory(fit, values, opening.times, noise, noise / 1000, float(opening.times[0]))}
 
     def learn(self, row: Row, posterior: Belief) -> State:
         memory = _memory(row)
         if row.observation is not None and row.time > memory.times[-1]:
             memory = self._after_observation(memory, row.time, float(row.observation[0]))
-        expected = float(_next(posterior.moments()[0][:, None], memory.fit)[0])
+        expected = float(_next_level(posterior.moments()[0][:, None], memory.fit)[0])
         return {**row.memory, "anfis": memory._replace(time=row.time, expected=expected)}
 
-    def _after_observation(self, memory: Memory, time: float, observed: float) -> Memory:
-        miss = observed - memory.expected
-        # Two misses in a row are no spike: the filter is falling behind, and must loosen at once.
-        size = min(abs(miss), max(SPIKE * memory.noise, abs(memory.miss)))
+    def _after_observation(self, memory: AnfisMemory, time: float, observed: float) -> AnfisMemory:
+        error = observed - memory.expected
+        # Two large errors in a row are no spike: the filter is falling behind, so the noise must rise at once.
+        size = min(abs(error), max(SPIKE_LIMIT * memory.noise, abs(memory.error)))
         noise = math.hypot(memory.noise * math.sqrt(1 - 1 / NOISE_ROWS), size / math.sqrt(NOISE_ROWS))
-        values = np.append(memory.values[1 - self.window :], memory.expected + math.copysign(size, miss))
+        values = np.append(memory.values[1 - self.window :], memory.expected + math.copysign(size, error))
         times = np.append(memory.times[1 - self.window :], time)
-        fit, untrained = memory.fit, memory.untrained + 1
-        if untrained >= RETRAIN_SHARE * len(values):
-            fit, untrained = self._fit(values, times, memory.least_noise, fit.network), 0
-        noise = max(noise, memory.least_noise)
-        return memory._replace(fit=fit, values=values, times=times, noise=noise, miss=miss, untrained=untrained)
+        fit, rows_since_fit = memory.fit, memory.rows_since_fit + 1
+        if rows_since_fit >= RETRAIN_SHARE * len(values):
+            fit, rows_since_fit = self._fit(values, times, memory.min_noise, fit.network), 0
+        noise = max(noise, memory.min_noise)
+        return memory._replace(
+            fit=fit, values=values, times=times, noise=noise, error=error, rows_since_fit=rows_since_fit
+        )
 
-    def _fit(self, values: Floats, times: Floats, least_noise: float, network: Network | None) -> Fit:
+    def _fit(self, values: Floats, times: Floats, min_noise: float, network: SugenoNetwork | None) -> AnfisFit:
         """One epoch on the window. The network predicts the change, from inputs scaled to the window."""
         inputs = _inputs(sliding_window_view(values[:-1], self.order).T[::-1])
         inputs[0] = _trend_or_levels(inputs[0])
         changes = np.diff(values)[self.order - 1 :]
         centre, scale = inputs.mean(axis=1)[:, None], inputs.std(axis=1)[:, None]
-        unit = float(np.abs(changes).mean()) or least_noise
-        scale = np.maximum(scale, 0.1 * unit)
-        inputs, targets = (inputs - centre) / scale, changes / unit
+        output_scale = float(np.abs(changes).mean()) or min_noise
+        scale = np.maximum(scale, 0.1 * output_scale)
+        inputs, targets = (inputs - centre) / scale, changes / output_scale
         if network is None:
-            network = Network.grid(self.order, self.memberships).solved(inputs, targets)
+            network = SugenoNetwork.grid(self.order, self.memberships).solved(inputs, targets)
         else:
             network = network.trained(inputs, targets)
         low, high = inputs.min(axis=1)[:, None], inputs.max(axis=1)[:, None]
-        largest = float(np.abs(changes).max()) * (1 + 2 * MARGIN)
+        max_change = float(np.abs(changes).max()) * (1 + 2 * EXTRAPOLATION_MARGIN)
         step = float(times[-1] - times[0]) / (len(times) - 1) or 1.0
-        return Fit(network, centre, scale, low, high, unit, largest, step)
+        return AnfisFit(network, centre, scale, low, high, output_scale, max_change, step)
 
     def initial(self, n: int, row: Row, rng: Generator) -> Floats:
         levels = _memory(row).values[0] + _memory(row).noise * rng.standard_normal((n, 1))
         return levels.repeat(self.order, axis=1)
 
     def drift(self, states: Floats, row: Row) -> Floats:
-        return _run(states, row, None)
+        return _propagate(states, row, None)
 
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        return _run(states, row, rng)
+        return _propagate(states, row, rng)
 
     def level(self, states: Floats, row: Row) -> Floats:
         return states[:, :1]
 
     def log_likelihood(self, states: Floats, row: Row) -> Floats:
         assert row.observation is not None
-        noise = OBSERVED_SHARE * _memory(row).noise
+        noise = OBSERVATION_NOISE_SHARE * _memory(row).noise
         return normal_log_density((states[:, 0] - row.observation[0]) / noise, 1.0) - math.log(noise)
 
     def observe(self, states: Floats, row: Row, rng: Generator) -> Floats:
-        return states[:, :1] + OBSERVED_SHARE * _memory(row).noise * rng.standard_normal((len(states), 1))
+        return states[:, :1] + OBSERVATION_NOISE_SHARE * _memory(row).noise * rng.standard_normal((len(states), 1))
 
 
-def _memory(row: Row) -> Memory:
+def _memory(row: Row) -> AnfisMemory:
     return row.memory["anfis"]
 
 
@@ -167,32 +184,33 @@ def _trend_or_levels(levels: Floats) -> Floats:
     rows = np.linspace(-1, 1, len(levels))
     powers, spread = np.vander(rows, 4), levels - levels.mean()
     trend = powers @ np.linalg.lstsq(powers, spread)[0]
-    return levels.mean() + trend if trend @ trend > TRENDING * (spread @ spread) else levels
+    return levels.mean() + trend if trend @ trend > MIN_TREND_SHARE * (spread @ spread) else levels
 
 
-def _next(lags: Floats, fit: Fit) -> Floats:
+def _next_level(lags: Floats, fit: AnfisFit) -> Floats:
     """The transition function of Eq. 2."""
-    network, centre, scale, low, high, unit, largest, _ = fit
-    margins = MARGIN * (high - low)
+    network, centre, scale, low, high, output_scale, max_change, _ = fit
+    margins = EXTRAPOLATION_MARGIN * (high - low)
     inputs = ((_inputs(lags) - centre) / scale).clip(low - margins, high + margins)
-    # Past the levels that it has seen, only the growth that all rules share goes on. One rule's own is too noisy.
+    # Beyond the trained levels, only the mean slope of all rules is continued. A single rule's slope is too noisy.
     beyond = inputs[0] - inputs[0].clip(low[0], high[0])
     inputs[0] -= beyond
-    change = (network.output(inputs) + network.consequents[:, 0].mean() * beyond) * unit
-    return lags[0] + change.clip(-largest, largest)
+    change = (network.output(inputs) + network.consequents[:, 0].mean() * beyond) * output_scale
+    return lags[0] + change.clip(-max_change, max_change)
 
 
-def _run(states: Floats, row: Row, rng: Generator | None) -> Floats:
+def _propagate(states: Floats, row: Row, rng: Generator | None) -> Floats:
+    """Move the states to this row. With no `rng`, no noise is added."""
     memory, lags = _memory(row), states.T
-    for _ in range(_steps(row)):
-        newest = _next(lags, memory.fit)
+    for _ in range(_step_count(row)):
+        newest = _next_level(lags, memory.fit)
         if rng is not None:
             newest += memory.noise * rng.standard_normal(len(newest))
         lags = np.vstack([newest, lags[:-1]])
     return np.ascontiguousarray(lags.T)
 
 
-def _steps(row: Row) -> int:
+def _step_count(row: Row) -> int:
     """Network steps in this row: one for a row of data, and in a forecast one for each mean time between rows."""
     ahead, step = row.time - _memory(row).time, _memory(row).fit.step
     if ahead < 1.5 * row.dt:

@@ -10,8 +10,8 @@ from turbinedx.plugin import Column, Context, Example, Floats, RunningState, Tab
 
 
 class ButterworthState(RunningState):
-    delays: Floats  # of each second-order section
-    first: float | None = None  # the first value, about which the filter works
+    delays: Floats  # the delay line of each second-order section
+    first: float | None = None  # the first value. The filter works on the differences from it.
 
 
 class Butterworth(TableExtractor):

@@ -1,4 +1,4 @@
-"""The paper's filter and its two ways to forecast (Eqs. 19 to 23)."""
+"""The `epf` filter: the paper's particle filter, with its two ways to forecast (Eqs. 19 to 23)."""
 
 import collections
 from collections.abc import Iterator
@@ -23,9 +23,9 @@ from turbinedx.plugin import (
 )
 from turbinedx_epf import scores
 
-Path = Iterator[tuple[float, Floats]]
-FAN = (0.05, 0.5, 0.95)
-SPACING = 1.02  # each kept point of the path lies this factor further ahead than the last
+LevelPath = Iterator[tuple[float, Floats]]
+FAN_QUANTILES = (0.05, 0.5, 0.95)
+PATH_SPACING = 1.02  # each kept point of the path lies this factor further ahead than the last
 
 
 class EnhancedFilter(ParticleFilter):
@@ -47,14 +47,16 @@ class EnhancedFilter(ParticleFilter):
 
     def forecast(self, model: StateModel, state: State, horizon: Horizon, rng: Generator) -> Outlook:
         cloud = self.belief(state)
-        path = (self._self_weighted if self.self_weighted else _plain)(model, cloud, horizon, rng)
+        path = (self._self_weighted_path if self.self_weighted else _unweighted_path)(model, cloud, horizon, rng)
         points: list[tuple[float, float, Floats]] = []
 
-        def recorded() -> Path:
+        def recorded() -> LevelPath:
             for offset, levels in path:
-                if not points or offset >= min(points[-1][0] * SPACING, horizon.span * (1 - 1e-9)):
+                if not points or offset >= min(points[-1][0] * PATH_SPACING, horizon.span * (1 - 1e-9)):
                     ordered = np.sort(np.where(np.isnan(levels), np.inf if horizon.rising else -np.inf, levels))
-                    points.append((offset, ordered.mean(), ordered[[int(share * len(ordered)) for share in FAN]]))
+                    points.append(
+                        (offset, ordered.mean(), ordered[[int(share * len(ordered)) for share in FAN_QUANTILES]])
+                    )
                 yield offset, levels
 
         # Samples that have failed go on growing, and may overflow.
@@ -64,8 +66,8 @@ class EnhancedFilter(ParticleFilter):
             collections.deque(steps, maxlen=0)  # the rest of the horizon, for e2
         return Outlook(lives, *(np.array(column) for column in zip(*points, strict=True)))
 
-    def _self_weighted(self, model: StateModel, cloud: Cloud, horizon: Horizon, rng: Generator) -> Path:
-        """Evenly spread quantiles of the level at each step. Each stands in for one future."""
+    def _self_weighted_path(self, model: StateModel, cloud: Cloud, horizon: Horizon, rng: Generator) -> LevelPath:
+        """Evenly spread quantiles of the level at each step. Each quantile is treated as one simulated future."""
         shares = (np.arange(horizon.samples) + 0.5) / horizon.samples
 
         def quantiles(row: Row) -> Floats:
@@ -81,13 +83,13 @@ class EnhancedFilter(ParticleFilter):
     def _reweighed(self, model: StateModel, cloud: Cloud, row: Row, rng: Generator) -> Cloud:
         """Eqs. 20 to 22, then resampling if it is due."""
         alive = cloud.weights > 0
-        guess = cloud.weights[alive] @ model.level(cloud.states[alive], row)
+        prediction = cloud.weights[alive] @ model.level(cloud.states[alive], row)
         if type(model).observe is not StateModel.observe:
-            one = cloud.states[[cloud.weights.argmax()]]
-            guess = guess + (model.observe(one, row, rng) - model.level(one, row))[0]
-        if not np.isfinite(guess).all():
+            heaviest = cloud.states[[cloud.weights.argmax()]]
+            prediction = prediction + (model.observe(heaviest, row, rng) - model.level(heaviest, row))[0]
+        if not np.isfinite(prediction).all():
             return cloud
-        row = row._replace(observation=guess)
+        row = row._replace(observation=prediction)
         weighed, _ = self.weigh(model, cloud, row)
         if weighed is cloud or not self.degenerate(weighed):
             return weighed
@@ -101,7 +103,7 @@ class EnhancedFilter(ParticleFilter):
         return scores.figures(review) + super().figures(review)
 
 
-def _plain(model: StateModel, cloud: Cloud, horizon: Horizon, rng: Generator) -> Path:
+def _unweighted_path(model: StateModel, cloud: Cloud, horizon: Horizon, rng: Generator) -> LevelPath:
     """Eq. 19: the levels of equally weighted futures, now and at each step."""
     states = cloud.sample(horizon.samples, rng)
     yield 0.0, model.level(states, horizon.row)[:, 0]

@@ -1,4 +1,4 @@
-"""Keeping only rows from comparable operating conditions (section IV)."""
+"""The `operating-gate` feature extractor, which keeps only rows from comparable operating conditions (section IV)."""
 
 import math
 from pathlib import Path
@@ -46,12 +46,12 @@ class OperatingGate(TableExtractor):
         name = table.find(self.column)
         values = table[name]
         low, high = -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
-        for why, rows in (
+        for reason, rows in (
             (f"is under {low:g}", values < low),
             (f"is over {high:g}", values > high),
             ("has no value", np.isnan(values)),
         ):
-            context.count(f'rows are left out because "{name}" {why}', int(rows.sum()))
+            context.count(f'rows are left out because "{name}" {reason}', int(rows.sum()))
         kept = table.take((values >= low) & (values <= high))
         return GateState(state.kept + len(kept), state.left_out + len(table) - len(kept)), kept
 

@@ -1,17 +1,18 @@
-"""A first-order Sugeno network with hybrid learning (Jang 1993)."""
+"""The network of an ANFIS: a first-order Sugeno fuzzy system, with hybrid learning (Jang 1993)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Floats
+from turbinedx.plugin import Floats, renamed
 
-STEP = 0.05  # length of a gradient step, in the inputs' standard deviations
-NARROWEST = 0.2
-RIDGE = 10.0  # in cases, where the rules explain nothing more than a line does
+GRADIENT_STEP = 0.05  # length of a gradient step, in the inputs' standard deviations
+MIN_WIDTH = 0.2
+RIDGE = 10.0  # the ridge penalty, in training cases, when the rules explain no more than a linear fit does
 
 
-class Network(NamedTuple):
+@renamed("Network")
+class SugenoNetwork(NamedTuple):
     """One rule for each choice of a Gaussian membership on every input. Inputs are shaped (inputs, cases).
 
     centres, widths  of the memberships, shaped (inputs, memberships)
@@ -23,7 +24,7 @@ class Network(NamedTuple):
     consequents: Floats
 
     @classmethod
-    def grid(cls, inputs: int, memberships: int) -> "Network":
+    def grid(cls, inputs: int, memberships: int) -> "SugenoNetwork":
         """Evenly spread memberships, for inputs of mean 0 and standard deviation 1."""
         centres = np.tile((np.arange(memberships) - (memberships - 1) / 2) * 4 / memberships, (inputs, 1))
         return cls(centres, np.full(centres.shape, 2.5 / memberships), np.zeros((memberships**inputs, inputs + 1)))
@@ -53,7 +54,7 @@ class Network(NamedTuple):
         return np.einsum("ij,ij->j", blended[:-1], inputs) + blended[-1]
 
     def gradients(self, inputs: Floats, targets: Floats) -> tuple[Floats, Floats]:
-        """Of half the mean squared error, by the centres and by the widths."""
+        """The gradients of half the mean squared error, with respect to the centres and to the widths."""
         strengths = self.strengths(inputs)
         rules = self.consequents[:, :-1] @ inputs + self.consequents[:, -1:]
         output = (strengths * rules).sum(axis=0)
@@ -65,29 +66,29 @@ class Network(NamedTuple):
         by_log_grade *= distances / self.widths[..., None]
         return by_log_grade.sum(axis=2), (by_log_grade * distances).sum(axis=2)
 
-    def solved(self, inputs: Floats, targets: Floats) -> "Network":
+    def solved(self, inputs: Floats, targets: Floats) -> "SugenoNetwork":
         """The forward pass: least-squares consequents.
 
         Plain least squares cannot fix more coefficients than there are cases, nor those of a rule that never
-        fires. So all rules start from one linear fit, and depart from it under a ridge that eases as they
-        explain more.
+        fires. So all rules start from one linear fit, and depart from it under a ridge penalty that shrinks
+        as they explain more.
         """
         terms = np.vstack([inputs, np.ones(len(targets))])
         shared = np.linalg.solve(terms @ terms.T + 1e-6 * len(targets) * np.eye(len(terms)), terms @ targets)
-        left = targets - shared @ terms
+        residuals = targets - shared @ terms
         design = (self.strengths(inputs)[:, None] * terms).reshape(-1, len(targets))
-        gram, moments, total = design @ design.T, design @ left, float(left @ left)
-        own, ridge = np.zeros(len(gram)), 1.0
+        gram, moments, total = design @ design.T, design @ residuals, float(residuals @ residuals)
+        rule_offsets, ridge = np.zeros(len(gram)), 1.0
         for _ in range(2):
-            own = np.linalg.solve(gram + RIDGE * ridge * np.eye(len(gram)), moments)
-            ridge = max(1e-6, float(np.square(left - own @ design).sum()) / total) ** 2 if total else 1.0
-        return self._replace(consequents=shared + own.reshape(-1, len(terms)))
+            rule_offsets = np.linalg.solve(gram + RIDGE * ridge * np.eye(len(gram)), moments)
+            ridge = max(1e-6, float(np.square(residuals - rule_offsets @ design).sum()) / total) ** 2 if total else 1.0
+        return self._replace(consequents=shared + rule_offsets.reshape(-1, len(terms)))
 
-    def trained(self, inputs: Floats, targets: Floats) -> "Network":
+    def trained(self, inputs: Floats, targets: Floats) -> "SugenoNetwork":
         """One epoch: a gradient step on the memberships, then least squares."""
         by_centres, by_widths = self.gradients(inputs, targets)
         size, network = float(np.hypot(by_centres, by_widths).max()), self
         if size > 1e-12:
-            widths = np.maximum(self.widths - STEP / size * by_widths, NARROWEST)
-            network = self._replace(centres=self.centres - STEP / size * by_centres, widths=widths)
+            widths = np.maximum(self.widths - GRADIENT_STEP / size * by_widths, MIN_WIDTH)
+            network = self._replace(centres=self.centres - GRADIENT_STEP / size * by_centres, widths=widths)
         return network.solved(inputs, targets)

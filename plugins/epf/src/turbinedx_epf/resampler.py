@@ -1,4 +1,4 @@
-"""Particle modification and improved multinomial resampling (Eqs. 8 to 18)."""
+"""The `epf` resampler: particle modification and improved multinomial resampling (Eqs. 8 to 18)."""
 
 import math
 from typing import Annotated, Literal
@@ -26,22 +26,22 @@ class EnhancedResampler(Resampler):
     )
 
     def resample(self, cloud: Cloud, evidence: Evidence, rng: Generator) -> Cloud:
-        return self._draw(modified(cloud, evidence, rng) if self.modify else cloud, rng)
+        return self._draw(modify_particles(cloud, evidence, rng) if self.modify else cloud, rng)
 
     def _draw(self, cloud: Cloud, rng: Generator) -> Cloud:
         parents = multinomial(cloud.weights, rng)
         copies = cloud.states.take(parents, axis=0)
         if self.spread:
             usable = cloud.states if np.isfinite(cloud.states).all() else copies
-            widest = bound(usable) / 2 if self.decentralisation == "auto" else self.decentralisation
+            max_spread = spread_bound(usable) / 2 if self.decentralisation == "auto" else self.decentralisation
             # A relative deviation would leave copies of an exact zero alike.
             sizes = copies if copies.all() else np.where(copies == 0, np.abs(copies).mean(axis=0), copies)
-            copies += sizes * widest * deviations(parents)[:, None]
+            copies += sizes * max_spread * deviations(parents)[:, None]
         return Cloud.equal(copies)
 
     def figures(self, cloud: Cloud, evidence: Evidence, rng: Generator) -> list[Figure]:
         """Figs. 6 and 7."""
-        after = modified(cloud, evidence, rng) if self.modify else cloud
+        after = modify_particles(cloud, evidence, rng) if self.modify else cloud
         n, state = len(cloud.weights), "first state (in its own unit)"
         weights = [Points(cloud.states[:, 0], cloud.weights, "before", "muted")]
         weights += [Points(after.states[:, 0], after.weights, "after")]
@@ -57,11 +57,11 @@ class EnhancedResampler(Resampler):
         return figures * self.modify + [Figure("Distinct particles after resampling", copies, state, "copies", caption)]
 
 
-def modified(cloud: Cloud, evidence: Evidence, rng: Generator) -> Cloud:
+def modify_particles(cloud: Cloud, evidence: Evidence, rng: Generator) -> Cloud:
     """Eqs. 8 to 14. Each light particle moves toward a random heavy one, and all are weighed again."""
     states, weights, n = cloud.states, cloud.weights, len(cloud.weights)
     if not 0 < weights.sum() < math.inf:
-        return cloud  # the draw reports it
+        return cloud  # resampling reports the unusable weights
     rank = n - min(n, max(1, round(cloud.effective_size)))
     heavy = np.flatnonzero(weights >= np.partition(weights, rank)[rank])
     # A heavy particle is its own partner, and so stays where it is.
@@ -85,13 +85,13 @@ def deviations(parents: Indices) -> Floats:
     Of c copies, one stays if c is odd and two if it is even. The others form the pairs j = 1, 2, ...
     """
     n, counts = len(parents), np.bincount(parents)
-    place = np.arange(n) - (counts.cumsum() - counts).take(parents)
-    places = np.arange(counts.max())
-    signed = np.where(places % 2, -1.0, 1.0) * np.exp(-(places // 2 * 2 + 1) / n)
-    return signed.take(place) * (place < ((counts - 1) & ~1).take(parents))
+    copy_number = np.arange(n) - (counts.cumsum() - counts).take(parents)
+    copy_numbers = np.arange(counts.max())
+    signed = np.where(copy_numbers % 2, -1.0, 1.0) * np.exp(-(copy_numbers // 2 * 2 + 1) / n)
+    return signed.take(copy_number) * (copy_number < ((counts - 1) & ~1).take(parents))
 
 
-def bound(states: Floats) -> Floats:
+def spread_bound(states: Floats) -> Floats:
     """Eq. 17's bound on λ, for each dimension.
 
     A term is capped at 1, so that a state at or near zero cannot dominate. That only tightens the bound.

@@ -1,11 +1,11 @@
-"""The speed that a record is given: by its tachometer, by the spec, or by the source."""
+"""Chooses the shaft speed that the analysis starts from: the tachometer's, the spec's or the source's."""
 
 import numpy as np
 
 from turbinedx.plugin import Context, InputError, Record, Shaft, Unusable
-from turbinedx_bearinglife.spectrogram import turns
+from turbinedx_bearinglife.spectrogram import shaft_hz
 
-LEAST_DISAGREEMENT = 0.005  # a third of the slip that a fault line is allowed
+MIN_DISAGREEMENT = 0.005  # a third of the slip that a fault line is allowed
 
 
 def given_shaft(
@@ -17,23 +17,22 @@ def given_shaft(
     """
     seconds = len(record.samples) / record.sample_rate
     if record.shaft is not None and (tolerance or rpm is None):
-        measured = _measured(record.shaft, seconds, context)
-        if rpm and abs(60 * turns(measured)[1] / rpm - 1) > 2 * tolerance:
+        measured = _tachometer_shaft(record.shaft, seconds, context)
+        if rpm and abs(60 * shaft_hz(measured) / rpm - 1) > 2 * tolerance:
             context.count(
                 f"records have a tachometer speed far from rpm ({rpm:g}). The tachometer wins; check its pulses_per_rev"
             )
         return Shaft(measured.times, measured.revolutions * gear_ratio), True
     if record.shaft is not None:
         context.warn("rpm is set and exact, so the tachometer is not used. Remove rpm to follow the measured speed.")
-    if rpm and record.rpm is not None and abs(record.rpm - rpm) > max(tolerance, LEAST_DISAGREEMENT) * rpm:
+    if rpm and record.rpm is not None and abs(record.rpm - rpm) > max(tolerance, MIN_DISAGREEMENT) * rpm:
         context.warn(
             f"rpm is {rpm:g}, and the source states {record.rpm:.4g}. The spec wins; remove rpm to use the source's."
         )
     speed = rpm or record.rpm
     if speed is None:
         raise InputError(
-            "needs the shaft speed. Set rpm here, or give the source a tachometer (source.tach) or source.scada.",
-            "rpm",
+            "needs the shaft speed. Set rpm here, or give the source a tachometer (source.tach) or source.scada.", "rpm"
         )
     if np.isnan(speed):
         raise Unusable("no speed is known for its time")
@@ -42,7 +41,7 @@ def given_shaft(
     return Shaft(np.array([0.0, seconds]), np.array([0.0, seconds * speed / 60 * gear_ratio])), False
 
 
-def _measured(shaft: Shaft, seconds: float, context: Context) -> Shaft:
+def _tachometer_shaft(shaft: Shaft, seconds: float, context: Context) -> Shaft:
     inside = (shaft.times >= 0) & (shaft.times <= seconds)
     times, revolutions = shaft.times[inside], shaft.revolutions[inside]
     if len(times) < 2 or revolutions[-1] <= revolutions[0]:
@@ -52,7 +51,7 @@ def _measured(shaft: Shaft, seconds: float, context: Context) -> Shaft:
     return Shaft(times, revolutions)
 
 
-def until(shaft: Shaft, seconds: float) -> Shaft:
+def cut_at_time(shaft: Shaft, seconds: float) -> Shaft:
     """The shaft's angle up to this time."""
     if shaft.times[-1] <= seconds or shaft.times[0] >= seconds:
         return shaft

@@ -1,54 +1,60 @@
-"""The pictures of `envelope-orders`, and the small arrays that each record keeps for them."""
+"""The figures of `envelope-orders`, and the small arrays that each record stores for them."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from turbinedx.plugin import BEARING_PARTS, Figure, Floats, HeatMap, Layer, Line, Points, Review, Rule, labelled
-from turbinedx_bearinglife.analysis import Analysis
-from turbinedx_bearinglife.findings import LINES, SIGNIFICANT, Signs
-from turbinedx_bearinglife.machine import Machine
-from turbinedx_bearinglife.mean_speed import Basis
-from turbinedx_bearinglife.spectrogram import Spectrogram, equal_angles
+from turbinedx_bearinglife.analysis import EnvelopeAnalysis
+from turbinedx_bearinglife.findings import FAMILY_ARRAYS, SIGNIFICANT_PROMINENCE, RecordIndicators
+from turbinedx_bearinglife.machine import MachineKinematics
+from turbinedx_bearinglife.mean_speed import SpeedBasis
+from turbinedx_bearinglife.spectrogram import OrderSpectrogram, equal_angle_times
 
 SPECTROGRAM_CELLS, SPECTRUM_CELLS, WATERFALL_CELLS, SPEED_CELLS = 110, 1000, 200, 48
-SPECTROGRAM_REACH, SPECTRUM_REACH = 2.2, 3.3  # times the highest fault order
-ORDER = "order (per shaft revolution)"
-SOURCES = {
-    Basis.LOST: "as given, since the vibration shows nothing that follows it",
-    Basis.STATED: "as given, apart from any changes that the vibration shows",
-    Basis.FAULT_LINE: "taken from a fault line alone",
-    Basis.EVEN_HARMONICS: "taken from the shaft's even harmonics",
-    Basis.HARMONICS: "taken from the shaft's harmonics",
-    Basis.MESH: "taken from a gear mesh",
-    Basis.EXACT: "as given, and taken as exact",
-    Basis.TACHOMETER: "taken from the tachometer",
+SPECTROGRAM_RANGE, SPECTRUM_RANGE = 2.2, 3.3  # times the highest fault order
+ORDER_LABEL = "order (per shaft revolution)"
+SPEED_DESCRIPTIONS = {
+    SpeedBasis.LOST: "as given, since the vibration shows nothing that follows it",
+    SpeedBasis.STATED: "as given, apart from any changes that the vibration shows",
+    SpeedBasis.FAULT_LINE: "taken from a fault line alone",
+    SpeedBasis.EVEN_HARMONICS: "taken from the shaft's even harmonics",
+    SpeedBasis.HARMONICS: "taken from the shaft's harmonics",
+    SpeedBasis.MESH: "taken from a gear mesh",
+    SpeedBasis.EXACT: "as given, and taken as exact",
+    SpeedBasis.TACHOMETER: "taken from the tachometer",
 }
 
 
-def picture_arrays(analysis: Analysis, orders: Mapping[str, float], found: Mapping[str, Floats]) -> dict[str, Floats]:
-    """The envelope spectrum is that of the band with the plainest family in `found`, whitened if one shows there."""
-    is_plain, heights = _plainest(*(found[name] for name in LINES))
-    spectra = analysis.plain if is_plain else analysis.whitened
-    band = int(heights.max(axis=0).argmax()) if heights.max() >= SIGNIFICANT else -1
+def figure_arrays(
+    analysis: EnvelopeAnalysis, orders: Mapping[str, float], line_arrays: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """The arrays to draw for one record.
+
+    The envelope spectrum is that of the band with the most prominent family in `line_arrays`. It is the whitened one,
+    unless a part shows only without whitening.
+    """
+    unwhitened, heights = _prominences_to_draw(*(line_arrays[name] for name in FAMILY_ARRAYS))
+    spectra = analysis.plain if unwhitened else analysis.whitened
+    band = int(heights.max(axis=0).argmax()) if heights.max() >= SIGNIFICANT_PROMINENCE else -1
     shaft, top = analysis.speed.shaft, max(orders.values())
-    marks = np.r_[equal_angles(shaft, SPEED_CELLS), shaft.times[-1]]
-    speeds = analysis.plain.revolutions / SPEED_CELLS / np.diff(marks)
+    edges = np.r_[equal_angle_times(shaft, SPEED_CELLS), shaft.times[-1]]
+    speeds = analysis.plain.revolutions / SPEED_CELLS / np.diff(edges)
     return {
-        "order_spectrogram": _cells(analysis.plain, SPECTROGRAM_REACH * top, SPECTROGRAM_CELLS, slice(None)),
-        "envelope_spectrum": _cells(spectra, SPECTRUM_REACH * top, SPECTRUM_CELLS, band),
-        "speed_profile": np.array([(marks[1:] + marks[:-1]) / 2, 60 * speeds], np.float32),
+        "order_spectrogram": _cells(analysis.plain, SPECTROGRAM_RANGE * top, SPECTROGRAM_CELLS, slice(None)),
+        "envelope_spectrum": _cells(spectra, SPECTRUM_RANGE * top, SPECTRUM_CELLS, band),
+        "speed_profile": np.array([(edges[1:] + edges[:-1]) / 2, 60 * speeds], np.float32),
     }
 
 
-def _plainest(plain: Floats, whitened: Floats) -> tuple[bool, Floats]:
-    """Whether only the plain bands show a part, and the prominences to draw, shaped (parts, bands)."""
+def _prominences_to_draw(plain: Floats, whitened: Floats) -> tuple[bool, Floats]:
+    """Whether only the unwhitened bands show a part, and the prominences to draw, shaped (parts, bands)."""
     plain, whitened = np.fmax(plain[..., 1], 0), np.fmax(whitened[..., 1], 0)
-    is_plain = bool(plain.max() >= SIGNIFICANT > whitened.max())
-    return is_plain, plain if is_plain else whitened
+    unwhitened = bool(plain.max() >= SIGNIFICANT_PROMINENCE > whitened.max())
+    return unwhitened, plain if unwhitened else whitened
 
 
-def _cells(spectra: Spectrogram, top: float, count: int, bands: int | slice) -> Floats:
+def _cells(spectra: OrderSpectrogram, top: float, count: int, bands: int | slice) -> Floats:
     """The highest prominence in each of `count` cells up to the order `top`."""
     cell, last = top / count / spectra.spacing, len(spectra.orders) - 1
     starts = np.minimum(np.arange(count + 1) * cell + 0.5, last).astype(int)
@@ -59,12 +65,13 @@ def _centres(top: float, count: int) -> Floats:
     return (np.arange(count) + 0.5) * top / count
 
 
-class Pictures:
-    """Of the bearing whose columns and arrays have this prefix."""
+class OrderFigures:
+    """Draws the figures of the bearing whose columns and arrays start with `prefix`."""
 
-    def __init__(self, review: Review, machine: Machine, prefix: str) -> None:
+    def __init__(self, review: Review, machine: MachineKinematics, prefix: str) -> None:
         self.features, self.sample, self.orders, self.prefix = review.features, review.sample, machine.orders, prefix
-        self.machine, self.top, self.last = machine, max(machine.orders.values()), f"record {review.sample.rows[-1]}"
+        self.machine, self.top = machine, max(machine.orders.values())
+        self.last_record = f"record {review.sample.rows[-1]}"
 
     def all(self) -> list[Figure]:
         latest = [self.envelope_spectrum(), self.spectrogram(), self.speed_in_record()]
@@ -74,7 +81,7 @@ class Pictures:
         return self.sample.arrays[self.prefix + name].astype(float)
 
     def envelope_spectrum(self) -> Figure:
-        heights, top = self._array("envelope_spectrum")[-1], SPECTRUM_REACH * self.top
+        heights, top = self._array("envelope_spectrum")[-1], SPECTRUM_RANGE * self.top
         tallest = max(heights.max(), 10.0)
 
         def cursors(orders: Floats, low: float, high: float) -> Floats:
@@ -82,44 +89,45 @@ class Pictures:
             return np.array([np.repeat(orders, 3), np.tile([low, high, np.nan], len(orders)) * tallest])
 
         layers: list[Layer] = []
-        is_plain, prominence = _plainest(*(self._array(name)[-1] for name in LINES))
-        for lane, (part, order) in enumerate(self.orders.items()):  # each has a lane above the spectrum
-            harmonics, low = order * np.arange(1, 9), 1.35 - 0.1 * lane
+        unwhitened, prominence = _prominences_to_draw(*(self._array(name)[-1] for name in FAMILY_ARRAYS))
+        # Each part has a row of cursors above the spectrum.
+        for position, (part, order) in enumerate(self.orders.items()):
+            harmonics, low = order * np.arange(1, 9), 1.35 - 0.1 * position
             sidebands = (harmonics[:3, None] + self.machine.sideband_spacing(part) * np.array([-2, -1, 1, 2])).ravel()
             x, y = np.hstack([cursors(harmonics, low, low + 0.08), cursors(sidebands, low, low + 0.03)])
             layers.append(Line(x, y, f"{part} {order:.2f}"))
-            if prominence[BEARING_PARTS.index(part)].max() >= SIGNIFICANT:
+            if prominence[BEARING_PARTS.index(part)].max() >= SIGNIFICANT_PROMINENCE:
                 x, y = cursors(harmonics, 0, low)
                 layers.insert(0, Line(x, y, tone="muted", dashed=True))
         return Figure(
-            f"Envelope spectrum of {self.last}",
+            f"Envelope spectrum of {self.last_record}",
             [*layers, Line(_centres(top, SPECTRUM_CELLS), heights)],  # last, so that each part has its usual colour
-            ORDER,
+            ORDER_LABEL,
             "prominence (× noise floor)",
-            f"{'Without' if is_plain else 'After'} whitening. At the top, long cursors mark each part's harmonics, and "
-            "short ones its sidebands. The roller's order is twice its spin.",
+            f"{'Without' if unwhitened else 'After'} whitening. At the top, long cursors mark each part's harmonics, "
+            "and short ones its sidebands. The roller's order is twice its spin.",
             y_range=(0, 1.46 * tallest),
         )
 
     def waterfall(self) -> Figure:
         spectra = self._array("envelope_spectrum").reshape(len(self.sample), WATERFALL_CELLS, -1).max(axis=2)
-        orders, rows = _centres(SPECTRUM_REACH * self.top, WATERFALL_CELLS), self.sample.rows
+        orders, rows = _centres(SPECTRUM_RANGE * self.top, WATERFALL_CELLS), self.sample.rows
         layers: list[Layer] = [HeatMap(orders, rows, np.log10(spectra.clip(min=2)), "log₁₀ of prominence")]
         above = rows[-1] + (rows[-1] - rows[-2]) / 2 + 0.04 * np.ptp(rows)
-        for part, order in self.orders.items():  # marks above the picture, since lines would hide those in it
+        for part, order in self.orders.items():  # marks above the heat map, since lines would hide the lines in it
             layers.append(Points(order * np.arange(1, 4), np.full(3, above), f"{part} {order:.2f}"))
         caption = "Each row is one record's envelope spectrum. A fault is lines that appear under a part's marks."
-        return Figure("Envelope spectra over the life", layers, ORDER, "record", caption)
+        return Figure("Envelope spectra over the life", layers, ORDER_LABEL, "record", caption)
 
     def spectrogram(self) -> Figure:
-        picture = self._array("order_spectrogram")[-1]
+        prominence = self._array("order_spectrogram")[-1]
         bands = [f"{frequency:,.0f}" for frequency in self._array("band_frequencies")[-1]]
         marks = [Rule(order, f"{part} {order:.2f}", "alarm", "x") for part, order in self.orders.items()]
-        orders = _centres(SPECTROGRAM_REACH * self.top, SPECTROGRAM_CELLS)
+        orders = _centres(SPECTROGRAM_RANGE * self.top, SPECTROGRAM_CELLS)
         return Figure(
-            f"Order spectrogram of {self.last}",
-            [HeatMap(orders, bands, np.where(picture > 0, picture, np.nan), "× noise floor"), *marks],
-            ORDER,
+            f"Order spectrogram of {self.last_record}",
+            [HeatMap(orders, bands, np.where(prominence > 0, prominence, np.nan), "× noise floor"), *marks],
+            ORDER_LABEL,
             "band centre (Hz)",
             "Without whitening. A damaged part shows as a line at its order, and at multiples of it. Grey marks "
             "orders too fast for a band.",
@@ -128,11 +136,11 @@ class Pictures:
 
     def speed_in_record(self) -> Figure:
         times, rpm = self._array("speed_profile")[-1]
-        source = SOURCES[Basis(int(Signs(*self._array("record_signs")[-1]).basis))]
+        source = SPEED_DESCRIPTIONS[SpeedBasis(int(RecordIndicators(*self._array("record_signs")[-1]).basis))]
         span = (0.98 * rpm.min(), 1.02 * rpm.max())
         caption = f"The speed that was used. It is {source}."
         return Figure(
-            f"Shaft speed in {self.last}",
+            f"Shaft speed in {self.last_record}",
             [Line(times, rpm)],
             "time in the record (s)",
             "speed (rpm)",
