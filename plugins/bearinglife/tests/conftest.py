@@ -20,6 +20,16 @@ def _angle(time, hz=30.0, swing=0.0):
     return hz * (time + swing * (1 - np.cos(np.pi * time)) / np.pi)
 
 
+def _harmonics(turn, phases):
+    """The sum of sin(k turn + phase) / √k for k from 1, as a polynomial in exp(i turn), which needs far fewer sines."""
+    coefficients = np.exp(1j * phases) / np.sqrt(np.arange(1, len(phases) + 1))
+    rotation, total = np.exp(1j * turn), np.zeros(len(turn), complex)
+    for coefficient in coefficients[::-1]:
+        total += coefficient
+        total *= rotation
+    return total.imag
+
+
 def _vibration(*faults, seed=0, seconds=2.0, hz=30.0, rate=16_000, tones=1.0, swing=0.0):
     """Noise, shaft harmonics and modulated gear mesh, plus the impacts of each fault.
 
@@ -29,7 +39,7 @@ def _vibration(*faults, seed=0, seconds=2.0, hz=30.0, rate=16_000, tones=1.0, sw
     angle = _angle(time, hz, swing)
     turn = 2 * np.pi * angle
     samples = rng.standard_normal(len(time)) + tones * 3 * np.sin(41 * turn) * (1 + 0.4 * np.cos(turn))
-    samples += tones * sum(np.sin(k * turn + rng.uniform(0, 7)) / k**0.5 for k in range(1, 30))
+    samples += tones * _harmonics(turn, rng.uniform(0, 7, 29))
     for fault in faults:
         counts = np.arange(1, int(angle[-1] * fault["order"]))
         angles = (counts + fault.get("jitter", 0.005) * rng.standard_normal(len(counts))) / fault["order"]
@@ -43,7 +53,9 @@ def _vibration(*faults, seed=0, seconds=2.0, hz=30.0, rate=16_000, tones=1.0, sw
 
 def _diagnose(*records, bearing=PAPER, **settings):
     extractor, context = EnvelopeOrders(bearing=bearing, **settings), Context()
-    rows = [extractor.extract(record, context) for record in records]
+    distinct = {id(record): record for record in records}  # a history may repeat a record
+    features = {key: extractor.extract(record, context) for key, record in distinct.items()}
+    rows = [features[id(record)] for record in records]
     values = {name: [row.values[name] for row in rows] for name in rows[0].values}
     arrays = {name: np.stack([row.arrays[name] for row in rows]) for name in rows[0].arrays}
     detector = BearingFault()
@@ -73,16 +85,18 @@ def diagnose():
     return _diagnose
 
 
-@pytest.fixture
-def forecast(tmp_path):
+@pytest.fixture(scope="session")
+def forecast(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("forecast")
+
     def last(levels, model=None, threshold=1.0, times=None, track=None):
         times = np.arange(len(levels)) if times is None else times
-        pd.DataFrame({"time": times, "level": levels}).to_csv(tmp_path / "life.csv", index=False)
+        pd.DataFrame({"time": times, "level": levels}).to_csv(folder / "life.csv", index=False)
         spec = {
-            "source": {"use": "table", "path": str(tmp_path / "life.csv"), "time": "time", "time_unit": "s"},
+            "source": {"use": "table", "path": str(folder / "life.csv"), "time": "time", "time_unit": "s"},
             "track": track or {"column": "level", "model": model},
             "forecast": {"threshold": threshold, "samples": 1000},
         }
-        return turbinedx.run(spec).json["forecasts"][-1]
+        return turbinedx.run(spec, store=folder / "store.db").json["forecasts"][-1]
 
     return last

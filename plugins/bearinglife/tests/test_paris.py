@@ -1,5 +1,7 @@
 """The Paris law against an ODE solver, its filter against a grid posterior, and forecasts on hard series."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -19,6 +21,13 @@ def paris_curve(rows, first=0.2, c=0.008, m=0.85):
 
 
 TRUE_LIFE = (1 - 0.2**0.15) / (0.008 * 0.15) - ROWS[-1]
+NOISY_CURVE = paris_curve(ROWS) + 0.01 * NOISE
+
+
+@pytest.fixture(scope="module")
+def noisy_forecast(forecast):
+    """A model's forecast from the noisy curve, computed once."""
+    return cache(lambda model: forecast(NOISY_CURVE, model))
 
 
 @given(size=st.floats(0.01, 5), c=st.floats(0, 0.1), m=st.sampled_from([0, 0.7, 1 - 1e-13, 1, 1 + 1e-9, 1.5, 3]))
@@ -53,17 +62,16 @@ def test_the_published_model_gives_the_posterior_that_a_grid_gives():
         assert np.sqrt(variance[dimension]) == pytest.approx(spread, rel=0.15)
 
 
-def test_the_interval_holds_a_true_paris_life(forecast):
-    life = forecast(paris_curve(ROWS) + 0.01 * NOISE, "paris")
+def test_the_interval_holds_a_true_paris_life(noisy_forecast):
+    life = noisy_forecast("paris")
     assert life["p05"] < TRUE_LIFE < life["p95"]
     assert life["p50"] == pytest.approx(TRUE_LIFE, rel=0.35)
 
 
 @pytest.mark.parametrize("model", ["paris", "arma"])
 @pytest.mark.parametrize(("gain", "offset", "step"), [(1e-9, 0, 1), (1e6, -5e6, 3600), (-2, 3, 0.01)])
-def test_units_offset_and_direction_do_not_change_the_life(forecast, model, gain, offset, step):
-    levels = paris_curve(ROWS) + 0.01 * NOISE
-    plain, other = forecast(levels, model), forecast(gain * levels + offset, model, gain + offset, step * ROWS)
+def test_units_offset_and_direction_do_not_change_the_life(forecast, noisy_forecast, model, gain, offset, step):
+    plain, other = noisy_forecast(model), forecast(gain * NOISY_CURVE + offset, model, gain + offset, step * ROWS)
     assert other["p50"] / step == pytest.approx(plain["p50"], rel=1e-3 if model == "paris" else 0.1)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import turbinedx
-from turbinedx.plugin import Record
+from turbinedx.plugin import Context, Record
+from turbinedx.testing import build
 
 IMS = {"rollers": 16, "roller_diameter": 0.331, "pitch_diameter": 2.815, "contact_angle": 15.17}
 MFPT = {
@@ -112,19 +113,44 @@ def test_simulated_signals_with_no_tachometer(specs, tmp_path, order, strength, 
     assert results.json["assets"][0]["undecided"] == []
 
 
-def test_the_labelled_cases(specs, data):
-    outcome = runpy.run_path(str(specs.parent / "tools/score_bearings.py"))["outcome"]
-    cases = csv.DictReader((data / "bearings/cases.csv").read_text().splitlines())
-    counts = Counter((case["group"], outcome(data / "bearings", case)) for case in cases)
+def read_case(reader, folder, case):
+    """The record of a row of cases.csv, read by the source class `reader`."""
+    tach = {} if case["rpm"] else {"tach": {"channel": "tach", "kind": "pulse-times", "pulses_per_rev": 1}}
+    numbers = {name: float(case[name]) for name in ("scale", "sample_rate")}
+    source, context = reader(path=folder / case["file"], channel="x", **numbers, **tach), Context()
+    (refs,) = source.index(context).values()
+    (record,) = source.load(refs, context)
+    return record
+
+
+def outcome(diagnose, record, case):
+    """Whether the right or a wrong part is named, there is another event, the record is not judged, or it reads OK."""
+    bearing = {name: float(case[name]) for name in ("inner", "outer", "roller", "cage")}
+    diagnosis = diagnose(record, bearing=bearing, rpm=float(case["rpm"]) if case["rpm"] else None)
+    if diagnosis.parts and case["truth"] != "any":
+        return "right" if set(diagnosis.parts) == {case["truth"]} else "wrong"
+    return "flagged" if diagnosis.kinds else "doubt" if diagnosis.undecided else "silent"
+
+
+def test_the_labelled_cases(data, diagnose):
+    folder = data / "bearings"
+    cases = list(csv.DictReader((folder / "cases.csv").read_text().splitlines()))
+    reader = type(build("source/waveforms", path=str(folder / cases[0]["file"])))
+    counts = Counter((case["group"], outcome(diagnose, read_case(reader, folder, case), case)) for case in cases)
     assert counts["steady", "right"] >= 44 and counts["steady", "silent"] <= 4
     assert counts["speed", "right"] >= 38 and counts["speed", "silent"] == 0
     assert counts["healthy", "silent"] >= 9 and counts["healthy", "flagged"] == 0
     assert [group for group, result in counts if result == "wrong" and group != "neighbour"] == []
 
 
+@pytest.fixture(scope="module")
+def survivors(data):
+    return np.load(data / "more/ims/test2_bearings234_every8th.npz")["milli_g"]
+
+
 @pytest.mark.parametrize("bearing", range(3))
-def test_a_survivor_gets_no_name_before_its_neighbour_is_damaged(data, diagnose, bearing):
-    records = np.load(data / "more/ims/test2_bearings234_every8th.npz")["milli_g"][: 533 // 8 + 1, bearing]
+def test_a_survivor_gets_no_name_before_its_neighbour_is_damaged(survivors, diagnose, bearing):
+    records = survivors[: 533 // 8 + 1, bearing]
     assert diagnose(*(Record(samples[:, None] / 1000, 20480, rpm=2000) for samples in records), bearing=IMS).parts == []
 
 

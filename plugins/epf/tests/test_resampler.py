@@ -8,7 +8,7 @@ from scipy import stats
 from turbinedx import TurbinedxError
 from turbinedx.plugin import Cloud, Evidence
 from turbinedx.testing import build
-from turbinedx_epf.resampler import deviations, modify_particles, spread_bound
+from turbinedx_epf.resampler import EnhancedResampler, deviations, modify_particles, spread_bound
 
 
 def weighed(states, observation=0.0, previous=None):
@@ -19,7 +19,7 @@ def weighed(states, observation=0.0, previous=None):
 
 
 def resample(cloud, evidence, **settings):
-    return build("resampler/epf", **settings).resample(cloud, evidence, np.random.default_rng(0)).states
+    return EnhancedResampler(**settings).resample(cloud, evidence, np.random.default_rng(0)).states
 
 
 def survivor(states, index):
