@@ -12,7 +12,7 @@ from pages import data, publish
 from running import JOBS, run
 
 from turbinedx_classic.degradation import Degradation
-from turbinedx_classic.degradation_law import Law
+from turbinedx_classic.degradation_law import DamageLaw
 
 SETS = {"development": "lives", "further": "more/lives"}
 LEVELS = np.array([0.05, 0.5, 0.95])
@@ -31,7 +31,7 @@ TRACKS = {
 SCORES = {"coverage": "Coverage", "loss": "Pinball loss", "premature": "Premature"}
 
 
-def score_life(case: dict, track: dict, seed: int, law: Law) -> dict[str, float]:
+def score_life(case: dict, track: dict, seed: int, law: DamageLaw) -> dict[str, float]:
     """Forecasts at two healthy rows, and at nine between the onset and the end."""
     Degradation.law = law
     onset, end = case["onset_row"], case["end_row"]
@@ -62,7 +62,7 @@ def score(pool, name: str, track: dict | None = None, seed: int = 0, **constants
     """A row of scores for each life of a set."""
     folder = data() / SETS[name]
     cases = [case | {"path": folder / case["file"]} for case in pd.read_csv(folder / "cases.csv").to_dict("records")]
-    jobs = [pool.submit(score_life, case, track or {}, seed, replace(Law(), **constants)) for case in cases]
+    jobs = [pool.submit(score_life, case, track or {}, seed, replace(DamageLaw(), **constants)) for case in cases]
     return pd.DataFrame([job.result() for job in jobs], [case["path"].stem for case in cases])
 
 

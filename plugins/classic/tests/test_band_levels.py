@@ -43,16 +43,16 @@ def test_a_velocity_sensor_gives_both_levels():
 
 
 def test_white_noise_has_its_share_in_each_band():
-    found = levels(np.random.default_rng(0).standard_normal(2**20), bands=[(10, 1000), (1000, 6400)])
-    assert found[::2] == pytest.approx(np.sqrt([990 / 6400, 5400 / 6400]), rel=0.01)
-    assert found[1] == pytest.approx(1000 * np.sqrt((1 / 10 - 1 / 1000) / 6400) / (2 * np.pi), rel=0.03)
+    values = levels(np.random.default_rng(0).standard_normal(2**20), bands=[(10, 1000), (1000, 6400)])
+    assert values[::2] == pytest.approx(np.sqrt([990 / 6400, 5400 / 6400]), rel=0.01)
+    assert values[1] == pytest.approx(1000 * np.sqrt((1 / 10 - 1 / 1000) / 6400) / (2 * np.pi), rel=0.03)
 
 
 @pytest.mark.parametrize(("band", "words"), [((10, 8000), "nothing above 6400 Hz"), ((0.1, 10), "last under 40 s")])
 def test_a_band_that_the_record_cannot_show_is_empty_and_reported(band, words):
     context = Context()
-    found = levels(sine(80), context=context, bands=[band, (10, 1000)])
-    assert np.isnan(found).tolist() == [True, True, False, False]
+    values = levels(sine(80), context=context, bands=[band, (10, 1000)])
+    assert np.isnan(values).tolist() == [True, True, False, False]
     assert words in context.warnings[0]
 
 

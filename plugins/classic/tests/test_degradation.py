@@ -1,4 +1,7 @@
-"""The degradation model as a user meets it: a file in, forecasts out."""
+"""The degradation model as a user meets it: a file in, forecasts out.
+
+A forecast with a shorter horizon is quicker. Tests set one where a life beyond it could not change their outcome.
+"""
 
 import numpy as np
 import pandas as pd
@@ -13,6 +16,7 @@ QUANTILES = ["p05", "p50", "p95"]
 RISE = np.r_[np.zeros(100), np.arange(170) / 200]
 NOISE = np.random.default_rng(0).standard_normal(len(RISE))
 LIFE = 4**RISE * np.exp(0.03 * NOISE)
+UNEVEN_TIMES = np.cumsum(np.random.default_rng(1).exponential(size=90))
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +34,12 @@ def run(tmp_path_factory):
         return turbinedx.run(spec, store=folder / "store.db")
 
     return run
+
+
+@pytest.fixture(scope="module")
+def run_for_condition(run):
+    """A condition compares the median life with the age, so its forecast need look no further than that."""
+    return lambda levels, *args, **settings: run(levels, *args, horizon=len(levels), **settings)
 
 
 def lives(results):
@@ -60,7 +70,7 @@ def assert_holds(results, truth):
     ],
 )
 def test_a_steady_rise_is_seen_and_its_end_is_held(run, levels, threshold):
-    results = run(levels, threshold, [7, 90, 200, 230, 260])
+    results = run(levels, threshold, [7, 90, 200, 230, 260], horizon=300)
     assert conditions(results) == 2 * ["no-degradation"] + 3 * ["degrading"]
     low, middle, high = lives(results)[2:].T
     truth = np.array([100, 70, 40])
@@ -68,15 +78,18 @@ def test_a_steady_rise_is_seen_and_its_end_is_held(run, levels, threshold):
     assert ((truth / 3 < middle) & (middle < truth * 3)).all()
 
 
+@pytest.fixture(scope="module")
+def in_plain_units(run):
+    return run(LIFE[::3], 4, [20, 60, 89], UNEVEN_TIMES)
+
+
 @settings(max_examples=5)
 @given(st.floats(-9, 9), st.sampled_from([1, -1]), st.floats(-3, 6))
-def test_units_do_not_matter(run, decades, sign, time_decades):
+def test_units_do_not_matter(run, in_plain_units, decades, sign, time_decades):
     scale, second = sign * 10**decades, 10**time_decades
-    times = np.cumsum(np.random.default_rng(1).exponential(size=90))
-    plain = run(LIFE[::3], 4, [20, 60, 89], times)
-    other = run(scale * LIFE[::3], scale * 4, [20, 60, 89], second * times)
-    np.testing.assert_allclose(lives(other) / second, lives(plain), rtol=1e-6)
-    assert conditions(other) == conditions(plain)
+    other = run(scale * LIFE[::3], scale * 4, [20, 60, 89], second * UNEVEN_TIMES)
+    np.testing.assert_allclose(lives(other) / second, lives(in_plain_units), rtol=1e-6)
+    assert conditions(other) == conditions(in_plain_units)
 
 
 def test_celsius_and_kelvin_give_the_same_life(run):
@@ -98,20 +111,34 @@ def test_maintenance_starts_afresh(run):
     assert abs(results.table("estimates")["progress"].iloc[-1]) < 0.05
 
 
+@pytest.fixture(scope="module")
+def median_lives_without_spike(run):
+    rows = [205, 206, 207, 214]
+    medians = lives(run(LIFE[:220], at=rows, horizon=300))[:, 1]
+    assert np.isfinite(medians).all()
+    return dict(zip(rows, medians, strict=True))
+
+
 @pytest.mark.parametrize(("rows", "value"), [(1, 3), (1, 400), (3, 3.5), (2, 1e100), (1, -50), (10, 0)])
-def test_a_spike_or_a_stop_leaves_no_trace(run, rows, value):
+def test_a_spike_or_a_stop_leaves_no_trace(run, median_lives_without_spike, rows, value):
     spiked = LIFE[:220].copy()
     spiked[200 : 200 + rows] = value
-    results = run(spiked, at=[200, 204 + rows])
+    results = run(spiked, at=[200, 204 + rows], horizon=300)
     assert conditions(results) == ["degrading", "degrading"]
-    np.testing.assert_allclose(lives(results)[1, 1], lives(run(LIFE[:220], at=[204 + rows]))[0, 1], rtol=0.3)
+    np.testing.assert_allclose(lives(results)[1, 1], median_lives_without_spike[204 + rows], rtol=0.3)
+
+
+@pytest.fixture(scope="module")
+def precise_life_without_spike(run):
+    return lives(run(LIFE[:201], samples=8000))[0, 1:]
 
 
 @pytest.mark.parametrize("factor", [1.3, 1.6, 2, 3])
-def test_a_spike_hardly_moves_the_forecast_at_its_own_row(run, factor):
+def test_a_spike_hardly_moves_the_forecast_at_its_own_row(run, precise_life_without_spike, factor):
     spiked = np.r_[LIFE[:200], factor * LIFE[200]]
-    with_spike, without = (lives(run(levels, samples=8000))[0, 1:] for levels in (spiked, LIFE[:201]))
-    np.testing.assert_allclose(with_spike, without, rtol=0.3)
+    horizon = 1.3 * precise_life_without_spike.max()  # a longer life fails the test whatever its length
+    with_spike = lives(run(spiked, samples=8000, horizon=horizon))[0, 1:]
+    np.testing.assert_allclose(with_spike, precise_life_without_spike, rtol=0.3)
 
 
 @pytest.mark.parametrize("factor", [1.5, 1.8, 2.1])
@@ -119,19 +146,19 @@ def test_no_lone_spike_is_taken_for_a_jump(run, factor):
     """A particle that jumped by chance to where a spike lands would take most of the weight."""
     spiked = LIFE.copy()
     spiked[110::6] *= factor
-    tracked = run(spiked, track={"filter": {"use": "bootstrap", "particles": 1000}}).table("estimates")["level"]
+    tracked = run(spiked, at=[], track={"filter": {"use": "bootstrap", "particles": 1000}}).table("estimates")["level"]
     np.testing.assert_allclose(tracked[110::6], 4 ** RISE[110::6], rtol=0.12)
 
 
-def test_a_spike_past_the_threshold_does_not_alarm_on_a_healthy_asset(run):
+def test_a_spike_past_the_threshold_does_not_alarm_on_a_healthy_asset(run_for_condition):
     spiked = LIFE[:100].copy()
     spiked[80] = 40
-    assert conditions(run(spiked, at=[80, 81, 82, 99])) == 4 * ["no-degradation"]
+    assert conditions(run_for_condition(spiked, at=[80, 81, 82, 99])) == 4 * ["no-degradation"]
 
 
 def test_a_jump_after_a_long_health_is_followed_within_three_rows(run):
     levels = np.r_[np.tile(LIFE[:100], 6), 3 * LIFE[:3]]
-    results = run(levels, at=[599, 601, 602])
+    results = run(levels, at=[599, 601, 602], horizon=len(levels))
     assert conditions(results) == ["no-degradation", "degrading", "degrading"]
     assert results.table("estimates")["level"].iloc[-1] == pytest.approx(3, rel=0.1)
     assert lives(results)[0, 0] > 100 > lives(results)[2, 2]
@@ -145,8 +172,8 @@ def test_a_jump_after_a_long_health_is_followed_within_three_rows(run):
         pytest.param(0.95 + 0.025 * NOISE[:100], 1, id="flat, within its noise of the threshold"),
     ],
 )
-def test_health_is_not_claimed(run, levels, threshold):
-    assert conditions(run(levels, threshold))[0] in ("degrading", "forecast")
+def test_health_is_not_claimed(run_for_condition, levels, threshold):
+    assert conditions(run_for_condition(levels, threshold))[0] in ("degrading", "forecast")
 
 
 def test_a_machine_that_stopped_while_damaged_is_not_judged(run):
@@ -158,19 +185,19 @@ def test_a_level_past_the_threshold_has_no_life(run, levels):
     assert conditions(run(levels, direction="rising")) == ["at-threshold"]
 
 
-def test_running_in_is_not_taken_for_the_healthy_level(run):
+def test_running_in_is_not_taken_for_the_healthy_level(run_for_condition):
     levels = np.r_[1.6 * LIFE[:15], np.tile(LIFE[:100], 3), 1.6 * LIFE[:15]]
-    assert conditions(run(levels, at=[310, 329])) == ["no-degradation", "degrading"]
+    assert conditions(run_for_condition(levels, at=[310, 329])) == ["no-degradation", "degrading"]
 
 
 def test_a_long_standstill_does_not_end_the_life(run):
     times = np.arange(211) + 5000 * (np.arange(211) >= 200)
-    assert_holds(run(LIFE[:211], at=[200, 201, 210], times=times), np.array([100, 99, 90]))
+    assert_holds(run(LIFE[:211], at=[200, 201, 210], times=times, horizon=300), np.array([100, 99, 90]))
 
 
 def test_damage_that_grew_in_a_gap_is_found(run):
     kept = np.r_[:110, 220:230]
-    assert_holds(run(LIFE[kept], at=[112, 119], times=kept), np.array([78, 71]))
+    assert_holds(run(LIFE[kept], at=[112, 119], times=kept, horizon=300), np.array([78, 71]))
 
 
 def test_uneven_steps(run):
@@ -195,7 +222,7 @@ def test_without_a_threshold_the_track_is_closer_to_the_truth_than_the_data(run)
     ],
 )
 def test_other_filters_run_it(run, settings):
-    results = run(LIFE, at=[200, 260], track={"filter": {"particles": 400, **settings}})
+    results = run(LIFE, at=[200, 260], horizon=300, track={"filter": {"particles": 400, **settings}})
     assert_holds(results, np.array([100, 40]))
 
 
@@ -218,7 +245,7 @@ def test_real_lives(run, data):
         held = (ratios[2:, 0] <= 1) & (ratios[2:, 2] >= 1)
         loss = np.maximum(shares * misses, (shares - 1) * misses)
         scores.append([held.mean(), loss.mean(), (ratios[:2, 2] < 1).mean()])
-    coverage, loss, wolf = np.mean(scores, axis=0)
+    coverage, loss, premature = np.mean(scores, axis=0)
     assert coverage >= 0.85
     assert loss <= 0.25
-    assert wolf <= 0.1
+    assert premature <= 0.1

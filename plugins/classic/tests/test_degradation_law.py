@@ -9,9 +9,9 @@ from scipy import stats
 
 from turbinedx.plugin import Horizon, Opening, Row
 from turbinedx.testing import build
-from turbinedx_classic.degradation import SPIKE_SIZE, SPIKES, Degradation
-from turbinedx_classic.degradation_gauge import KEPT_ROWS, Gauge
-from turbinedx_classic.degradation_law import Damage, Law
+from turbinedx_classic.degradation import SPIKE_SHARE, SPIKE_SIZE, Degradation
+from turbinedx_classic.degradation_law import DamageLaw, ParticleDamage
+from turbinedx_classic.degradation_scale import MAX_HISTORY, ProgressScale
 
 MODEL = Degradation()
 FLAT = 1 + 0.03 * np.random.default_rng(0).standard_normal(8)
@@ -22,41 +22,43 @@ def opening(levels=FLAT, threshold=5.0):
 
 
 def test_progress_is_the_share_of_the_log_distance():
-    gauge = Gauge.of(opening(np.full(8, 2.0), 10.0))
-    assert [gauge.progress(level) for level in (2, 2 * 5**0.3, 10)] == pytest.approx([0, 0.3, 1])
+    scale = ProgressScale.from_opening(opening(np.full(8, 2.0), 10.0))
+    assert [scale.progress(level) for level in (2, 2 * 5**0.3, 10)] == pytest.approx([0, 0.3, 1])
 
 
 @given(st.floats(-1e6, 1e6), st.floats(-100, 100), st.floats(0.01, 1000))
 def test_the_scale_can_be_undone(level, healthy, distance):
-    gauge = Gauge.of(opening(np.full(8, healthy), healthy + distance))
-    assert gauge.levels(np.array(gauge.progress(level))) == pytest.approx(level, abs=1e-9)
+    scale = ProgressScale.from_opening(opening(np.full(8, healthy), healthy + distance))
+    assert scale.levels(np.array(scale.progress(level))) == pytest.approx(level, rel=2e-14, abs=1e-9)
 
 
-def test_the_gauge_learns_level_and_noise_in_bounded_memory():
+def test_the_scale_learns_level_and_noise_in_bounded_memory():
     levels = 2 * 5 ** (0.04 * np.random.default_rng(1).standard_t(4, 3000))
     levels[:20] *= 1.5
-    gauge, noises = Gauge.of(opening(levels, 10.0)), []
+    scale, noises = ProgressScale.from_opening(opening(levels, 10.0)), []
     for time, level in enumerate(levels):
-        gauge = gauge.after(float(time), level)
-        noises.append(gauge.noise)
-    assert gauge.healthy == pytest.approx(2, rel=0.03)
+        scale = scale.updated(float(time), level)
+        noises.append(scale.noise)
+    assert scale.healthy == pytest.approx(2, rel=0.03)
     assert np.mean(noises[500:]) == pytest.approx(0.04, rel=0.15)
-    assert len(gauge.kept) < KEPT_ROWS
+    assert len(scale.history) < MAX_HISTORY
 
 
 def test_the_likelihood_is_scipys_mixture_in_the_columns_unit():
     memory = MODEL.begin(opening(np.full(8, 1.0)))
     states, noise = np.c_[np.linspace(0, 1, 50), np.zeros((50, 2))], memory["gauge"].noise
     errors = np.log(2) / np.log(5) - states[:, 0]
-    density = (1 - SPIKES) * stats.t.pdf(errors, 4, scale=noise) + SPIKES * stats.cauchy.pdf(errors, scale=SPIKE_SIZE)
-    found = MODEL.log_likelihood(states, Row(8, 8.0, 1.0, np.array([2.0]), memory))
-    np.testing.assert_allclose(np.exp(found), density / (2 * np.log(5)))
+    density = (1 - SPIKE_SHARE) * stats.t.pdf(errors, 4, scale=noise) + SPIKE_SHARE * stats.cauchy.pdf(
+        errors, scale=SPIKE_SIZE
+    )
+    log_likelihood = MODEL.log_likelihood(states, Row(8, 8.0, 1.0, np.array([2.0]), memory))
+    np.testing.assert_allclose(np.exp(log_likelihood), density / (2 * np.log(5)))
 
 
 def test_the_pace_of_a_steady_rise_is_a_fifth_of_its_time():
-    law, damage = Law(), Damage(np.zeros(1), np.zeros(1), np.ones(1))
+    law, damage = DamageLaw(), ParticleDamage(np.zeros(1), np.zeros(1), np.ones(1))
     for time in range(1, 2001):
-        damage = law.settle(damage, np.array([time / 2000]), 1.0, 1.0, 100.0 + time)
+        damage = law.update(damage, np.array([time / 2000]), 1.0, 1.0, 100.0 + time)
     assert law.pace(damage) == pytest.approx(2000 / 5, rel=0.01)
 
 

@@ -97,7 +97,7 @@ def test_particles_match_kalman_however_often_they_resample(name, below):
     assert resamplings == 0 if below == 0 else resamplings == 9 if below == 1 else 0 < resamplings < 9
 
 
-class Blind(LinearGaussian):
+class WithoutDrift(LinearGaussian):
     """Has the default drift, which says nothing of where a particle is heading."""
 
     def drift(self, states, row):
@@ -117,7 +117,7 @@ class Shuffling(IndexResampler):
         return Cloud.weighted(cloud.states[order], logs[order])
 
 
-@pytest.mark.parametrize("kind", [LinearGaussian, Blind])
+@pytest.mark.parametrize("kind", [LinearGaussian, WithoutDrift])
 @pytest.mark.parametrize("resampler", [build("resampler/regularised"), Shuffling()])
 def test_auxiliary_is_right_with_any_resampler_and_drift(kind, resampler):
     model = kind(transition=-0.8, process_variance=2.0)
@@ -136,15 +136,28 @@ def test_liu_west_keeps_an_unknown_constant_alive():
               for name in ("liu-west", "bootstrap")}  # fmt: skip
     assert len(np.unique(clouds["bootstrap"].states[:, 1])) < 50
     assert len(np.unique(clouds["liu-west"].states[:, 1])) == 2000
-    found_mean, found_variance = clouds["liu-west"].moments()
-    assert abs(found_mean[1] - mean[1]) < 2 * variance[1] ** 0.5
-    assert 0.5 < found_variance[1] / variance[1] < 2
+    particle_mean, particle_variance = clouds["liu-west"].moments()
+    assert abs(particle_mean[1] - mean[1]) < 2 * variance[1] ** 0.5
+    assert 0.5 < particle_variance[1] / variance[1] < 2
 
 
-@pytest.mark.parametrize(("particles", "low", "high"), [(5000, 2.85, 3.15), (100, 3.1, 3.5)])
-def test_growth_error_is_near_its_floor(particles, low, high):
+@pytest.fixture(scope="module")
+def growth_run(tmp_path_factory):
     spec = {
         "source": {"use": "simulate", "steps": 60, "assets": 150},
-        "track": {"model": "growth", "filter": {"use": "bootstrap", "particles": particles, "resample_below": 1}},
+        "track": {"model": "growth", "filter": {"use": "bootstrap", "particles": 100, "resample_below": 1}},
     }
-    assert low < turbinedx.run(spec).metrics.query("name == 'rmse'").value.mean() < high
+    return turbinedx.run(spec, store=tmp_path_factory.mktemp("growth") / "store.db")
+
+
+def test_growth_error_with_few_particles_is_near_its_floor(growth_run):
+    assert 3.1 < growth_run.metrics.query("name == 'rmse'").value.mean() < 3.5
+
+
+def test_growth_error_with_many_particles_is_at_its_floor(growth_run):
+    filter, model, errors = build("filter/bootstrap", particles=5000, resample_below=1), build("model/growth"), []
+    for seed, (_, rows) in enumerate(growth_run.table("features").groupby("asset")):
+        clouds = [step.posterior for step in follow(filter, model, rows["y"].to_numpy(), seed=seed)]
+        means = [cloud.weights @ cloud.states[:, 0] for cloud in clouds]
+        errors.append(np.sqrt(np.mean((means - rows["true_state"].to_numpy()) ** 2)))
+    assert 2.85 < np.mean(errors) < 3.15

@@ -9,10 +9,10 @@ from scipy import stats
 from turbinedx.plugin import PastLife, Trend, Unlike
 from turbinedx.testing import build
 from turbinedx_classic.similarity import _kaplan_meier
-from turbinedx_classic.wear import FLOOR, Wear
+from turbinedx_classic.wear import PROGRESS_FLOOR, WearMeasures
 
 SHARES = np.array([0.05, 0.5, 0.95])
-REGRESSION = build("learner/regression")
+REGRESSION, WEIBULL = build("learner/regression"), build("learner/weibull")
 
 
 def trend(levels, times=None, threshold=1.0):
@@ -28,10 +28,10 @@ def past(learner, levels, failed):
 
 
 def test_the_paces_of_a_steady_rise_have_their_closed_form():
-    wear = Wear.of(REGRESSION.measure(trend(np.linspace(0, 0.8, 101))))
-    start = FLOOR / (0.8 + FLOOR)
+    wear = WearMeasures.from_array(REGRESSION.measure(trend(np.linspace(0, 0.8, 101))))
+    start = PROGRESS_FLOOR / (0.8 + PROGRESS_FLOOR)
     paces = [100 * (1 - start ** (k + 1)) / (k + 1) / (1 - start) for k in (1, 4, 16)]
-    assert np.r_[wear.progress, wear.slow, wear.pace, wear.quick] == pytest.approx([0.8, *paces], rel=2e-3)
+    assert np.r_[wear.progress, wear.slow_pace, wear.pace, wear.quick_pace] == pytest.approx([0.8, *paces], rel=2e-3)
 
 
 @given(st.integers(1, 80), st.floats(-50, 50), st.sampled_from([-3.0, 0.01, 200.0]), st.floats(0.01, 1e6))
@@ -87,6 +87,6 @@ def test_parts_that_were_removed_when_worn_do_not_lengthen_lives(name):
 
 @given(st.floats(0.3, 8), st.just(0.0) | st.floats(1e-6, 2))
 def test_weibull_gives_the_conditional_quantiles(shape, age):
-    lives = build("learner/weibull").forecast({"shape": shape, "scale": 1.0}, np.array([age]), SHARES)
-    law = stats.weibull_min(shape)
-    assert -np.expm1(law.logsf(age + lives) - law.logsf(age)) == pytest.approx(SHARES, rel=1e-6)
+    lives = WEIBULL.forecast({"shape": shape, "scale": 1.0}, np.array([age]), SHARES)
+    log_survival = stats.weibull_min.logsf
+    assert -np.expm1(log_survival(age + lives, shape) - log_survival(age, shape)) == pytest.approx(SHARES, rel=1e-6)

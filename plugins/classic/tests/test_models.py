@@ -59,9 +59,9 @@ def test_simulated_data_has_the_errors_that_kalman_expects():
     model = {"use": "linear-gaussian", "transition": [[0.9, 0.2], [0, 0.7]], "noise_variance": 0.5}
     source = {"use": "simulate", "steps": 3000, "interval": 2}
     results = turbinedx.run({"source": source, "track": {"model": model, "filter": "kalman"}})
-    truth, found = results.table("features"), results.table("estimates")
+    truth, estimates = results.table("features"), results.table("estimates")
     for name in ("state", "state_2"):
-        assert ((found[name] - truth[f"true_{name}"]) / found[f"{name}_sd"]).std() == pytest.approx(1, abs=0.05)
+        assert ((estimates[name] - truth[f"true_{name}"]) / estimates[f"{name}_sd"]).std() == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -77,17 +77,18 @@ def test_a_simulation_that_cannot_be_is_refused(source, message):
         turbinedx.run({"source": {"use": "simulate", **source}})
 
 
-@pytest.fixture
-def forecast(tmp_path):
-    def forecast(values, threshold, times=None, **model):
+@pytest.fixture(scope="module")
+def forecast(tmp_path_factory):
+    def forecast(values, threshold, times=None, horizon=None):
+        folder = tmp_path_factory.mktemp("life")
         times = np.arange(len(values)) if times is None else times
-        np.savetxt(tmp_path / "life.csv", np.c_[times, values], delimiter=",", header="t,level", comments="")
+        np.savetxt(folder / "life.csv", np.c_[times, values], delimiter=",", header="t,level", comments="")
         spec = {
-            "source": {"use": "table", "path": str(tmp_path / "life.csv"), "time": "t", "time_unit": "s"},
-            "track": {"column": "level", "model": {"use": "exponential", **model}},
-            "forecast": {"threshold": float(threshold), "samples": 1000},
+            "source": {"use": "table", "path": str(folder / "life.csv"), "time": "t", "time_unit": "s"},
+            "track": {"column": "level", "model": "exponential"},
+            "forecast": {"threshold": float(threshold), "samples": 1000, "horizon": horizon},
         }
-        return turbinedx.run(spec).json["forecasts"][-1]
+        return turbinedx.run(spec, store=folder / "store.db").json["forecasts"][-1]
 
     return forecast
 
@@ -95,6 +96,11 @@ def forecast(tmp_path):
 HOURS = np.arange(300)
 NOISE = 0.05 * np.random.default_rng(0).standard_normal(300)
 CURVE = np.exp(HOURS / 150) - 1.2 + NOISE  # starts below zero, and reaches 10 at 362
+
+
+@pytest.fixture(scope="module")
+def plain(forecast):
+    return forecast(CURVE, 10)
 
 
 def test_exponential_drift_is_the_closed_form():
@@ -119,26 +125,25 @@ def test_exponential_without_refresh_keeps_its_rates():
     assert (model.advance(states, Row(2, 51.0, 50.0, None, memory), rng)[:, 2] == states[:, 2]).all()
 
 
-def test_exponential_finds_the_life_of_a_curve_that_starts_below_zero(forecast):
-    found = forecast(CURVE, 10)
-    assert found["condition"] == "degrading"
-    assert found["p05"] < 63 < found["p95"]
-    assert 63 / 1.5 < found["p50"] < 63 * 1.5
+def test_exponential_finds_the_life_of_a_curve_that_starts_below_zero(plain):
+    assert plain["condition"] == "degrading"
+    assert plain["p05"] < 63 < plain["p95"]
+    assert 63 / 1.5 < plain["p50"] < 63 * 1.5
 
 
 @pytest.mark.parametrize(("scale", "offset", "tick"), [(1e-6, 0, 1), (1e5, -3e6, 600), (-1, 0, 1e-3)])
-def test_exponential_gives_the_same_life_in_any_unit(forecast, scale, offset, tick):
-    plain, other = forecast(CURVE, 10), forecast(scale * CURVE + offset, scale * 10 + offset, HOURS * tick)
+def test_exponential_gives_the_same_life_in_any_unit(forecast, plain, scale, offset, tick):
+    other = forecast(scale * CURVE + offset, scale * 10 + offset, HOURS * tick, horizon=300 * tick)
     # A mirrored series meets other random draws.
     assert other["p50"] / tick == pytest.approx(plain["p50"], rel=0.2 if scale < 0 else 1e-4)
 
 
 def test_exponential_shrugs_off_a_spike_and_a_pause(forecast):
     spiked = np.where(HOURS == 290, CURVE + 50, CURVE)
-    assert 30 < forecast(spiked, 10)["p50"] < 120
-    assert 20 < forecast(CURVE, 10, HOURS + 1e5 * (HOURS > 100))["p50"] < 400
+    assert 30 < forecast(spiked, 10, horizon=120)["p50"] < 120
+    assert 20 < forecast(CURVE, 10, HOURS + 1e5 * (HOURS > 100), horizon=400)["p50"] < 400
 
 
 @pytest.mark.parametrize("values", [NOISE, np.zeros(300), np.full(300, 0.3)])
 def test_exponential_sees_no_degradation_in_a_steady_level(forecast, values):
-    assert forecast(values, 2)["condition"] == "no-degradation"
+    assert forecast(values, 2, horizon=len(values))["condition"] == "no-degradation"

@@ -9,7 +9,7 @@ from turbinedx.plugin import Cloud, Evidence
 from turbinedx.testing import build
 
 UNBIASED = {name: build(f"resampler/{name}") for name in ("multinomial", "residual", "ssp", "stratified", "systematic")}
-each = pytest.mark.parametrize("name", UNBIASED)
+every_resampler = pytest.mark.parametrize("name", UNBIASED)
 
 
 def copies(name, weights, n, draws):
@@ -18,7 +18,7 @@ def copies(name, weights, n, draws):
     return np.array([np.bincount(parents, minlength=len(weights)) for parents in drawn])
 
 
-@each
+@every_resampler
 @pytest.mark.parametrize("weights", [np.array([0.05, 0.15, 0.35, 0.45]), np.random.default_rng(1).dirichlet([1] * 13)])
 def test_mean_offspring_is_n_times_the_weight(name, weights):
     n, draws = len(weights), 6000
@@ -26,7 +26,7 @@ def test_mean_offspring_is_n_times_the_weight(name, weights):
     assert (abs(errors) < 4 * np.sqrt(n * weights * (1 - weights) / draws)).all()
 
 
-@each
+@every_resampler
 @given(
     weights=st.lists(st.sampled_from([0.0, 1e-300, 0.1, 1 / 3]) | st.floats(0, 1), min_size=1, max_size=40).filter(any),
     n=st.integers(1, 60),
@@ -44,7 +44,7 @@ def test_n_parents_come_back_and_each_has_weight(name, weights, n, total):
         assert (counts >= np.floor(n * weights - 1e-6)).all()
 
 
-@each
+@every_resampler
 @pytest.mark.parametrize("survivor", [0, 3, 6])
 def test_a_single_survivor_is_every_parent(name, survivor):
     assert (copies(name, np.eye(7)[survivor], 7, 20)[:, survivor] == 7).all()
@@ -56,7 +56,7 @@ def test_equal_weights_lose_no_particle(name, n):
     assert (copies(name, np.full(n, 1 / n), n, 5) == 1).all()
 
 
-@each
+@every_resampler
 @pytest.mark.parametrize("weights", [[0.0, 0.0, 0.0], [0.5, np.nan, 0.5], [0.5, np.inf, 0.5]])
 def test_unusable_weights_are_a_clear_error(name, weights):
     with pytest.raises(TurbinedxError, match="all zero, or not finite"):
@@ -65,8 +65,8 @@ def test_unusable_weights_are_a_clear_error(name, weights):
 
 def test_multinomial_copies_have_the_multinomial_covariance():
     weights = [0.05, 0.15, 0.35, 0.45]
-    found = np.cov(copies("multinomial", weights, 4, 8000).T)
-    assert found == pytest.approx(stats.multinomial(4, weights).cov(), abs=0.05)
+    covariance = np.cov(copies("multinomial", weights, 4, 8000).T)
+    assert covariance == pytest.approx(stats.multinomial(4, weights).cov(), abs=0.05)
 
 
 def test_ssp_has_the_law_of_the_sequential_process():
@@ -89,11 +89,11 @@ def test_regularised_keeps_the_moments_in_any_units_and_parts_the_copies():
     states = rng.multivariate_normal([1, -2], [[1, 0.8], [0.8, 1]], n)
     cloud = Cloud.weighted(np.column_stack([states * units, np.full(n, 0.1)]), -(states[:, 0] ** 2))
     evidence = Evidence(np.zeros(n), lambda states: -((states[:, 0] / 1e6) ** 2))
-    found = build("resampler/regularised", bandwidth=0.7).resample(cloud, evidence, rng).states
-    assert len(np.unique(found[:, 1])) == n
-    assert (found[:, 2] == 0.1).all()
-    assert found[:, :2].mean(axis=0) / units == pytest.approx(cloud.weights @ states, abs=0.02)
-    assert np.cov((found[:, :2] / units).T) == pytest.approx(np.cov(states.T, aweights=cloud.weights), abs=0.02)
+    resampled = build("resampler/regularised", bandwidth=0.7).resample(cloud, evidence, rng).states
+    assert len(np.unique(resampled[:, 1])) == n
+    assert (resampled[:, 2] == 0.1).all()
+    assert resampled[:, :2].mean(axis=0) / units == pytest.approx(cloud.weights @ states, abs=0.02)
+    assert np.cov((resampled[:, :2] / units).T) == pytest.approx(np.cov(states.T, aweights=cloud.weights), abs=0.02)
 
 
 def test_regularised_ignores_dead_particles_at_infinity():

@@ -30,13 +30,13 @@ MATRICES = {
 
 def drawn(model, rows=60, missing=0.3, seed=0):
     rng, matrices = np.random.default_rng(seed), {key: np.array(model[key], float) for key in MATRICES.values()}
-    state, found = np.array(model["initial_mean"], float), []
+    state, observations = np.array(model["initial_mean"], float), []
     for _ in range(rows):
-        found.append(rng.multivariate_normal(matrices["sensor"] @ state, matrices["noise_variance"]))
+        observations.append(rng.multivariate_normal(matrices["sensor"] @ state, matrices["noise_variance"]))
         state = rng.multivariate_normal(matrices["transition"] @ state, matrices["process_variance"])
-    gaps = rng.random(np.shape(found)) < missing
+    gaps = rng.random(np.shape(observations)) < missing
     gaps[0, -1] = False
-    return np.where(gaps, np.nan, found)
+    return np.where(gaps, np.nan, observations)
 
 
 def oracle(model, values):
@@ -50,15 +50,15 @@ def oracle(model, values):
     return smoother.smooth()
 
 
-def assert_matches(found, exact, tolerance):
+def assert_matches(estimates, exact, tolerance):
     for ending, means, covariances in (
         ("", exact.filtered_state, exact.filtered_state_cov),
         ("_smoothed", exact.smoothed_state, exact.smoothed_state_cov),
     ):
         for index, name in enumerate(["state", "state_2", "state_3", "state_4"][: len(means)]):
-            np.testing.assert_allclose(found[name + ending], means[index], atol=tolerance)
-            np.testing.assert_allclose(found[f"{name}{ending}_sd"] ** 2, covariances[index, index], atol=tolerance)
-    np.testing.assert_allclose(found.log_likelihood, exact.llf_obs, atol=tolerance)
+            np.testing.assert_allclose(estimates[name + ending], means[index], atol=tolerance)
+            np.testing.assert_allclose(estimates[f"{name}{ending}_sd"] ** 2, covariances[index, index], atol=tolerance)
+    np.testing.assert_allclose(estimates.log_likelihood, exact.llf_obs, atol=tolerance)
 
 
 @settings(max_examples=15)
@@ -82,8 +82,8 @@ def test_gaussian_filters_and_their_smoother_are_exact(seed, size, sensors, name
 @pytest.mark.parametrize("name", ["bootstrap", "auxiliary", "guided"])
 def test_particle_filters_and_backward_sampling_tend_to_them(name):
     values = drawn(PAIR, 25)
-    found = turbinedx.track(values, PAIR, {"use": name, "particles": 20_000}, smooth=True)
-    assert_matches(found, oracle(PAIR, values), 0.12)
+    estimates = turbinedx.track(values, PAIR, {"use": name, "particles": 20_000}, smooth=True)
+    assert_matches(estimates, oracle(PAIR, values), 0.12)
 
 
 def test_backward_sampling_needs_no_density():
@@ -91,11 +91,11 @@ def test_backward_sampling_needs_no_density():
         log_transition = StateModel.log_transition
 
     values, plain = drawn(PAIR), {key: value for key, value in PAIR.items() if key != "use"}
-    found = turbinedx.track(values, build(Hidden, **plain), {"use": "bootstrap", "particles": 2000}, smooth=True)
+    estimates = turbinedx.track(values, build(Hidden, **plain), {"use": "bootstrap", "particles": 2000}, smooth=True)
     exact = oracle(PAIR, values)
     spread = exact.smoothed_state_cov[0, 0] ** 0.5
-    assert np.sqrt(np.mean(((found.state_smoothed - exact.smoothed_state[0]) / spread) ** 2)) < 0.15
-    assert (found.state_smoothed_sd / spread).mean() == pytest.approx(1, abs=0.05)
+    assert np.sqrt(np.mean(((estimates.state_smoothed - exact.smoothed_state[0]) / spread) ** 2)) < 0.15
+    assert (estimates.state_smoothed_sd / spread).mean() == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize("column", ["y*", ["y1", "y2", "y3"], ["y1", "y[23]"], None])
@@ -105,11 +105,11 @@ def test_a_spec_tracks_several_columns(tmp_path, column):
     source = {"use": "table", "path": str(tmp_path / "y.csv"), "time": "time", "time_unit": "s"}
     track = {"column": column, "model": PAIR, "filter": "kalman", "smooth": True}
     results = turbinedx.run({"source": source, "track": track})
-    found, exact = results.table("estimates"), oracle(PAIR, values)
-    assert_matches(found, exact, 1e-7)
-    np.testing.assert_allclose(found.y3_level, 2 * exact.filtered_state[1])
-    np.testing.assert_allclose(found.y3_smoothed, 2 * exact.smoothed_state[1])
-    np.testing.assert_allclose(found.y2_predicted, exact.predicted_state[:, :-1].sum(axis=0))
+    estimates, exact = results.table("estimates"), oracle(PAIR, values)
+    assert_matches(estimates, exact, 1e-7)
+    np.testing.assert_allclose(estimates.y3_level, 2 * exact.filtered_state[1])
+    np.testing.assert_allclose(estimates.y3_smoothed, 2 * exact.smoothed_state[1])
+    np.testing.assert_allclose(estimates.y2_predicted, exact.predicted_state[:, :-1].sum(axis=0))
     assert any("their other sensors are used" in warning for warning in results.warnings)
 
 
@@ -122,8 +122,8 @@ def test_empty_opening_rows_carry_the_prior_on_and_any_sensor_begins_a_life(tmp_
         {"threshold": -50, "every": 40, "samples": 20},
     )
     results = turbinedx.run({"source": str(tmp_path / "y.csv"), "track": track, "forecast": forecast})
-    for found in (results.table("estimates"), turbinedx.track(values, PAIR, "kalman")):
-        np.testing.assert_allclose(found.state[3:], oracle(PAIR, values).filtered_state[0, 3:])
+    for estimates in (results.table("estimates"), turbinedx.track(values, PAIR, "kalman")):
+        np.testing.assert_allclose(estimates.state[3:], oracle(PAIR, values).filtered_state[0, 3:])
     assert results.forecasts.condition.tolist()[:2] == ["learning", "learning"]
     assert results.forecasts.beyond_horizon.iloc[-1] == 1
 
@@ -143,9 +143,9 @@ def test_a_filter_that_expects_every_sensor_loses_only_those_rows():
     values = drawn(PAIR)
     values[0] = 0
     with pytest.warns(UserWarning, match="rows are only predicted"):
-        found = turbinedx.track(values, PAIR, Nudging)
-    assert np.isfinite(found.state).all()
-    assert ((found.log_likelihood == 0) == np.isnan(values).any(axis=1)).all()
+        estimates = turbinedx.track(values, PAIR, Nudging)
+    assert np.isfinite(estimates.state).all()
+    assert ((estimates.log_likelihood == 0) == np.isnan(values).any(axis=1)).all()
 
 
 def test_guided_cuts_the_spread_of_the_likelihood_where_the_sensor_is_sharp():
@@ -175,9 +175,9 @@ def test_on_a_nonlinear_model_guided_matches_a_grid_and_ukf_a_closed_form():
         density = density * normal(value - grid**2 / 20, 1)
         exact, density = exact + np.log(density.sum() * 0.05), density / density.sum() / 0.05
     model = {"use": "growth", "process_variance": 10}
-    found = turbinedx.track(values, model, {"use": "guided", "particles": 50_000})
-    assert found.log_likelihood.sum() == pytest.approx(exact, abs=0.08)
-    assert found.state.iloc[-1] == pytest.approx(density @ grid * 0.05, abs=0.3)
+    estimates = turbinedx.track(values, model, {"use": "guided", "particles": 50_000})
+    assert estimates.log_likelihood.sum() == pytest.approx(exact, abs=0.08)
+    assert estimates.state.iloc[-1] == pytest.approx(density @ grid * 0.05, abs=0.3)
     # For x of variance 5, x² / 20 has the mean 1 / 4 and the variance 1 / 8.
     assert turbinedx.track(values, model, "ukf").log_likelihood[0] == pytest.approx(np.log(normal(0.4 - 0.25, 1.125)))
 

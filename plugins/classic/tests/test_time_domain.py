@@ -14,11 +14,11 @@ def extract(samples, context=None):
 def test_moments_match_scipy_in_any_unit(unit):
     samples = np.random.default_rng(0).gamma(2, size=5000)
     peak = np.abs(samples - samples.mean()).max()
-    found = extract(samples * unit)
-    assert [found["rms"] / unit, found["peak"] / unit] == pytest.approx([samples.std(), peak])
-    assert found["crest_factor"] == pytest.approx(peak / samples.std())
-    assert found["kurtosis"] == pytest.approx(stats.kurtosis(samples, fisher=False))
-    assert found["skewness"] == pytest.approx(stats.skew(samples))
+    features = extract(samples * unit)
+    assert [features["rms"] / unit, features["peak"] / unit] == pytest.approx([samples.std(), peak])
+    assert features["crest_factor"] == pytest.approx(peak / samples.std())
+    assert features["kurtosis"] == pytest.approx(stats.kurtosis(samples, fisher=False))
+    assert features["skewness"] == pytest.approx(stats.skew(samples))
 
 
 def test_spectral_kurtosis_is_zero_for_noise_and_matches_a_spectrogram_for_impacts():
@@ -36,9 +36,9 @@ def test_spectral_kurtosis_is_zero_for_noise_and_matches_a_spectrogram_for_impac
 @pytest.mark.parametrize(("samples", "reason"), [(np.full(999, 0.1), "constant"), (np.arange(99.0), "576 samples")])
 def test_what_cannot_be_computed_is_missing_with_a_reason(samples, reason):
     context = Context()
-    found = extract(samples, context)
-    assert found["rms"] == pytest.approx(samples.std())
-    assert np.isnan(found["spectral_kurtosis"])
+    features = extract(samples, context)
+    assert features["rms"] == pytest.approx(samples.std())
+    assert np.isnan(features["spectral_kurtosis"])
     assert reason in context.warnings[0]
 
 

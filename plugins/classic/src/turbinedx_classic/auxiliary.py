@@ -1,4 +1,4 @@
-"""Particle filters that look at the observation before they resample."""
+"""Auxiliary particle filters, which look at the next observation before they resample."""
 
 import math
 from collections.abc import Callable
@@ -21,8 +21,8 @@ class Auxiliary(ParticleFilter):
     name = "auxiliary"
     exact = True
 
-    def smoothed(self, model: StateModel, cloud: Cloud, rng: Generator) -> tuple[Floats, Move]:
-        """The states to look ahead from, and what to do to their copies."""
+    def kernel_smoothing(self, model: StateModel, cloud: Cloud, rng: Generator) -> tuple[Floats, Move]:
+        """The states to look ahead from, and a function that jitters their resampled copies. Here neither changes."""
         return cloud.states, lambda copies: copies
 
     def step(self, model: StateModel, state: State, row: Row, rng: Generator) -> tuple[State, Step]:
@@ -30,25 +30,25 @@ class Auxiliary(ParticleFilter):
             return super().step(model, state, row, rng)
         cloud = self.belief(state)
         predicted = self.predict(model, cloud, row, rng)
-        centres, scatter = self.smoothed(model, cloud, rng)
-        guided, typical = self.weigh(model, cloud.moved(model.drift(centres, row)), row)
-        weights = (cloud.weights + guided.weights) / 2
-        favoured = Cloud(centres, np.logaddexp(cloud.log_weights, guided.log_weights) - math.log(2), weights)
-        if typical == -math.inf or not self.degenerate(favoured):
+        centres, jitter = self.kernel_smoothing(model, cloud, rng)
+        look_ahead, log_mean_likelihood = self.weigh(model, cloud.moved(model.drift(centres, row)), row)
+        weights = (cloud.weights + look_ahead.weights) / 2
+        first_stage = Cloud(centres, np.logaddexp(cloud.log_weights, look_ahead.log_weights) - math.log(2), weights)
+        if log_mean_likelihood == -math.inf or not self.degenerate(first_stage):
             posterior, log_likelihood = self.weigh(model, predicted, row)
             return {**state, "cloud": posterior}, Step(predicted, posterior, log_likelihood)
 
         # A function of the state, and not of the parent's number, so that the resampler may move particles.
-        def log_favour(states: Floats) -> Floats:
+        def log_first_stage_ratio(states: Floats) -> Floats:
             scores = np.fmax(model.log_likelihood(model.drift(states, row), row), -math.inf)
-            return np.logaddexp(0, scores - typical) - math.log(2)
+            return np.logaddexp(0, scores - log_mean_likelihood) - math.log(2)
 
-        parents = self.resampler.resample(favoured, Evidence(cloud.log_weights, log_favour), rng)
-        favours = log_favour(parents.states)
-        children = Cloud.weighted(model.advance(scatter(parents.states), row, rng), parents.log_weights - favours)
+        parents = self.resampler.resample(first_stage, Evidence(cloud.log_weights, log_first_stage_ratio), rng)
+        log_ratios = log_first_stage_ratio(parents.states)
+        children = Cloud.weighted(model.advance(jitter(parents.states), row, rng), parents.log_weights - log_ratios)
         posterior, log_likelihood = self.weigh(model, children, row)
         best = children.weights.argmax()
-        log_likelihood += float(parents.log_weights[best] - favours[best] - children.log_weights[best])
+        log_likelihood += float(parents.log_weights[best] - log_ratios[best] - children.log_weights[best])
         if log_likelihood == -math.inf:
             return {**state, "cloud": predicted}, Step(predicted, predicted, log_likelihood)
         resampled = parents.moved(model.drift(parents.states, row))
@@ -67,19 +67,19 @@ class LiuWest(Auxiliary):
 
     discount: float = setting(0.98, "How little the constants are jittered; usually 0.95 to 0.99", gt=1 / 3, le=1)
 
-    def smoothed(self, model: StateModel, cloud: Cloud, rng: Generator) -> tuple[Floats, Move]:
+    def kernel_smoothing(self, model: StateModel, cloud: Cloud, rng: Generator) -> tuple[Floats, Move]:
         constants = list(model.parameters)
         if not constants:
-            return super().smoothed(model, cloud, rng)
+            return super().kernel_smoothing(model, cloud, rng)
         shrinkage = (3 * self.discount - 1) / (2 * self.discount)
         kernel = Kernel.fit(cloud.moved(cloud.states[:, constants]), math.sqrt(1 - shrinkage**2))
 
-        def changed(states: Floats, move: Move) -> Floats:
+        def with_moved_constants(states: Floats, move: Move) -> Floats:
             states = states.copy()
             states[:, constants] = move(states[:, constants])
             return states
 
-        def scatter(copies: Floats) -> Floats:
-            return changed(copies, lambda values: kernel.jitter(values, rng))
+        def jitter(copies: Floats) -> Floats:
+            return with_moved_constants(copies, lambda values: kernel.jitter(values, rng))
 
-        return changed(cloud.states, kernel.shrink), scatter
+        return with_moved_constants(cloud.states, kernel.shrink), jitter

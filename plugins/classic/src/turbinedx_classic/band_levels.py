@@ -1,4 +1,4 @@
-"""RMS acceleration and velocity in stated bands."""
+"""The `band-levels` feature: RMS acceleration and velocity of a vibration record, in given frequency bands."""
 
 import math
 from pathlib import Path
@@ -21,7 +21,7 @@ ACCELERATIONS = {
 }  # in m/s²
 VELOCITIES = {"m/s": 1.0, "mm/s": 0.001, "in/s": INCH, "ips": INCH}  # in m/s
 WINDOW_CYCLES = 40  # of a band's lower edge, in each window if the record is long enough
-FEWEST_CYCLES = 4  # with fewer, what lies below the band leaks into it
+MIN_CYCLES = 4  # with fewer, what lies below the band leaks into it
 SAMPLES_AT_ONCE = 2**22  # bounds the memory that a long record takes
 
 
@@ -61,10 +61,8 @@ class BandLevels(RecordExtractor):
                 context.count(
                     f"records hold nothing above {rate / 2:g} Hz, so no level up to {high:g} Hz. Lower the band"
                 )
-            elif len(signal) / rate * low < FEWEST_CYCLES:
-                context.count(
-                    f"records last under {FEWEST_CYCLES / low:g} s, so no level from {low:g} Hz. Raise the band"
-                )
+            elif len(signal) / rate * low < MIN_CYCLES:
+                context.count(f"records last under {MIN_CYCLES / low:g} s, so no level from {low:g} Hz. Raise the band")
             else:
                 hertz, power = _band_power(signal, rate, low, high)
                 radians = 2 * np.pi * hertz
@@ -81,15 +79,15 @@ class BandLevels(RecordExtractor):
 
 def _in_si(unit: str) -> tuple[float, bool]:
     """The factor to m/s² or m/s, and whether the unit is a velocity."""
-    plain = "".join(unit.lower().split()).replace("²", "2").replace("^", "").replace("**", "").replace("sec", "s")
-    plain = plain.replace("/s/s", "/s2").replace("s-2", "/s2").replace("s⁻2", "/s2").replace("·", "")
-    if plain not in ACCELERATIONS | VELOCITIES:
-        has = f'is "{unit}"' if unit else "is not known"
+    normalised = "".join(unit.lower().split()).replace("²", "2").replace("^", "").replace("**", "").replace("sec", "s")
+    normalised = normalised.replace("/s/s", "/s2").replace("s-2", "/s2").replace("s⁻2", "/s2").replace("·", "")
+    if normalised not in ACCELERATIONS | VELOCITIES:
+        state = f'is "{unit}"' if unit else "is not known"
         raise InputError(
-            f"needs the signal's unit, which {has}. Set source.unit to g, mg, m/s², mm/s², mm/s, m/s or in/s, and "
+            f"needs the signal's unit, which {state}. Set source.unit to g, mg, m/s², mm/s², mm/s, m/s or in/s, and "
             "source.scale if the samples must be converted, as from volts."
         )
-    return (ACCELERATIONS | VELOCITIES)[plain], plain in VELOCITIES
+    return (ACCELERATIONS | VELOCITIES)[normalised], normalised in VELOCITIES
 
 
 def _band_power(signal: Floats, rate: float, low: float, high: float) -> tuple[Floats, Floats]:
@@ -100,8 +98,8 @@ def _band_power(signal: Floats, rate: float, low: float, high: float) -> tuple[F
     # The squares of Hann windows that overlap by three quarters add up to a constant, except at the record's ends.
     starts = np.linspace(0, len(signal) - length, math.ceil(4 * (len(signal) - length) / length) + 1).astype(int)
     windows, taper, power = sliding_window_view(signal, length), np.hanning(length + 1)[:-1], np.zeros(length // 2 + 1)
-    for some in np.array_split(starts, min(len(starts), math.ceil(len(starts) * length / SAMPLES_AT_ONCE))):
-        power += np.square(np.abs(fft.rfft(windows[some] * taper))).sum(axis=0)
+    for batch in np.array_split(starts, min(len(starts), math.ceil(len(starts) * length / SAMPLES_AT_ONCE))):
+        power += np.square(np.abs(fft.rfft(windows[batch] * taper))).sum(axis=0)
     hertz, width = np.arange(len(power)) * rate / length, rate / length
     share = (np.minimum(hertz + width / 2, high) - np.maximum(hertz - width / 2, low)) / width
     return hertz[share > 0], (share * power)[share > 0] * 2 / (len(starts) * length * np.square(taper).sum())

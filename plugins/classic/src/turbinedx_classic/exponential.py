@@ -1,4 +1,4 @@
-"""Exponential degradation."""
+"""The `exponential` model of remaining life: a level that follows offset + size * exp(rate * time)."""
 
 import math
 from typing import NamedTuple
@@ -6,24 +6,36 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.plugin import Belief, Floats, Mask, Opening, Row, State, StateModel, setting, student_log_density
+from turbinedx.plugin import (
+    Belief,
+    Floats,
+    Mask,
+    Opening,
+    Row,
+    State,
+    StateModel,
+    renamed,
+    setting,
+    student_log_density,
+)
 
-SPIKE = 4  # a lone miss counts as at most this many times the noise
-NOISE_ROWS = 20  # the noise is a running mean of the misses over about so many rows
-LAG_ROWS = 5  # and the lag is one of the signed misses
-VISIBLE = 3.0  # a change of so many times the noise stands out
+MAX_ERROR_NOISES = 4  # a single prediction error counts as at most this many times the noise
+NOISE_ROWS = 20  # the noise is a running mean of the errors' sizes over about so many rows
+LAG_ROWS = 5  # the lag is a running mean of the signed errors over about so many rows
+VISIBLE_NOISES = 3.0  # a change of so many times the noise stands out
 SLOWEST_AGES = 3.0  # a new curve's time scale is log-uniform between one step and so many times the age
-LONGEST_LIFE = 10_000  # the first curve may have to last, so its own lies between that and so many steps
-PAUSE_STEPS = 10
+LONGEST_LIFE = 10_000  # the first curve may have to last, so its time scale is between that and so many steps
+PAUSE_STEPS = 10  # a gap counts as at most this many usual steps
 WORSENING = 0.7  # the share of new curves that head for failure
 CHANGES_PER_FOLD = 0.1  # a fast curve is short-lived: changes in each e-fold of its slope, for each unit of `refresh`
 CHANGES_WHEN_LAGGING = 0.05  # the same in one row, for each unit of squared lag beyond chance
 CHANCE_LAG = 0.8  # noise alone seldom gives more
 HEALTHY_SHARE = 0.2  # of `refresh`, for a level that has not left its baseline
-LARGEST = 1e100  # runaway curves stop here, so that their squares stay finite
+MAX_STATE = 1e100  # runaway curves stop here, so that their squares stay finite
 
 
-class Memory(NamedTuple):
+@renamed("Memory")
+class ExponentialMemory(NamedTuple):
     """What the model has learnt of a life. Levels are in the column's unit. The defaults are a simulation's."""
 
     sign: float
@@ -31,14 +43,14 @@ class Memory(NamedTuple):
     first: float = 0.0  # the level in the very first rows
     first_noise: float = 1.0
     noise: float = 1.0
-    visible: float = VISIBLE  # a rise above the baseline that counts as damage
-    adapts: bool = False  # whether the noise follows the misses
+    visible: float = VISIBLE_NOISES  # a rise above the baseline that counts as damage
+    adapts: bool = False  # whether the noise follows the prediction errors
     time: float | None = None  # of the latest row
     age: float = 0.0
     steps: int = 0
     step: float = 0.0  # the usual time between rows
-    last: tuple[float, float, float] | None = None  # the level, the slope and the miss at the latest observation
-    lag: float = 0.0  # a running mean of the signed misses, over the noise
+    last: tuple[float, float, float] | None = None  # the level, the slope and the error at the last observation
+    lag: float = 0.0  # a running mean of the signed errors, divided by the noise
 
 
 class Exponential(StateModel):
@@ -75,14 +87,14 @@ class Exponential(StateModel):
 
     def begin(self, opening: Opening) -> State:
         if not len(opening.times):
-            return {"exponential": Memory(opening.sign)}
+            return {"exponential": ExponentialMemory(opening.sign)}
         baseline = opening.level
         gap = abs(opening.threshold - baseline) if opening.threshold is not None else 0.0
         noise = opening.noise or 1e-3 * (gap or abs(baseline) or 1.0)
         # In heavy noise, waiting for a level that stands out could mean waiting for the threshold.
-        visible = min(VISIBLE * noise, gap / 4 or math.inf)
+        visible = min(VISIBLE_NOISES * noise, gap / 4 or math.inf)
         first = float(np.median(opening.values[:3]))
-        return {"exponential": Memory(opening.sign, baseline, first, noise, noise, visible, adapts=True)}
+        return {"exponential": ExponentialMemory(opening.sign, baseline, first, noise, noise, visible, adapts=True)}
 
     def learn(self, row: Row, posterior: Belief) -> State:
         memory = _memory(row)._replace(time=row.time)
@@ -105,9 +117,9 @@ class Exponential(StateModel):
         level, slope, rate = states.T
         exponent = np.minimum(rate * row.dt, 100.0)
         growth = np.expm1(exponent)
-        travel = np.divide(growth, exponent, out=np.ones_like(growth), where=exponent != 0)
-        moved = np.column_stack([level + slope * row.dt * travel, slope + slope * growth, rate])
-        return moved.clip(-LARGEST, LARGEST, out=moved)
+        mean_slope_ratio = np.divide(growth, exponent, out=np.ones_like(growth), where=exponent != 0)
+        moved = np.column_stack([level + slope * row.dt * mean_slope_ratio, slope + slope * growth, rate])
+        return moved.clip(-MAX_STATE, MAX_STATE, out=moved)
 
     def advance(self, states: Floats, row: Row, rng: Generator) -> Floats:
         memory = _memory(row)
@@ -125,7 +137,7 @@ class Exponential(StateModel):
         if renewed.any():
             states = states.copy()
             times = np.maximum(fastest * (slowest / fastest) ** rng.random(renewed.sum()), row.dt)
-            states[renewed, 1:] = _curves(states[renewed, 0], times, memory, rng)
+            states[renewed, 1:] = _draw_curves(states[renewed, 0], times, memory, rng)
         moved = self.drift(states, row)
         wander = self.process_noise * memory.noise * math.sqrt(row.dt / step)
         shifts = wander * rng.standard_normal(len(states))
@@ -149,34 +161,34 @@ class Exponential(StateModel):
         return bool(_damaged(states, _memory(row)).mean() > 0.5)
 
 
-def _memory(row: Row) -> Memory:
+def _memory(row: Row) -> ExponentialMemory:
     return row.memory["exponential"]
 
 
-def _after_observation(memory: Memory, observed: float, dt: float, posterior: Belief) -> Memory:
-    """The noise and the lag, once the miss at one more row is known."""
-    miss, noise, lag = 0.0, memory.noise, memory.lag
+def _after_observation(memory: ExponentialMemory, observed: float, dt: float, posterior: Belief) -> ExponentialMemory:
+    """Update the noise and the lag with the prediction error of one more row."""
+    error, noise, lag = 0.0, memory.noise, memory.lag
     if memory.last:
-        level, slope, previous = memory.last
-        miss = observed - level - slope * min(dt, PAUSE_STEPS * memory.step)
-        lone = min(abs(miss), SPIKE * noise)
-        # Two misses to one side are no spike: the filter is falling behind, and must loosen at once.
-        size = max(lone, min(abs(miss), abs(previous)) if miss * previous > 0 else 0.0)
-        lag += (math.copysign(lone, miss) / noise - lag) / LAG_ROWS
+        level, slope, previous_error = memory.last
+        error = observed - level - slope * min(dt, PAUSE_STEPS * memory.step)
+        capped_error = min(abs(error), MAX_ERROR_NOISES * noise)
+        # Two errors of the same sign are no spike: the filter is falling behind, so the noise must grow at once.
+        size = max(capped_error, min(abs(error), abs(previous_error)) if error * previous_error > 0 else 0.0)
+        lag += (math.copysign(capped_error, error) / noise - lag) / LAG_ROWS
         noise = max(noise + (size - noise) / NOISE_ROWS, memory.first_noise / 100)
     level, slope, _ = posterior.moments()[0].tolist()
-    return memory._replace(noise=noise, lag=lag, last=(level, slope, miss))
+    return memory._replace(noise=noise, lag=lag, last=(level, slope, error))
 
 
-def _damaged(states: Floats, memory: Memory) -> Mask:
+def _damaged(states: Floats, memory: ExponentialMemory) -> Mask:
     return memory.sign * (states[:, 0] - memory.baseline) > memory.visible
 
 
-def _curves(levels: Floats, times: Floats, memory: Memory, rng: Generator) -> Floats:
+def _draw_curves(levels: Floats, times: Floats, memory: ExponentialMemory, rng: Generator) -> Floats:
     """A new slope and rate for each level, shaped (levels, 2), that double the damage so far in about `times`."""
-    side, bend = rng.random((2, len(levels)))
-    damage = np.abs(levels - memory.baseline) + VISIBLE * memory.noise
-    worsens = side < WORSENING
+    direction_draws, rate_draws = rng.random((2, len(levels)))
+    damage = np.abs(levels - memory.baseline) + VISIBLE_NOISES * memory.noise
+    worsens = direction_draws < WORSENING
     # Healing levels off, and never speeds up.
-    slopes, rates = np.where(worsens, 1, -1) * memory.sign * damage, np.where(worsens, 2 * bend, -1 - bend)
+    slopes, rates = np.where(worsens, 1, -1) * memory.sign * damage, np.where(worsens, 2 * rate_draws, -1 - rate_draws)
     return np.column_stack([slopes / times, rates / times])

@@ -28,7 +28,7 @@ class KalmanState(TypedDict):
 
 
 class GaussianFilter(Filter):
-    """Its belief is one Gaussian."""
+    """A filter whose belief is a single Gaussian."""
 
     @abstractmethod
     def predict(self, model: Any, belief: Gaussian, row: Row) -> Gaussian: ...
@@ -81,11 +81,16 @@ def update(predicted: Gaussian, sensor: Floats, bias: Floats, noise: Floats, row
     (mean, covariance), observation = predicted, row.observation
     assert observation is not None
     if len(observation) > 1 and math.isnan(sum(observation.tolist())):
-        has = ~np.isnan(observation)
-        observation, sensor, bias, noise = observation[has], sensor[has], bias[has], noise[np.ix_(has, has)]
-    factor_and_solve, solve, identity = _tools(len(mean))
-    seen = sensor.dot(covariance)
-    root, solved, failed = factor_and_solve(seen.dot(sensor.T) + noise, seen)
+        observed = ~np.isnan(observation)
+        observation, sensor, bias, noise = (
+            observation[observed],
+            sensor[observed],
+            bias[observed],
+            noise[np.ix_(observed, observed)],
+        )
+    factor_and_solve, solve, identity = _solvers_and_identity(len(mean))
+    cross_covariance = sensor.dot(covariance)
+    root, solved, failed = factor_and_solve(cross_covariance.dot(sensor.T) + noise, cross_covariance)
     if failed:
         raise InputError(
             "the predicted observation has a singular covariance, so it cannot be weighed. "
@@ -97,13 +102,15 @@ def update(predicted: Gaussian, sensor: Floats, bias: Floats, noise: Floats, row
         return predicted, -math.inf
     # Joseph's form stays positive where the prior is far wider than the noise.
     gain = solved.T
-    kept = identity - gain.dot(sensor)
-    posterior = Gaussian(mean + gain.dot(error), kept.dot(covariance).dot(kept.T) + gain.dot(noise).dot(solved))
+    complement = identity - gain.dot(sensor)
+    posterior = Gaussian(
+        mean + gain.dot(error), complement.dot(covariance).dot(complement.T) + gain.dot(noise).dot(solved)
+    )
     return posterior, -0.5 * (distance + len(error) * LOG_TWO_PI) - sum(map(math.log, root.diagonal().tolist()))
 
 
 @cache
-def _tools(dimensions: int) -> tuple[Any, Any, Floats]:
+def _solvers_and_identity(dimensions: int) -> tuple[Any, Any, Floats]:
     """LAPACK's Cholesky solvers, whose checked wrappers cost more than a whole step, and an identity matrix."""
     from scipy.linalg.lapack import dposv, dpotrs
 

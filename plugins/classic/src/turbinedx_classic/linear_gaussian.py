@@ -10,7 +10,7 @@ from pydantic import model_validator
 from turbinedx.plugin import Floats, Gaussian, InputError, LinearForm, LinearModel, Row, Table, repeated_step, setting
 
 Matrix = float | list[list[float]]
-Frozen = tuple[tuple[tuple[float, ...], ...], ...]  # matrices as a cache key
+HashableMatrices = tuple[tuple[tuple[float, ...], ...], ...]  # matrices as a cache key
 ROUNDING = 1e-12
 
 
@@ -45,13 +45,13 @@ class LinearGaussian(LinearModel):
         return next((len(value) for value in (*sized, sensor, noise) if isinstance(value, list) and value), 1)
 
     @cached_property
-    def _observed(self) -> int:
+    def _sensor_count(self) -> int:
         return max(1, len(self.sensor)) if isinstance(self.sensor, list) else self._dimensions
 
     def _matrix(self, name: str) -> Floats:
         value = getattr(self, name)
-        rows = self._observed if name in ("sensor", "noise_variance") else self._dimensions
-        columns = self._observed if name == "noise_variance" else self._dimensions
+        rows = self._sensor_count if name in ("sensor", "noise_variance") else self._dimensions
+        columns = self._sensor_count if name == "noise_variance" else self._dimensions
         if not isinstance(value, list):
             return value * np.eye(rows)
         if [len(row) for row in value] != [columns] * rows:
@@ -65,10 +65,10 @@ class LinearGaussian(LinearModel):
             raise ValueError(f"initial_mean must have {self._dimensions} numbers to fit the other settings.")
         for name in ("process_variance", "initial_variance", "noise_variance"):
             matrix = self._matrix(name)
-            slack, least = ROUNDING * np.abs(matrix).max(), np.linalg.eigvalsh(matrix)[0]
-            if np.abs(matrix - matrix.T).max() > slack or least < -slack:
+            tolerance, min_eigenvalue = ROUNDING * np.abs(matrix).max(), np.linalg.eigvalsh(matrix)[0]
+            if np.abs(matrix - matrix.T).max() > tolerance or min_eigenvalue < -tolerance:
                 raise ValueError(f"{name} must be 0 or more, or a symmetric matrix with no negative eigenvalue.")
-            if name == "noise_variance" and least <= 0:
+            if name == "noise_variance" and min_eigenvalue <= 0:
                 raise ValueError("noise_variance must be above 0, or a matrix whose eigenvalues all are.")
         return self
 
@@ -79,17 +79,17 @@ class LinearGaussian(LinearModel):
     @property
     def parameters(self) -> tuple[int, ...]:
         """The dimensions that neither move nor take noise."""
-        still = (self._matrix("transition") == np.eye(self._dimensions)).all(axis=1)
-        return tuple(np.flatnonzero(still & (self._matrix("process_variance").diagonal() == 0)).tolist())
+        constant = (self._matrix("transition") == np.eye(self._dimensions)).all(axis=1)
+        return tuple(np.flatnonzero(constant & (self._matrix("process_variance").diagonal() == 0)).tolist())
 
     def read(self, table: Table, column: Any) -> tuple[Floats, Floats]:
-        if self._observed == 1 and not column:
+        if self._sensor_count == 1 and not column:
             return super().read(table, column)
         observations, inputs = super().read(table, column or table.names)
-        if observations.shape[1] != self._observed:
+        if observations.shape[1] != self._sensor_count:
             names = table.choose(column or table.names)
             raise InputError(
-                f"the model has {self._observed} observations, and there are {len(names)} columns "
+                f"the model has {self._sensor_count} observations, and there are {len(names)} columns "
                 f"({', '.join(names)}). Choose them with a list, a group or a pattern such as y* in track.column, and "
                 "give sensor a row for each: [[1], [1]] is two sensors of one state."
             )
@@ -99,22 +99,22 @@ class LinearGaussian(LinearModel):
         return Gaussian(np.zeros(self._dimensions) + self.initial_mean, self._matrix("initial_variance"))
 
     def linear(self, row: Row) -> LinearForm:
-        return _form(self._frozen, row.dt)
+        return _linear_form(self._hashable_matrices, row.dt)
 
     @cached_property
-    def _frozen(self) -> Frozen:
+    def _hashable_matrices(self) -> HashableMatrices:
         names = ("transition", "process_variance", "sensor", "noise_variance")
         return tuple(tuple(map(tuple, self._matrix(name).tolist())) for name in names)
 
 
 @lru_cache(maxsize=1024)
-def _form(matrices: Frozen, dt: float) -> LinearForm:
+def _linear_form(matrices: HashableMatrices, dt: float) -> LinearForm:
     transition, process, sensor, noise = map(np.array, matrices)
-    transition, process = _over(transition, process, dt)
+    transition, process = _step_matrices(transition, process, dt)
     return LinearForm(transition, np.zeros(len(process)), process, sensor, np.zeros(len(noise)), noise)
 
 
-def _over(transition: Floats, process: Floats, dt: float) -> tuple[Floats, Floats]:
+def _step_matrices(transition: Floats, process: Floats, dt: float) -> tuple[Floats, Floats]:
     """The transition and process covariance over `dt`, from those over one unit of time.
 
     Whole units are composed exactly. What is left over takes that power of the transition, and that
@@ -122,17 +122,17 @@ def _over(transition: Floats, process: Floats, dt: float) -> tuple[Floats, Float
     """
     whole = math.floor(dt * (1 + ROUNDING))
     part = dt - whole if dt - whole > ROUNDING * dt else 0.0
-    return repeated_step(transition, process, whole, before=(_fraction(transition, part, dt), part * process))
+    return repeated_step(transition, process, whole, before=(_fractional_power(transition, part, dt), part * process))
 
 
-def _fraction(transition: Floats, part: float, dt: float) -> Floats:
+def _fractional_power(transition: Floats, part: float, dt: float) -> Floats:
     identity = np.eye(len(transition))
     if part == 0 or (transition == identity).all():
         return identity
     from scipy.linalg import fractional_matrix_power
 
-    roots = np.linalg.eigvals(transition)
-    if ((roots.imag == 0) & (roots.real <= 0)).any():
+    eigenvalues = np.linalg.eigvals(transition)
+    if ((eigenvalues.imag == 0) & (eigenvalues.real <= 0)).any():
         raise InputError(
             f"the transition has an eigenvalue of 0 or less, so it cannot take a step of {dt:g}. "
             "Use times that are whole numbers, and set forecast.step to one."

@@ -1,4 +1,4 @@
-"""Resampling from a smoothed cloud."""
+"""The regularised resampler, which jitters the copies so that no two particles are the same."""
 
 from numpy.random import Generator
 

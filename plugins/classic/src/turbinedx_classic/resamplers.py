@@ -39,8 +39,8 @@ class Stratified(IndexResampler):
         sums = cumulative(weights) * n
         strata = sums.astype(np.intp)
         draws = rng.random(n + 1)
-        own = draws[strata] if draws.ndim == 1 else np.take_along_axis(draws, strata, axis=0)
-        return _parents(strata + (own < sums - strata), n)
+        stratum_draws = draws[strata] if draws.ndim == 1 else np.take_along_axis(draws, strata, axis=0)
+        return _parents(strata + (stratum_draws < sums - strata), n)
 
 
 class Multinomial(IndexResampler):
@@ -78,13 +78,15 @@ class Ssp(IndexResampler):
 
     def ancestors(self, weights: Floats, n: int, rng: Generator) -> Indices:
         whole, parts = _expected_copies(weights, n)
-        # The fraction at stake does not depend on who holds it, so all duels can be drawn at once.
-        stake = (parts.cumsum() - parts) % ONE_COPY + parts
-        full, draws = stake >= ONE_COPY, rng.random(len(parts))
-        takes_over = np.where(full, draws * (2 * ONE_COPY - stake) < ONE_COPY - parts, draws * stake < parts)
+        # The sum of a pair's fractions does not depend on which particle holds it, so all pairs are drawn at once.
+        pair_fraction = (parts.cumsum() - parts) % ONE_COPY + parts
+        full, draws = pair_fraction >= ONE_COPY, rng.random(len(parts))
+        takes_over = np.where(
+            full, draws * (2 * ONE_COPY - pair_fraction) < ONE_COPY - parts, draws * pair_fraction < parts
+        )
         holders = np.maximum.accumulate(np.arange(len(parts)) * takes_over)
-        duels = np.flatnonzero(full)
-        whole[np.where(takes_over[duels], holders[duels - 1], duels)] += 1
+        completed_pairs = np.flatnonzero(full)
+        whole[np.where(takes_over[completed_pairs], holders[completed_pairs - 1], completed_pairs)] += 1
         return _parents(whole.cumsum(), n)
 
 

@@ -1,18 +1,18 @@
-"""Remaining life from the past lives that were most like this one."""
+"""The `similarity` learner: remaining life from the past lives that were most similar to this one."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from turbinedx.plugin import Floats, Mask, PastLife, Plain, Unlike
-from turbinedx_classic.wear import Wear, WearLearner, completed, least_time
-from turbinedx_classic.wear_range import check_within, range_of
+from turbinedx_classic.wear import WearLearner, WearMeasures, complete_worn_lives, time_offset_of
+from turbinedx_classic.wear_range import check_within_range, covered_range
 
-MOST_KEPT = {True: 40, False: 20}  # lives that ended, and that had not; it keeps the file small
-PROGRESS_REACH, PACE_REACH, UNMOVED = 0.05, 0.3, 0.06
-TRAIT_WEIGHTS = np.array([3, 1, 3, 3, 3])
-LEAST_SCALE = 0.007
-MOST_CENSORED = 0.4  # of the like lives; with more, the longest lives are unknown
+MAX_KEPT_LIVES = {True: 40, False: 20}  # failed and censored ones; the limit keeps the learnt file small
+PROGRESS_BANDWIDTH, PACE_BANDWIDTH, UNMOVED_PROGRESS = 0.05, 0.3, 0.06
+DESCRIPTOR_WEIGHTS = np.array([3, 1, 3, 3, 3])
+MIN_SCALE = 0.007
+MAX_CENSORED_SHARE = 0.4  # of the similar lives; with more, the longest lives are unknown
 
 
 class Similarity(WearLearner):
@@ -25,51 +25,56 @@ class Similarity(WearLearner):
     name = "similarity"
 
     def learn(self, lives: Sequence[PastLife]) -> Plain:
-        least = least_time(lives)
-        lives, kept = completed(lives, least), []
-        for failed, most in MOST_KEPT.items():
-            some = sorted((life for life in lives if life.failed == failed), key=lambda life: life.remaining[0])
-            for part in np.array_split(np.arange(len(some)), min(most, len(some))) if some else []:
-                life = some[part[len(part) // 2]]
-                wear = Wear.of(life.measures)
-                correction = np.log(life.remaining) - wear.log_guess(least)
-                moments = np.column_stack([wear.progress.clip(0, 1), wear.traits(least), correction])
+        time_offset = time_offset_of(lives)
+        lives, kept = complete_worn_lives(lives, time_offset), []
+        for failed, max_kept in MAX_KEPT_LIVES.items():
+            by_length = sorted((life for life in lives if life.failed == failed), key=lambda life: life.remaining[0])
+            for part in np.array_split(np.arange(len(by_length)), min(max_kept, len(by_length))) if by_length else []:
+                life = by_length[part[len(part) // 2]]
+                wear = WearMeasures.from_array(life.measures)
+                correction = np.log(life.remaining) - wear.log_first_guess(time_offset)
+                moments = np.column_stack([wear.progress.clip(0, 1), wear.descriptors(time_offset), correction])
                 kept.append({"failed": failed, "weight": len(part), "moments": moments.round(3)})
-        return {"least": least, "lives": kept, "range": range_of(lives, least)}
+        return {"least": time_offset, "lives": kept, "range": covered_range(lives, time_offset)}
 
     def forecast(self, learnt: Plain, measures: Floats, shares: Floats) -> Floats:
-        least, lives = learnt["least"], learnt["lives"]
-        check_within(learnt["range"], measures, least)
-        wear = Wear.of(measures)
-        progress, traits = wear.progress.clip(0, 1)[0], wear.traits(least)[0]
+        time_offset, lives = learnt["least"], learnt["lives"]
+        check_within_range(learnt["range"], measures, time_offset)
+        wear = WearMeasures.from_array(measures)
+        progress, descriptors = wear.progress.clip(0, 1)[0], wear.descriptors(time_offset)[0]
         moments = np.array([moment for life in lives for moment in life["moments"]])
         sizes = [len(life["moments"]) for life in lives]
         starts = np.cumsum(sizes) - sizes
-        # Each life as it was at this progress. While nothing moves, the pace finds the moment.
-        apart = ((moments[:, 0] - progress) / PROGRESS_REACH) ** 2 + ((moments[:, 2] - traits[1]) / PACE_REACH) ** 2
-        nearest = np.minimum.reduceat(apart, starts)
-        near = np.exp((np.repeat(nearest, sizes) - apart) / 2)
-        then = np.add.reduceat(near[:, None] * moments, starts) / np.add.reduceat(near, starts)[:, None]
+        # Match each past life at this progress. While progress stays flat, the pace selects the moment.
+        moment_distances = ((moments[:, 0] - progress) / PROGRESS_BANDWIDTH) ** 2 + (
+            (moments[:, 2] - descriptors[1]) / PACE_BANDWIDTH
+        ) ** 2
+        nearest = np.minimum.reduceat(moment_distances, starts)
+        moment_weights = np.exp((np.repeat(nearest, sizes) - moment_distances) / 2)
+        matched = (
+            np.add.reduceat(moment_weights[:, None] * moments, starts)
+            / np.add.reduceat(moment_weights, starts)[:, None]
+        )
         failed, copies = (np.array([life[key] for life in lives]) for key in ("failed", "weight"))
-        distances = (((then[:, 1:-1] - traits) * TRAIT_WEIGHTS) ** 2).sum(axis=1) + nearest / 100
-        reach = np.sort(distances[failed])[max(2, int(failed.sum() ** 0.5))] + 1e-9
+        distances = (((matched[:, 1:-1] - descriptors) * DESCRIPTOR_WEIGHTS) ** 2).sum(axis=1) + nearest / 100
+        bandwidth = np.sort(distances[failed])[max(2, int(failed.sum() ** 0.5))] + 1e-9
         # A life that never came this far says nothing of what follows.
-        reached = failed | (np.abs(then[:, 0] - progress) < 2 * PROGRESS_REACH)
-        likeness = reached * copies / (1 + distances / reach) ** 2
-        if likeness[~failed].sum() > MOST_CENSORED * likeness.sum():
+        reached = failed | (np.abs(matched[:, 0] - progress) < 2 * PROGRESS_BANDWIDTH)
+        similarities = reached * copies / (1 + distances / bandwidth) ** 2
+        if similarities[~failed].sum() > MAX_CENSORED_SHARE * similarities.sum():
             raise Unlike("too many of the past lives that were like it had not ended")
         # Until the level has moved, the pace is only the age, and does not scale the life.
-        unmoved = np.exp(-progress / (UNMOVED + wear.noise[0]))
-        corrections = then[:, -1] - unmoved * (traits[1] - then[:, 2])
-        weights = _kaplan_meier(corrections, failed, likeness)
+        unmoved = np.exp(-progress / (UNMOVED_PROGRESS + wear.noise[0]))
+        corrections = matched[:, -1] - unmoved * (descriptors[1] - matched[:, 2])
+        weights = _kaplan_meier(corrections, failed, similarities)
         mean = weights @ corrections
         variance = weights @ (corrections - mean) ** 2 / max(1 - float(weights @ weights), 0.1)
-        scale = np.sqrt(3 * variance) / np.pi + LEAST_SCALE
-        return np.exp(wear.log_guess(least)[0] + mean + scale * np.log(shares / (1 - shares)))
+        scale = np.sqrt(3 * variance) / np.pi + MIN_SCALE
+        return np.exp(wear.log_first_guess(time_offset)[0] + mean + scale * np.log(shares / (1 - shares)))
 
 
 def _kaplan_meier(values: Floats, failed: Mask, weights: Floats) -> Floats:
-    """Each value's share of the distribution. A censored one hands its weight on to those above it."""
+    """Each value's share of the distribution. The weight of a censored value goes to the values above it."""
     order = np.lexsort((~failed, values))
     at_risk = np.cumsum(weights[order][::-1])[::-1]
     surviving = np.cumprod(1 - failed[order] * weights[order] / np.maximum(at_risk, 1e-300))

@@ -1,4 +1,4 @@
-"""Data drawn from a state model."""
+"""The `simulate` source: true states and observations, drawn from a state model."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,7 +23,7 @@ from turbinedx.plugin import (
     setting,
 )
 
-MOST_ROWS = 100_000_000
+MAX_ROWS = 100_000_000
 
 
 class Simulate(TableSource):
@@ -42,9 +42,9 @@ class Simulate(TableSource):
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:
-        if self.steps * self.assets > MOST_ROWS:
+        if self.steps * self.assets > MAX_ROWS:
             raise ValueError(
-                f"asks for {self.steps * self.assets:,} rows, and the limit is {MOST_ROWS:,}. Lower steps or assets."
+                f"asks for {self.steps * self.assets:,} rows, and the limit is {MAX_ROWS:,}. Lower steps or assets."
             )
         return self
 
@@ -67,24 +67,24 @@ class Simulate(TableSource):
     def _draw(self, model: StateModel, rng: np.random.Generator) -> Table:
         dt, memory = self.interval or 1.0, model.begin(Opening())
         states = model.initial(1, Row(0, 0.0, 0.0, None, memory), rng)
-        truth, seen = np.empty((self.steps, states.shape[1])), np.empty((0, 0))
+        truth, observations = np.empty((self.steps, states.shape[1])), np.empty((0, 0))
         learns = type(model).learn is not StateModel.learn
         for number in range(self.steps):
             row = Row(number, number * dt, dt if number else 0.0, None, memory)
             states = model.advance(states, row, rng) if number else states
             observation = model.observe(states, row, rng)
             if not number:
-                seen = np.empty((self.steps, observation.shape[1]))
-            truth[number], seen[number] = states, observation
+                observations = np.empty((self.steps, observation.shape[1]))
+            truth[number], observations[number] = states, observation
             if learns:
                 memory = model.learn(row._replace(observation=observation[0]), Cloud.equal(states))
-        if (lost := np.flatnonzero(~np.isfinite(seen).all(axis=1))).size:
+        if (overflowed := np.flatnonzero(~np.isfinite(observations).all(axis=1))).size:
             raise InputError(
-                f'the model "{model.name}" runs off to infinity at row {lost[0]}. Ask for fewer steps.', "steps"
+                f'the model "{model.name}" runs off to infinity at row {overflowed[0]}. Ask for fewer steps.', "steps"
             )
-        observed = {"y" if index == 0 else f"y_{index + 1}": values for index, values in enumerate(seen.T)}
-        hidden = {f"true_{name}": values for name, values in zip(model.state_names, truth.T, strict=False)}
+        observed = {"y" if index == 0 else f"y_{index + 1}": values for index, values in enumerate(observations.T)}
+        true_states = {f"true_{name}": values for name, values in zip(model.state_names, truth.T, strict=False)}
         clock = Clock("elapsed" if self.interval else "steps")
         return Table.of(
-            observed | hidden, np.arange(self.steps) * dt, clock, dict.fromkeys(hidden, Column(group=TRUTH))
+            observed | true_states, np.arange(self.steps) * dt, clock, dict.fromkeys(true_states, Column(group=TRUTH))
         )

@@ -37,6 +37,6 @@ class SimulateFilters(TableSource):
             clean = CLEAN_BAR * rng.lognormal(0, 0.04)
             drop = clean / np.maximum(open_share, clean / BYPASS_BAR)
             kept = slice(int((drop < 3.3).sum()) + 5)
-            seen = drop * np.exp(rng.normal(0, self.noise, len(days)))
+            readings = drop * np.exp(rng.normal(0, self.noise, len(days)))
             times, columns = START + days[kept] * SECONDS["d"], {"pressure_drop": Column("bar")}
-            yield asset, Table.of({"pressure_drop": seen[kept]}, times, Clock("utc"), columns)
+            yield asset, Table.of({"pressure_drop": readings[kept]}, times, Clock("utc"), columns)

@@ -1,4 +1,4 @@
-"""Fixed warning and alarm levels."""
+"""The `threshold` detector: events when a column passes a fixed warning or alarm level."""
 
 import re
 from collections.abc import Mapping
@@ -24,10 +24,11 @@ from turbinedx.plugin import (
     Severity,
     Table,
     labelled,
+    renamed,
     setting,
 )
 
-SKIPPED_STEPS = 3
+SKIPPED_STEPS = 3  # see `_overdue`
 
 
 def _in_rows(text: str) -> str:
@@ -36,15 +37,17 @@ def _in_rows(text: str) -> str:
     return text
 
 
+@renamed(seen="reading_times")
 class ThresholdState(RunningState):
     episodes: dict[str, dict[str, Episode]] = field(default_factory=dict)  # by column and severity
     missing: list[str] = field(default_factory=list)  # the columns that the last row lacks
-    seen: dict[str, list[float]] = field(default_factory=dict)  # with own times: the first and last, and how many
+    # For each column that is sampled at times of its own: the first time, the last, and the number of readings.
+    reading_times: dict[str, list[float]] = field(default_factory=dict)
 
 
-def _overdue(seen: list[float] | None, now: float) -> bool:
+def _overdue(reading_times: list[float] | None, now: float) -> bool:
     """A signal with times of its own is missing only once it has skipped several of its usual steps."""
-    first, last, count = seen or (0.0, 0.0, 0.0)
+    first, last, count = reading_times or (0.0, 0.0, 0.0)
     return count < 2 or now - last > SKIPPED_STEPS * (last - first) / (count - 1)
 
 
@@ -122,14 +125,14 @@ class Threshold(AssetDetector):
             if not table.about(name).tags.get("own_times"):
                 context.count(f'rows have no value of "{name}", and are not judged', int(np.isnan(values).sum()))
             elif (times := table.times[~np.isnan(values)]).size:
-                first, _, count = state.seen.get(name, [times[0], 0, 0])
-                state.seen[name] = [float(first), float(times[-1]), float(count + times.size)]
+                first, _, count = state.reading_times.get(name, [times[0], 0, 0])
+                state.reading_times[name] = [float(first), float(times[-1]), float(count + times.size)]
             episodes = state.episodes.setdefault(name, {})
             for severity, level in self._levels.items():
                 episode = episodes.setdefault(severity, Episode(f"{severity} {name}", self.persistence, rows))
                 excess = self._sign * (values - level)
-                found = episode.scan(faulty=excess >= 0, sound=excess < -distance, judged=~np.isnan(values))
-                changes += [(index, change, name, severity) for index, change in found if change != "begins"]
+                episode_changes = episode.scan(faulty=excess >= 0, sound=excess < -distance, judged=~np.isnan(values))
+                changes += [(index, change, name, severity) for index, change in episode_changes if change != "begins"]
         kind = "high" if self.direction == "rising" else "low"
         # In row order, so that the order of events does not depend on the batches.
         for index, change, name, severity in sorted(changes, key=lambda change: change[0]):
@@ -144,7 +147,7 @@ class Threshold(AssetDetector):
         state.missing = [
             name
             for name, values in columns.items()
-            if np.isnan(values[-1]) and _overdue(state.seen.get(name), table.times[-1])
+            if np.isnan(values[-1]) and _overdue(state.reading_times.get(name), table.times[-1])
         ]
         return state, table.keep().add(columns, {name: table.about(name) for name in columns})
 
@@ -171,6 +174,6 @@ class Threshold(AssetDetector):
             Rule(level, severity, "alarm" if severity == "alarm" else "warning")
             for severity, level in self._levels.items()
         ]
-        what = self.column if isinstance(self.column, str) else ", ".join(self.column)
+        label = self.column if isinstance(self.column, str) else ", ".join(self.column)
         unit = ", ".join(sorted({table.about(name).unit for name in table.names} - {""}))
-        return [Figure(f"Levels of {what}", layers, y_label=labelled(what, unit))]
+        return [Figure(f"Levels of {label}", layers, y_label=labelled(label, unit))]

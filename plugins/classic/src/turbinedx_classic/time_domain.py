@@ -1,4 +1,4 @@
-"""The usual statistics of a vibration record."""
+"""The `time-domain` feature: RMS, peak, kurtosis and the other usual statistics of a vibration record."""
 
 import math
 
@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from turbinedx.plugin import Column, Context, Features, Floats, Record, RecordExtractor, setting
 
 GROUP = "time domain"
-FEWEST_WINDOWS = 8
+MIN_WINDOWS = 8
 WINDOWS_AT_ONCE = 2048  # bounds the memory that a long record takes
 
 
@@ -49,7 +49,7 @@ class TimeDomain(RecordExtractor):
 
     def _spectral_kurtosis(self, signal: Floats, context: Context) -> float:
         hop = self.window // 2
-        needed = self.window + (FEWEST_WINDOWS - 1) * hop
+        needed = self.window + (MIN_WINDOWS - 1) * hop
         if len(signal) < needed:
             context.count(f"records have under {needed:,} samples, so no spectral kurtosis. Set a shorter window.")
             return math.nan

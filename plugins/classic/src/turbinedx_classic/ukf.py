@@ -4,7 +4,7 @@ import numpy as np
 
 from turbinedx.plugin import Gaussian, GaussianModel, Row, StateModel
 from turbinedx_classic.kalman import GaussianFilter, update
-from turbinedx_classic.unscented import gaussian, linearise, root_of
+from turbinedx_classic.unscented import covariance_root, linearise, require_gaussian
 
 
 class Ukf(GaussianFilter):
@@ -17,16 +17,18 @@ class Ukf(GaussianFilter):
     name = "ukf"
 
     def check_model(self, model: StateModel) -> None:
-        gaussian(model, self.name)
+        require_gaussian(model, self.name)
 
     def predict(self, model: GaussianModel, belief: Gaussian, row: Row) -> Gaussian:
-        moved = linearise(lambda states: model.drift(states, row), belief.mean[None], root_of(belief.covariance))
+        moved = linearise(
+            lambda states: model.drift(states, row), belief.mean[None], covariance_root(belief.covariance)
+        )
         (mean,), (slopes,), (error,) = moved
         return Gaussian(mean, slopes @ slopes.T + error + model.step_covariance(row))
 
     def update(self, model: GaussianModel, belief: Gaussian, row: Row) -> tuple[Gaussian, float]:
         """Kalman's update of u, where state = mean + root @ u."""
-        root = root_of(belief.covariance)
+        root = covariance_root(belief.covariance)
         (level,), (slopes,), (error,) = linearise(lambda states: model.level(states, row), belief.mean[None], root)
         standard = Gaussian(np.zeros(len(root)), np.eye(len(root)))
         u, log_likelihood = update(standard, slopes, level, model.sensor_covariance(row) + error, row)

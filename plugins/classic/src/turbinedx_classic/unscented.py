@@ -23,18 +23,20 @@ class Linearised(NamedTuple):
 def linearise(function: Callable[[Floats], Floats], means: Floats, root: Floats) -> Linearised:
     """Julier and Uhlmann's 2d + 1 points around each mean, with κ = max(3 - d, 0), so that no weight is negative."""
     count, size = means.shape
-    reach = max(size, 3)  # d + κ
-    offsets = math.sqrt(reach) * np.vstack([root.T, -root.T, np.zeros(size)])
-    found = function((means[:, None] + offsets).reshape(-1, size)).reshape(count, 2 * size + 1, -1)
-    ahead, behind, centre = found[:, :size], found[:, size:-1], found[:, -1:]
-    bends = (ahead + behind) / 2 - centre
-    shift = bends.sum(axis=1, keepdims=True) / reach
-    bends -= shift
-    error = (bends.swapaxes(1, 2) @ bends + (reach - size) * shift.swapaxes(1, 2) @ shift) / reach
-    return Linearised((centre + shift)[:, 0], (ahead - behind).swapaxes(1, 2) / (2 * math.sqrt(reach)), error)
+    d_plus_kappa = max(size, 3)
+    offsets = math.sqrt(d_plus_kappa) * np.vstack([root.T, -root.T, np.zeros(size)])
+    outputs = function((means[:, None] + offsets).reshape(-1, size)).reshape(count, 2 * size + 1, -1)
+    ahead, behind, centre = outputs[:, :size], outputs[:, size:-1], outputs[:, -1:]
+    curvatures = (ahead + behind) / 2 - centre
+    shift = curvatures.sum(axis=1, keepdims=True) / d_plus_kappa
+    curvatures -= shift
+    error = (
+        curvatures.swapaxes(1, 2) @ curvatures + (d_plus_kappa - size) * shift.swapaxes(1, 2) @ shift
+    ) / d_plus_kappa
+    return Linearised((centre + shift)[:, 0], (ahead - behind).swapaxes(1, 2) / (2 * math.sqrt(d_plus_kappa)), error)
 
 
-def root_of(covariance: Floats) -> Floats:
+def covariance_root(covariance: Floats) -> Floats:
     """A matrix whose product with its transpose is the covariance, which may be singular."""
     try:
         return np.linalg.cholesky(covariance)
@@ -45,7 +47,7 @@ def root_of(covariance: Floats) -> Floats:
         return scales[:, None] * axes * np.sqrt(variances.clip(0))
 
 
-def gaussian(model: StateModel, filter_name: str) -> GaussianModel:
+def require_gaussian(model: StateModel, filter_name: str) -> GaussianModel:
     if not isinstance(model, GaussianModel):
         raise InputError(
             f'"{filter_name}" needs the mean of each step and the covariances of the noise, and "{model.name}" lacks '

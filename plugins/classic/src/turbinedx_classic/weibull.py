@@ -6,7 +6,7 @@ import numpy as np
 
 from turbinedx.plugin import Floats, InputError, Learner, PastLife, Plain, Trend
 
-SHAPES = 0.02, 200.0  # the range that is searched
+SHAPE_BOUNDS = 0.02, 200.0  # the range that is searched
 DROP_95 = 1.92073  # half the 95% point of chi-squared with one degree of freedom
 
 
@@ -37,23 +37,25 @@ class Weibull(Learner):
             shape = np.exp(log_shape)
             return failed @ (log_shape + shape * (log_ages - log_scale(shape)))
 
-        bounds = np.log(SHAPES)
-        best = minimize_scalar(lambda at: -log_likelihood(at), bounds=bounds, options={"xatol": 1e-9}).x
+        bounds = np.log(SHAPE_BOUNDS)
+        best = minimize_scalar(lambda log_shape: -log_likelihood(log_shape), bounds=bounds, options={"xatol": 1e-9}).x
         if np.abs(bounds - best).min() < 1e-3:
             raise InputError("no Weibull distribution fits these ages at failure. Is the column of ages the right one?")
         floor = log_likelihood(best) - DROP_95
         interval = [
-            end if log_likelihood(end) > floor else brentq(lambda at: log_likelihood(at) - floor, best, end, xtol=1e-5)
+            end
+            if log_likelihood(end) > floor
+            else brentq(lambda log_shape: log_likelihood(log_shape) - floor, best, end, xtol=1e-5)
             for end in bounds
         ]
         return {"shape": np.exp(best), "scale": np.exp(log_scale(np.exp(best))), "shape_interval": np.exp(interval)}
 
     def forecast(self, learnt: Plain, measures: Floats, shares: Floats) -> Floats:
-        age, shape, scale, more = measures[0], learnt["shape"], learnt["scale"], -np.log1p(-shares)
+        age, shape, scale, added_hazard = measures[0], learnt["shape"], learnt["scale"], -np.log1p(-shares)
         if age < 1e-12 * scale:
-            return scale * more ** (1 / shape)
-        # The life ends when the cumulative hazard, (age / scale) ** shape, has grown by `more`.
-        growth = np.logaddexp(0, np.log(more) - shape * np.log(age / scale)) / shape
+            return scale * added_hazard ** (1 / shape)
+        # The life ends when the cumulative hazard, (age / scale) ** shape, has grown by `added_hazard`.
+        growth = np.logaddexp(0, np.log(added_hazard) - shape * np.log(age / scale)) / shape
         return np.maximum(age * np.expm1(growth), 1e-12 * scale)
 
     def describe(self, learnt: Plain, scale: float, unit: str) -> str:

@@ -20,8 +20,8 @@ def spec(levels, threshold=5, every=None, kept=slice(None), **others):
     return {"source": "life.csv", "track": track, "forecast": {"threshold": threshold, "every": every, "samples": 400}}
 
 
-def verdict(found):
-    (asset,) = found.json["assets"]
+def verdict(results):
+    (asset,) = results.json["assets"]
     return asset["verdict"], " ".join(asset["reasons"])
 
 
@@ -37,12 +37,12 @@ def test_a_flat_temperature_ten_kelvin_under_its_limit_is_ok(zero):
     assert verdict(turbinedx.run(spec(45 + 25 * FLAT + zero, 80 + zero)))[0] == "OK"
 
 
-def test_a_level_that_follows_the_load_gives_no_life_and_the_lines_that_mend_it():
+def test_a_level_that_follows_the_load_gives_no_life_and_the_lines_that_correct_it():
     raw = spec(FLAT * LOAD, **{"Power (kW)": 1000 * LOAD, "peak": 3 * FLAT * LOAD})
-    found = turbinedx.run(raw)
-    level, reason = verdict(found)
+    results = turbinedx.run(raw)
+    level, reason = verdict(results)
     assert level == "NOT JUDGED" and "level follows Power" in reason and "peak" not in reason
-    assert (found.json["forecasts"][0]["condition"], found.json["forecasts"][0]["p50"]) == ("withheld", None)
+    assert (results.json["forecasts"][0]["condition"], results.json["forecasts"][0]["p50"]) == ("withheld", None)
     lines = yaml.safe_load(reason.partition(" out with ")[2].replace(" and track", "\ntrack"))
     assert verdict(turbinedx.run(raw | lines))[0] == "OK"
 
@@ -72,9 +72,13 @@ def test_a_sudden_fall_of_a_damaged_level_asks_for_its_cause(share):
 @pytest.mark.parametrize("rows", [5, 20, 100])
 @pytest.mark.parametrize("still", [0, 0.02])
 def test_an_opening_at_standstill_is_not_the_healthy_level(rows, still):
-    found = turbinedx.run(spec(FLAT * np.where(np.arange(300) < rows, still, 1), every=5))
-    assert verdict(found)[0] == "OK" and "degrading" not in set(found.forecasts["condition"])
-    assert any("opened as at a standstill" in warning for warning in found.warnings)
+    levels = FLAT * np.where(np.arange(300) < rows, still, 1)
+    # Whether a row is degrading does not depend on the horizon. The verdict does.
+    along_the_way = turbinedx.run(spec(levels, every=5), set={"forecast.horizon": 1})
+    assert "degrading" not in set(along_the_way.forecasts["condition"])
+    results = turbinedx.run(spec(levels))
+    assert verdict(results)[0] == "OK"
+    assert any("opened as at a standstill" in warning for warning in results.warnings)
 
 
 def test_an_early_jump_to_half_the_threshold_is_no_start():
@@ -96,9 +100,11 @@ def test_a_step_is_damage_until_it_has_long_been_steady():
 
 
 def test_sparse_and_uneven_rows_do_not_double_the_life(data):
-    lives = []
-    for name in ("life", "life-irregular"):
-        forecast = {"threshold": 0.397, "every": 1 if "-" in name else 2, "samples": 200}
-        found = turbinedx.run({"source": str(data / f"trends/{name}.csv"), "track": {}, "forecast": forecast}).forecasts
-        lives.append(found[found["condition"] == "degrading"].set_index("time")["p50"].astype(float))
+    paths, lives = [data / "trends/life.csv", data / "trends/life-irregular.csv"], []
+    even, uneven = (pd.read_csv(path)["time"] for path in paths)
+    shared = set(even[::2]) & set(uneven)
+    for path, times in zip(paths, (even, uneven), strict=True):
+        forecast = {"threshold": 0.397, "at": np.flatnonzero(times.isin(shared)).tolist(), "samples": 200}
+        forecasts = turbinedx.run({"source": str(path), "track": {}, "forecast": forecast}).forecasts
+        lives.append(forecasts[forecasts["condition"] == "degrading"].set_index("time")["p50"].astype(float))
     assert 1 / 1.5 < (lives[1] / lives[0]).median() < 1.5
