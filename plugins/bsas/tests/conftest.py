@@ -19,6 +19,7 @@ MACHINE = {
     "pole_pairs": 2,
     "noise_variance": 0.0025,
 }
+TOLERANCES = {"rtol": 1e-9, "atol": 1e-11}
 USUAL = {
     "stator": 326.6,
     "rotor": -20 - 10j,
@@ -36,29 +37,33 @@ def simulate(changes=(), duration=0.5, seed=0, rate=5000, hertz=50.0, machine=MA
     inverse = np.linalg.inv([[machine["stator_inductance"], mutual], [mutual, machine["rotor_inductance"]]])
     grid, times = 2 * np.pi * hertz, np.arange(round(duration * rate)) / rate
 
-    def equations(now, time):
-        now = {key: value(time) if callable(value) else value for key, value in now.items()}
+    def at(now, time):
+        return {key: value(time) if callable(value) else value for key, value in now.items()}
+
+    def equations(now):
+        """The system matrix and the voltages' amplitudes."""
         resistance = [machine["stator_resistance"], machine["rotor_resistance"]]
         resistance = np.multiply(resistance, [1 - now["stator_short"], 1 - now["short"]])
         system = np.diag([0, 1j * machine["pole_pairs"] * now["rpm"] * np.pi / 30]) - resistance[:, None] * inverse
-        return system, np.array([now["stator"], now["rotor"]]) * np.exp(1j * grid * time), now
+        return system, np.array([now["stator"], now["rotor"]])
 
-    def slope(time, flux):
-        system, voltages, _ = equations(now, time)
-        return system @ flux + voltages
+    def slope(time, flux, constant):
+        system, amplitudes = constant or equations(at(now, time))
+        return system @ flux + amplitudes * np.exp(1j * grid * time)
 
     now, rows = USUAL | first, []
-    system, voltages, _ = equations(now, 0.0)
+    system, voltages = equations(at(now, 0.0))
     flux = np.linalg.solve(1j * grid * np.eye(2) - system, voltages)
     for (start, values), (end, _) in itertools.pairwise([(0.0, {}), *changes, (duration, {})]):
         now = now | values
         inside = times[(times >= start) & (times < end)]
-        fluxes = solve_ivp(slope, (start, end), flux, "DOP853", [*inside, end], rtol=1e-9, atol=1e-11).y.T
-        flux = fluxes[-1]
-        for time, (stator, rotor) in zip(inside, fluxes[:-1] @ inverse, strict=True):
-            _, voltages, at = equations(now, time)
-            rows.append([stator, at["gain"] * rotor + at["bias"] * (1 + 1j), *voltages, at["rpm"]])
-    values = np.array(rows).view(float)[:, :9]
+        constant = None if any(map(callable, now.values())) else equations(now)
+        solution = solve_ivp(slope, (start, end), flux, "DOP853", [*inside, end], args=[constant], **TOLERANCES)
+        flux, (stator, rotor) = solution.y[:, -1], (solution.y.T[:-1] @ inverse).T
+        given, turn = at(now, inside), np.exp(1j * grid * inside)
+        reading, rpm = given["gain"] * rotor + given["bias"] * (1 + 1j), np.full(len(inside), given["rpm"])
+        rows.append(np.column_stack([stator, reading, given["stator"] * turn, given["rotor"] * turn, rpm]))
+    values = np.vstack(rows).view(float)[:, :9]
     values[:, :4] += np.random.default_rng(seed).normal(0, machine["noise_variance"] ** 0.5, (len(times), 4))
     return Table.of(dict(zip(NAMES, values.T, strict=True)), times, Clock("elapsed"))
 

@@ -27,9 +27,9 @@ def bowl(points):
 )
 def test_finds_the_optima_of_the_paper(objective, low, high, value, point):
     for seed in range(3):
-        found = BeetleSearch(evaluations=6000).minimise(objective, [low] * 2, [high] * 2, np.random.default_rng(seed))
-        assert found.value == pytest.approx(value, abs=1e-4)
-        assert found.point == pytest.approx(point, abs=0.05)
+        optimum = BeetleSearch(evaluations=6000).minimise(objective, [low] * 2, [high] * 2, np.random.default_rng(seed))
+        assert optimum.value == pytest.approx(value, abs=1e-4)
+        assert optimum.point == pytest.approx(point, abs=0.05)
 
 
 def test_steps_follow_their_equations():

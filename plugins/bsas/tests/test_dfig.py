@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 import turbinedx
 from turbinedx.plugin import Clock, Column, Context, InputError, Row, Table
 from turbinedx.testing import build
-from turbinedx_bsas.machine import Machine, discretise
+from turbinedx_bsas.machine import DfigParameters, discretise
 
 CURRENTS = ["i_sd", "i_sq", "i_rd", "i_rq"]
 
@@ -37,19 +37,19 @@ def assert_exact(machine, rpm, dt):
         ramp @ expm(-turn * dt),
         [(h @ h.T).ravel() for h in np.hsplit(steady, 2)],
     ]
-    for found, wanted in zip(discretise(machine, rpm, dt), expected, strict=True):
-        assert found == pytest.approx(np.array(wanted), abs=1e-8 * np.abs(wanted).max() + 1e-12)
+    for matrix, wanted in zip(discretise(machine, rpm, dt), expected, strict=True):
+        assert matrix == pytest.approx(np.array(wanted), abs=1e-8 * np.abs(wanted).max() + 1e-12)
 
 
 @given(st.floats(-3, 1), st.floats(0.3, 3), st.floats(0.02, 0.3), st.floats(-3000, 3000), st.floats(-6, -1))
 def test_the_step_is_the_exponential_of_the_printed_matrices(resistance, ratio, leakage, rpm, dt):
     rs = 10**resistance
-    assert_exact(Machine(rs, ratio * rs, 0.3 * (1 + leakage), 0.32, 0.3, 2, 100 * np.pi), rpm, 10**dt)
+    assert_exact(DfigParameters(rs, ratio * rs, 0.3 * (1 + leakage), 0.32, 0.3, 2, 100 * np.pi), rpm, 10**dt)
 
 
 def test_the_step_is_exact_where_the_eigenvalues_meet():
     speed = 2 * 4.0 * 0.3 / (0.32**2 - 0.3**2)
-    assert_exact(Machine(4.0, 4.0, 0.32, 0.32, 0.3, 1, 100 * np.pi), speed * 30 / np.pi, 2e-4)
+    assert_exact(DfigParameters(4.0, 4.0, 0.32, 0.32, 0.3, 1, 100 * np.pi), speed * 30 / np.pi, 2e-4)
 
 
 @pytest.mark.parametrize(
@@ -90,8 +90,8 @@ def test_phases_and_a_fixed_speed_read_as_d_and_q_do(simulate, machine, unit, sc
         settings[key] = [name + phase for phase in "abc"]
         phases |= {column: (vector * np.exp(-2j * np.pi * k / 3)).real for k, column in enumerate(settings[key])}
     wired = Table.of(phases | {"angle": angle * scale}, table.times, table.clock, {"angle": Column(unit)})
-    found = build("model/dfig", **machine, **settings, rotor_angle="angle", speed=1650).read(wired, None)
-    assert np.hstack(found) == pytest.approx(np.hstack(build("model/dfig", **machine).read(table, None)))
+    converted = build("model/dfig", **machine, **settings, rotor_angle="angle", speed=1650).read(wired, None)
+    assert np.hstack(converted) == pytest.approx(np.hstack(build("model/dfig", **machine).read(table, None)))
 
 
 def test_the_printed_machine_is_refused_with_the_values_of_its_preset():

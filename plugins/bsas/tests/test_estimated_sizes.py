@@ -13,7 +13,7 @@ from turbinedx.plugin import Context, Table
 from turbinedx.testing import build
 
 
-def judge(table, use="filter-bank", filter="kalman", **model):
+def run_bank(table, use="filter-bank", filter="kalman", **model):
     bank, context = build(f"detector/{use}", model={"use": "dfig-2mw", **model}, filter=filter), Context()
     state, _ = bank.step(bank.start(context), table, context)
     return context.events, bank.undecided(state), context.warnings
@@ -46,7 +46,7 @@ def one_phase(phase, gain=0.0, bias=0.0):
 @settings(max_examples=8)
 @given(st.floats(0.32, 0.8), st.integers(1100, 1950), st.sampled_from([0, 0.01]))
 def test_a_short_is_named_with_its_size(controlled, share, rpm, noise):
-    (event,), _, warnings = judge(controlled(rotor=step(1, 1 - share), rpm=rpm, voltage_noise=noise))
+    (event,), _, warnings = run_bank(controlled(rotor=step(1, 1 - share), rpm=rpm, voltage_noise=noise))
     assert (event["kind"], event["end"], warnings) == ("rotor-short", None, [])
     assert [size(event["message"]), size(event["latest"])] == pytest.approx([100 * share] * 2, rel=0.2)
 
@@ -65,7 +65,7 @@ def test_a_short_is_named_with_its_size(controlled, share, rpm, noise):
     ],
 )
 def test_a_sensor_fault_is_named_with_its_size(controlled, sensor, kind, expected, words):
-    (event,), _, warnings = judge(controlled(1.2, sensor=sensor, rpm=wandering))
+    (event,), _, warnings = run_bank(controlled(1.2, sensor=sensor, rpm=wandering))
     assert (event["kind"], event["end"], warnings) == (kind, None, [])
     assert size(event["latest"]) == pytest.approx(expected, rel=0.05)
     assert words in event["latest"]
@@ -73,14 +73,14 @@ def test_a_sensor_fault_is_named_with_its_size(controlled, sensor, kind, expecte
 
 def test_the_phase_is_sure_only_with_the_rotors_angle(controlled):
     table = controlled(1.0, sensor=one_phase(1, gain=0.3)).take(slice(10, None))  # 40° on
-    assert "the sensor of one rotor phase reads" in judge(table)[0][0]["latest"]
-    measured = judge(table, rotor_angle="angle")[0][0]["latest"]
+    assert "the sensor of one rotor phase reads" in run_bank(table)[0][0]["latest"]
+    measured = run_bank(table, rotor_angle="angle")[0][0]["latest"]
     assert "rotor phase b" in measured
     assert "rotor_angle" not in measured
 
 
 def test_a_rotor_angle_does_not_turn_d_and_q(controlled):
-    assert judge(controlled(0.6), rotor_angle="angle") == ([], None, [])
+    assert run_bank(controlled(0.6), rotor_angle="angle") == ([], None, [])
 
 
 @pytest.mark.parametrize(
@@ -98,26 +98,30 @@ def test_a_rotor_angle_does_not_turn_d_and_q(controlled):
 )
 def test_ordinary_service_is_ok_though_the_parameters_are_off(controlled, service):
     off = {"mutual_inductance": 2.375e-3, "rotor_resistance": 3.045e-3, "stator_resistance": 2.47e-3}
-    assert judge(controlled(**service), **off) == ([], None, [])
+    assert run_bank(controlled(**service), **off) == ([], None, [])
+
+
+@pytest.fixture(scope="module")
+def sudden_changes(simulate):
+    return simulate([(0.25, {"rpm": 1350}), (0.35, {"stator": 294}), (0.45, {"rpm": 1800})], 0.6)
 
 
 @pytest.mark.parametrize("key", ["stator_resistance", "stator_inductance", "mutual_inductance"])
 @pytest.mark.parametrize("factor", [0.95, 1.05])
-def test_sudden_changes_are_ok_with_clean_voltages_and_a_wrong_parameter(simulate, detect, machine, key, factor):
-    table = simulate([(0.25, {"rpm": 1350}), (0.35, {"stator": 294}), (0.45, {"rpm": 1800})], 0.6)
-    context, _, undecided = detect(table, model={key: factor * machine[key]})
+def test_sudden_changes_are_ok_with_clean_voltages_and_a_wrong_parameter(sudden_changes, detect, machine, key, factor):
+    context, _, undecided = detect(sudden_changes, model={key: factor * machine[key]})
     assert (context.events, undecided) == ([], None)
 
 
 def test_a_short_is_measured_against_the_warm_winding(controlled):
-    (event,), *_ = judge(controlled(2.5, rotor=lambda t: np.where(t < 1.4, step(1, 1.2, 0.4)(t), 0.65 * 1.2)))
+    (event,), *_ = run_bank(controlled(2.5, rotor=lambda t: np.where(t < 1.4, step(1, 1.2, 0.4)(t), 0.65 * 1.2)))
     assert size(event["latest"]) == pytest.approx(35, rel=0.2)
 
 
-def test_a_short_that_is_mended_ends_and_one_that_grows_is_followed(controlled):
-    (event,), *_ = judge(controlled(rotor=lambda t: np.where((t > 0.6) & (t < 1.3), 0.5, 1)))
+def test_a_short_that_is_repaired_ends_and_one_that_grows_is_followed(controlled):
+    (event,), *_ = run_bank(controlled(rotor=lambda t: np.where((t > 0.6) & (t < 1.3), 0.5, 1)))
     assert (event["time"], event["end"]) == pytest.approx((0.6, 1.3), abs=0.12)
-    (event,), *_ = judge(controlled(rotor=lambda t: step(1, 0.6)(t) * step(1, 0.5, 1.3)(t)))
+    (event,), *_ = run_bank(controlled(rotor=lambda t: step(1, 0.6)(t) * step(1, 0.5, 1.3)(t)))
     assert size(event["latest"]) == pytest.approx(70, rel=0.1)
 
 
@@ -132,7 +136,7 @@ def test_a_short_that_is_mended_ends_and_one_that_grows_is_followed(controlled):
     ],
 )
 def test_it_is_not_ok_where_it_cannot_see(controlled, case, words):
-    events, undecided, _ = judge(controlled(**case))
+    events, undecided, _ = run_bank(controlled(**case))
     assert not events
     assert words in undecided
 
@@ -140,7 +144,7 @@ def test_it_is_not_ok_where_it_cannot_see(controlled, case, words):
 @pytest.mark.parametrize(("ratio", "kinds", "words"), [(0.8, [], ""), (0.68, [], "cold"), (0.5, ["rotor-short"], "")])
 def test_after_a_long_gap_the_winding_may_be_cold(controlled, ratio, kinds, words):
     table = controlled(rotor=step(1, ratio))
-    events, undecided, _ = judge(Table.of(table.frame, table.times + 3000 * (table.times >= 0.6), table.clock))
+    events, undecided, _ = run_bank(Table.of(table.frame, table.times + 3000 * (table.times >= 0.6), table.clock))
     assert [event["kind"] for event in events] == kinds
     assert words in undecided if words else undecided is None
 
@@ -148,13 +152,13 @@ def test_after_a_long_gap_the_winding_may_be_cold(controlled, ratio, kinds, word
 @pytest.mark.parametrize(("names", "gain"), [(["i_sd", "i_sq"], 1.1), (["u_sd", "u_sq"], 1.05), (["i_rd", "i_rq"], 0)])
 def test_a_fault_that_no_mode_describes_is_not_named(controlled, names, gain):
     table = controlled(1.2)
-    (event,), *_ = judge(table.add({name: table[name] * step(1, gain)(table.times) for name in names}))
+    (event,), *_ = run_bank(table.add({name: table[name] * step(1, gain)(table.times) for name in names}))
     assert (event["kind"], event["end"]) == ("unknown", None)
 
 
 @pytest.mark.parametrize(("use", "method"), [("filter-bank-paper", "kalman"), ("filter-bank", "bootstrap")])
 def test_the_bank_of_fixed_sizes_says_when_a_short_would_hide(controlled, use, method):
-    events, undecided, _ = judge(controlled(0.25), use, {"use": method}, voltage_variance=32)
+    events, undecided, _ = run_bank(controlled(0.25), use, {"use": method}, voltage_variance=32)
     assert not events
     assert "the noise would hide rotor-short" in undecided
 
@@ -174,19 +178,19 @@ def test_the_field_spec(specs, case, amount, verdict):
 
 def test_readings_that_stay_absurd_are_not_health(controlled):
     table = controlled(0.5)
-    events, undecided, _ = judge(table.add({"u_sd": table["u_sd"] + 1e300 * (table.rows > 1500) * (table.rows % 2)}))
+    events, undecided, _ = run_bank(table.add({"u_sd": table["u_sd"] + 1e300 * (table.rows > 1500) * (table.rows % 2)}))
     assert events or "usable values" in undecided
 
 
 def test_a_speed_with_the_wrong_sign_names_no_short(controlled):
     table = controlled(rpm=wandering)
-    events, undecided, _ = judge(table.add({"rpm": -table["rpm"]}))
+    events, undecided, _ = run_bank(table.add({"rpm": -table["rpm"]}))
     assert "rotor-short" not in [event["kind"] for event in events]
     assert "a setting or a unit is off" in undecided
 
 
 def test_a_speed_that_comes_in_steps_is_not_judged(controlled):
     table = controlled(3, rpm=lambda time: 1650 + 10 * np.maximum(time - 0.4, 0))
-    events, undecided, _ = judge(table.add({"rpm": table["rpm"][table.rows // 1250 * 1250]}))
+    events, undecided, _ = run_bank(table.add({"rpm": table["rpm"][table.rows // 1250 * 1250]}))
     assert all(event["end"] for event in events)
     assert "the speed comes in steps" in undecided

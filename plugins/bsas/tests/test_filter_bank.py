@@ -11,7 +11,7 @@ from turbinedx.testing import build
 from turbinedx_bsas.filter_bank import FilterBank
 from turbinedx_bsas.residuals import noise_variances
 
-SMALL = {"bootstrap": {"use": "bootstrap", "particles": 300}, "bsas": {"use": "bsas", "particles": 300}}
+SMALL_FILTERS = {"bootstrap": {"use": "bootstrap", "particles": 300}, "bsas": {"use": "bsas", "particles": 300}}
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def test_the_reference_records(data, specs, name, method):
     folder = data / "dfig-simulated"
     truth = pd.read_csv(folder / "truth.csv", index_col="file").loc[f"{name}.csv.gz"]
     labels = [] if name == "healthy" else [{"start": float(truth.start_s), "end": float(truth.end_s)}]
-    settings = {"filter": SMALL.get(method, method), "detect.0.labels": labels}
+    settings = {"filter": SMALL_FILTERS.get(method, method), "detect.0.labels": labels}
     results = turbinedx.run(specs / "dfig-faults.yaml", input=folder / f"{name}.csv.gz", set=settings)
     events, metrics = results.events.to_dict("records"), results.metrics.set_index("name")["value"]
     assert [event["kind"] for event in events] == [name] * len(labels)
@@ -79,9 +79,9 @@ def test_a_fault_is_one_event_with_its_own_name_or_none(simulate, fixed, fault, 
     assert max(rates(table.times, context.events, 0.2731, 0.55)) <= 0.05
 
 
-@pytest.mark.parametrize("method", SMALL)
+@pytest.mark.parametrize("method", SMALL_FILTERS)
 def test_a_particle_bank_ends_the_event_when_the_fault_clears(simulate, detect, method):
-    context, _, _ = detect(simulate([(0.21, {"gain": 2}), (0.26, {"gain": 1})], 0.32), SMALL[method])
+    context, _, _ = detect(simulate([(0.21, {"gain": 2}), (0.26, {"gain": 1})], 0.32), SMALL_FILTERS[method])
     assert kinds(context) == ["sensor-gain"]
     assert context.events[0]["end"] == pytest.approx(0.26, abs=0.003)
     assert any("not exact" in warning for warning in context.warnings) == (method == "bsas")
@@ -129,18 +129,23 @@ def test_a_faint_fault_is_not_called_cleared(simulate, either):
     assert [(event["kind"], event["end"]) for event in context.events] == [("unknown", None)]
 
 
-def test_resting_rivals_start_again(simulate, fixed):
+def test_the_stopped_filters_of_other_modes_start_again(simulate, fixed):
     table = simulate([(0.05, {"gain": 2}), (0.3, {"gain": 1, "bias": 2})], 0.35)
     context, statistics, _ = fixed(table, baseline=200)
     assert kinds(context) == ["sensor-gain", "sensor-bias"]
     assert np.isnan(statistics["residual_sensor-bias"][1400])
 
 
+@pytest.fixture(scope="module")
+def records(simulate):
+    return {"healthy": simulate(duration=0.35), "biased": simulate([(0.26, {"bias": 2})], 0.35)}
+
+
 @pytest.mark.parametrize("key", ["rotor_resistance", "stator_inductance", "mutual_inductance"])
-def test_with_a_parameter_that_is_off_steady_health_is_silent_and_a_fault_is_named(simulate, either, machine, key):
+def test_with_a_parameter_that_is_off_steady_health_is_silent_and_a_fault_is_named(records, either, machine, key):
     model = {key: 1.05 * machine[key]}
-    assert kinds(either(simulate(duration=0.35), model=model)[0]) == []
-    (event,) = either(simulate([(0.26, {"bias": 2})], 0.35), model=model)[0].events
+    assert kinds(either(records["healthy"], model=model)[0]) == []
+    (event,) = either(records["biased"], model=model)[0].events
     assert event["kind"] == "sensor-bias"
     assert 0.26 <= event["time"] < 0.262
 
@@ -169,7 +174,7 @@ def test_too_few_rows_are_not_health(simulate, either):
     assert "latest 150 rows" in either(dead)[2]
 
 
-def test_glitches_and_gaps_are_told_and_raise_nothing(simulate, either):
+def test_glitches_and_gaps_are_reported_and_raise_nothing(simulate, either):
     table = simulate(duration=0.4)
     frame = table.frame.copy()
     frame.loc[[500, 1200], "i_rd"], frame.loc[1300:1310, "i_sq"], frame.loc[1500:1600, "u_sd"] = 1e200, np.nan, np.nan
@@ -215,16 +220,16 @@ def test_bad_settings_are_explained(settings, message):
 @pytest.mark.parametrize("name", ["filter-bank", "filter-bank-paper"])
 def test_batches_do_not_matter(simulate, machine, name):
     table = simulate([(0.06, {"short": 0.5}), (0.1, {"short": 0, "gain": 2}), (0.13, {"gain": 1})], 0.16)
-    bank, found = build(f"detector/{name}", model={"use": "dfig", **machine}, filter="kalman", baseline=200), []
+    bank, outcomes = build(f"detector/{name}", model={"use": "dfig", **machine}, filter="kalman", baseline=200), []
     for size in (len(table), 7):
         context, parts = Context(), []
         state = bank.start(context)
         for start in range(0, len(table), size):
             state, part = bank.step(copy.deepcopy(state), table.take(slice(start, start + size)), context)
             parts.append(part)
-        found.append((Table.join(parts).frame, context.events))
-    pd.testing.assert_frame_equal(found[0][0], found[1][0], check_exact=True)
-    assert found[0][1] == found[1][1]
+        outcomes.append((Table.join(parts).frame, context.events))
+    pd.testing.assert_frame_equal(outcomes[0][0], outcomes[1][0], check_exact=True)
+    assert outcomes[0][1] == outcomes[1][1]
     assert kinds(context) == ["rotor-short", "sensor-gain"]
 
 

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,38 +10,43 @@ from turbinedx.plugin import Cloud, Evidence, Row
 from turbinedx.testing import build
 
 
+@cache
+def default_filter(name):
+    return build(f"filter/{name}")
+
+
 def from_one(states):
     return ((states - 1) ** 2).sum(axis=1)
 
 
 def test_the_move_is_equation_13():
     method = build("filter/bsas-paper", search_budget=0, disturbance=0)
-    moved = method.gather(np.array([[1.0], [2.0], [-1.0]]), from_one, np.random.default_rng(0))
+    moved = method.move_particles(np.array([[1.0], [2.0], [-1.0]]), from_one, np.random.default_rng(0))
     assert moved[:, 0] == pytest.approx([1, 2 - np.exp(-1), -1 + 2 * np.exp(-4)])
-    moved = build("filter/bsas-paper").gather(np.ones((5000, 1)), from_one, np.random.default_rng(0))
+    moved = build("filter/bsas-paper").move_particles(np.ones((5000, 1)), from_one, np.random.default_rng(0))
     assert (moved.min(), moved.max()) == pytest.approx((0.8, 1.2), abs=0.001)
 
 
 @pytest.mark.parametrize("optimiser", ["bsas", "pso", "de"])
 def test_any_optimiser_finds_a_best_state_between_the_particles(optimiser):
     method = build("filter/bsas-paper", optimiser=optimiser, search_budget=1500, disturbance=0)
-    moved = method.gather(np.array([[0.0], [3.0]]), from_one, np.random.default_rng(0))
+    moved = method.move_particles(np.array([[0.0], [3.0]]), from_one, np.random.default_rng(0))
     assert moved[:, 0] == pytest.approx([np.exp(-1), 3 - 2 * np.exp(-4)], abs=0.005)
 
 
 @given(st.sampled_from(["bsas", "bat"]), st.integers(-30, 30), st.integers(0, 99))
 def test_the_default_move_ignores_units(name, power, seed):
-    method, units = build(f"filter/{name}"), np.array([2.0**power, 1])
+    method, units = default_filter(name), np.array([2.0**power, 1])
     states = np.random.default_rng(seed).normal(size=(30, 2))
-    plain = method.gather(states, from_one, np.random.default_rng(1))
-    scaled = method.gather(states * units, lambda x: from_one(x / units), np.random.default_rng(1))
+    plain = method.move_particles(states, from_one, np.random.default_rng(1))
+    scaled = method.move_particles(states * units, lambda x: from_one(x / units), np.random.default_rng(1))
     assert scaled / units == pytest.approx(plain)
 
 
 def test_the_default_move_keeps_a_thin_cloud_thin():
     rng = np.random.default_rng(0)
     states = rng.normal(size=(500, 3)) @ [[1, 1, 0], [0, 0.001, 0], [0, 0, 0]]
-    moved = build("filter/bsas").gather(states, from_one, rng)
+    moved = build("filter/bsas").move_particles(states, from_one, rng)
     assert np.std(moved[:, 1] - moved[:, 0]) == pytest.approx(0.001, rel=0.1)
     assert (moved[:, 2] == 0).all()
 
@@ -48,7 +55,7 @@ def test_the_default_move_keeps_a_thin_cloud_thin():
 def test_a_bat_only_takes_a_better_place(seed):
     rng = np.random.default_rng(seed)
     states = rng.normal(size=(50, 3))
-    gain = from_one(states) - from_one(build("filter/bat").gather(states, from_one, rng))
+    gain = from_one(states) - from_one(default_filter("bat").move_particles(states, from_one, rng))
     assert gain.min() >= 0 < gain.max()
 
 
@@ -72,7 +79,9 @@ def test_genetic_selects_by_weight_and_keeps_modes_apart():
     assert len(np.unique(bred)) > 1.2 * len(np.unique(copies))
 
 
-def growth_run(method):
+@cache
+def growth_run(name, particles):
+    method = {"use": name, "particles": particles}
     spec = {"source": {"use": "simulate", "steps": 60, "assets": 8}, "track": {"model": "growth", "filter": method}}
     return turbinedx.run(spec).metrics.groupby("name")["value"].mean()
 
@@ -82,6 +91,6 @@ def growth_run(method):
     [("bsas", 1.4), ("bootstrap-paper", 1.4), ("genetic-paper", 1.4), ("bat-paper", 3), ("bsas-paper", 3)],
 )
 def test_no_filter_beats_the_floor_on_the_growth_model(name, worst):
-    floor, found = growth_run({"use": "bootstrap", "particles": 3000}), growth_run({"use": name, "particles": 100})
-    assert 0.95 < found["rmse"] / floor["rmse"] < worst
-    assert (found["resamplings"] == 0) == (name == "bsas-paper")
+    floor, metrics = growth_run("bootstrap", 3000), growth_run(name, 100)
+    assert 0.95 < metrics["rmse"] / floor["rmse"] < worst
+    assert (metrics["resamplings"] == 0) == (name == "bsas-paper")

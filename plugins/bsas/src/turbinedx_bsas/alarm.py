@@ -1,18 +1,19 @@
-"""From residuals to one event: when it holds, what it is called, and when it is over."""
+"""The event of the bank with fixed sizes: when it is raised, which fault mode names it, and when it ends."""
 
 import math
 from collections.abc import Mapping
 
-from turbinedx.plugin import Context, Episode, Row, RunningState
-from turbinedx_bsas.thresholds import Limits
+from turbinedx.plugin import Context, Episode, Row, RunningState, renamed
+from turbinedx_bsas.thresholds import ResidualLimits
 
-KEY = "fault"
+EVENT_KEY = "fault"
 UNKNOWN = "unknown"
 # Windows for which a residual must stay low to end an event, or a named mode must fail to lose its name.
-SETTLING = 4
+SETTLING_WINDOWS = 4
 
 
-class Alarm(RunningState):
+@renamed("turbinedx_bsas.naming:Alarm")
+class FixedBankAlarm(RunningState):
     """An open event, and the fault mode that names it."""
 
     episode: Episode
@@ -24,9 +25,9 @@ class Alarm(RunningState):
     streak: int = 0
 
     @classmethod
-    def raised(cls, row: Row, limits: Limits, window: int, context: Context) -> "Alarm":
+    def raised(cls, row: Row, limits: ResidualLimits, window: int, context: Context) -> "FixedBankAlarm":
         """Raise the event, with no name yet."""
-        alarm = cls(Episode(KEY, hysteresis=SETTLING * window))
+        alarm = cls(Episode(EVENT_KEY, hysteresis=SETTLING_WINDOWS * window))
         message = f"the residual passed its threshold of {limits.threshold:.3g}, and no single fault mode explains it"
         alarm.episode.fault(context, row.number, row.time, UNKNOWN, "alarm", message)
         return alarm
@@ -37,7 +38,7 @@ class Alarm(RunningState):
         healthy: float,
         modes: Mapping[str, float],
         in_fault: bool,
-        limits: Limits,
+        limits: ResidualLimits,
         window: int,
         context: Context,
     ) -> None:
@@ -55,14 +56,16 @@ class Alarm(RunningState):
         else:
             self.episode.sound_rows = 0  # under the threshold, and not yet healthy
 
-    def _name(self, row: Row, modes: Mapping[str, float], limits: Limits, window: int, context: Context) -> None:
+    def _name(
+        self, row: Row, modes: Mapping[str, float], limits: ResidualLimits, window: int, context: Context
+    ) -> None:
         self.misfit_rows = self.misfit_rows + 1 if self.named and modes[self.named] > limits.ruled_out else 0
         if self.candidate and self.streak >= window:
             if self.last_named not in (None, self.candidate):
                 self.episode.end(context)  # one fault has given way to another
             if self.candidate != self.named or self.fitting_since is None:
                 self.named, self.last_named, self.fitting_since = self.candidate, self.candidate, row.number
-        elif self.misfit_rows >= SETTLING * window:
+        elif self.misfit_rows >= SETTLING_WINDOWS * window:
             self.named, self.fitting_since = None, None
 
     def _evidence(self, healthy: float, modes: Mapping[str, float]) -> str:
@@ -70,14 +73,16 @@ class Alarm(RunningState):
             if self.misfit_rows:  # it lost its name at this row
                 return f"{self.last_named} explained the residual for a time, and then no fault mode did"
             return f"the residual is {healthy:.3g} times the noise, and no single fault mode explains it"
-        rival = min((residual for other, residual in modes.items() if other != self.named), default=math.inf)
-        others = f", and {rival:.3g} or more under the other modes" if rival < math.inf else ""
-        own = modes[self.named]
-        return f"the residual is {own:.2g} times the noise under this fault, {healthy:.3g} if healthy{others}"
+        best_other = min((residual for other, residual in modes.items() if other != self.named), default=math.inf)
+        others = f", and {best_other:.3g} or more under the other modes" if best_other < math.inf else ""
+        named_residual = modes[self.named]
+        return (
+            f"the residual is {named_residual:.2g} times the noise under this fault, {healthy:.3g} if healthy{others}"
+        )
 
 
-def _sole_fit(healthy: float, modes: Mapping[str, float], limits: Limits) -> str | None:
+def _sole_fit(healthy: float, modes: Mapping[str, float], limits: ResidualLimits) -> str | None:
     """The mode that leaves only noise, if health and every other mode are ruled out."""
-    bar = limits.ruled_out
-    standing = [kind for kind, residual in modes.items() if not residual > bar]
-    return standing[0] if healthy > bar and len(standing) == 1 and modes[standing[0]] <= limits.fits else None
+    limit = limits.ruled_out
+    candidates = [kind for kind, residual in modes.items() if not residual > limit]
+    return candidates[0] if healthy > limit and len(candidates) == 1 and modes[candidates[0]] <= limits.fits else None

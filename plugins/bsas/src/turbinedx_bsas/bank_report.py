@@ -3,17 +3,17 @@
 import numpy as np
 
 from turbinedx.plugin import Figure, Floats, Layer, Line, Review, Rule
-from turbinedx_bsas.thresholds import Limits, balanced_threshold, share_above
+from turbinedx_bsas.thresholds import ResidualLimits, balanced_threshold, share_above
 
 MODE_PREFIX, RESISTANCE = "residual_", "rotor_resistance"
 RESIDUAL = "residual (standard deviations, RMS)"
 
 
-def bank_metrics(review: Review, limits: Limits | None, labels: Floats) -> dict[str, float]:
+def bank_metrics(review: Review, limits: ResidualLimits | None, labels: Floats) -> dict[str, float]:
     """Eqs. 31 and 32 as shares, by the rows that lie inside events. A rate with no row to count is left out."""
-    statistics, found = review.statistics, {}
+    statistics, metrics = review.statistics, {}
     if limits:
-        found = {"threshold": limits.threshold, "healthy_residual": limits.level}
+        metrics = {"threshold": limits.threshold, "healthy_residual": limits.level}
     alarmed, judged = np.zeros(len(statistics), dtype=bool), statistics["training"] == 0
     for event in review.events:
         alarmed |= (statistics.rows >= event["row"]) & (event["end"] is None or statistics.times <= event["end"])
@@ -22,14 +22,14 @@ def bank_metrics(review: Review, limits: Limits | None, labels: Floats) -> dict[
         ("false_alarm_rate", alarmed[judged & (labels == 0)]),
     ):
         if wrong.size:
-            found[name] = float(wrong.mean())
+            metrics[name] = float(wrong.mean())
     healthy, faulty = _by_label(statistics["residual"], labels)
     if healthy.size and faulty.size:
-        found["balanced_threshold"] = balanced_threshold(healthy, faulty)
-    return found
+        metrics["balanced_threshold"] = balanced_threshold(healthy, faulty)
+    return metrics
 
 
-def bank_figures(review: Review, limits: Limits | None, labels: Floats) -> list[Figure]:
+def bank_figures(review: Review, limits: ResidualLimits | None, labels: Floats) -> list[Figure]:
     statistics = review.statistics
     times, residual, training = statistics.times, statistics["residual"], statistics["training"] == 1
     if not (residual > 0).any():
@@ -75,8 +75,8 @@ def _trade_off(healthy: Floats, faulty: Floats, threshold: float) -> list[Figure
     """The paper's Figure 12."""
     if not (healthy.size or faulty.size):
         return []
-    seen = np.concatenate([healthy, faulty, [threshold]])
-    thresholds = np.geomspace(0.9 * seen[seen > 0].min(), 1.1 * seen.max(), 300)
+    residuals = np.concatenate([healthy, faulty, [threshold]])
+    thresholds = np.geomspace(0.9 * residuals[residuals > 0].min(), 1.1 * residuals.max(), 300)
     layers: list[Layer] = []
     caption = "Shares of rows whose residual lies on the wrong side of each threshold."
     if healthy.size:

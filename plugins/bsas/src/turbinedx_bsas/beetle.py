@@ -10,7 +10,7 @@ from turbinedx.plugin import Floats, Optimiser, Problem, setting
 
 # Lengths are shares of the width of the bounds, so that the search does not depend on units.
 FIRST_RANGE = 0.5
-SHORTEST = 1e-9  # r0 of Eq. 8 and s_min of Eq. 11
+MIN_LENGTH = 1e-9  # r0 of Eq. 8 and s_min of Eq. 11
 DECAY = 0.95
 
 
@@ -36,24 +36,24 @@ class BeetleSearch(Optimiser):
         """The step as a share of the bounds, once a share `progress` of the budget is spent."""
         if self.step == "original":
             return self.step_size * DECAY**shortenings
-        return self.step_size * math.exp(-self.step_limit * progress**self.step_exponent) + SHORTEST
+        return self.step_size * math.exp(-self.step_limit * progress**self.step_exponent) + MIN_LENGTH
 
     def search(self, problem: Problem, rng: Generator) -> None:
         lower, upper, n = problem.lower, problem.upper, self.beetles
         width = upper - lower
 
-        def feel(points: Floats) -> Floats:
+        def evaluate(points: Floats) -> Floats:
             return problem(np.minimum(np.maximum(points, lower), upper))
 
-        feel(lower + width * rng.random((n, len(width))))
-        reach, shortenings = FIRST_RANGE, 0
+        evaluate(lower + width * rng.random((n, len(width))))
+        antenna_length, shortenings = FIRST_RANGE, 0
         while problem.remaining:
             position, before = problem.best_point, problem.best_value
             directions = width * rng.uniform(-1, 1, (n, len(width)))
-            sensed = feel(position + reach * np.concatenate([directions, -directions]))
+            sensed = evaluate(position + antenna_length * np.concatenate([directions, -directions]))
             # Eq. 10 stands still on a tie, which would strand the swarm on a plateau.
             sides = np.where(sensed[:n] <= sensed[n:], 1.0, -1.0)
             length = self.step_length(1 - problem.remaining / problem.budget, shortenings)
-            feel(position + length * sides[:, None] * directions)
+            evaluate(position + length * sides[:, None] * directions)
             if problem.best_value >= before and rng.random() >= self.retry:
-                reach, shortenings = DECAY * reach + SHORTEST, shortenings + 1
+                antenna_length, shortenings = DECAY * antenna_length + MIN_LENGTH, shortenings + 1

@@ -25,10 +25,10 @@ from turbinedx.plugin import (
     alias,
     setting,
 )
-from turbinedx_bsas.machine import Machine
+from turbinedx_bsas.machine import DfigParameters
 from turbinedx_bsas.phases import read_angle, read_pair
 from turbinedx_bsas.presets import TWO_MEGAWATTS
-from turbinedx_bsas.process import noisy_step
+from turbinedx_bsas.process_noise import noisy_step
 
 Columns = Annotated[list[str], Field(min_length=2, max_length=3)]
 CURRENTS = ("i_sd", "i_sq", "i_rd", "i_rq")
@@ -112,10 +112,10 @@ class Dfig(LinearModel):
         return Example(TWO_MEGAWATTS, Table.of({**values, "rpm": np.full(len(times), 1650)}, times, Clock("elapsed")))
 
     @property
-    def machine(self) -> Machine:
+    def machine(self) -> DfigParameters:
         grid = 2 * math.pi * self.grid_frequency
         henries = 1 / grid if self.per_unit else 1.0
-        return Machine(
+        return DfigParameters(
             self.stator_resistance,
             self.rotor_resistance,
             self.stator_inductance * henries,
@@ -148,11 +148,11 @@ class Dfig(LinearModel):
         return _sensors(1.0, 0.0, self.noise_variance)
 
     def fault_modes(self) -> dict[str, StateModel]:
-        own = dict(self) | {"voltage_variance": self.process_noise}
+        settings = dict(self) | {"voltage_variance": self.process_noise}
         return {
-            "rotor-short": Dfig(**own | {"rotor_resistance": (1 - self.rotor_short) * self.rotor_resistance}),
-            "sensor-bias": _Biased(**own),
-            "sensor-gain": _Amplified(**own),
+            "rotor-short": Dfig(**settings | {"rotor_resistance": (1 - self.rotor_short) * self.rotor_resistance}),
+            "sensor-bias": _BiasedSensorDfig(**settings),
+            "sensor-gain": _SensorGainDfig(**settings),
         }
 
     def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
@@ -205,19 +205,19 @@ class Dfig(LinearModel):
         return sensor.dot(mean) + bias, sensor.dot(sensor.dot(variance))
 
 
-class _Biased(Dfig):
+class _BiasedSensorDfig(Dfig):
     def sensors(self) -> tuple[Floats, Floats, Floats]:
         return _sensors(1.0, self.sensor_bias, self.noise_variance)
 
 
-class _Amplified(Dfig):
+class _SensorGainDfig(Dfig):
     def sensors(self) -> tuple[Floats, Floats, Floats]:
         return _sensors(self.sensor_gain, 0.0, self.noise_variance)
 
 
 @lru_cache(maxsize=16)
 def _sensors(gain: float, bias: float, variance: float) -> tuple[Floats, Floats, Floats]:
-    found = np.diag([1, 1, gain, gain]), np.array([0, 0, bias, bias]), variance * np.eye(4)
-    for matrix in found:
+    matrices = np.diag([1, 1, gain, gain]), np.array([0, 0, bias, bias]), variance * np.eye(4)
+    for matrix in matrices:
         matrix.setflags(write=False)
-    return found
+    return matrices

@@ -22,17 +22,17 @@ from turbinedx.plugin import (
     Table,
     setting,
 )
+from turbinedx_bsas.bank_report import bank_figures, bank_metrics
 from turbinedx_bsas.dfig import Dfig
-from turbinedx_bsas.fixed_bank import WARM_UP, FixedBank, FixedState
-from turbinedx_bsas.labels import Span, read_labels
+from turbinedx_bsas.estimated_bank import EstimatedBankState, EstimatedSizeBank
+from turbinedx_bsas.fixed_bank import WARM_UP_WINDOWS, FixedBankState, FixedSizeBank
+from turbinedx_bsas.labels import FaultPeriod, read_labels
 from turbinedx_bsas.presets import TWO_MEGAWATTS
-from turbinedx_bsas.rates import bank_figures, bank_metrics
 from turbinedx_bsas.simulate import SimulateDfig
-from turbinedx_bsas.sized_bank import SizedBank, SizedState
 
-MOST_ROWS = 10_000_000
+MAX_ROWS = 10_000_000
 LONGEST_WINDOW = 50  # by default
-BankState = SizedState | FixedState
+BankState = EstimatedBankState | FixedBankState
 
 
 class FilterBank(AssetDetector):
@@ -80,7 +80,7 @@ class FilterBank(AssetDetector):
         "A fixed number over 1; or healthy, to set it from a healthy baseline; or balanced, to make missed and false "
         "alarms equally common in a labelled baseline",
     )
-    baseline: Annotated[RowCount, Field(ge=20, le=MOST_ROWS)] | Period = setting(
+    baseline: Annotated[RowCount, Field(ge=20, le=MAX_ROWS)] | Period = setting(
         1000,
         "The period that sets the threshold and is not judged: opening rows, a duration or dates. "
         "A fixed threshold waits only four windows",
@@ -91,7 +91,7 @@ class FilterBank(AssetDetector):
         "or 50 if the baseline is given by time",
         ge=1,
     )
-    labels: str | list[Span] | None = setting(
+    labels: str | list[FaultPeriod] | None = setting(
         None, "When a fault was present: a column that is 0 in health, or a list of periods with a start and an end"
     )
 
@@ -113,10 +113,12 @@ class FilterBank(AssetDetector):
         if (
             isinstance(self.threshold, str)
             and isinstance(self.baseline, int)
-            and self.baseline < WARM_UP * self._window
+            and self.baseline < WARM_UP_WINDOWS * self._window
         ):
-            least = WARM_UP * self._window
-            raise InputError(f"must span {WARM_UP} windows. Give {least} rows, or a shorter window.", "baseline")
+            min_rows = WARM_UP_WINDOWS * self._window
+            raise InputError(
+                f"must span {WARM_UP_WINDOWS} windows. Give {min_rows} rows, or a shorter window.", "baseline"
+            )
         return self
 
     @classmethod
@@ -142,10 +144,10 @@ class FilterBank(AssetDetector):
 
     @property
     def _bank(self) -> Any:
-        """A `SizedBank` or a `FixedBank`. Each takes its own kind of state."""
+        """An `EstimatedSizeBank` or a `FixedSizeBank`. Each takes its own kind of state."""
         if isinstance(self.model, Dfig) and self._can_estimate and self.sizes != "fixed":
-            return SizedBank(self.model, self._window)
-        return FixedBank(self.model, self.filter, self._window, self.threshold, self.labels)
+            return EstimatedSizeBank(self.model, self._window)
+        return FixedSizeBank(self.model, self.filter, self._window, self.threshold, self.labels)
 
     def start(self, context: Context) -> BankState:
         if not self.filter.exact:
@@ -153,27 +155,27 @@ class FilterBank(AssetDetector):
                 f'the filter "{self.filter.name}" is not exact, and may follow a faint fault so well that no alarm is '
                 "raised. Confirm its silence with an exact one, such as kalman or bootstrap."
             )
-        period = self.baseline if isinstance(self.threshold, str) else WARM_UP * self._window
-        return self._bank.start(Baseline(period, (WARM_UP - 1) * self._window, MOST_ROWS, count_gaps=True))
+        period = self.baseline if isinstance(self.threshold, str) else WARM_UP_WINDOWS * self._window
+        return self._bank.start(Baseline(period, (WARM_UP_WINDOWS - 1) * self._window, MAX_ROWS, count_gaps=True))
 
     def step(self, state: BankState, table: Table, context: Context) -> tuple[BankState, Table]:
         observations, inputs = self.model.read(table, None)
-        present, driven = (np.asarray(np.isfinite(values).all(axis=1)) for values in (observations, inputs))
-        context.count("rows lack an input of the model, and are not judged", int((~driven).sum()))
-        context.count("rows have no observation, and are not judged", int((driven & ~present).sum()))
-        found = self._bank.step(state, table, observations, inputs, context)
-        first = {
-            "residual": found["residual"],
-            "threshold": found["threshold"],
-            "training": np.isnan(found["threshold"]),
+        has_observation, has_inputs = (np.asarray(np.isfinite(values).all(axis=1)) for values in (observations, inputs))
+        context.count("rows lack an input of the model, and are not judged", int((~has_inputs).sum()))
+        context.count("rows have no observation, and are not judged", int((has_inputs & ~has_observation).sum()))
+        statistics = self._bank.step(state, table, observations, inputs, context)
+        leading_columns = {
+            "residual": statistics["residual"],
+            "threshold": statistics["threshold"],
+            "training": np.isnan(statistics["threshold"]),
         }
-        return state, table.keep().add(first | found)
+        return state, table.keep().add(leading_columns | statistics)
 
     def undecided(self, state: BankState) -> str | None:
         if not state.limits:
             return state.baseline.status
-        if state.blind >= self._window:
-            return f"the latest {state.blind:,} rows lack usable values, and give no residual"
+        if state.unusable_rows >= self._window:
+            return f"the latest {state.unusable_rows:,} rows lack usable values, and give no residual"
         return self._bank.undecided(state)
 
     def metrics(self, review: Review) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The paper's bank, whose fault modes have fixed sizes, from a table to its statistics. It runs any filter."""
+"""The paper's filter bank, whose fault modes have fixed sizes. It works with any filter and any model with modes."""
 
 import itertools
 import math
@@ -8,69 +8,81 @@ from typing import Literal
 
 import numpy as np
 
-from turbinedx.plugin import Baseline, Context, Filter, Floats, InputError, Row, RunningState, StateModel, Table
+from turbinedx.plugin import (
+    Baseline,
+    Context,
+    Filter,
+    Floats,
+    InputError,
+    Row,
+    RunningState,
+    StateModel,
+    Table,
+    renamed,
+)
+from turbinedx_bsas.bank_report import MODE_PREFIX
 from turbinedx_bsas.dfig import Dfig
-from turbinedx_bsas.isolation import Isolation, IsolationState
-from turbinedx_bsas.labels import Span, read_labels
-from turbinedx_bsas.rates import MODE_PREFIX
-from turbinedx_bsas.residuals import HEALTHY, Bank
-from turbinedx_bsas.thresholds import Limits, balanced_threshold, check_baseline, healthy_limits, white_limits
+from turbinedx_bsas.isolation import FaultIsolation, IsolationState
+from turbinedx_bsas.labels import FaultPeriod, read_labels
+from turbinedx_bsas.residuals import HEALTHY, ModeFilters
+from turbinedx_bsas.thresholds import ResidualLimits, balanced_threshold, check_baseline, healthy_limits, white_limits
 
-WARM_UP = 4  # windows that a filter gets to settle, and the shortest baseline
+WARM_UP_WINDOWS = 4  # windows that a filter gets to settle, and the shortest baseline
 TRIAL_ROWS = 1000  # the most of the baseline's opening rows on which each mode is tried
 
 
-class FixedState(RunningState):
+@renamed("FixedState", blind="unusable_rows", trial="trial_rows")
+class FixedBankState(RunningState):
     baseline: Baseline  # of residuals and labels
     isolation: IsolationState = field(default_factory=IsolationState)
     previous: tuple[float, Floats] | None = None  # the time and inputs of the last row that had them
-    blind: int = 0  # the latest rows running that gave no residual
-    trial: list[Row] = field(default_factory=list)
+    unusable_rows: int = 0  # how many of the latest rows, in succession, gave no residual
+    trial_rows: list[Row] = field(default_factory=list)
     hidden: list[str] = field(default_factory=list)  # the modes that the noise would hide
 
     @property
-    def limits(self) -> Limits | None:
+    def limits(self) -> ResidualLimits | None:
         return self.isolation.limits
 
 
 @dataclass(frozen=True)
-class FixedBank:
-    """The fields are the detector's settings."""
+class FixedSizeBank:
+    """The form of `filter-bank` in which each fault mode has the model's size. The fields are its settings."""
 
     model: StateModel
     filter: Filter
     window: int
     threshold: Literal["healthy", "balanced"] | float
-    labels: str | list[Span] | None
+    labels: str | list[FaultPeriod] | None
 
-    def start(self, baseline: Baseline) -> FixedState:
-        return FixedState(baseline)
+    def start(self, baseline: Baseline) -> FixedBankState:
+        return FixedBankState(baseline)
 
     def step(
-        self, state: FixedState, table: Table, observations: Floats, inputs: Floats, context: Context
+        self, state: FixedBankState, table: Table, observations: Floats, inputs: Floats, context: Context
     ) -> dict[str, Floats]:
-        present, driven = (np.asarray(np.isfinite(values).all(axis=1)) for values in (observations, inputs))
-        baseline, current = state.baseline, state.isolation
+        has_observation, has_inputs = (np.asarray(np.isfinite(values).all(axis=1)) for values in (observations, inputs))
+        baseline, isolation_state = state.baseline, state.isolation
         balancing = self.threshold == "balanced" and not baseline.complete
         labels = read_labels(table, self.labels) if balancing else np.zeros(len(table))
-        bank = Bank(self.model, self.filter, self.window, current.lanes, context.rng)
-        isolation = Isolation(bank, current, context)
+        bank = ModeFilters(self.model, self.filter, self.window, isolation_state.mode_states, context.rng)
+        isolation = FaultIsolation(bank, isolation_state, context)
         residuals, thresholds = np.full((len(table), len(bank.models)), np.nan), np.full(len(table), np.nan)
         for index in range(len(table)):
             context.row, time, residual = int(table.rows[index]), float(table.times[index]), math.nan
-            if not current.limits and baseline.ends_before(time, table.clock):
+            if not isolation_state.limits and baseline.ends_before(time, table.clock):
                 self._learn(state, context)
-            if driven[index]:
+            if has_inputs[index]:
                 last_time, last_inputs = state.previous or (time, inputs[index])
-                observation = observations[index] if present[index] else None
+                observation = observations[index] if has_observation[index] else None
                 row = Row(context.row, time, time - last_time, observation, {}, inputs[index], last_inputs)
-                residuals[index] = found = isolation.step(row)
-                residual, state.previous = found[0], (time, row.inputs)
-                if not current.limits and len(state.trial) < TRIAL_ROWS:
-                    state.trial.append(row._replace(observation=None) if math.isnan(residual) else row)
-            state.blind = state.blind + 1 if math.isnan(residual) else 0
-            if current.limits:
-                thresholds[index] = current.limits.threshold
+                residuals[index] = row_residuals = isolation.step(row)
+                residual, state.previous = row_residuals[0], (time, row.inputs)
+                if not isolation_state.limits and len(state.trial_rows) < TRIAL_ROWS:
+                    state.trial_rows.append(row._replace(observation=None) if math.isnan(residual) else row)
+            state.unusable_rows = state.unusable_rows + 1 if math.isnan(residual) else 0
+            if isolation_state.limits:
+                thresholds[index] = isolation_state.limits.threshold
                 continue
             baseline.offer(None if math.isnan(residual) else (residual, float(labels[index])), time, table.clock)
             if baseline.complete:
@@ -79,16 +91,16 @@ class FixedBank:
         modes = {MODE_PREFIX + kind: values for kind, values in zip(bank.modes, residuals.T[1:], strict=True)}
         return {"residual": residuals[:, 0], "threshold": thresholds, **modes}
 
-    def _learn(self, state: FixedState, context: Context) -> None:
+    def _learn(self, state: FixedBankState, context: Context) -> None:
         state.isolation.limits = limits = self._limits(state, context)
         if self.threshold == "healthy":  # otherwise the baseline need not be
-            state.hidden = self._hidden(state.trial, limits, context)
-        state.trial = []
+            state.hidden = self._hidden(state.trial_rows, limits, context)
+        state.trial_rows = []
 
-    def _limits(self, state: FixedState, context: Context) -> Limits:
+    def _limits(self, state: FixedBankState, context: Context) -> ResidualLimits:
         """What the baseline gives, once it is complete."""
         residuals, labels = np.array(state.baseline.take()).T
-        samples = self.window * len(state.isolation.lanes[HEALTHY].noise)
+        samples = self.window * len(state.isolation.mode_states[HEALTHY].noise)
         if not isinstance(self.threshold, str):
             return white_limits(samples)._replace(threshold=self.threshold)
         healthy, faulty = residuals[labels == 0], residuals[labels == 1]
@@ -99,34 +111,40 @@ class FixedBank:
                 "baseline",
             )
         limits = healthy_limits(healthy, samples)
-        over = int((healthy[WARM_UP * self.window :] > limits.threshold).sum())
+        over = int((healthy[WARM_UP_WINDOWS * self.window :] > limits.threshold).sum())
         if self.threshold == "balanced":
             limits, over = limits._replace(threshold=balanced_threshold(healthy, faulty)), 0
         check_baseline(limits, over, context)
         return limits
 
-    def _hidden(self, rows: list[Row], limits: Limits, context: Context) -> list[str]:
-        """The modes whose filters raise no alarm on healthy rows. Nor would the healthy filter on theirs."""
+    def _hidden(self, rows: list[Row], limits: ResidualLimits, context: Context) -> list[str]:
+        """The fault modes that noise would hide.
+
+        A mode's filter is run on healthy rows. If it raises no alarm, the healthy filter would raise none on that
+        mode's rows.
+        """
         rows = list(itertools.dropwhile(lambda row: row.observation is None, rows))
         opening = max(1, self.model.opening_rows)
         if len(rows) < opening + self.window:
             return []
-        bank = Bank(self.model, self.filter, self.window, {}, context.rng_for("hidden modes"))
+        bank = ModeFilters(self.model, self.filter, self.window, {}, context.rng_for("hidden modes"))
         bank.begin(rows[:opening])
-        bank.fork(HEALTHY, bank.lanes[HEALTHY].filter, rows[opening])
+        bank.fork(HEALTHY, bank.mode_states[HEALTHY].filter, rows[opening])
 
         def residuals(kind: str) -> Iterator[float]:
             for row in rows[opening:]:
                 bank.accept(kind, bank.attempt(kind, row))
                 yield bank.residual(kind)
 
-        return [kind for kind in bank.modes if not any(found > limits.threshold for found in residuals(kind))]
+        return [kind for kind in bank.modes if not any(residual > limits.threshold for residual in residuals(kind))]
 
-    def undecided(self, state: FixedState) -> str | None:
-        if state.limits and (state.limits.misfit or not state.hidden):
-            return state.limits.misfit
-        mend = "Use the filter kalman, with estimated sizes" if isinstance(self.model, Dfig) else "Try a longer window"
-        return f"the noise would hide {' and '.join(state.hidden)} at the model's size. {mend}"
+    def undecided(self, state: FixedBankState) -> str | None:
+        if state.limits and (state.limits.baseline_problem or not state.hidden):
+            return state.limits.baseline_problem
+        advice = (
+            "Use the filter kalman, with estimated sizes" if isinstance(self.model, Dfig) else "Try a longer window"
+        )
+        return f"the noise would hide {' and '.join(state.hidden)} at the model's size. {advice}"
 
-    def metrics(self, state: FixedState) -> dict[str, float]:
+    def metrics(self, state: FixedBankState) -> dict[str, float]:
         return {}

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinedx.plugin import Floats, Mask
-from turbinedx_bsas.glitches import WILD
-from turbinedx_bsas.machine import Machine
+from turbinedx.plugin import Floats, Mask, renamed
+from turbinedx_bsas.glitches import OUTLIER_RATIO
+from turbinedx_bsas.machine import DfigParameters
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
@@ -25,19 +25,21 @@ ERROR, RS, RR, LS, LR, LM, GAIN, SPEED = range(8)
 # These are pairs of d and q: three faults of a sensor, and an error in each voltage that turns with the grid.
 BIAS, ONE_PHASE, PHASE_BIAS, STATOR_VOLTAGE, ROTOR_VOLTAGE, COLUMNS = range(8, 19, 2)
 PARAMETERS = slice(RS, SPEED + 1)
-# The filter allows for a change of resistance by this share in any block, so that it soon forgets a step.
+# The filter allows for a change of resistance by this share in any block, so that it soon recovers from a step.
 RESISTANCE_NOISE = 0.1
-FORGOTTEN = 1e8  # process noise over sensor noise, beyond which the filter starts again
+MAX_NOISE_RATIO = 1e8  # process noise over sensor noise, beyond which the filter starts again
 
 
-class Noise(NamedTuple):
+@renamed("Noise")
+class DfigNoise(NamedTuple):
     """Variances of a d or q value: of a current, and of the stator's and the rotor's voltage."""
 
     current: float
     voltages: Floats
 
 
-class Flux(NamedTuple):
+@renamed("Flux")
+class FluxFilterState(NamedTuple):
     """The filter after a block. Each array has a row for the stator and one for the rotor."""
 
     last: Floats  # the block's last row
@@ -45,11 +47,13 @@ class Flux(NamedTuple):
     integrals: Complexes | None = None  # of each column, less what the filter has explained. None starts it again.
     covariance: Complexes | None = None
 
-    def restarted(self) -> "Flux":
-        return Flux(self.last, self.angle)
+    def restarted(self) -> "FluxFilterState":
+        return FluxFilterState(self.last, self.angle)
 
 
-def filter_block(machine: Machine, noise: Noise, flux: Flux, block: Floats) -> tuple[Flux, Floats | None]:
+def filter_block(
+    machine: DfigParameters, noise: DfigNoise, flux: FluxFilterState, block: Floats
+) -> tuple[FluxFilterState, Floats | None]:
     """Take in rows, shaped (rows, WIDTH). Gives equations shaped (4, COLUMNS), or None if the filter has just begun."""
     rows = np.concatenate([flux.last[None], block])
     steps, speeds = block[:, TIME] - rows[:-1, TIME], machine.electrical(1.0) * rows[:, RPM]
@@ -72,28 +76,31 @@ def filter_block(machine: Machine, noise: Noise, flux: Flux, block: Floats) -> t
     sensors = _sensor_covariance(machine, complex(to_rotor[1:].sum()) / len(block)) * (noise.current / len(block))
     last, angle = block[-1].copy(), float(angles[-1]) % (2 * math.pi)
     if flux.integrals is None or flux.covariance is None:
-        return Flux(last, angle, whole - mean, sensors + process - 2 * shared + averaged), None
-    if process.max() > FORGOTTEN * sensors[0, 0].real:
-        return Flux(last, angle), None
+        return FluxFilterState(last, angle, whole - mean, sensors + process - 2 * shared + averaged), None
+    if process.max() > MAX_NOISE_RATIO * sensors[0, 0].real:
+        return FluxFilterState(last, angle), None
     # The noise of a block's mean is correlated with that of its step, which `shared` allows for.
     whiten = np.linalg.inv(np.linalg.cholesky(flux.covariance + averaged + sensors))
     innovations, gain = whiten @ (flux.integrals + mean), (flux.covariance + shared) @ whiten.conj().T
     covariance = flux.covariance + process - gain @ gain.conj().T
-    after = Flux(last, angle, flux.integrals + whole - gain @ innovations, covariance)
+    after = FluxFilterState(last, angle, flux.integrals + whole - gain @ innovations, covariance)
     return after, np.concatenate([innovations.real, innovations.imag])
 
 
-def voltage_jumps(machine: Machine, rows: Floats) -> Floats:
+def voltage_jumps(machine: DfigParameters, rows: Floats) -> Floats:
     """The squared change of each voltage from row to row, beyond its turning with the grid. Shaped (2, rows − 1)."""
     return _jumps(machine, _pairs(rows), np.diff(rows[:, TIME]))[2:]
 
 
-def wild_rows(machine: Machine, noise: Noise, last: Floats, block: Floats) -> Mask:
-    """The rows whose currents lie far from those of `last`, turned on with the grid, and half as far as any."""
+def outlier_rows(machine: DfigParameters, noise: DfigNoise, last: Floats, block: Floats) -> Mask:
+    """The rows whose currents are far from those of `last`, after allowing for the grid's rotation.
+
+    A row counts only if it is also at least half as far as the farthest one.
+    """
     rows = np.concatenate([last[None], block])
     turned = _pairs(rows)[:2] * np.exp(-1j * machine.grid * (rows[:, TIME] - last[TIME]))
     distances = np.abs(turned[:, 1:] - turned[:, :1]).max(axis=0)
-    return distances > max(distances.max() / 2, 2 * WILD * math.sqrt(noise.current))
+    return distances > max(distances.max() / 2, 2 * OUTLIER_RATIO * math.sqrt(noise.current))
 
 
 def _pairs(rows: Floats) -> Complexes:
@@ -101,12 +108,12 @@ def _pairs(rows: Floats) -> Complexes:
     return np.ascontiguousarray(rows[:, PAIRS]).view(complex).T
 
 
-def _jumps(machine: Machine, pairs: Complexes, steps: Floats) -> Floats:
+def _jumps(machine: DfigParameters, pairs: Complexes, steps: Floats) -> Floats:
     return np.abs(pairs[:, 1:] - pairs[:, :-1] * np.exp(1j * machine.grid * steps)) ** 2
 
 
 def _voltage_variances(
-    machine: Machine, noise: Noise, pairs: Complexes, steps: Floats, speeds: Floats, rotor_flux: float
+    machine: DfigParameters, noise: DfigNoise, pairs: Complexes, steps: Floats, speeds: Floats, rotor_flux: float
 ) -> Floats:
     """The learnt noise, or more if this block's rows jump by more. White noise of variance 1 gives jumps of 4."""
     jumps = _jumps(machine, pairs, steps).sum(axis=1) / (4 * len(steps))
@@ -124,7 +131,7 @@ def _shares(rows: int) -> Floats:
 
 
 def _weights(steps: Floats, phases: Floats, powers: Floats) -> Complexes:
-    """What gives a signal's mean integral, its whole integral and its mean, shaped (2, rows + 1, 3).
+    """Weights that give a signal's mean integral, its whole integral and its mean, shaped (2, rows + 1, 3).
 
     It is the trapezium rule, made exact for a wave that turns by `phases` in each step.
     """
@@ -138,16 +145,16 @@ def _weights(steps: Floats, phases: Floats, powers: Floats) -> Complexes:
     return weights
 
 
-def _sensor_covariance(machine: Machine, to_rotor: complex) -> Complexes:
-    """Of the two fluxes, for noise of variance 1 in the currents."""
+def _sensor_covariance(machine: DfigParameters, to_rotor: complex) -> Complexes:
+    """The covariance of the two fluxes, for noise of variance 1 in the currents."""
     _, _, stator, rotor, mutual, _, _ = machine
     both = mutual * (stator + rotor) * to_rotor
     return np.array([[stator**2 + mutual**2, both.conjugate()], [both, rotor**2 + mutual**2]])
 
 
 @lru_cache(maxsize=8)
-def _effects(machine: Machine) -> tuple[Complexes, Complexes]:
-    """Each column from the signals, and from their integrals. Both are shaped (windings, COLUMNS, signals)."""
+def _effects(machine: DfigParameters) -> tuple[Complexes, Complexes]:
+    """Matrices that give each column from the signals, and from their integrals: (windings, COLUMNS, signals)."""
     rs, rr, ls, lr, lm, _, _ = machine
     stator_current, rotor_current, stator_voltage, rotor_voltage, motion, one, mirrored, axis = range(8)
     levels, rates = np.zeros((2, 2, COLUMNS, 8), complex)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Floats
+from turbinedx.plugin import Floats, renamed
 
 Matrix = tuple[complex, complex, complex, complex]  # 2 by 2, row by row
 # From a complex matrix's eight parts to its real form, in which each entry is [[re, −im], [im, re]].
@@ -19,7 +19,8 @@ _TO_REAL = np.array(
 )
 
 
-class Machine(NamedTuple):
+@renamed("Machine")
+class DfigParameters(NamedTuple):
     """Resistances in ohms, inductances in henries, and the grid's angular frequency in rad/s."""
 
     stator_resistance: float
@@ -50,7 +51,7 @@ class Machine(NamedTuple):
         return np.outer(turns, impedance @ first).view(float), np.outer(turns, first).view(float)
 
 
-class Discrete(NamedTuple):
+class DfigStep(NamedTuple):
     """One step: currents = transition @ currents + before @ voltages before + after @ voltages after.
 
     Currents and voltages are each (stator d, stator q, rotor d, rotor q). `errors`, shaped (2, 16), holds the
@@ -64,7 +65,7 @@ class Discrete(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def discretise(machine: Machine, rpm: float, dt: float) -> Discrete:
+def discretise(machine: DfigParameters, rpm: float, dt: float) -> DfigStep:
     """The exact step at a constant speed, for voltages that change linearly in the frame that turns with the grid.
 
     In that frame the currents obey di/dt = L⁻¹(u − Z i), with the inductances L and the impedance Z. That is Eqs. 15
@@ -90,7 +91,7 @@ def discretise(machine: Machine, rpm: float, dt: float) -> Discrete:
         entries += _product((top, 0, bottom, 0), (top.conjugate(), bottom.conjugate(), 0, 0))
     real = np.array(entries).view(float).reshape(5, 8).dot(_TO_REAL)
     real.setflags(write=False)
-    return Discrete(real[0].reshape(4, 4), real[1].reshape(4, 4), real[2].reshape(4, 4), real[3:])
+    return DfigStep(real[0].reshape(4, 4), real[1].reshape(4, 4), real[2].reshape(4, 4), real[3:])
 
 
 def _product(left: Matrix, right: Matrix) -> Matrix:
@@ -99,7 +100,7 @@ def _product(left: Matrix, right: Matrix) -> Matrix:
 
 
 def _responses(z: complex, turn: complex) -> tuple[complex, complex, complex, complex]:
-    """How a mode with eigenvalue z answers its start, the voltage before, the voltage after, and a steady one."""
+    """The response of a mode with eigenvalue z to its initial value, and to the voltage: before, after and steady."""
     if abs(z) < 1e-2:  # the closed form cancels here
         ramp = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720 + z / 5040))))
     else:

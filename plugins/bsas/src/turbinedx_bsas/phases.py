@@ -1,4 +1,4 @@
-"""Columns of phase or d-q values to the stator-fixed frame."""
+"""Reads columns of phase values, or of d and q values, as d and q in the stator-fixed frame."""
 
 import math
 from collections.abc import Sequence

@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from turbinedx.plugin import Floats
-from turbinedx_bsas.machine import Machine, discretise
+from turbinedx_bsas.machine import DfigParameters, discretise
 
 
 @lru_cache(maxsize=4)  # a filter asks more than once at a row, and the sensor faults share the healthy step
 def noisy_step(
-    machine: Machine, voltage_variance: float, dt: float, inputs: tuple[float, ...]
+    machine: DfigParameters, voltage_variance: float, dt: float, inputs: tuple[float, ...]
 ) -> tuple[Floats, Floats, Floats]:
     """The transition, offset and process covariance. `inputs` are the four voltages and the speed, before and after.
 

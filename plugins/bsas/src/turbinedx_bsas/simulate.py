@@ -1,4 +1,4 @@
-"""A simulated generator, with a fault switched on and off."""
+"""The `simulate-dfig` source: a simulated generator, with a fault that is switched on and off."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,7 +27,7 @@ from turbinedx.plugin import (
 from turbinedx_bsas.dfig import CURRENTS, VOLTAGES, Dfig
 from turbinedx_bsas.machine import discretise
 
-MOST_ROWS = 10_000_000
+MAX_ROWS = 10_000_000
 
 
 class SimulateDfig(TableSource):
@@ -58,7 +58,7 @@ class SimulateDfig(TableSource):
 
     @field_validator("fault")
     @classmethod
-    def _present_word(cls, fault: str) -> str:
+    def _accept_none(cls, fault: str) -> str:
         return "healthy" if fault == "none" else fault
 
     @property
@@ -67,8 +67,8 @@ class SimulateDfig(TableSource):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 1 <= (rows := self.duration * self.sample_rate) <= MOST_ROWS:
-            raise InputError(f"gives {rows:,.6g} rows at this sample_rate. Choose 1 to {MOST_ROWS:,}.", "duration")
+        if not 1 <= (rows := self.duration * self.sample_rate) <= MAX_ROWS:
+            raise InputError(f"gives {rows:,.6g} rows at this sample_rate. Choose 1 to {MAX_ROWS:,}.", "duration")
         if self.fault != "healthy" and self._onset >= min(self.duration, self.fault_end or self.duration):
             raise InputError("the fault would never act. Start it before fault_end and duration.", "onset")
         return self
@@ -86,21 +86,21 @@ class SimulateDfig(TableSource):
         sensor, bias, _ = faulty.sensors()
         readings = np.where(active[:, None], currents * sensor.diagonal() + bias, currents)
         amperes, volts = ("pu", "pu") if self.model.per_unit else ("A", "V")
-        about = dict.fromkeys(CURRENTS, Column(amperes)) | dict.fromkeys(VOLTAGES, Column(volts))
-        about |= {"rpm": Column("rpm"), "true_fault": Column(group=TRUTH)}
-        about |= {f"true_{name}": Column(amperes, TRUTH) for name in CURRENTS}
+        columns = dict.fromkeys(CURRENTS, Column(amperes)) | dict.fromkeys(VOLTAGES, Column(volts))
+        columns |= {"rpm": Column("rpm"), "true_fault": Column(group=TRUTH)}
+        columns |= {f"true_{name}": Column(amperes, TRUTH) for name in CURRENTS}
         for asset in simulated_assets(self.assets, context):
             rng = context.rng_for("noise") if self.assets == 1 else context.rng_for("noise", asset)
             noisy = readings + rng.normal(0, self.model.noise_variance**0.5, readings.shape)
             values = [*noisy.T, *voltages.T, np.full(len(times), self.rpm), active.astype(float), *currents.T]
-            yield asset, Table.of(dict(zip(about, values, strict=True)), times, Clock("elapsed"), about)
+            yield asset, Table.of(dict(zip(columns, values, strict=True)), times, Clock("elapsed"), columns)
 
     def _run(self, times: Floats, active: Mask, faulty: Dfig) -> tuple[Floats, Floats]:
         """The voltages and the true currents, each shaped (rows, 4)."""
         machine = self.model.machine
         voltages, currents = machine.steady_state(self.rpm, self.stator_voltage, self.stator_current, times)
-        steps = [discretise(one, self.rpm, 1 / self.sample_rate) for one in (machine, faulty.machine)]
-        for row, broken in enumerate(active[:-1].tolist()):
-            transition, before, after, _ = steps[broken]
+        steps = [discretise(parameters, self.rpm, 1 / self.sample_rate) for parameters in (machine, faulty.machine)]
+        for row, in_fault in enumerate(active[:-1].tolist()):
+            transition, before, after, _ = steps[in_fault]
             currents[row + 1] = transition.dot(currents[row]) + before.dot(voltages[row]) + after.dot(voltages[row + 1])
         return voltages, currents

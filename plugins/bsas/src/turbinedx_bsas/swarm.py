@@ -1,4 +1,4 @@
-"""Particle filters that move their particles toward the observation: the paper's own, and its bat rival."""
+"""Particle filters that move their particles toward the observation: Cao and Du's beetle filter, and a bat filter."""
 
 import math
 from abc import abstractmethod
@@ -10,18 +10,18 @@ from numpy.random import Generator
 
 from turbinedx.plugin import Cloud, Floats, Kernel, Optimiser, ParticleFilter, Row, StateModel, setting
 
-Misfit = Callable[[Floats], Floats]
+MisfitFunction = Callable[[Floats], Floats]
 
 # The bat algorithm's usual constants.
 HIGHEST_FREQUENCY = 2.0
-FADING = 0.9
+LOUDNESS_DECAY = 0.9
 
 
 class SwarmFilter(ParticleFilter):
     """The weights are not corrected for the move, so the observation counts twice and no such filter is exact."""
 
     @abstractmethod
-    def gather(self, states: Floats, misfit: Misfit, rng: Generator) -> Floats:
+    def move_particles(self, states: Floats, misfit: MisfitFunction, rng: Generator) -> Floats:
         """New places for finite states (particles, dimensions). `misfit` is minus the log likelihood."""
 
     def move(self, model: StateModel, cloud: Cloud, row: Row, rng: Generator) -> Cloud:
@@ -29,10 +29,10 @@ class SwarmFilter(ParticleFilter):
             return np.fmin(-model.log_likelihood(states, row), np.inf)  # NaN becomes inf
 
         if np.isfinite(cloud.states).all():
-            return cloud.moved(self.gather(cloud.states, misfit, rng))
+            return cloud.moved(self.move_particles(cloud.states, misfit, rng))
         states, finite = cloud.states.copy(), np.isfinite(cloud.states).all(axis=1)
         if finite.any():
-            states[finite] = self.gather(states[finite], misfit, rng)
+            states[finite] = self.move_particles(states[finite], misfit, rng)
         return cloud.moved(states)
 
 
@@ -55,7 +55,7 @@ class BeetleFilter(SwarmFilter):
         "cloud", "Unit of the distance and the disturbance: a kernel shaped like the cloud, or the state's own"
     )
 
-    def gather(self, states: Floats, misfit: Misfit, rng: Generator) -> Floats:
+    def move_particles(self, states: Floats, misfit: MisfitFunction, rng: Generator) -> Floats:
         # NumPy is several times faster along a long axis than across a short one.
         columns = np.ascontiguousarray(states.T)
         axes, inverse = _kernel(states).axes() if self.scale == "cloud" else (np.eye(len(columns)),) * 2
@@ -64,15 +64,15 @@ class BeetleFilter(SwarmFilter):
         attraction = np.exp(-np.einsum("ij,ij->j", distances, distances))
         return (columns + attraction * pull + self.disturbance * axes.dot(rng.random(columns.shape) - 0.5)).T.copy()
 
-    def _best(self, states: Floats, columns: Floats, misfit: Misfit, rng: Generator) -> Floats:
+    def _best(self, states: Floats, columns: Floats, misfit: MisfitFunction, rng: Generator) -> Floats:
         """Step 2. With Gaussian noise, the misfit has the same minimum as Eq. 14."""
         values = misfit(states)
         best = int(values.argmin())
         if budget := min(self.search_budget, self.optimiser.evaluations):
             optimiser = self.optimiser.model_copy(update={"evaluations": budget})
-            found = optimiser.minimise(misfit, columns.min(axis=1), columns.max(axis=1), rng)
-            if found.value < values[best]:
-                return found.point
+            optimum = optimiser.minimise(misfit, columns.min(axis=1), columns.max(axis=1), rng)
+            if optimum.value < values[best]:
+                return optimum.point
         return states[best]
 
 
@@ -101,7 +101,7 @@ class BatFilter(SwarmFilter):
     loudness: float = setting(0.5, "First chance that a bat takes a better place", gt=0, le=1)
     pulse_rate: float = setting(0.5, "Highest chance that a bat flies on, and does not search by the best", ge=0, le=1)
 
-    def gather(self, states: Floats, misfit: Misfit, rng: Generator) -> Floats:
+    def move_particles(self, states: Floats, misfit: MisfitFunction, rng: Generator) -> Floats:
         n, spread, values = len(states), states.std(axis=0), misfit(states)
         velocities, loudness, pulses = np.zeros_like(states), np.full(n, self.loudness), np.zeros(n)
         for number in range(1, self.rounds + 1):
@@ -109,9 +109,9 @@ class BatFilter(SwarmFilter):
             velocities += HIGHEST_FREQUENCY * rng.random((n, 1)) * (best - states)
             beside = best + loudness.mean() * spread * rng.uniform(-1, 1, states.shape)
             tried = np.where((rng.random(n) < pulses)[:, None], states + velocities, beside)
-            found = misfit(tried)
-            taken = (found < values) & (rng.random(n) < loudness)
-            states, values = np.where(taken[:, None], tried, states), np.where(taken, found, values)
-            loudness[taken] *= FADING
-            pulses[taken] = self.pulse_rate * (1 - math.exp(-FADING * number))
+            tried_values = misfit(tried)
+            taken = (tried_values < values) & (rng.random(n) < loudness)
+            states, values = np.where(taken[:, None], tried, states), np.where(taken, tried_values, values)
+            loudness[taken] *= LOUDNESS_DECAY
+            pulses[taken] = self.pulse_rate * (1 - math.exp(-LOUDNESS_DECAY * number))
         return states
