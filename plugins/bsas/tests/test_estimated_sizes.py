@@ -167,7 +167,8 @@ def test_the_bank_of_fixed_sizes_says_when_a_short_would_hide(controlled, use, m
     ("case", "amount", "verdict"),
     [("healthy", 0, "OK"), ("warming", 0.2, "OK"), ("rotor-short", 0.3, "ALARM"), ("one-phase-gain", 0.5, "ALARM")],
 )
-def test_the_field_spec(specs, case, amount, verdict):
+def test_the_field_spec(specs, tmp_path, monkeypatch, case, amount, verdict):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(specs.parent / "tools/make_generator.py"))["dfig"]("made.csv", case, amount)
     results = turbinedx.run(specs / "field/dfig-2mw.yaml", input="made.csv")
     assert results.json["assets"][0]["verdict"] == verdict

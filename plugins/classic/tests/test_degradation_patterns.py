@@ -13,6 +13,11 @@ LOAD = 1 + 0.5 * np.sin(np.arange(300) / 4) * np.cos(np.arange(300) / 17) + 0.05
 RISE = 4 ** (np.arange(300).clip(min=100) / 200 - 0.5)
 
 
+@pytest.fixture(autouse=True)
+def in_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def spec(levels, threshold=5, every=None, kept=slice(None), **others):
     rows = pd.DataFrame({"day": pd.date_range("2025-01-01", periods=len(levels)), "level": levels, **others})
     rows[kept].to_csv("life.csv", index=False)
