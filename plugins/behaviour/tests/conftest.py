@@ -38,7 +38,9 @@ def _farm(turbines=4, days=130, seed=0):
         values = {"wind": wind, "power": power, "rpm": np.minimum(150 * wind, 1600) * (power > 0), "air": air}
         values["oil"] = np.minimum(oil, 58 + 0.3 * (oil - 58)) + 0.6 * _red(rng, length, 50)
         values["bearing"] = 15 + 30 * heat**0.8 + air + 1.5 * _red(rng, length, 50)
-        tables[f"T{number + 1}"] = Table.of({key: each.round(2) for key, each in values.items()}, times, Clock("utc"))
+        tables[f"T{number + 1}"] = Table.of(
+            {key: series.round(2) for key, series in values.items()}, times, Clock("utc")
+        )
     return tables
 
 
@@ -61,7 +63,7 @@ def _judge(name, *batches, **settings):
             parts.setdefault(key, []).append(table)
     return SimpleNamespace(
         events=sorted(context.events, key=lambda event: (event["time"], event["asset"], event["message"])),
-        found=sorted((event["asset"], event["kind"]) for event in context.events),
+        raised=sorted((event["asset"], event["kind"]) for event in context.events),
         undecided=detector.undecided(state),
         warnings=" ".join(context.warnings),
         tables={key: Table.join(tables) for key, tables in parts.items()},
@@ -72,7 +74,7 @@ def _averaged(farm, seconds):
     tables = {}
     for name, table in farm.items():
         means = table.frame.groupby(table.times // seconds * seconds).mean()
-        tables[name] = Table.of({key: each.to_numpy() for key, each in means.items()}, means.index, table.clock)
+        tables[name] = Table.of({key: column.to_numpy() for key, column in means.items()}, means.index, table.clock)
     return tables
 
 

@@ -22,7 +22,7 @@ def warmer(kelvin):
 @pytest.mark.parametrize("seconds", [600, 3600, DAY])
 def test_health_reads_ok_and_a_step_is_named_with_its_date_and_size(farm, changed, judge, averaged, turbines, seconds):
     healthy = judge("running-hot", averaged(farm(turbines), seconds))
-    assert (healthy.found, healthy.undecided) == ([], {})
+    assert (healthy.raised, healthy.undecided) == ([], {})
     (event,) = judge("running-hot", averaged(changed(farm(turbines), "T1", oil=warmer(6)), seconds)).events
     assert (event["asset"], event["kind"], event["end"]) == ("T1", "running-hot", None)
     assert 2 <= (event["time"] - START) / DAY - 90 <= 12
@@ -36,13 +36,13 @@ def test_an_event_ends_once_the_part_has_cooled(farm, changed, judge):
 
 
 def test_a_limit_is_set_for_one_column(farm, changed, judge):
-    found = judge("running-hot", changed(farm(), "T1", oil=warmer(7), bearing=warmer(7)), limit={"BEARING": 10})
-    assert [event["message"].split()[0] for event in found.events] == ["oil"]
+    result = judge("running-hot", changed(farm(), "T1", oil=warmer(7), bearing=warmer(7)), limit={"BEARING": 10})
+    assert [event["message"].split()[0] for event in result.events] == ["oil"]
 
 
 def test_heat_on_the_whole_farm_is_one_event_and_no_health(farm, changed, judge):
-    found = judge("running-hot", changed(farm(), "T1 T2 T3 T4", oil=warmer(9)))
-    assert found.found == [("whole farm", "running-hot")] and len(found.undecided) == 4
+    result = judge("running-hot", changed(farm(), "T1 T2 T3 T4", oil=warmer(9)))
+    assert result.raised == [("whole farm", "running-hot")] and len(result.undecided) == 4
 
 
 @pytest.mark.parametrize("seconds", [600, DAY])
@@ -56,41 +56,41 @@ def test_an_impossible_jump_is_the_sensor(farm, changed, judge, averaged, second
 
 def test_a_loose_contact_is_the_sensor_and_a_slow_climb_is_not(farm, changed, judge):
     loose = changed(farm(), "T3", oil=lambda values: values + 800 * (np.arange(len(values)) % 144 == 7))
-    assert judge("running-hot", loose).found == [("T3", "temperature-sensor")]
+    assert judge("running-hot", loose).raised == [("T3", "temperature-sensor")]
     climb = changed(farm(), "T3", oil=lambda values: values + 1.5 * (np.arange(len(values)) / 144 - 90))
-    assert judge("running-hot", climb).found == [("T3", "running-hot")]
+    assert judge("running-hot", climb).raised == [("T3", "running-hot")]
 
 
 @pytest.mark.parametrize(
     "frozen", [{"oil": 80}, {"air": -5}, {"power": 300, "rpm": 900, "air": 9, "oil": 70, "bearing": 70}]
 )
 def test_frozen_values_raise_nothing_and_are_no_health(farm, changed, judge, frozen):
-    found = judge("running-hot", changed(farm(), "T1", **{key: lambda _, v=value: v for key, value in frozen.items()}))
-    assert found.found == [] and list(found.undecided) == ["T1"]
+    result = judge("running-hot", changed(farm(), "T1", **{key: lambda _, v=value: v for key, value in frozen.items()}))
+    assert result.raised == [] and list(result.undecided) == ["T1"]
 
 
 @pytest.mark.parametrize(("turbines", "cooler", "kelvin"), [(2, "T2", 8), (2, "T2", 40), (3, "T2 T3", 6)])
 def test_neighbours_that_read_cooler_make_no_turbine_hot(farm, changed, judge, turbines, cooler, kelvin):
-    assert "T1" not in dict(judge("running-hot", changed(farm(turbines), cooler, oil=warmer(-kelvin))).found)
+    assert "T1" not in dict(judge("running-hot", changed(farm(turbines), cooler, oil=warmer(-kelvin))).raised)
 
 
 @pytest.mark.parametrize(("fault", "words"), [({"air": warmer(-8)}, "outdoor"), ({"oil": warmer(-15)}, "K colder")])
 def test_a_sensor_that_reads_low_is_no_fault_and_no_health(farm, changed, judge, fault, words):
-    found = judge("running-hot", changed(farm(), "T1", **fault))
-    assert found.found == [] and list(found.undecided) == ["T1"] and words in found.undecided["T1"]
+    result = judge("running-hot", changed(farm(), "T1", **fault))
+    assert result.raised == [] and list(result.undecided) == ["T1"] and words in result.undecided["T1"]
 
 
 def test_a_stop_in_which_a_heater_runs_raises_nothing(farm, changed, judge):
     stopped = changed(farm(), "T1", 90, 110, power=lambda p: -5 + 0 * p, rpm=lambda rpm: 0 * rpm)
-    found = judge("running-hot", stopped)
-    assert (found.found, found.undecided) == ([], {})
+    result = judge("running-hot", stopped)
+    assert (result.raised, result.undecided) == ([], {})
 
 
 def test_kelvin_and_fahrenheit_give_the_same_excess(farm, changed, judge):
     hot = changed(farm(1), "T1", oil=warmer(6))
     table = hot["T1"]
     other = table.add({"air": table["air"] + 273.15, "oil": 1.8 * table["oil"] + 32}, {"oil": Column("°F")})
-    plain, converted = (judge("running-hot", each).tables["T1"]["oil_excess"] for each in (hot, {"T1": other}))
+    plain, converted = (judge("running-hot", tables).tables["T1"]["oil_excess"] for tables in (hot, {"T1": other}))
     np.testing.assert_allclose(converted, plain, atol=1e-3)
 
 

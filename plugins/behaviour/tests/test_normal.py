@@ -32,8 +32,8 @@ def test_vibration_is_scaled_to_its_typical_level():
 @pytest.mark.parametrize(("unit", "zero"), [("°C", 0), ("K", 273.15), ("", -70)])
 def test_a_temperature_that_lags_its_load_is_shifted(unit, zero):
     heat = signal.lfilter([0.2], [1, -0.8], RPM - 1200) / 10
-    table, _, said = correct({"x": RPM, "y": zero + 60 + heat + 8 * DAMAGE + 0.1 * NOISE}, {"y": unit})
-    assert "(additive, with lags)" in said
+    table, _, messages = correct({"x": RPM, "y": zero + 60 + heat + 8 * DAMAGE + 0.1 * NOISE}, {"y": unit})
+    assert "(additive, with lags)" in messages
     healthy, damaged = table["y_corrected"][400:500], table["y_corrected"][500:]
     assert healthy.mean() - zero == pytest.approx(60 + np.median(heat[:400]), abs=0.7)
     assert damaged.mean() - healthy.mean() == pytest.approx(8, abs=0.7) and healthy.std() < 0.25 * heat.std()
@@ -41,9 +41,9 @@ def test_a_temperature_that_lags_its_load_is_shifted(unit, zero):
 
 def test_rows_outside_what_was_learnt_are_counted_and_not_judged():
     rpm = np.r_[RPM[:560], np.full(5, np.nan), np.full(35, 2000)]
-    table, undecided, said = correct({"x": rpm, "y": np.nan_to_num(rpm, nan=1) ** 2 * np.exp(0.02 * NOISE)})
+    table, undecided, messages = correct({"x": rpm, "y": np.nan_to_num(rpm, nan=1) ** 2 * np.exp(0.02 * NOISE)})
     assert np.isnan(table["y_corrected"][560:]).all() and np.isfinite(table["y_corrected"][400:560]).all()
-    assert "35 rows lie outside the conditions" in said and "5 rows lack one of the given" in said
+    assert "35 rows lie outside the conditions" in messages and "5 rows lack one of the given" in messages
     assert "40 of the last 50 rows" in undecided
 
 
@@ -55,8 +55,8 @@ def test_a_standstill_says_nothing_of_vibration():
 
 def test_a_fill_value_in_the_baseline_bends_nothing():
     rpm = np.where(np.arange(600) == 7, -9999, RPM)
-    table, _, said = correct({"x": rpm, "y": RPM * np.exp(0.01 * NOISE)})
-    assert "wild conditions" in said and table["y_expected"][400:] == pytest.approx(RPM[400:], rel=0.02)
+    table, _, messages = correct({"x": rpm, "y": RPM * np.exp(0.01 * NOISE)})
+    assert "wild conditions" in messages and table["y_expected"][400:] == pytest.approx(RPM[400:], rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -77,5 +77,5 @@ def test_a_healthy_bearing_in_changing_wind_reads_healthy(data, name):
     path = data / "trends" / f"{name}.csv"
     forecast = {"threshold": float(5 * pd.read_csv(path)["level"].median()), "every": 4, "samples": 200}
     overrides = {"source.path": str(path), "forecast": forecast}
-    found = turbinedx.run(data.parent / "specs/field/load-corrected.yaml", set=overrides).forecasts
-    assert (found["condition"][found["condition"] != "learning"] == "no-degradation").mean() >= 0.9
+    forecasts = turbinedx.run(data.parent / "specs/field/load-corrected.yaml", set=overrides).forecasts
+    assert (forecasts["condition"][forecasts["condition"] != "learning"] == "no-degradation").mean() >= 0.9

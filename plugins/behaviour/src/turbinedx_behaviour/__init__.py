@@ -1,4 +1,4 @@
-"""Damage told apart from load and weather: normal behaviour, hot components and lost power."""
+"""Separate damage from load and weather: normal-behaviour models, hot components and lost power."""
 
 from turbinedx.plugin import Detector, FeatureExtractor, Source, hookimpl
 from turbinedx_behaviour.hot import RunningHot

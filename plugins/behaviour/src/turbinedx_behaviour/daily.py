@@ -1,4 +1,4 @@
-"""What `running-hot` and `power-loss` share: a model of each turbine, whose daily residuals meet the farm's."""
+"""The base of `running-hot` and `power-loss`: model each turbine, and compare its daily residuals with the farm's."""
 
 import math
 from abc import abstractmethod
@@ -22,71 +22,89 @@ from turbinedx.plugin import (
     Table,
     nan_median,
     period_after,
+    renamed,
     setting,
 )
-from turbinedx_behaviour.days import DAY, Calendar, Rows
-from turbinedx_behaviour.excess import Excess
-from turbinedx_behaviour.farm import Daily, Farm
-from turbinedx_behaviour.neighbours import AIR_OFF, Judged, against_the_farm, check_the_air, set_allowances
-from turbinedx_behaviour.placing import at_setting
-from turbinedx_behaviour.trailing import LARGEST
-from turbinedx_behaviour.turbine import LEAST_DAYS, Days, Turbine
+from turbinedx_behaviour.days import DAY, DailyCalendar, DayRows
+from turbinedx_behaviour.excess import ExcessCusum
+from turbinedx_behaviour.farm import DailyValues, FarmValues
+from turbinedx_behaviour.neighbours import (
+    MAX_AMBIENT_SHIFT,
+    FarmComparison,
+    compare_with_farm,
+    mask_bad_ambient,
+    set_allowances,
+)
+from turbinedx_behaviour.setting_errors import at_setting
+from turbinedx_behaviour.trailing import FILL_VALUE_LIMIT
+from turbinedx_behaviour.turbine import MIN_BASELINE_DAYS, DailyResiduals, DailyTurbineState
 
-SHORT_DAYS = 240  # a baseline with fewer usable days lacks a season
+SHORT_BASELINE_DAYS = 240  # a baseline with fewer usable days lacks a season
 STALE_DAYS = 14  # without a day that could be judged
-FARM_WIDE = 1.5  # times the allowances of turbines that stand alone
-NOISY = 6.0  # times the floor, from which an allowance shows too little to call anything healthy
+FARM_WIDE_FACTOR = 1.5  # times the allowances of turbines that stand alone
+NOISY_BASELINE_FACTOR = 6.0  # an allowance this many times its minimum is too wide to call anything healthy
 
 
+@renamed(shared="farm_excesses")
 class DailyState(RunningState):
-    calendar: Calendar = field(default_factory=Calendar)
+    calendar: DailyCalendar = field(default_factory=DailyCalendar)
     channels: list[str] = field(default_factory=list)
     turbines: dict[str, Any] = field(default_factory=dict)
-    shared: list[Excess] = field(default_factory=list)  # what most of the farm shows, in each channel
+    farm_excesses: list[ExcessCusum] = field(default_factory=list)  # what most of the farm shows, in each channel
 
 
 class DailyDetector(FarmDetector):
-    """A subclass reads its columns, sums up each day, learns from the baseline's days, and words its events."""
+    """Judges a farm day by day. A subclass reads columns, summarises each day, learns a model and raises events."""
 
     renews = True
-    mend: ClassVar[str]  # for a turbine that is far better than its model
-    deviations: ClassVar[float]  # of the baseline's daily errors, which make the allowance if they exceed the floor
+    sensor_advice: ClassVar[str]  # what to do when a turbine reads far better than its model
+    deviations: ClassVar[float]  # the allowance is at least this many deviations of the baseline's daily errors
 
     power: str = setting(..., "Column of active power")
-    baseline: Annotated[RowCount, Field(ge=LEAST_DAYS)] | Period = setting(
+    baseline: Annotated[RowCount, Field(ge=MIN_BASELINE_DAYS)] | Period = setting(
         "52 weeks", "The healthy period, in whole days. A year holds every season"
     )
 
     @abstractmethod
-    def new_turbine(self) -> Turbine: ...
+    def new_turbine(self) -> DailyTurbineState: ...
 
     @abstractmethod
     def channels(self, table: Table) -> list[str]:
-        """The names of what has residuals."""
+        """The names of the quantities that get residuals."""
 
     @abstractmethod
-    def floors(self, channels: list[str]) -> Floats:
-        """The least allowance of each channel."""
+    def min_allowances(self, channels: list[str]) -> Floats:
+        """The minimum allowance of each channel."""
 
     @abstractmethod
     def read(self, turbine: Any, table: Table, channels: list[str], context: Context) -> list[Floats]:
         """The columns that it needs, starting with the power."""
 
     @abstractmethod
-    def summarise(self, turbine: Any, rows: Rows, free: Mask, context: Context) -> tuple[list[Any], Floats]:
-        """For each day, what a model needs of it, or None if that is too little. Also the days' facts."""
+    def summarise(
+        self, turbine: Any, rows: DayRows, running_freely: Mask, context: Context
+    ) -> tuple[list[Any], Floats]:
+        """Summarise each day from the rows in which the turbine ran freely.
+
+        Returns a sample for the model for each day, or None if the day has too little data. Also returns the days'
+        `details`, as in `DailyResiduals`.
+        """
 
     @abstractmethod
     def learn(self, turbine: Any, days: list[Any], context: Context) -> Floats:
         """Give the turbine its model, and return the residuals of these days."""
 
     @abstractmethod
-    def residuals(self, turbine: Any, days: list[Any], facts: Floats, context: Context) -> Floats:
-        """Shaped (days, channels). It may complete the `facts` in place."""
+    def residuals(self, turbine: Any, days: list[Any], details: Floats, context: Context) -> Floats:
+        """The residuals of these days, shaped (days, channels). It may complete `details` in place."""
 
     @abstractmethod
     def judge(
-        self, state: DailyState, days: dict[str, Days], judged: dict[str, Judged], context: Context
+        self,
+        state: DailyState,
+        days: dict[str, DailyResiduals],
+        comparisons: dict[str, FarmComparison],
+        context: Context,
     ) -> dict[str, Table]:
         """Raise and end each turbine's events, and return its statistics."""
 
@@ -94,7 +112,8 @@ class DailyDetector(FarmDetector):
     def describe(self, channel: str, excess: float) -> str:
         """An excess in words, such as "Gb1t is 5.2 K hotter than expected"."""
 
-    def doubts(self, turbine: Any, days: list[Any]) -> Floats:
+    def extra_allowances(self, turbine: Any, days: list[Any]) -> Floats:
+        """What to add to each day's allowance because its weather lies outside the baseline's."""
         return np.zeros(len(days))
 
     def start(self, context: Context) -> DailyState:
@@ -103,25 +122,25 @@ class DailyDetector(FarmDetector):
     def step(
         self, state: DailyState, tables: Mapping[str, Table], context: Context
     ) -> tuple[DailyState, dict[str, Table]]:
-        calendar, before = state.calendar, state.calendar.settled
+        calendar, previously_settled = state.calendar, state.calendar.settled
         settled = calendar.settle(tables)
         if not state.channels:
             state.channels = self.channels(next(iter(tables.values())))
-            state.shared = [Excess() for _ in state.channels]
+            state.farm_excesses = [ExcessCusum() for _ in state.channels]
         # A turbine starts again with its first whole day after maintenance.
-        renewals: dict[int, list[str]] = {}
+        restarts: dict[int, list[str]] = {}
         for name in calendar.feeds:
             for day in {math.ceil(time / DAY) for time in context.maintenance(name)}:
-                if day <= settled and (before is None or before < day):
-                    renewals.setdefault(day, []).append(name)
-        found: dict[str, list[Table]] = {}
-        for day in sorted({*renewals, settled}):
+                if day <= settled and (previously_settled is None or previously_settled < day):
+                    restarts.setdefault(day, []).append(name)
+        statistics: dict[str, list[Table]] = {}
+        for day in sorted({*restarts, settled}):
             for name, table in self._advance(state, tables, day, context).items():
-                found.setdefault(name, []).append(table)
-            for name in renewals.get(day, []):
-                self._renew(state, name, day, context)
+                statistics.setdefault(name, []).append(table)
+            for name in restarts.get(day, []):
+                self._restart(state, name, day, context)
             tables = {}
-        return state, {name: Table.join(pieces) for name, pieces in found.items()}
+        return state, {name: Table.join(pieces) for name, pieces in statistics.items()}
 
     def _advance(
         self, state: DailyState, tables: Mapping[str, Table], settled: int, context: Context
@@ -129,83 +148,96 @@ class DailyDetector(FarmDetector):
         """Take in new rows, and judge the days before `settled`."""
         days = {}
         for name, feed in sorted(state.calendar.feeds.items()):
-            turbine, new = self._turbine(state, name), []
+            turbine, new_rows = self._turbine_state(state, name), []
             if table := tables.get(name):
-                columns = [_finite(each, context) for each in self.read(turbine, table, state.channels, context)]
-                new = [table.times, table.rows.astype(float), *columns]
-            if rows := feed.whole_days(new, settled):
-                days[name] = self._days(state, turbine, rows, context)
+                columns = [_finite(column, context) for column in self.read(turbine, table, state.channels, context)]
+                new_rows = [table.times, table.rows.astype(float), *columns]
+            if rows := feed.take_whole_days(new_rows, settled):
+                days[name] = self._daily_residuals(state, turbine, rows, context)
             if turbine.baseline and not turbine.errors:  # it may have ended while the turbine was silent
                 turbine.baseline.ends_before(settled * DAY, state.calendar.clock, DAY)
                 self._learn_if_complete(turbine, context)
         if not days:
             return {}
-        check_the_air(state.turbines, days, context)
-        set_allowances(state.turbines, days, self.deviations, self.floors(state.channels))
-        farm = Farm({name: Daily(own.numbers, own.residuals) for name, own in days.items()})
-        self._judge_farm(state, farm, days, context)
-        return self.judge(state, days, against_the_farm(state.turbines, days, farm), context)
+        mask_bad_ambient(state.turbines, days, context)
+        set_allowances(state.turbines, days, self.deviations, self.min_allowances(state.channels))
+        farm = FarmValues(
+            {name: DailyValues(turbine_days.day_numbers, turbine_days.residuals) for name, turbine_days in days.items()}
+        )
+        self._judge_whole_farm(state, farm, days, context)
+        return self.judge(state, days, compare_with_farm(state.turbines, days, farm), context)
 
-    def _renew(self, state: DailyState, name: str, day: int, context: Context) -> None:
+    def _restart(self, state: DailyState, name: str, day: int, context: Context) -> None:
+        """Start a turbine's model again after maintenance, and end its events."""
         if (old := state.turbines[name]).days:
             del state.turbines[name]
-            new = self._turbine(state, name)
-            new.days, new.unit, new.renewed = old.days, old.unit, day
+            new = self._turbine_state(state, name)
+            new.days, new.unit, new.restart_day = old.days, old.unit, day
             context.release_all(name)
 
-    def _turbine(self, state: DailyState, name: str) -> Turbine:
+    def _turbine_state(self, state: DailyState, name: str) -> DailyTurbineState:
         if name not in state.turbines:
             turbine = state.turbines[name] = self.new_turbine()
-            turbine.excesses, turbine.deficits = ([Excess() for _ in state.channels] for _ in range(2))
+            turbine.excesses, turbine.deficits = ([ExcessCusum() for _ in state.channels] for _ in range(2))
         return state.turbines[name]
 
-    def _days(self, state: DailyState, turbine: Turbine, rows: Rows, context: Context) -> Days:
-        free, counts = turbine.operation.free(rows, context)
-        samples, facts = self.summarise(turbine, rows, free, context)
+    def _daily_residuals(
+        self, state: DailyState, turbine: DailyTurbineState, rows: DayRows, context: Context
+    ) -> DailyResiduals:
+        running_freely, counts = turbine.curtailment.running_freely(rows, context)
+        samples, details = self.summarise(turbine, rows, running_freely, context)
         turbine.days, turbine.latest, first = turbine.days + len(samples), int(rows.days[-1]), 0
         if not turbine.errors:
             period = (
                 f"{self.baseline * rows.steps[0] / DAY:.15g} d" if isinstance(self.baseline, int) else self.baseline
             )
-            if turbine.renewed is not None:
+            if turbine.restart_day is not None:
                 period = period_after(
-                    period, state.calendar.first // DAY * DAY, turbine.renewed * DAY, state.calendar.clock
+                    period, state.calendar.first // DAY * DAY, turbine.restart_day * DAY, state.calendar.clock
                 )
-            baseline = turbine.baseline = turbine.baseline or Baseline(period, LEAST_DAYS, noun="days")
+            baseline = turbine.baseline = turbine.baseline or Baseline(period, MIN_BASELINE_DAYS, noun="days")
             for day, sample in zip(rows.days.tolist(), samples, strict=True):
                 if not baseline.offer(None if sample is None else (day, sample), day * DAY, state.calendar.clock, DAY):
                     break
                 first += 1
             self._learn_if_complete(turbine, context)
         residuals = np.full((len(samples), len(state.channels)), np.nan)
-        doubts = np.zeros(len(samples))
+        extra_allowances = np.zeros(len(samples))
         if usable := [index for index in range(first, len(samples)) if samples[index] is not None]:
-            chosen, own = [samples[index] for index in usable], facts[usable]
-            residuals[usable] = self.residuals(turbine, chosen, own, context)
-            doubts[usable], facts[usable] = self.doubts(turbine, chosen), own
+            usable_samples, usable_details = [samples[index] for index in usable], details[usable]
+            residuals[usable] = self.residuals(turbine, usable_samples, usable_details, context)
+            extra_allowances[usable], details[usable] = self.extra_allowances(turbine, usable_samples), usable_details
         training = np.arange(len(samples)) < first
-        turbine.operation.note(counts, training)
-        return Days(rows.days, rows.last_times, rows.last_rows.astype(int), training, residuals, doubts, facts)
+        turbine.curtailment.add_days(counts, training)
+        return DailyResiduals(
+            rows.days, rows.last_times, rows.last_rows.astype(int), training, residuals, extra_allowances, details
+        )
 
-    def _learn_if_complete(self, turbine: Turbine, context: Context) -> None:
+    def _learn_if_complete(self, turbine: DailyTurbineState, context: Context) -> None:
         assert turbine.baseline is not None
         if not turbine.baseline.complete:
             return
         numbers, samples = zip(*turbine.baseline.take(), strict=True)
-        turbine.errors = Daily(np.array(numbers), self.learn(turbine, list(samples), context))
-        if len(numbers) < SHORT_DAYS:
+        turbine.errors = DailyValues(np.array(numbers), self.learn(turbine, list(samples), context))
+        if len(numbers) < SHORT_BASELINE_DAYS:
             context.count(
-                f"of the turbines' baselines are much shorter than a year (under {SHORT_DAYS} usable days), so another "
-                "season may pass for a fault"
+                f"of the turbines' baselines are much shorter than a year (under {SHORT_BASELINE_DAYS} usable days), "
+                "so another season may pass for a fault"
             )
 
-    def _judge_farm(self, state: DailyState, farm: Farm, days: dict[str, Days], context: Context) -> None:
-        """What most turbines show at once is one event. Nothing takes out the weather here, so it needs more."""
+    def _judge_whole_farm(
+        self, state: DailyState, farm: FarmValues, days: dict[str, DailyResiduals], context: Context
+    ) -> None:
+        """Raise one event for what most turbines show at once.
+
+        The weather cannot be subtracted here, so the allowance is wider.
+        """
         limits = {
-            name: Daily(own.numbers, state.turbines[name].daily_allowances(own, False)) for name, own in days.items()
+            name: DailyValues(turbine_days.day_numbers, state.turbines[name].daily_allowances(turbine_days, False))
+            for name, turbine_days in days.items()
         }
-        shared, allowances = farm.shared, FARM_WIDE * nan_median(Farm(limits).values)
-        for index, (channel, excess) in enumerate(zip(state.channels, state.shared, strict=True)):
+        shared, allowances = farm.majority_level, FARM_WIDE_FACTOR * nan_median(FarmValues(limits).values)
+        for index, (channel, excess) in enumerate(zip(state.channels, state.farm_excesses, strict=True)):
             daily = farm.days.tolist(), shared[:, index].tolist(), allowances[:, index].tolist()
             for day, value, allowance in zip(*daily, strict=True):
                 if math.isnan(value):
@@ -229,25 +261,25 @@ class DailyDetector(FarmDetector):
         if not turbine.errors:
             return turbine.baseline.status if turbine.baseline else "no complete day yet"
         if unlearnt := [state.channels[index] for index in np.flatnonzero(np.isnan(turbine.errors.values).all(axis=0))]:
-            return f"its baseline has under {LEAST_DAYS} usable days of {', '.join(unlearnt)}. Set a longer one"
+            return f"its baseline has under {MIN_BASELINE_DAYS} usable days of {', '.join(unlearnt)}. Set a longer one"
         if turbine.allowances is None:
             return "no complete day since its baseline"
-        floors, stale = self.floors(state.channels), []
+        min_allowances, stale = self.min_allowances(state.channels), []
         for index, (channel, excess) in enumerate(zip(state.channels, turbine.excesses, strict=True)):
             if excess.latest is None or turbine.latest - excess.latest >= STALE_DAYS:
                 stale.append(channel)
             elif (deficit := turbine.deficits[index]).open:
-                return f"{self.describe(channel, -deficit.mean)}, which would hide a fault. {self.mend}"
-            elif excess.suspect:
+                return f"{self.describe(channel, -deficit.mean)}, which would hide a fault. {self.sensor_advice}"
+            elif excess.unconfirmed:
                 return f"{self.describe(channel, excess.mean)} over its last {excess.days} days, not yet confirmed"
-            elif state.shared[index].open and not excess.open:
+            elif state.farm_excesses[index].open and not excess.open:
                 return f"most of the farm shows {self.name} in {channel}, so it has no sound neighbours"
-            elif (allowance := turbine.allowances[:, index].min()) > NOISY * floors[index]:
+            elif (allowance := turbine.allowances[:, index].min()) > NOISY_BASELINE_FACTOR * min_allowances[index]:
                 return (
                     f"its baseline is too noisy to show that {self.describe(channel, allowance)}. Choose a sounder one"
                 )
-        if stale and abs(turbine.air_shift) >= AIR_OFF:
-            return f"its outdoor temperature is {turbine.air_shift:+.0f} K from its neighbours'. Check that sensor"
+        if stale and abs(turbine.ambient_shift) >= MAX_AMBIENT_SHIFT:
+            return f"its outdoor temperature is {turbine.ambient_shift:+.0f} K from its neighbours'. Check that sensor"
         if stale:
             return (
                 f"no recent day could be judged for {', '.join(stale)}: the turbine was stopped or held back, values "
@@ -257,12 +289,12 @@ class DailyDetector(FarmDetector):
 
 
 def _finite(values: Floats, context: Context) -> Floats:
-    huge = np.abs(values) >= LARGEST
+    huge = np.abs(values) >= FILL_VALUE_LIMIT
     context.count("values are infinite or absurdly large (a fill value?), and are left out", int(huge.sum()))
     return np.where(huge, np.nan, values) if huge.any() else values
 
 
 def column_of(table: Table, name: str, key: str) -> str:
-    """A column's exact name, or an error that is placed at the setting `key`."""
+    """A column's exact name, or an error that names the setting `key`."""
     with at_setting(key):
         return table.find(name)

@@ -1,14 +1,15 @@
 """A CUSUM on daily values, which tells a lasting excess from a few odd days."""
 
-from turbinedx.plugin import RunningState
+from turbinedx.plugin import RunningState, renamed
 
-NEEDED = 5.0  # allowances, which the sum must reach
-FEWEST_DAYS = 3  # in which it can, however large the excess
-FORGOTTEN = 30  # days without a value, after which evidence that raised nothing lapses
+CUSUM_THRESHOLD = 5.0  # in allowances: the sum that raises an event
+MIN_DAYS_TO_RAISE = 3  # the sum needs this many days to reach the threshold, however large the excess
+MAX_GAP_DAYS = 30  # days without a value, after which a sum that raised no event starts again
 
 
-class Excess(RunningState):
-    """Page's CUSUM of (value − allowance), in allowances. Once it is `open`, half the allowance keeps it so.
+@renamed("Excess")
+class ExcessCusum(RunningState):
+    """Page's CUSUM of (value − allowance), in allowances. While it is `open`, only half the allowance is subtracted.
 
     `since` is the day on which the sum left zero, and `mean` is that of the values from then on.
     """
@@ -24,12 +25,12 @@ class Excess(RunningState):
         if not self.evidence and value <= allowance:  # as on most days
             self.latest = day
             return
-        lapsed = not self.open and self.latest is not None and day - self.latest > FORGOTTEN
+        lapsed = not self.open and self.latest is not None and day - self.latest > MAX_GAP_DAYS
         if lapsed or not self.evidence:
             self.evidence, self.since, self.days, self.total = 0.0, day, 0, 0.0
-        step = min(max(value / allowance - (0.5 if self.open else 1), -1), 1.001 * NEEDED / FEWEST_DAYS)
-        self.evidence = min(max(self.evidence + step, 0), NEEDED)
-        self.open = self.evidence >= NEEDED or (self.open and self.evidence > 0)
+        step = min(max(value / allowance - (0.5 if self.open else 1), -1), 1.001 * CUSUM_THRESHOLD / MIN_DAYS_TO_RAISE)
+        self.evidence = min(max(self.evidence + step, 0), CUSUM_THRESHOLD)
+        self.open = self.evidence >= CUSUM_THRESHOLD or (self.open and self.evidence > 0)
         self.latest, self.days, self.total = day, self.days + 1, self.total + value
 
     @property
@@ -37,6 +38,6 @@ class Excess(RunningState):
         return self.total / self.days
 
     @property
-    def suspect(self) -> bool:
-        """Whether it is more than halfway to opening."""
-        return not self.open and self.evidence > NEEDED / 2
+    def unconfirmed(self) -> bool:
+        """Whether no event is open, but the sum is more than halfway to the threshold."""
+        return not self.open and self.evidence > CUSUM_THRESHOLD / 2

@@ -1,4 +1,4 @@
-"""The `normal-behaviour` feature."""
+"""The `normal-behaviour` feature: correct columns for load and weather, with a model learnt from the baseline."""
 
 from dataclasses import field
 from pathlib import Path
@@ -25,37 +25,40 @@ from turbinedx.plugin import (
     Table,
     TableExtractor,
     labelled,
+    renamed,
     setting,
 )
-from turbinedx_behaviour.placing import at_setting
-from turbinedx_behaviour.regression import Conditions, Layout, Regression, ordinary
-from turbinedx_behaviour.trailing import Trailing
+from turbinedx_behaviour.regression import LearntConditions, RegressorCounts, RobustRegression, plausible_rows
+from turbinedx_behaviour.setting_errors import at_setting
+from turbinedx_behaviour.trailing import TrailingMeans
 from turbinedx_behaviour.units import is_temperature
 
 LAGS = (2.0, 5.0, 12.0, 30.0, 80.0, 200.0)  # rows
-LEAST_ROWS, MOST_ROWS = 20, 20_000
-PLAINLY_BETTER = 0.9  # of the errors, for the additive form where nothing says that the level is a temperature
-STANDSTILL = 0.2  # of the typical level. Where less vibration is expected, damage does not show.
+MIN_BASELINE_ROWS, MAX_BASELINE_ROWS = 20, 20_000
+# A column that is not known to be a temperature is additive only if that leaves under this share of the error.
+ADDITIVE_ERROR_RATIO = 0.9
+STANDSTILL = 0.2  # share of the typical level. Where less vibration is expected, damage does not show.
 UNJUDGED_ROWS, RECENT_ROWS = 10, 50  # so many at the end, or most of the recent ones, leave the asset not judged
 DRAWN_COLUMNS = 6
 
 
-class Behaviour(RunningState):
+@renamed("Behaviour")
+class ColumnModel(RunningState):
     """How one column follows the conditions. If it is `multiplicative`, the regression is of its logarithm."""
 
-    regression: Regression
+    regression: RobustRegression
     multiplicative: bool
     typical: float
 
     @classmethod
-    def of(cls, inputs: Floats, levels: Floats, layout: Layout, multiplicative: bool) -> tuple["Behaviour", float]:
-        """Also its usual error on rows that were left out, in the level's unit."""
-        regression, errors = Regression.fit(inputs, np.log(levels) if multiplicative else levels, layout)
-        behaviour = cls(regression, multiplicative, 0.0)
-        behaviour.typical = float(np.median(behaviour.expected(inputs)))
-        return behaviour, float(
-            np.median(np.abs(levels * np.expm1(-errors.clip(min=-30)) if multiplicative else errors))
-        )
+    def of(
+        cls, inputs: Floats, levels: Floats, regressors: RegressorCounts, multiplicative: bool
+    ) -> tuple["ColumnModel", float]:
+        """Fit the model. Also return its median error on rows that were left out, in the level's unit."""
+        regression, errors = RobustRegression.fit(inputs, np.log(levels) if multiplicative else levels, regressors)
+        model = cls(regression, multiplicative, 0.0)
+        model.typical = float(np.median(model.expected(inputs)))
+        return model, float(np.median(np.abs(levels * np.expm1(-errors.clip(min=-30)) if multiplicative else errors)))
 
     def expected(self, inputs: Floats) -> Floats:
         levels = self.regression.expected(inputs)
@@ -65,14 +68,15 @@ class Behaviour(RunningState):
         return levels * (self.typical / expected) if self.multiplicative else levels - expected + self.typical
 
 
-class NormalState(RunningState):
+@renamed("NormalState", behaviours="models")
+class NormalBehaviourState(RunningState):
     baseline: Baseline
-    trailing: Trailing
+    trailing: TrailingMeans
     rows: int = 0
-    conditions: Conditions | None = None
-    behaviours: dict[str, Behaviour] = field(default_factory=dict)
+    conditions: LearntConditions | None = None
+    models: dict[str, ColumnModel] = field(default_factory=dict)
     unlearnt: list[str] = field(default_factory=list)  # the columns that had too few values
-    judged: list[bool] = field(default_factory=list)  # of the recent rows
+    judged: list[bool] = field(default_factory=list)  # whether each recent row could be judged
 
 
 class NormalBehaviour(TableExtractor):
@@ -90,7 +94,7 @@ class NormalBehaviour(TableExtractor):
 
     columns: list[str] = setting(..., "The columns to correct: names, groups or patterns", min_length=1)
     given: list[str] = setting(..., "The conditions, such as power, speed and outdoor temperature", min_length=1)
-    baseline: Annotated[RowCount, Field(ge=LEAST_ROWS)] | Period = setting(
+    baseline: Annotated[RowCount, Field(ge=MIN_BASELINE_ROWS)] | Period = setting(
         ..., "The healthy period. It should hold every condition that is to be judged"
     )
     form: Literal["auto", "additive", "multiplicative"] = setting(
@@ -106,27 +110,29 @@ class NormalBehaviour(TableExtractor):
         level = (rpm / 1200) ** 2 * np.exp(0.02 * (np.arange(120) - 80).clip(0) + rng.normal(0, 0.03, 120))
         return Example({"columns": ["level"], "given": ["rpm"], "baseline": 40}, Table.of({"level": level, "rpm": rpm}))
 
-    def start(self, context: Context) -> NormalState:
-        return NormalState(Baseline(self.baseline, LEAST_ROWS, MOST_ROWS), Trailing(LAGS))
+    def start(self, context: Context) -> NormalBehaviourState:
+        return NormalBehaviourState(Baseline(self.baseline, MIN_BASELINE_ROWS, MAX_BASELINE_ROWS), TrailingMeans(LAGS))
 
-    def step(self, state: NormalState, table: Table, context: Context) -> tuple[NormalState, Table]:
+    def step(self, state: NormalBehaviourState, table: Table, context: Context) -> tuple[NormalBehaviourState, Table]:
         names, given = self._names(table)
-        now = np.array([table[name] for name in given])
-        inputs = np.vstack([now, state.trailing.means(state.rows + np.arange(len(table), dtype=float), now)])
+        conditions = np.array([table[name] for name in given])
+        inputs = np.vstack(
+            [conditions, state.trailing.means(state.rows + np.arange(len(table), dtype=float), conditions)]
+        )
         state.rows += len(table)
         first = 0 if state.conditions else self._learn(state, inputs, table, names, len(given), context)
         expected, corrected = np.full((2, len(names), len(table)), np.nan)
         if state.conditions and first < len(table):
             later = inputs[:, first:]
-            known, missing = state.conditions.hold(later), np.isnan(now[:, first:]).any(axis=0)
+            covered, missing = state.conditions.covers(later), np.isnan(conditions[:, first:]).any(axis=0)
             judged = np.zeros(later.shape[1], bool)
             for index, name in enumerate(names):
-                if behaviour := state.behaviours.get(name):
-                    usual = behaviour.expected(np.where(known, later, 0))
-                    inside = known[behaviour.regression.used].all(axis=0)
-                    inside &= not behaviour.multiplicative or usual >= STANDSTILL * behaviour.typical
-                    expected[index, first:] = np.where(inside, usual, np.nan)
-                    corrected[index] = behaviour.corrected(table[name], expected[index])
+                if model := state.models.get(name):
+                    modelled = model.expected(np.where(covered, later, 0))
+                    inside = covered[model.regression.used].all(axis=0)
+                    inside &= not model.multiplicative or modelled >= STANDSTILL * model.typical
+                    expected[index, first:] = np.where(inside, modelled, np.nan)
+                    corrected[index] = model.corrected(table[name], expected[index])
                     judged |= inside
             context.count("rows lack one of the given columns, and are not judged", int(missing.sum()))
             outside = "rows lie outside the conditions that were learnt, or at a standstill, and are not judged"
@@ -134,8 +140,11 @@ class NormalBehaviour(TableExtractor):
             state.judged = [*state.judged, *judged[-RECENT_ROWS:].tolist()][-RECENT_ROWS:]
         values, columns = {}, {}
         for group, levels in (("expected", expected), ("corrected", corrected)):
-            for name, own in zip(names, levels, strict=True):
-                values[f"{name}_{group}"], columns[f"{name}_{group}"] = own, Column(table.about(name).unit, group)
+            for name, column_levels in zip(names, levels, strict=True):
+                values[f"{name}_{group}"], columns[f"{name}_{group}"] = (
+                    column_levels,
+                    Column(table.about(name).unit, group),
+                )
         return state, table.add(values, columns)
 
     def _names(self, table: Table) -> tuple[list[str], list[str]]:
@@ -148,7 +157,13 @@ class NormalBehaviour(TableExtractor):
         return names, given
 
     def _learn(
-        self, state: NormalState, inputs: Floats, table: Table, names: list[str], given: int, context: Context
+        self,
+        state: NormalBehaviourState,
+        inputs: Floats,
+        table: Table,
+        names: list[str],
+        given_count: int,
+        context: Context,
     ) -> int:
         """Offer the rows to the baseline, and learn once it is complete. Returns how many of them it took."""
         rows, taken = np.vstack([inputs, *(table[name] for name in names)]).T, 0
@@ -159,42 +174,53 @@ class NormalBehaviour(TableExtractor):
             taken += 1
         if taken == len(table):
             return taken
-        learnt, layout = np.array(state.baseline.take()).T, Layout(given, lags=given)
-        sound = ordinary(learnt[: len(inputs)])
+        baseline_rows, regressors = np.array(state.baseline.take()).T, RegressorCounts(given_count, lags=given_count)
+        plausible = plausible_rows(baseline_rows[: len(inputs)])
         context.count(
-            "rows of the baseline have wild conditions (a fill value?), and are left out", int((~sound).sum())
+            "rows of the baseline have wild conditions (a fill value?), and are left out", int((~plausible).sum())
         )
-        seen, columns = np.split(learnt[:, sound], [len(inputs)])
-        state.conditions = Conditions.of(seen[:given]).with_lags(len(LAGS))
+        baseline_inputs, columns = np.split(baseline_rows[:, plausible], [len(inputs)])
+        state.conditions = LearntConditions.of(baseline_inputs[:given_count]).with_lags(len(LAGS))
         for name, levels in zip(names, columns, strict=True):
             present = np.isfinite(levels)
-            if present.sum() < LEAST_ROWS:
+            if present.sum() < MIN_BASELINE_ROWS:
                 state.unlearnt.append(name)
                 continue
-            found = self._behaviour(seen[:, present], levels[present], layout, table, name)
-            state.behaviours[name] = found
-            form = "multiplicative" if found.multiplicative else "additive"
-            lags = ", with lags" * bool(found.regression.used[given:].any())
-            context.note(f"{name} is corrected to a typical level of {found.typical:.4g} ({form}{lags})")
+            model = self._fit_column(baseline_inputs[:, present], levels[present], regressors, table, name)
+            state.models[name] = model
+            form = "multiplicative" if model.multiplicative else "additive"
+            lags = ", with lags" * bool(model.regression.used[given_count:].any())
+            context.note(f"{name} is corrected to a typical level of {model.typical:.4g} ({form}{lags})")
         return taken
 
-    def _behaviour(self, inputs: Floats, levels: Floats, layout: Layout, table: Table, name: str) -> Behaviour:
+    def _fit_column(
+        self, inputs: Floats, levels: Floats, regressors: RegressorCounts, table: Table, name: str
+    ) -> ColumnModel:
         positive = levels > 0
         if self.form == "multiplicative":
-            if positive.sum() < LEAST_ROWS:
+            if positive.sum() < MIN_BASELINE_ROWS:
                 raise InputError(f"is multiplicative, and {name} is seldom above 0. Set it to additive.", "form")
-            return Behaviour.of(inputs[:, positive], levels[positive], layout, True)[0]
-        added, error = Behaviour.of(inputs, levels, layout, False)
-        if self.form == "additive" or is_temperature(table, name) or (levels < 0).any() or positive.sum() < LEAST_ROWS:
-            return added
-        scaled, scaled_error = Behaviour.of(inputs[:, positive], levels[positive], layout, True)
-        return added if error < (PLAINLY_BETTER - 2 / len(levels) ** 0.5) * scaled_error else scaled
+            return ColumnModel.of(inputs[:, positive], levels[positive], regressors, True)[0]
+        additive, error = ColumnModel.of(inputs, levels, regressors, False)
+        if (
+            self.form == "additive"
+            or is_temperature(table, name)
+            or (levels < 0).any()
+            or positive.sum() < MIN_BASELINE_ROWS
+        ):
+            return additive
+        multiplicative, multiplicative_error = ColumnModel.of(inputs[:, positive], levels[positive], regressors, True)
+        return (
+            additive
+            if error < (ADDITIVE_ERROR_RATIO - 2 / len(levels) ** 0.5) * multiplicative_error
+            else multiplicative
+        )
 
-    def undecided(self, state: NormalState) -> str | None:
+    def undecided(self, state: NormalBehaviourState) -> str | None:
         if not state.conditions:
             return "no row has come since its baseline" if state.baseline.complete else state.baseline.status
         if state.unlearnt:
-            return f"its baseline has under {LEAST_ROWS} values of {', '.join(state.unlearnt)}. Set a longer one"
+            return f"its baseline has under {MIN_BASELINE_ROWS} values of {', '.join(state.unlearnt)}. Set a longer one"
         unjudged = state.judged.count(False)
         if unjudged >= UNJUDGED_ROWS and (2 * unjudged > len(state.judged) or not any(state.judged[-UNJUDGED_ROWS:])):
             return (
@@ -204,12 +230,12 @@ class NormalBehaviour(TableExtractor):
         return None
 
     def figures(self, review: Review) -> list[Figure]:
-        state: NormalState = review.state
+        state: NormalBehaviourState = review.state
         table, figures = review.features, []
-        for name, behaviour in list(state.behaviours.items())[:DRAWN_COLUMNS]:
+        for name, model in list(state.models.items())[:DRAWN_COLUMNS]:
             levels, expected, unit = table[name], table[f"{name}_expected"], table.about(name).unit
             layers = [Line(table.times, levels, "observed"), Line(table.times, expected, "expected")]
-            scaled, title = behaviour.multiplicative, f"{name}, observed and expected"
+            scaled, title = model.multiplicative, f"{name}, observed and expected"
             figures.append(
                 Figure(title, layers, y_label=labelled(name, unit), log_y=scaled and not (levels <= 0).any())
             )

@@ -1,45 +1,49 @@
-"""Which rows show a turbine that runs freely: not stopped, held back, or repeated by a frozen logger."""
+"""Find the rows in which a turbine runs freely: not stopped, not curtailed, and not repeated by a frozen logger."""
 
 from dataclasses import field
 
 import numpy as np
 
-from turbinedx.plugin import Context, Floats, Mask, RunningState
-from turbinedx_behaviour.days import Rows
+from turbinedx.plugin import Context, Floats, Mask, RunningState, renamed
+from turbinedx_behaviour.days import DayRows
 
-FLAT = 0.02  # of the power. The wind seldom keeps it so steady for three rows running.
+STEADY_POWER_TOLERANCE = 0.02  # share of the power. The wind seldom keeps it so steady for three rows in a row.
 RECENT_DAYS = 28
-HELD_SHARE = 0.05  # of the running time
-RATED = 0.85  # of the highest power that was ever held
+CURTAILED_SHARE_MARGIN = 0.05  # share of the running time
+CURTAILED_BELOW = 0.85  # share of the highest power that was ever held steady
 
 
-class Operation(RunningState):
-    """`usual` counts the curtailed and the running rows of the baseline, and `recent` those of the last days."""
+@renamed("Operation")
+class CurtailmentHistory(RunningState):
+    """Counts of curtailed and running rows: `usual` for the whole baseline, and `recent` for each recent day."""
 
     rated: float = 0.0
     usual: Floats = field(default_factory=lambda: np.zeros(2))
     recent: Floats = field(default_factory=lambda: np.zeros((0, 2)))
 
     @property
-    def held_share(self) -> float:
-        """Of its recent running time, if that is far more than in the baseline, and otherwise 0."""
-        usual, share = (held / max(running, 1) for held, running in (self.usual, self.recent.sum(axis=0)))
-        return float(share) if share > 2 * usual + HELD_SHARE else 0.0
+    def curtailed_share(self) -> float:
+        """The curtailed share of the recent running time, if that is far more than in the baseline. Otherwise 0."""
+        usual, share = (curtailed / max(running, 1) for curtailed, running in (self.usual, self.recent.sum(axis=0)))
+        return float(share) if share > 2 * usual + CURTAILED_SHARE_MARGIN else 0.0
 
-    def note(self, counts: Floats, training: Mask) -> None:
+    def add_days(self, counts: Floats, training: Mask) -> None:
         self.usual = self.usual + counts[training].sum(axis=0)
         self.recent = np.vstack([self.recent, counts])[-RECENT_DAYS:]
 
-    def free(self, rows: Rows, context: Context) -> tuple[Mask, Floats]:
-        """Also each day's counts, for `note`. The first channel is the power. Rows next to a stop hold a part of it."""
+    def running_freely(self, rows: DayRows, context: Context) -> tuple[Mask, Floats]:
+        """Mark the rows in which the turbine ran freely, and return each day's counts for `add_days`.
+
+        The first channel is the power. Rows next to a stop are left out, since they hold a part of it.
+        """
         power, changes = rows.values[0], rows.changes
         stopped = _widened(power <= 0, rows.same_day)
         frozen = ~(changes > 0).any(axis=0) & (changes[0] == 0) & ~stopped
-        steady = (changes[0] <= FLAT * power) & rows.same_day & (power > 0)
+        steady = (changes[0] <= STEADY_POWER_TOLERANCE * power) & rows.same_day & (power > 0)
         held = _widened(steady & np.r_[steady[1:], False], rows.same_day)
         measured = held & steady & (changes[0] > 0)  # a fill value repeats exactly
         rated = np.maximum(np.maximum.accumulate(np.where(measured, power, 0)), self.rated)
-        self.rated, curtailed = float(rated[-1]), held & (power < RATED * rated) & ~frozen & ~stopped
+        self.rated, curtailed = float(rated[-1]), held & (power < CURTAILED_BELOW * rated) & ~frozen & ~stopped
         context.count("rows have no power value, and are left out", int(np.isnan(power).sum()))
         context.count("rows repeat the row before in every column, and are left out", int(frozen.sum()))
         context.count("rows hold the power steady below its rating, and are left out", int(curtailed.sum()))
@@ -48,5 +52,5 @@ class Operation(RunningState):
 
 
 def _widened(marked: Mask, same_day: Mask) -> Mask:
-    """With the rows on each side, within the day."""
+    """The mask, extended by one row on each side within the same day."""
     return marked | (np.r_[False, marked[:-1]] & same_day) | np.r_[marked[1:] & same_day[1:], False]

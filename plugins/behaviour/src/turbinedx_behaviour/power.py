@@ -1,4 +1,4 @@
-"""The `power-loss` detector."""
+"""The `power-loss` detector: turbines that make less power than their power curve predicts."""
 
 import math
 from collections.abc import Mapping
@@ -8,45 +8,55 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import Context, Example, FarmReview, Figure, Floats, Mask, Table, setting
+from turbinedx.plugin import Context, Example, FarmReview, Figure, Floats, Mask, Table, renamed, setting
 from turbinedx_behaviour.curve import PowerCurve, at_standard_density
 from turbinedx_behaviour.daily import DailyDetector, DailyState, column_of
-from turbinedx_behaviour.days import DAY, Rows
-from turbinedx_behaviour.farm import Daily
-from turbinedx_behaviour.neighbours import Judged
-from turbinedx_behaviour.pictures import power_figures
+from turbinedx_behaviour.days import DAY, DayRows
+from turbinedx_behaviour.farm import DailyValues
+from turbinedx_behaviour.figures import power_figures
+from turbinedx_behaviour.loss_period import LossPeriod
+from turbinedx_behaviour.neighbours import FarmComparison
+from turbinedx_behaviour.sensor_offset import SensorOffset, shifts_from_neighbours
 from turbinedx_behaviour.simulate import small_farm
-from turbinedx_behaviour.spell import Spell
-from turbinedx_behaviour.turbine import Days, Turbine
+from turbinedx_behaviour.turbine import DailyResiduals, DailyTurbineState
 from turbinedx_behaviour.units import air_temperature, in_megawatts
-from turbinedx_behaviour.witness import Witness, shifts
 
-MOST_WIND, BREEZE = 70.0, 3.5  # m/s
-LEAST_RUNNING = 3 * 3600.0  # s of a day at partial load
-WHOLE_DAY = 0.85 * DAY  # for a mean wind that compares with the neighbours'
-LEAST_BINS = 4
-FOLDS, FOLD_DAYS = 4, 5  # the baseline's errors come from curves without each fold, which takes so many days at a time
-RECENT_DAYS = 14  # are drawn
+MAX_WIND, MIN_MEAN_WIND = 70.0, 3.5  # m/s
+MIN_RUNNING_SECONDS = 3 * 3600.0  # s of a day at partial load
+MIN_WIND_SECONDS = 0.85 * DAY  # of a day, for a mean wind that can be compared with the neighbours'
+MIN_BINS = 4
+# The baseline's errors are cross-validated. Its days are dealt to the folds in blocks of FOLD_DAYS.
+FOLDS, FOLD_DAYS = 4, 5
+RECENT_DAYS = 14  # drawn beside the power curve
 
 
-class Facts(NamedTuple):
-    """Of one day. The energies are in the power's unit times hours, over the rows in which it ran freely."""
+class DayPowerSummary(NamedTuple):
+    """One day's details. The energies are in the power's unit times hours, over the rows of free running."""
 
-    air: float
+    ambient: float
     wind: float  # the logarithm of its mean
     made: float
     expected: float
 
 
-class PowerTurbine(Turbine):
+@renamed(
+    "PowerTurbine",
+    renewed="restart_day",
+    operation="curtailment",
+    air="ambient_offset",
+    air_shift="ambient_shift",
+    witness="wind_offset",
+    spell="loss_period",
+)
+class PowerTurbineState(DailyTurbineState):
     curve: PowerCurve | None = None
     recent: list[Floats] = field(default_factory=list)  # the latest days' rows
-    witness: Witness = field(default_factory=Witness)
-    spell: Spell = field(default_factory=Spell)
+    wind_offset: SensorOffset = field(default_factory=SensorOffset)
+    loss_period: LossPeriod = field(default_factory=LossPeriod)
 
 
 class PowerLoss(DailyDetector):
-    """Finds turbines that make less than their own power curve and their neighbours promise.
+    """Finds turbines that make less power than their own power curve and their neighbours predict.
 
     Each turbine's curve is the median power in bins of wind, corrected for the air's density. Each day's power below
     rated wind is compared with it. Stops, curtailment and frozen values are left out. The farm's median loss is
@@ -66,7 +76,7 @@ class PowerLoss(DailyDetector):
         ),
     }
     deviations = 1.0
-    mend = "Check the anemometer, or add the date of its exchange to `maintenance`"
+    sensor_advice = "Check the anemometer, or add the date of its exchange to `maintenance`"
 
     wind: str = setting(..., "Column of wind speed, in m/s")
     ambient: str | None = setting(None, "Column of outdoor temperature, which gives the air's density")
@@ -77,112 +87,144 @@ class PowerLoss(DailyDetector):
     def example(cls, folder: Path) -> Example:
         return Example({"wind": "wind", "power": "power", "ambient": "ambient", "baseline": "4 weeks"}, small_farm())
 
-    def new_turbine(self) -> PowerTurbine:
-        return PowerTurbine()
+    def new_turbine(self) -> PowerTurbineState:
+        return PowerTurbineState()
 
     def channels(self, table: Table) -> list[str]:
         names = {key: getattr(self, key) for key in ("power", "wind", "ambient", "pitch")}
         return [column_of(table, name, key) for key, name in names.items() if name][:1]
 
-    def floors(self, channels: list[str]) -> Floats:
+    def min_allowances(self, channels: list[str]) -> Floats:
         return np.array([self.limit])
 
-    def read(self, turbine: PowerTurbine, table: Table, channels: list[str], context: Context) -> list[Floats]:
-        turbine.unit, wind, none = table.about(self.power).unit, table[self.wind], np.full(len(table), np.nan)
-        impossible = (wind < 0) | (wind > MOST_WIND)
+    def read(self, turbine: PowerTurbineState, table: Table, channels: list[str], context: Context) -> list[Floats]:
+        turbine.unit, wind, absent = table.about(self.power).unit, table[self.wind], np.full(len(table), np.nan)
+        impossible = (wind < 0) | (wind > MAX_WIND)
         context.count("wind speeds are impossible (a fill value?), and are left out", int(impossible.sum()))
         if not self.ambient:
             context.note("with no `ambient` column, warm air can pass for a small loss on a turbine without neighbours")
-        ambient = air_temperature(table, self.ambient, context) if self.ambient else none
+        ambient = air_temperature(table, self.ambient, context) if self.ambient else absent
         return [
             table[self.power],
             np.where(impossible, np.nan, wind),
             ambient,
-            table[self.pitch] if self.pitch else none,
+            table[self.pitch] if self.pitch else absent,
         ]
 
-    def summarise(self, turbine: PowerTurbine, rows: Rows, free: Mask, context: Context) -> tuple[list[Any], Floats]:
-        """A day is the wind, power and pitch of its usable rows, and the hours of a row."""
+    def summarise(
+        self, turbine: PowerTurbineState, rows: DayRows, running_freely: Mask, context: Context
+    ) -> tuple[list[Any], Floats]:
+        """A day's sample is the wind, power and pitch of its usable rows, and the length of a row in hours."""
         power, wind, ambient, pitch = rows.values
         repeated = rows.changes[1] == 0
         stuck = np.repeat(rows.count(repeated) > rows.counts / 2, rows.counts)
-        mean = rows.mean(wind, ~stuck, WHOLE_DAY)
+        mean_wind = rows.mean(wind, ~stuck, MIN_WIND_SECONDS)
         frozen = (rows.count(rows.changes[2] > 0) == 0) & (rows.count(rows.changes[2] == 0) > 1)
         context.count("days have an outdoor temperature that stands still, and are left out", int(frozen.sum()))
         ambient = np.where(np.repeat(frozen, rows.counts), np.nan, ambient)
-        air = rows.mean(ambient, free, LEAST_RUNNING)
+        mean_ambient = rows.mean(ambient, running_freely, MIN_RUNNING_SECONDS)
         wind = at_standard_density(wind, ambient) if self.ambient else wind
-        context.count("rows lack a wind speed or a temperature, and are left out", int((free & np.isnan(wind)).sum()))
-        context.count("rows repeat the wind speed before them, and are left out", int((free & repeated).sum()))
-        usable, hours = free & np.isfinite(wind) & ~repeated, rows.steps / 3600
+        context.count(
+            "rows lack a wind speed or a temperature, and are left out", int((running_freely & np.isnan(wind)).sum())
+        )
+        context.count(
+            "rows repeat the wind speed before them, and are left out", int((running_freely & repeated).sum())
+        )
+        usable, hours = running_freely & np.isfinite(wind) & ~repeated, rows.steps / 3600
         counts = rows.count(usable).astype(int)
         days = np.split(np.array([wind, power, pitch], np.float32)[:, usable], counts.cumsum()[:-1], axis=1)
-        facts = np.c_[air, np.log(np.where(mean >= BREEZE, mean, np.nan)), np.zeros((len(days), 2))]
-        enough = counts * rows.steps >= LEAST_RUNNING
-        return [(day.copy(), float(hours[at])) if enough[at] else None for at, day in enumerate(days)], facts
+        details = np.c_[
+            mean_ambient, np.log(np.where(mean_wind >= MIN_MEAN_WIND, mean_wind, np.nan)), np.zeros((len(days), 2))
+        ]
+        enough = counts * rows.steps >= MIN_RUNNING_SECONDS
+        return [
+            (day.copy(), float(hours[day_index])) if enough[day_index] else None for day_index, day in enumerate(days)
+        ], details
 
-    def learn(self, turbine: PowerTurbine, days: list[Any], context: Context) -> Floats:
-        turbine.curve, errors = _curve_of(days), np.full((len(days), 1), np.nan)
+    def learn(self, turbine: PowerTurbineState, days: list[Any], context: Context) -> Floats:
+        turbine.curve, errors = _fit_curve(days), np.full((len(days), 1), np.nan)
         folds = np.arange(len(days)) // FOLD_DAYS % FOLDS
-        for own in (folds == fold for fold in range(FOLDS) if turbine.curve):
-            learnt, left_out = ([day for day, chosen in zip(days, each, strict=True) if chosen] for each in (~own, own))
-            errors[own, 0] = _against_curve(_curve_of(learnt) or turbine.curve, left_out, context)[0]
+        for in_fold in (folds == fold for fold in range(FOLDS) if turbine.curve):
+            training, left_out = (
+                [day for day, chosen in zip(days, mask, strict=True) if chosen] for mask in (~in_fold, in_fold)
+            )
+            errors[in_fold, 0] = _compare_with_curve(_fit_curve(training) or turbine.curve, left_out, context)[0]
         return errors
 
-    def residuals(self, turbine: PowerTurbine, days: list[Any], facts: Floats, context: Context) -> Floats:
+    def residuals(self, turbine: PowerTurbineState, days: list[Any], details: Floats, context: Context) -> Floats:
         turbine.recent = [*turbine.recent, *(rows for rows, _ in days)][-RECENT_DAYS:]
-        found = _against_curve(turbine.curve, days, context)
-        facts[:, -2:] = found[1:].T
-        return found[:1].T
+        loss_and_energy = _compare_with_curve(turbine.curve, days, context)
+        details[:, -2:] = loss_and_energy[1:].T
+        return loss_and_energy[:1].T
 
     def describe(self, channel: str, excess: float) -> str:
         return f"{channel} is {abs(excess):.1f}% {'lower' if excess >= 0 else 'higher'} than expected"
 
     def judge(
-        self, state: DailyState, days: dict[str, Days], judged: dict[str, Judged], context: Context
+        self,
+        state: DailyState,
+        days: dict[str, DailyResiduals],
+        comparisons: dict[str, FarmComparison],
+        context: Context,
     ) -> dict[str, Table]:
-        winds = shifts(
-            {name: state.turbines[name].witness for name in days},
-            {name: Daily(own.numbers, own.facts[:, 1:2]) for name, own in days.items()},
-            {name: own.training for name, own in days.items()},
+        wind_shifts = shifts_from_neighbours(
+            {name: state.turbines[name].wind_offset for name in days},
+            {
+                name: DailyValues(turbine_days.day_numbers, turbine_days.details[:, 1:2])
+                for name, turbine_days in days.items()
+            },
+            {name: turbine_days.training for name, turbine_days in days.items()},
         )
         tables = {}
-        for name, own in days.items():
-            losses, allowances = (each[:, 0] for each in judged[name])
-            daily = np.c_[losses, allowances, winds[name]].tolist()
-            for at in np.flatnonzero(np.isfinite(losses)).tolist():
-                self._judge_day(state, name, own, at, daily[at], context)
-            values = {"loss": losses, "limit": allowances, "wind_shift": 100 * np.expm1(winds[name])}
-            tables[name] = state.turbines[name].statistics(own, values, "%", state.calendar.clock)
+        for name, turbine_days in days.items():
+            losses, allowances = (series[:, 0] for series in comparisons[name])
+            daily = np.c_[losses, allowances, wind_shifts[name]].tolist()
+            for day_index in np.flatnonzero(np.isfinite(losses)).tolist():
+                self._judge_day(state, name, turbine_days, day_index, daily[day_index], context)
+            values = {"loss": losses, "limit": allowances, "wind_shift": 100 * np.expm1(wind_shifts[name])}
+            tables[name] = state.turbines[name].statistics(turbine_days, values, "%", state.calendar.clock)
         return tables
 
-    def _judge_day(self, state: DailyState, name: str, own: Days, at: int, day: list[float], context: Context) -> None:
-        turbine: PowerTurbine = state.turbines[name]
-        (excess,), (loss, allowance, shift), facts = turbine.excesses, day, Facts(*own.facts[at].tolist())
-        turbine.add(0, int(own.numbers[at]), loss, allowance)
-        spell = turbine.spell = turbine.spell if excess.evidence and excess.days > 1 else Spell()
-        farms_loss = float(own.residuals[at, 0]) - loss
-        spell.add(facts.expected * (1 - farms_loss / 100) - facts.made, shift)
-        if not excess.open or spell.blames_the_wind(excess.mean):
+    def _judge_day(
+        self,
+        state: DailyState,
+        name: str,
+        turbine_days: DailyResiduals,
+        day_index: int,
+        day: list[float],
+        context: Context,
+    ) -> None:
+        turbine: PowerTurbineState = state.turbines[name]
+        (excess,), (loss, allowance, shift), details = (
+            turbine.excesses,
+            day,
+            DayPowerSummary(*turbine_days.details[day_index].tolist()),
+        )
+        turbine.add(0, int(turbine_days.day_numbers[day_index]), loss, allowance)
+        period = turbine.loss_period = turbine.loss_period if excess.evidence and excess.days > 1 else LossPeriod()
+        farms_loss = float(turbine_days.residuals[day_index, 0]) - loss
+        period.add(details.expected * (1 - farms_loss / 100) - details.made, shift)
+        if not excess.open or period.explained_by_anemometer(excess.mean):
             context.release("loss", name)
-        elif loss > allowance / 2 and spell.is_long_enough(excess.days):
+        elif loss > allowance / 2 and period.has_enough_wind_days(excess.days):
             assert turbine.curve is not None
-            energy = max(spell.energy, 0) * in_megawatts(turbine.unit, turbine.curve.rated)
+            energy = max(period.energy, 0) * in_megawatts(turbine.unit, turbine.curve.rated)
             message = (
                 f"{excess.mean:.1f}% under its power curve since {state.calendar.show(excess.since)}, which is "
-                f"{energy:,.{1 if energy >= 1 else 3}f} MWh so far{spell.caveat}"
+                f"{energy:,.{1 if energy >= 1 else 3}f} MWh so far{period.caveat}"
             )
-            context.hold("loss", own.rows[at], own.times[at], self.name, "warning", message, name)
+            context.hold(
+                "loss", turbine_days.rows[day_index], turbine_days.times[day_index], self.name, "warning", message, name
+            )
 
-    def why_not_judged(self, state: DailyState, turbine: PowerTurbine) -> str:
-        (excess,), mend = turbine.excesses, self.mend
-        if excess.open and turbine.spell.blames_the_wind(excess.mean):
-            return (
-                f"its wind reads {100 * math.expm1(turbine.spell.shift):.0f}% high, so its power curve is off. {mend}"
-            )
-        if excess.open and not turbine.spell.is_long_enough(excess.days):
+    def why_not_judged(self, state: DailyState, turbine: PowerTurbineState) -> str:
+        (excess,), advice = turbine.excesses, self.sensor_advice
+        if excess.open and turbine.loss_period.explained_by_anemometer(excess.mean):
+            percent = 100 * math.expm1(turbine.loss_period.shift)
+            return f"its wind reads {percent:.0f}% high, so its power curve is off. {advice}"
+        if excess.open and not turbine.loss_period.has_enough_wind_days(excess.days):
             return f"it is {excess.mean:.0f}% under its power curve, and the anemometer is not yet ruled out"
-        if (share := turbine.operation.held_share) and not excess.open:
+        if (share := turbine.curtailment.curtailed_share) and not excess.open:
             return f"it was held below its rating for {share:.0%} of four weeks. Check that this was ordered"
         return super().why_not_judged(state, turbine)
 
@@ -190,29 +232,37 @@ class PowerLoss(DailyDetector):
         return "lost power"
 
     def figures(self, review: FarmReview) -> list[Figure]:
-        curves = {name: (own.curve, own.recent) for name, own in review.state.turbines.items() if own.curve}
-        units = {name: own.unit for name, own in review.state.turbines.items()}
+        curves = {
+            name: (turbine.curve, turbine.recent) for name, turbine in review.state.turbines.items() if turbine.curve
+        }
+        units = {name: turbine.unit for name, turbine in review.state.turbines.items()}
         return power_figures(review, self.limit, curves, units)
 
 
-def _curve_of(days: list[tuple[Floats, float]]) -> PowerCurve | None:
+def _fit_curve(days: list[tuple[Floats, float]]) -> PowerCurve | None:
     curve = PowerCurve.of(*np.hstack([rows for rows, _ in days]).astype(float))
-    return curve if len(curve.wind) >= LEAST_BINS else None
+    return curve if len(curve.wind) >= MIN_BINS else None
 
 
-def _against_curve(curve: PowerCurve | None, days: list[tuple[Floats, float]], context: Context) -> Floats:
+def _compare_with_curve(curve: PowerCurve | None, days: list[tuple[Floats, float]], context: Context) -> Floats:
     """Each day's loss at partial load, in percent, and the energy that it made and should have made."""
     if curve is None:
         return np.full((3, len(days)), np.nan)
     wind, power, pitch = np.hstack([rows for rows, _ in days]).astype(float)
     hours, starts = np.array([step for _, step in days]), np.cumsum([0, *(rows.shape[1] for rows, _ in days[:-1])])
-    expected, pitched = curve.expected(wind), curve.held_back(wind, pitch)
+    expected, pitched = curve.expected(wind), curve.pitched_out(wind, pitch)
     context.count("rows have their blades pitched out, as under curtailment, and are left out", int(pitched.sum()))
-    free = ~pitched & (power < 2 * curve.rated)
-    partial = free & curve.partial_load(expected)
+    running_freely = ~pitched & (power < 2 * curve.rated)
+    partial = running_freely & curve.partial_load(expected)
 
-    def energy(values: Floats | float, among: Mask) -> Floats:
-        return np.add.reduceat(np.where(among, values, 0), starts) * hours
+    def energy(values: Floats | float, selected: Mask) -> Floats:
+        return np.add.reduceat(np.where(selected, values, 0), starts) * hours
 
-    promised = np.where(3600 * energy(1.0, partial) >= LEAST_RUNNING, energy(expected, partial), np.nan)
-    return np.array([100 * (1 - energy(power, partial) / promised), energy(power, free), energy(expected, free)])
+    expected_energy = np.where(3600 * energy(1.0, partial) >= MIN_RUNNING_SECONDS, energy(expected, partial), np.nan)
+    return np.array(
+        [
+            100 * (1 - energy(power, partial) / expected_energy),
+            energy(power, running_freely),
+            energy(expected, running_freely),
+        ]
+    )

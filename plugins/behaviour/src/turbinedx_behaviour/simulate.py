@@ -1,4 +1,4 @@
-"""A simulated farm's ten-minute SCADA data with temperatures, and with faults to order."""
+"""Simulate a farm's ten-minute SCADA data with temperatures, and with the faults that the user asks for."""
 
 from collections.abc import Iterator
 from typing import Literal, Self
@@ -31,7 +31,7 @@ PARTS = {"gearbox": (42.0, 24.0, 0.3, 6, 0.8), "generator": (22.0, 30.0, 0.8, 12
 COLUMNS = {"wind": Column("m/s"), "power": Column("kW"), "speed": Column("rpm")}
 
 
-class Fault(Settings):
+class HeatOrPowerFault(Settings):
     turbine: str = setting(..., "The turbine's name, such as T02")
     fault: Literal["gearbox", "generator", "power-loss", "healthy"] = setting(..., "What runs hot, or `power-loss`")
     onset: Duration = setting(..., "When it starts, from the first row")
@@ -50,7 +50,7 @@ class SimulateTemperatures(TableSource):
 
     assets: int = setting(4, "Number of turbines", ge=1, le=10_000)
     weeks: float = setting(64.0, "Length of the data, in weeks", ge=0.01, le=1040)
-    faults: list[Fault] = setting([], "Faults to put in")
+    faults: list[HeatOrPowerFault] = setting([], "Faults to put in")
 
     @property
     def _names(self) -> list[str]:
@@ -58,47 +58,61 @@ class SimulateTemperatures(TableSource):
 
     @model_validator(mode="after")
     def _faults_have_turbines(self) -> Self:
-        if strangers := [fault.turbine for fault in self.faults if fault.turbine not in self._names]:
-            raise ValueError(f"in `faults`, there is {unknown('turbine', strangers[0], self._names)}")
+        if unknown_turbines := [fault.turbine for fault in self.faults if fault.turbine not in self._names]:
+            raise ValueError(f"in `faults`, there is {unknown('turbine', unknown_turbines[0], self._names)}")
         return self
 
     def tables(self, context: Context) -> Iterator[tuple[str, Table]]:
         elapsed = STEP * np.arange(round(self.weeks * 7 * DAY / STEP))
         east, north, weather = (_noise(context.rng_for(key), len(elapsed), 144) for key in ("east", "north", "air"))
-        air = 10 - 9 * np.cos(2 * np.pi * elapsed / YEAR) - 3 * np.cos(2 * np.pi * elapsed / DAY) + 3 * weather
+        ambient = 10 - 9 * np.cos(2 * np.pi * elapsed / YEAR) - 3 * np.cos(2 * np.pi * elapsed / DAY) + 3 * weather
         columns = COLUMNS | dict.fromkeys(["ambient", *PARTS], Column("°C"))
         for name in self._names:
             sizes = dict(zip([*PARTS, "power-loss", "healthy"], np.zeros((len(PARTS) + 2, len(elapsed))), strict=True))
             for fault in self.faults:
                 sizes[fault.fault] += (fault.turbine == name) * fault.size * (elapsed >= seconds_of(fault.onset))
             wind = 5.5 * np.hypot(east, north) * (1 + 0.06 * _noise(context.rng_for(name), len(elapsed), 3))
-            load = ((288 / (273 + air) * wind**3 - CUT_IN**3) / (RATED_WIND**3 - CUT_IN**3)).clip(0, 1)
+            load = ((288 / (273 + ambient) * wind**3 - CUT_IN**3) / (RATED_WIND**3 - CUT_IN**3)).clip(0, 1)
             load *= 1 - sizes["power-loss"] / 100
-            read = wind * (1 + 0.02 * _noise(context.rng_for(name, "sensor"), len(elapsed), 1))
-            values = {"wind": read, "power": RATED_POWER * load, "speed": (load > 0) * (190 * wind).clip(950, 1800)}
-            values["ambient"] = air
-            for part, (idle, rise, share, memory, scatter) in PARTS.items():
-                steady = idle + rise * load**0.7 + share * air + sizes[part]
-                own = scatter * _noise(context.rng_for(name, part), len(elapsed), 72)
-                values[part] = _smoothed(np.r_[np.full(5 * memory - 1, steady[0]), steady], memory) + own
-            yield name, Table.of({k: v.round(2) for k, v in values.items()}, START + elapsed, Clock("utc"), columns)
+            measured_wind = wind * (1 + 0.02 * _noise(context.rng_for(name, "sensor"), len(elapsed), 1))
+            values = {
+                "wind": measured_wind,
+                "power": RATED_POWER * load,
+                "speed": (load > 0) * (190 * wind).clip(950, 1800),
+            }
+            values["ambient"] = ambient
+            for part, (idle, rise, share, time_constant, scatter) in PARTS.items():
+                steady = idle + rise * load**0.7 + share * ambient + sizes[part]
+                drift = scatter * _noise(context.rng_for(name, part), len(elapsed), 72)
+                values[part] = (
+                    _smoothed(np.r_[np.full(5 * time_constant - 1, steady[0]), steady], time_constant) + drift
+                )
+            yield (
+                name,
+                Table.of(
+                    {column: series.round(2) for column, series in values.items()},
+                    START + elapsed,
+                    Clock("utc"),
+                    columns,
+                ),
+            )
 
 
-def _smoothed(values: Floats, memory: int) -> Floats:
-    """A first-order lag, which uses up the first 5 × `memory` − 1 values."""
-    kernel = np.exp(-np.arange(5 * memory) / memory)
+def _smoothed(values: Floats, time_constant: int) -> Floats:
+    """A first-order lag with a time constant in rows. It uses up the first 5 × `time_constant` − 1 values."""
+    kernel = np.exp(-np.arange(5 * time_constant) / time_constant)
     return np.convolve(values, kernel / kernel.sum(), "valid")
 
 
-def _noise(rng: Generator, length: int, memory: int) -> Floats:
-    """Of about unit variance, and forgetting its past over `memory` rows."""
-    return _smoothed(rng.standard_normal(length + 5 * memory - 1), memory) * np.sqrt(2 * memory)
+def _noise(rng: Generator, length: int, time_constant: int) -> Floats:
+    """Noise of about unit variance, correlated over `time_constant` rows."""
+    return _smoothed(rng.standard_normal(length + 5 * time_constant - 1), time_constant) * np.sqrt(2 * time_constant)
 
 
 def small_farm() -> dict[str, Table]:
     """Four turbines over six and a half weeks, with a hot gearbox and a loss of power."""
     faults = [
-        Fault(turbine="T02", fault="gearbox", onset="5 weeks", size=12),
-        Fault(turbine="T03", fault="power-loss", onset="5 weeks", size=20),
+        HeatOrPowerFault(turbine="T02", fault="gearbox", onset="5 weeks", size=12),
+        HeatOrPowerFault(turbine="T03", fault="power-loss", onset="5 weeks", size=20),
     ]
     return dict(SimulateTemperatures(weeks=6.5, faults=faults).tables(Context()))

@@ -1,4 +1,4 @@
-"""What a column's unit, or else its size, says of temperatures and of power."""
+"""Convert temperatures and power, using a column's unit or else the size of its values."""
 
 import numpy as np
 
@@ -10,25 +10,27 @@ CELSIUS, KELVIN, FAHRENHEIT = {"c", "celsius"}, {"k", "kelvin"}, {"f", "fahrenhe
 MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0}
 
 
-def _plain(unit: str) -> str:
-    plain = "".join(unit.casefold().split())
+def _normalise_unit(unit: str) -> str:
+    text = "".join(unit.casefold().split())
     for mark in ("degrees", "deg", "°", "º", "_"):
-        plain = plain.replace(mark, "")
-    return plain.replace("℃", "c").replace("℉", "f")
+        text = text.replace(mark, "")
+    return text.replace("℃", "c").replace("℉", "f")
 
 
 def is_temperature(table: Table, column: str) -> bool:
-    unit = _plain(table.about(column).unit)
-    return unit in CELSIUS | KELVIN | FAHRENHEIT or (not unit and any(w in column.casefold() for w in ("temp", "tmp")))
+    unit = _normalise_unit(table.about(column).unit)
+    return unit in CELSIUS | KELVIN | FAHRENHEIT or (
+        not unit and any(word in column.casefold() for word in ("temp", "tmp"))
+    )
 
 
 def temperature(table: Table, column: str) -> Floats:
-    """In steps of a kelvin."""
-    return (table[column] - 32) / 1.8 if _plain(table.about(column).unit) in FAHRENHEIT else table[column]
+    """A column in degrees of one kelvin. Fahrenheit is converted to °C, and anything else is left as it is."""
+    return (table[column] - 32) / 1.8 if _normalise_unit(table.about(column).unit) in FAHRENHEIT else table[column]
 
 
 def air_temperature(table: Table, column: str, context: Context) -> Floats:
-    """In °C, from that, kelvin, or Fahrenheit if the unit says so. It is NaN where no weather gives the value."""
+    """Outdoor temperature in °C, from °C, kelvin, or Fahrenheit if the unit says so. Impossible values give NaN."""
     values = temperature(table, column)
     values = np.where(values > ZERO_CELSIUS + COLDEST_AIR, values - ZERO_CELSIUS, values)
     impossible = (values < COLDEST_AIR) | (values > HOTTEST_AIR)
@@ -37,5 +39,5 @@ def air_temperature(table: Table, column: str, context: Context) -> Floats:
 
 
 def in_megawatts(unit: str, rated: float) -> float:
-    """The factor on a power. Without a unit, the turbine is taken to be rated between 30 kW and 30 MW."""
-    return MEGAWATTS.get(_plain(unit)) or (1.0 if rated < 30 else 1e-3 if rated < 30_000 else 1e-6)
+    """The factor that converts a power to MW. Without a unit, the rating is taken to lie from 30 kW to 30 MW."""
+    return MEGAWATTS.get(_normalise_unit(unit)) or (1.0 if rated < 30 else 1e-3 if rated < 30_000 else 1e-6)

@@ -20,17 +20,18 @@ def _weekly(table: Table, column: str) -> tuple[Floats, Floats]:
     return FIRST_MONDAY + (weeks[0] + np.arange(len(values)) + 0.5) * WEEK, nan_median(values, 1)
 
 
-def _judged(review: FarmReview) -> dict[str, Table]:
+def _after_baseline(review: FarmReview) -> dict[str, Table]:
+    """Each turbine's rows after its baseline, for the turbines that have any."""
     tables = {name: table.take(table["training"] == 0) for name, table in review.tables.items()}
     return {name: table for name, table in tables.items() if len(table)}
 
 
 def _farm_map(turbines: Mapping[str, tuple[Floats, Floats]], label: str, reach: float) -> HeatMap:
-    every = np.concatenate([weeks for weeks, _ in turbines.values()])
-    weeks = np.arange(every.min(), every.max() + 1, WEEK)
+    all_weeks = np.concatenate([weeks for weeks, _ in turbines.values()])
+    weeks = np.arange(all_weeks.min(), all_weeks.max() + 1, WEEK)
     values = np.full((len(turbines), len(weeks)), np.nan)
-    for row, (own, weekly) in zip(values, turbines.values(), strict=True):
-        row[weeks.searchsorted(own)] = weekly
+    for row, (turbine_weeks, weekly) in zip(values, turbines.values(), strict=True):
+        row[weeks.searchsorted(turbine_weeks)] = weekly
     return HeatMap(weeks, list(turbines), values, label, centred=True, reach=reach)
 
 
@@ -41,11 +42,13 @@ def _against_limit(table: Table, column: str, limit: str) -> list[Layer]:
 
 
 def hot_figures(review: FarmReview, columns: list[str]) -> list[Figure]:
-    """Each turbine gets the columns that had events, and then those that came nearest to their limits."""
+    """The farm's map, and for each turbine the columns that had events, then those nearest to their limits."""
     hottest, figures = {}, []
-    for name, table in _judged(review).items():
+    for name, table in _after_baseline(review).items():
         weeks = _weekly(table, f"{columns[0]}_excess")[0]
-        excess, limit = (np.array([_weekly(table, f"{c}_{kind}")[1] for c in columns]) for kind in ("excess", "limit"))
+        excess, limit = (
+            np.array([_weekly(table, f"{column}_{kind}")[1] for column in columns]) for kind in ("excess", "limit")
+        )
         shares = np.nan_to_num(excess / limit, nan=-np.inf)
         hottest[name] = weeks, excess[shares.argmax(axis=0), np.arange(len(weeks))]
         ranked = [index for index in np.argsort(-shares.max(axis=1), kind="stable") if shares[index].max() > -np.inf]
@@ -68,7 +71,7 @@ def hot_figures(review: FarmReview, columns: list[str]) -> list[Figure]:
 def power_figures(
     review: FarmReview, limit: float, curves: Mapping[str, tuple[PowerCurve, list[Floats]]], units: Mapping[str, str]
 ) -> list[Figure]:
-    tables = {name: table for name, table in _judged(review).items() if np.isfinite(table["loss"]).any()}
+    tables = {name: table for name, table in _after_baseline(review).items() if np.isfinite(table["loss"]).any()}
     if not tables:
         return []
     layer = _farm_map({name: _weekly(table, "loss") for name, table in tables.items()}, "loss (%)", 5 * limit)

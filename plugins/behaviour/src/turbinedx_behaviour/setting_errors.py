@@ -1,4 +1,4 @@
-"""Saying which setting named a column that is not there."""
+"""Attach the name of a setting to an input error, such as that of a missing column."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
