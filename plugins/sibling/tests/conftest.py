@@ -7,7 +7,7 @@ from turbinedx.testing import build
 WEEK = 7 * 86400
 
 
-class Driven:
+class StageRunner:
     """A farm-wide stage, fed by hand."""
 
     def __init__(self, name, **settings):
@@ -16,8 +16,8 @@ class Driven:
 
     def feed(self, farm):
         if filled := {name: table for name, table in sorted(farm.items()) if len(table)}:
-            self.state, found = self.stage.step(self.state, filled, self.context)
-            for name, table in found.items():
+            self.state, tables = self.stage.step(self.state, filled, self.context)
+            for name, table in tables.items():
                 self.parts.setdefault(name, []).append(table)
         return self
 
@@ -30,7 +30,7 @@ class Driven:
         return self.context.events
 
     @property
-    def found(self):
+    def raised(self):
         return [(event["asset"], event["kind"], event["severity"]) for event in self.events]
 
     @property
@@ -40,13 +40,13 @@ class Driven:
 
 @pytest.fixture(scope="session")
 def pairs():
-    return lambda farm, **settings: Driven("feature/sibling-weibull", **settings).feed(farm)
+    return lambda farm, **settings: StageRunner("feature/sibling-weibull", **settings).feed(farm)
 
 
 @pytest.fixture(scope="session")
 def drift():
     usual = {"power": "power", "baseline_weeks": 6}
-    return lambda farm, **settings: Driven("detector/sibling-drift", **usual | settings).feed(farm)
+    return lambda farm, **settings: StageRunner("detector/sibling-drift", **usual | settings).feed(farm)
 
 
 @pytest.fixture(scope="session")

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 from turbinedx.plugin import InputError
-from turbinedx_sibling.layout import Layout
-from turbinedx_sibling.neighbours import Neighbours
+from turbinedx_sibling.layout import FarmLayout
+from turbinedx_sibling.neighbours import FarmNeighbours
 
 # At 70° north, a degree of longitude is a third of one of latitude: in plain degrees, 010 would pair with 030.
 LAYOUTS = [
@@ -86,7 +86,7 @@ def test_listed_pairs(farm, pairs):
 def test_pairs_equal_a_tree_search(seed, count):
     points, names = np.random.default_rng(seed).uniform(0, 5000, (count, 2)), [f"T{i:02}" for i in range(count)]
     wanted = {(names[min(pair)], names[max(pair)]) for pair in KDTree(points).query(points, 2)[1]}
-    assert set(Layout(dict(zip(names, points.tolist(), strict=True))).pairs(names)) == wanted
+    assert set(FarmLayout(dict(zip(names, points.tolist(), strict=True))).pairs(names)) == wanted
 
 
 @pytest.mark.filterwarnings("ignore:All-NaN")
@@ -95,4 +95,6 @@ def test_a_crowd_gives_the_median_of_the_others(seed, count, missing):
     rng = np.random.default_rng(seed)
     values = np.where(rng.random((count, 20)) < missing, np.nan, rng.integers(0, 6, (count, 20)))
     wanted = [np.nanmedian(np.delete(values, index, 0), axis=0) for index in range(count)]
-    np.testing.assert_array_equal(Neighbours(Layout(), list(map(str, range(count)))).values(values)[:, 0], wanted)
+    np.testing.assert_array_equal(
+        FarmNeighbours(FarmLayout(), list(map(str, range(count)))).values(values)[:, 0], wanted
+    )

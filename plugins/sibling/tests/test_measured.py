@@ -23,9 +23,9 @@ def test_fits_equal_the_reference(farm, pairs, data):
     reference = pd.read_csv(data / "la-haute-borne" / "weekly_weibull.csv", parse_dates=["week_start"])
     tables = pairs(farm).tables
     for pair, wanted in reference[reference.week_start < "2015-12-28"].groupby("pair"):  # the last week is cut short
-        found = tables[pair.replace("-", "/")]
-        found = found.take(found["enough_data"] > 0)
-        assert list(pd.to_datetime(found.times, unit="s")) == list(wanted.week_start)
+        fits = tables[pair.replace("-", "/")]
+        fits = fits.take(fits["enough_data"] > 0)
+        assert list(pd.to_datetime(fits.times, unit="s")) == list(wanted.week_start)
         for ours, theirs in {
             "samples": "n",
             "zeros": "n_zero",
@@ -33,7 +33,7 @@ def test_fits_equal_the_reference(farm, pairs, data):
             "shape": "shape",
             "area": "auc",
         }.items():
-            assert found[ours] == pytest.approx(wanted[theirs].to_numpy(), abs=2e-4)
+            assert fits[ours] == pytest.approx(wanted[theirs].to_numpy(), abs=2e-4)
 
 
 def test_the_area_test_flags_the_two_icing_weeks(specs):
@@ -81,5 +81,5 @@ def test_two_days_of_134_turbines_are_paired_and_not_judged(data):
     layout = pd.read_csv(path)
     names, points = np.array(layout.TurbID, str), layout[["x", "y"]].to_numpy()
     wanted = {"/".join(sorted(names[pair])) for pair in KDTree(points).query(points, 2)[1]}
-    assert {about["asset"] for about in results.json["assets"] if about["undecided"]} == wanted
+    assert {asset["asset"] for asset in results.json["assets"] if asset["undecided"]} == wanted
     assert any(f"the layout gives {len(wanted)} pairs" in note for note in results.json["notes"])

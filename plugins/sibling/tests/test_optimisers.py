@@ -15,16 +15,16 @@ def minimise(name, objective, lower, upper, evaluations=3000, seed=0):
 
 
 def test_finds_the_rosenbrock_minimum(name):
-    found = minimise(name, lambda x: rosen(x.T), [-2, -2], [2, 2], 6000)
-    assert found.point == pytest.approx([1, 1], abs=0.02)
-    assert found.evaluations[-1] == 6000
-    assert (np.diff(found.history) <= 0).all()
+    optimum = minimise(name, lambda x: rosen(x.T), [-2, -2], [2, 2], 6000)
+    assert optimum.point == pytest.approx([1, 1], abs=0.02)
+    assert optimum.evaluations[-1] == 6000
+    assert (np.diff(optimum.history) <= 0).all()
 
 
 @pytest.mark.parametrize("unit", [1e-20, 1, 1e200])
 def test_one_free_dimension_in_any_unit(name, unit):
-    found = minimise(name, lambda x: unit * (x[:, 1] - 0.3) ** 2, [4, -1], [4, 1], 500)
-    assert found.point == pytest.approx([4, 0.3], abs=1e-3)
+    optimum = minimise(name, lambda x: unit * (x[:, 1] - 0.3) ** 2, [4, -1], [4, 1], 500)
+    assert optimum.point == pytest.approx([4, 0.3], abs=1e-3)
 
 
 def test_a_minimum_on_the_bound(name):
@@ -33,8 +33,8 @@ def test_a_minimum_on_the_bound(name):
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 def test_values_that_are_not_finite(name, bad):
-    found = minimise(name, lambda x: np.where(x[:, 0] < 0.8, bad, (x[:, 0] - 0.9) ** 2), [0, 0], [1, 1], 1000)
-    assert found.point[0] == pytest.approx(0.9, abs=1e-2)
+    optimum = minimise(name, lambda x: np.where(x[:, 0] < 0.8, bad, (x[:, 0] - 0.9) ** 2), [0, 0], [1, 1], 1000)
+    assert optimum.point[0] == pytest.approx(0.9, abs=1e-2)
     assert minimise(name, lambda x: np.full(len(x), bad), [0], [1], 100).value == np.inf
 
 
@@ -46,11 +46,11 @@ def test_values_that_are_not_finite(name, bad):
 def test_keeps_to_the_bounds_and_the_budget(name, bounds, budget):
     lower, width = np.array(bounds).T
     seen = []
-    found = minimise(name, lambda x: seen.append(x.copy()) or x.sum(axis=1), lower, lower + width, budget)
+    optimum = minimise(name, lambda x: seen.append(x.copy()) or x.sum(axis=1), lower, lower + width, budget)
     points = np.vstack(seen)
     assert ((points >= lower) & (points <= lower + width)).all()
     assert len(points) == (budget if width.any() else 1)
-    assert found.value == points.sum(axis=1).min()
+    assert optimum.value == points.sum(axis=1).min()
 
 
 def test_leaves_no_trace(name, tmp_path, monkeypatch, capfd):

@@ -94,9 +94,9 @@ def test_the_circle_lies_midway_between_healthy_and_faulty_rings(name):
     rings = [np.c_[1 + r * np.cos(angles), 1 + r * np.sin(angles), [flag] * 12] for r, flag in [(0.3, 1), (0.4, -1)]]
     hidden = [[1.0, 1.0, -1]]  # a faulty week that no good circle can leave out
     optimiser = build(f"optimiser/{name}", evaluations=3000)
-    found = learn_circle(np.vstack([*rings, hidden]), optimiser, np.random.default_rng(0))
-    assert found.point == pytest.approx([1, 1, 0.35], abs=0.005)
-    assert int(found.value) == 1
+    circle = learn_circle(np.vstack([*rings, hidden]), optimiser, np.random.default_rng(0))
+    assert circle.point == pytest.approx([1, 1, 0.35], abs=0.005)
+    assert int(circle.value) == 1
 
 
 def test_a_detector_without_the_fits_says_what_to_add():

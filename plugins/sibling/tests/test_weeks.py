@@ -56,7 +56,7 @@ def test_any_cuts_and_lags_match_one_run(stage, cuts, seed, troubled, pairs, dri
         parts.state = decode(encode(parts.state))
     whole = start(troubled)
     assert_same(parts, whole)
-    assert stage == "pairs" or len({kind for _, kind, _ in whole.found}) == 5
+    assert stage == "pairs" or len({kind for _, kind, _ in whole.raised}) == 5
 
 
 def test_a_week_is_complete_with_its_last_interval(simulate, pairs, cut):
@@ -71,8 +71,8 @@ def test_one_second_data_is_averaged_and_waits_for_its_last_second(simulate, pai
     seconds = resampled(farm, 1)
     run = pairs(cut(seconds, 0, -1))
     assert not run.tables
-    found, wanted = run.feed(cut(seconds, -1, None)).tables["T01/T02"], pairs(farm).tables["T01/T02"]
-    assert found.frame.to_numpy(float) == pytest.approx(wanted.frame.to_numpy(float))
+    averaged, wanted = run.feed(cut(seconds, -1, None)).tables["T01/T02"], pairs(farm).tables["T01/T02"]
+    assert averaged.frame.to_numpy(float) == pytest.approx(wanted.frame.to_numpy(float))
     assert "finer data is averaged to 10 minutes" in run.context.notes
 
 
@@ -97,7 +97,7 @@ def test_coarser_data(simulate, pairs, drift):
         pairs(hourly)
     assert pairs(hourly, interval=60).tables["T01/T02"]["samples"].tolist() == [168, 168]
     stretched = {name: Table.of(dict(t.frame), 900 * t.rows, Clock("elapsed")) for name, t in farm.items()}
-    assert drift(stretched).found == []
+    assert drift(stretched).raised == []
 
 
 @pytest.mark.parametrize(

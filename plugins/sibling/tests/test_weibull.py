@@ -12,8 +12,8 @@ from turbinedx_sibling import weibull
 def test_fit_equals_scipy_without_the_zeros_and_gaps(scale, shape):
     sample = scale * np.random.default_rng(1).weibull(shape, 900)
     wanted_shape, _, wanted_scale = weibull_min.fit(sample, floc=0)
-    found = weibull.fit(np.r_[sample, np.zeros(50), np.full(58, np.nan)][None])
-    assert np.ravel(found) == pytest.approx([wanted_scale, wanted_shape], rel=1e-4)
+    fitted = weibull.fit(np.r_[sample, np.zeros(50), np.full(58, np.nan)][None])
+    assert np.ravel(fitted) == pytest.approx([wanted_scale, wanted_shape], rel=1e-4)
 
 
 @given(st.lists(st.floats(1e-9, 70), min_size=2, max_size=30))
@@ -21,7 +21,7 @@ def test_no_nearby_parameters_are_more_likely(values):
     (scale,), (shape,) = weibull.fit(np.array([values]))
     best = weibull_min.logpdf(values, shape, scale=scale).sum()
     for a, b in [(1.01, 1), (0.99, 1), (1, 1.01), (1, 0.99)]:
-        assert weibull_min.logpdf(values, min(shape * a, weibull.MOST_SHAPE), scale=scale * b).sum() <= best + 1e-9
+        assert weibull_min.logpdf(values, min(shape * a, weibull.MAX_SHAPE), scale=scale * b).sum() <= best + 1e-9
 
 
 def test_a_constant_has_a_bounded_shape_and_nothing_has_no_fit():

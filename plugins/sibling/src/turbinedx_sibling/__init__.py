@@ -1,4 +1,4 @@
-"""Sibling-turbine tests on SCADA data (Ye, Yan and Osadciw 2010)."""
+"""Find faulty anemometers and stops by comparing neighbouring turbines' SCADA data (Ye, Yan and Osadciw 2010)."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The one-dimensional test: the area under each week's Weibull CDF (section 2.2)."""
+"""The `weibull-area` detector: the paper's test on the area under each week's Weibull CDF (section 2.2)."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,7 +21,7 @@ from turbinedx.plugin import (
     setting,
 )
 from turbinedx_sibling.simulate import small_pair
-from turbinedx_sibling.weibull import MOST_DIFFERENCE
+from turbinedx_sibling.weibull import MAX_DIFFERENCE
 
 # As printed. The scale and shape of 0.9 that the paper derives it from give 0.96212.
 PRINTED_THRESHOLD = 0.96382
@@ -29,7 +29,7 @@ NO_FIT = "the latest week has too little usable data"
 
 
 class AreaState(RunningState):
-    judged: bool = False  # whether the latest week was
+    judged: bool = False  # whether the latest week could be judged
 
 
 def require_fits(table: Table, *columns: str) -> None:
@@ -44,7 +44,7 @@ class WeibullArea(AssetDetector):
     """Flags the weeks in which two siblings disagree, by the area under the Weibull CDF.
 
     It raises `sibling-mismatch` on a pair from sibling-weibull, and cannot say which turbine is wrong. The
-    default threshold means a mean difference of over 0.9 m/s, so turbines far apart may pass it while sound.
+    default threshold means a mean difference of over 0.9 m/s, so turbines far apart may pass it while healthy.
     A week with too little data neither raises nor ends an event.
     """
 
@@ -71,7 +71,7 @@ class WeibullArea(AssetDetector):
             if area < self.threshold:
                 message = (
                     f"area {area:.4f}, under {self.threshold:g}: the two read about "
-                    f"{(1 - area) * MOST_DIFFERENCE:.1f} m/s apart, and either may be wrong"
+                    f"{(1 - area) * MAX_DIFFERENCE:.1f} m/s apart, and either may be wrong"
                 )
                 context.hold("area", row, time, "sibling-mismatch", "warning", message)
             elif area >= self.threshold:

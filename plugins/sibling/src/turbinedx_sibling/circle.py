@@ -1,4 +1,4 @@
-"""The two-dimensional test: a learnt circle in the plane of Weibull scale and shape (sections 2.1 and 3.2)."""
+"""The `weibull-circle` detector: a learnt circle in the plane of Weibull scale and shape (sections 2.1 and 3.2)."""
 
 import math
 from collections.abc import Mapping
@@ -33,17 +33,18 @@ from turbinedx_sibling.boundary import learn_circle
 from turbinedx_sibling.simulate import small_pair
 from turbinedx_sibling.weeks import WEEK
 
-LEAST_HEALTHY = 4  # weeks, to draw a circle around
-HARD = 0.5  # a failure is hard if the scale is this share of the wind, or a sensor is frozen for this share of the week
+MIN_HEALTHY_WEEKS = 4  # weeks, to draw a circle around
+# A failure is hard if the scale is this share of the wind, or a sensor is frozen for this share of the week.
+HARD_FAILURE_SHARE = 0.5
 
 
 class TrainingWeeks(Baseline):
     """Each value is a week's scale, shape and flag. Only healthy weeks count as usable."""
 
     def keep(self, value: list[float]) -> None:
-        """While it runs on for lack of healthy weeks, it keeps only as many as its period had."""
+        """Add a week. If training is extended for lack of healthy weeks, only as many as its period had are kept."""
         self.values = [*self.values, value][-self.rows :]
-        self.usable = _healthy(self.values)
+        self.usable = _count_healthy(self.values)
 
 
 class CircleState(RunningState):
@@ -51,7 +52,7 @@ class CircleState(RunningState):
     seed: int  # for the circle of the latest weeks
     circle: Optimum | None = None  # its point is the centre's scale and shape, and the radius
     hard: bool = False  # whether the open event has had a hard failure
-    judged: bool = False  # whether the latest week was
+    judged: bool = False  # whether the latest week could be judged
 
 
 class WeibullCircle(AssetDetector):
@@ -74,20 +75,20 @@ class WeibullCircle(AssetDetector):
         "hard-failure": "One of the two anemometers has stopped or frozen. See which, and inspect it.",
     }
 
-    baseline: Annotated[RowCount, Field(ge=LEAST_HEALTHY, le=1000)] | Period = setting(
+    baseline: Annotated[RowCount, Field(ge=MIN_HEALTHY_WEEKS, le=1000)] | Period = setting(
         70, "The period that the circle is learnt on: opening rows, which are weeks, a duration or dates"
     )
     optimiser: Optimiser = setting(..., "Searches for the circle's centre and radius", use="pso")
     threshold: float = setting(PRINTED_THRESHOLD, "A week with a smaller normalised area is faulty", gt=0, lt=1)
     faulty_share: float = setting(0.2, "A week with more of its data logged as faulty is faulty", ge=0, le=1)
-    train_weeks: int = alias("baseline", 70, ge=LEAST_HEALTHY, le=1000)
+    train_weeks: int = alias("baseline", 70, ge=MIN_HEALTHY_WEEKS, le=1000)
 
     @classmethod
     def example(cls, folder: Path) -> Example:
         return Example({"baseline": 12, "optimiser": {"use": "pso", "evaluations": 1000}}, small_pair())
 
     def start(self, context: Context) -> CircleState:
-        weeks = TrainingWeeks(self.baseline, LEAST_HEALTHY, count_gaps=True, noun="weeks")
+        weeks = TrainingWeeks(self.baseline, MIN_HEALTHY_WEEKS, count_gaps=True, noun="weeks")
         return CircleState(weeks, seed=int(context.rng.integers(2**62)))
 
     def step(self, state: CircleState, table: Table, context: Context) -> tuple[CircleState, Table]:
@@ -115,7 +116,7 @@ class WeibullCircle(AssetDetector):
                 state.hard = False
                 classes.append("normal")
                 continue
-            hard = bool(scale >= HARD * winds[index] or frozen[index] >= HARD)
+            hard = bool(scale >= HARD_FAILURE_SHARE * winds[index] or frozen[index] >= HARD_FAILURE_SHARE)
             state.hard |= hard  # an episode keeps its worst kind
             classes.append("hard-failure" if hard else "soft-failure")
             message = (
@@ -131,7 +132,7 @@ class WeibullCircle(AssetDetector):
     def undecided(self, state: CircleState) -> str | None:
         baseline = state.baseline
         if baseline.over and not (baseline.complete or baseline.failed):
-            return f"only {baseline.usable} training weeks are healthy, and a circle needs {LEAST_HEALTHY}"
+            return f"only {baseline.usable} training weeks are healthy, and a circle needs {MIN_HEALTHY_WEEKS}"
         if not state.circle:
             return baseline.status
         return None if state.judged else NO_FIT
@@ -141,7 +142,7 @@ class WeibullCircle(AssetDetector):
         state: CircleState = review.state
         weeks = review.statistics.take((review.statistics["training"] == 0) & (review.statistics["flag"] != 0))
         later = np.c_[weeks["scale"], weeks["shape"], weeks["flag"]][-state.baseline.rows :]
-        if _healthy(later.tolist()) < max(LEAST_HEALTHY, state.baseline.rows // 4):
+        if _count_healthy(later.tolist()) < max(MIN_HEALTHY_WEEKS, state.baseline.rows // 4):
             return None
         return learn_circle(later, self.optimiser, np.random.default_rng(state.seed)).point
 
@@ -149,11 +150,11 @@ class WeibullCircle(AssetDetector):
         state: CircleState = review.state
         if state.circle is None:
             return {}
-        found = {"fitness": state.circle.value, "training_errors": math.floor(state.circle.value)}
-        found |= dict(zip(("centre_scale", "centre_shape", "radius"), state.circle.point.tolist(), strict=True))
+        metrics = {"fitness": state.circle.value, "training_errors": math.floor(state.circle.value)}
+        metrics |= dict(zip(("centre_scale", "centre_shape", "radius"), state.circle.point.tolist(), strict=True))
         if (later := self._later_circle(review)) is not None:
-            found["centre_drift"] = later[0] - state.circle.point[0]
-        return found
+            metrics["centre_drift"] = later[0] - state.circle.point[0]
+        return metrics
 
     def figures(self, review: Review) -> list[Figure]:
         state: CircleState = review.state
@@ -196,7 +197,7 @@ class WeibullCircle(AssetDetector):
         ]
 
 
-def _healthy(weeks: list[list[float]]) -> int:
+def _count_healthy(weeks: list[list[float]]) -> int:
     return sum(flag > 0 for _, _, flag in weeks)
 
 

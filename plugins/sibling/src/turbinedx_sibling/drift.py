@@ -1,4 +1,4 @@
-"""Which turbine is wrong, and how: each against its neighbours and its own baseline."""
+"""The `sibling-drift` detector: compare each turbine with its neighbours and its baseline, and name its fault."""
 
 import math
 from collections.abc import Mapping
@@ -32,24 +32,24 @@ from turbinedx.plugin import (
     setting,
 )
 from turbinedx_sibling import gains, short_faults
-from turbinedx_sibling.farm_map import drift_figures
-from turbinedx_sibling.layout import Layout
-from turbinedx_sibling.neighbours import Neighbours
-from turbinedx_sibling.scada import FarmState, ScadaSettings, active_power, carried, wind_speed
+from turbinedx_sibling.drift_figures import drift_figures
+from turbinedx_sibling.layout import FarmLayout
+from turbinedx_sibling.neighbours import FarmNeighbours
+from turbinedx_sibling.scada import ScadaSettings, SiblingFarmState, active_power, last_readings, wind_speed
 from turbinedx_sibling.simulate import small_farm
-from turbinedx_sibling.turbine import CLEARING_WEEKS, Turbine
-from turbinedx_sibling.voting import weigh
-from turbinedx_sibling.weeks import WEEK, Calendar, Readings, Week
+from turbinedx_sibling.turbine import CLEARING_WEEKS, TurbineDriftState
+from turbinedx_sibling.voting import compare_with_neighbours
+from turbinedx_sibling.weeks import WEEK, FarmWeek, TurbineReadings, WeeklyCalendar
 
 SHIFTS = ("drift", "wind_shift", "curve_shift", "limit")
 COLUMNS = dict.fromkeys(SHIFTS, Column("%"))
 
 
-class DriftState(FarmState):
-    turbines: dict[str, Turbine] = field(default_factory=dict)
-    links: dict[str, dict[str, gains.Link]] = field(default_factory=dict)  # by turbine and neighbour
+class DriftState(SiblingFarmState):
+    turbines: dict[str, TurbineDriftState] = field(default_factory=dict)
+    links: dict[str, dict[str, gains.NeighbourLink]] = field(default_factory=dict)  # by turbine and neighbour
     faults: dict[str, dict[str, short_faults.ShortFault]] = field(default_factory=dict)
-    idle_rows: bool = False
+    idle_rows: bool = False  # whether the farm has had rows from turbines that were not running
 
 
 class SiblingDrift(ScadaSettings, FarmDetector):
@@ -97,10 +97,10 @@ class SiblingDrift(ScadaSettings, FarmDetector):
 
     @model_validator(mode="after")
     def _long_enough(self) -> Self:
-        if not isinstance(self.baseline, dict) and self._seconds(self.baseline) < gains.LEAST_WEEKS * WEEK:
+        if not isinstance(self.baseline, dict) and self._seconds(self.baseline) < gains.MIN_BASELINE_WEEKS * WEEK:
             given = self.baseline if isinstance(self.baseline, str) else f"{self.baseline} rows of {self.interval} min"
             raise InputError(
-                f"is {given}, and must span {gains.LEAST_WEEKS} weeks. Write it as in 26 weeks.", "baseline"
+                f"is {given}, and must span {gains.MIN_BASELINE_WEEKS} weeks. Write it as in 26 weeks.", "baseline"
             )
         return self
 
@@ -109,7 +109,7 @@ class SiblingDrift(ScadaSettings, FarmDetector):
 
     @property
     def _period(self) -> Period:
-        """The baseline by the clock, since it is learnt from weeks and not from rows."""
+        """The baseline as a duration or dates, since it is learnt from weeks and not from rows."""
         return f"{self._seconds(self.baseline) / WEEK:.15g} weeks" if isinstance(self.baseline, int) else self.baseline
 
     @classmethod
@@ -123,37 +123,40 @@ class SiblingDrift(ScadaSettings, FarmDetector):
         self, state: DriftState, tables: Mapping[str, Table], context: Context
     ) -> tuple[DriftState, dict[str, Table]]:
         layout = self._layout(state, tables, context)
-        calendar = Calendar(state.calendar, 60.0 * self.interval, prompt=True)
+        calendar = WeeklyCalendar(state.calendar, 60.0 * self.interval, partial_weeks=True)
         if not self.power:
             context.note("with no `power` column, stops are not looked for, and a lasting wake can pass for drift")
-        found: dict[str, list[list[float]]] = {}
-        neighbours: Neighbours | None = None
+        weekly_rows: dict[str, list[list[float]]] = {}
+        neighbours: FarmNeighbours | None = None
         for week in calendar.feed({name: self._read(table, context) for name, table in tables.items()}, context):
             if neighbours is None or neighbours.names != week.names:
-                neighbours = Neighbours(layout, week.names)
+                neighbours = FarmNeighbours(layout, week.names)
             if not week.number:
                 self._check_siblings(layout, calendar, context)
                 if len(week.names) == 2:
                     context.warn("with only two turbines, blame for a difference in wind speed cannot be placed")
-            self._renew(state, week, calendar, context)
-            turbines = [self._turbine(state, name) for name in week.names]
+            self._restart_after_maintenance(state, week, calendar, context)
+            turbines = [self._turbine_state(state, name) for name in week.names]
             self._follow_short_faults(state, turbines, week, neighbours, calendar, context)
             if week.complete:
                 for name, row in zip(week.names, self._judge(state, turbines, week, neighbours, context), strict=True):
-                    found.setdefault(name, []).append(row)
+                    weekly_rows.setdefault(name, []).append(row)
         reasons = {name: self._undecided(state, name, layout, calendar) for name in sorted(calendar.turbines)}
         state.undecided = {name: reason for name, reason in reasons.items() if reason}
-        return state, {name: _table(rows, state.turbines[name], calendar) for name, rows in found.items()}
+        return state, {name: _table(rows, state.turbines[name], calendar) for name, rows in weekly_rows.items()}
 
     def look_ahead(self, state: DriftState, context: Context) -> None:
         """Follow the short faults of turbines that wait for a late one. Drift waits for the whole week."""
-        calendar = Calendar(state.calendar, 60.0 * self.interval, prompt=True)
-        late = {name for name in calendar.turbines if not self._held_up(name, calendar)}
+        calendar = WeeklyCalendar(state.calendar, 60.0 * self.interval, partial_weeks=True)
+        late = {name for name in calendar.turbines if not self._waiting_reason(name, calendar)}
         if len(late) == len(calendar.turbines) or not any(turbine.weeks for turbine in state.turbines.values()):
             return
         layout = self._layout(state, {}, context)
         for week in calendar.ahead():
-            neighbours, turbines = Neighbours(layout, week.names), [self._turbine(state, name) for name in week.names]
+            neighbours, turbines = (
+                FarmNeighbours(layout, week.names),
+                [self._turbine_state(state, name) for name in week.names],
+            )
             self._follow_short_faults(state, turbines, week, neighbours, calendar, context)
         for name, others in neighbours.of.items():
             if name not in late and set(others) - late:
@@ -163,67 +166,79 @@ class SiblingDrift(ScadaSettings, FarmDetector):
     def undecided(self, state: DriftState) -> dict[str, str]:
         return state.undecided
 
-    def _turbine(self, state: DriftState, name: str) -> Turbine:
+    def _turbine_state(self, state: DriftState, name: str) -> TurbineDriftState:
         if name not in state.turbines:
-            baseline = Baseline(self._period, gains.LEAST_WEEKS, noun="weeks")
-            state.turbines[name] = Turbine(baseline, Episode("drift", hysteresis=CLEARING_WEEKS, asset=name))
+            baseline = Baseline(self._period, gains.MIN_BASELINE_WEEKS, noun="weeks")
+            state.turbines[name] = TurbineDriftState(baseline, Episode("drift", hysteresis=CLEARING_WEEKS, asset=name))
         return state.turbines[name]
 
-    def _renew(self, state: DriftState, week: Week, calendar: Calendar, context: Context) -> None:
-        """Start the drift of each turbine that has had maintenance again, with its links to its neighbours."""
+    def _restart_after_maintenance(
+        self, state: DriftState, week: FarmWeek, calendar: WeeklyCalendar, context: Context
+    ) -> None:
+        """After a turbine's maintenance, learn its baseline and its links to its neighbours again."""
         first, end = float(calendar.times(0)[0]), week.times[week.new][-1] + calendar.interval
         for name in week.names:
-            old = self._turbine(state, name)
+            old = self._turbine_state(state, name)
             time = max(
-                (time for time in context.maintenance(name) if calendar.born(name) < time < end), default=-math.inf
+                (time for time in context.maintenance(name) if calendar.first_time(name) < time < end),
+                default=-math.inf,
             )
-            if time > old.renewed:
+            if time > old.last_maintenance:
                 period = period_after(self._period, first, time, calendar.clock)
                 old.episode.end(context)
-                baseline = Baseline(period, gains.LEAST_WEEKS, noun="weeks")
-                state.turbines[name] = Turbine(baseline, old.episode, old.wind, old.weeks, time)
+                baseline = Baseline(period, gains.MIN_BASELINE_WEEKS, noun="weeks")
+                state.turbines[name] = TurbineDriftState(baseline, old.episode, old.wind, old.weeks, time)
                 state.turbines[name].undecided = baseline.status
-                gains.forget(state.links, name, period)
+                gains.restart_links(state.links, name, period)
 
-    def _read(self, table: Table, context: Context) -> Readings:
+    def _read(self, table: Table, context: Context) -> TurbineReadings:
         power = [active_power(table, self.power, context)] if self.power else []
-        return Readings(table, np.array([wind_speed(table, self.wind, context), *power]))
+        return TurbineReadings(table, np.array([wind_speed(table, self.wind, context), *power]))
 
     def _follow_short_faults(
         self,
         state: DriftState,
-        turbines: list[Turbine],
-        week: Week,
-        neighbours: Neighbours,
-        calendar: Calendar,
+        turbines: list[TurbineDriftState],
+        week: FarmWeek,
+        neighbours: FarmNeighbours,
+        calendar: WeeklyCalendar,
         context: Context,
     ) -> None:
         values = week.values[:, :, week.new]
-        before = np.array([turbine.wind for turbine in turbines])
+        previous_wind = np.array([turbine.wind for turbine in turbines])
         power = values[1] if self.power else None
         idle_rows = np.logical_or.accumulate(short_faults.idle(values[0], power)) | state.idle_rows
-        signs = short_faults.signs(values[0], power, before, neighbours, _blamed(turbines), idle_rows)
+        symptoms = short_faults.find_symptoms(values[0], power, previous_wind, neighbours, _blamed(turbines), idle_rows)
         state.idle_rows = bool(idle_rows[-1])
-        for turbine, speed in zip(turbines, carried(values[0], before)[:, -1], strict=True):
+        for turbine, speed in zip(turbines, last_readings(values[0], previous_wind)[:, -1], strict=True):
             turbine.wind = float(speed)
-        short_faults.follow(state.faults, signs, week, calendar, self._seconds(self.persistence), context)
+        short_faults.update_events(state.faults, symptoms, week, calendar, self._seconds(self.persistence), context)
 
     def _judge(
-        self, state: DriftState, turbines: list[Turbine], week: Week, neighbours: Neighbours, context: Context
+        self,
+        state: DriftState,
+        turbines: list[TurbineDriftState],
+        week: FarmWeek,
+        neighbours: FarmNeighbours,
+        context: Context,
     ) -> list[list[float]]:
         """Raise and end drift events. Return each turbine's time, whether it is in training, and its SHIFTS."""
         limit = math.log1p(self.drift / 100)
-        wind = np.where(week.times >= np.array([each.renewed for each in turbines])[:, None], week.values[0], np.nan)
-        ratios = gains.measure(wind, week.values[1] if self.power else None, neighbours)
+        wind = np.where(
+            week.times >= np.array([turbine.last_maintenance for turbine in turbines])[:, None], week.values[0], np.nan
+        )
+        ratios = gains.weekly_ratios(wind, week.values[1] if self.power else None, neighbours)
         time, clock = float(week.times[0]), state.calendar.clock
-        shifts, scatter = gains.against_baselines(state.links, ratios, neighbours, self._period, time, clock)
+        shifts, scatter = gains.shifts_from_baselines(state.links, ratios, neighbours, self._period, time, clock)
         training, rows = np.isnan(scatter[0]).all(axis=1), []
-        for index, now in enumerate(weigh(shifts, scatter, neighbours, _blamed(turbines), limit)):
-            turbine, name, judged = turbines[index], week.names[index], not math.isnan(now.wind)
+        for index, week_shifts in enumerate(
+            compare_with_neighbours(shifts, scatter, neighbours, _blamed(turbines), limit)
+        ):
+            turbine, name, judged = turbines[index], week.names[index], not math.isnan(week_shifts.wind)
             turbine.weeks += 1
             learning = turbine.baseline.offer(True, time, clock, WEEK)
             if judged:
-                turbine.judge(now, limit, int(week.rows[index, 0]), time, context)
+                turbine.update(week_shifts, limit, int(week.rows[index, 0]), time, context)
             elif not neighbours.of[name]:
                 turbine.undecided = "it has no neighbour to be compared with"
             elif training[index]:
@@ -236,20 +251,21 @@ class SiblingDrift(ScadaSettings, FarmDetector):
                 turbine.undecided = turbine.baseline.status if learning else late
             else:
                 turbine.undecided = "in the latest week it ran too little beside a sound neighbour to judge drift"
-            values = [now.shift, now.wind, now.curve, now.limit if judged else math.nan]
+            values = [week_shifts.shift, week_shifts.wind, week_shifts.curve, week_shifts.limit if judged else math.nan]
             rows.append([week.times[0], training[index], *(100 * math.expm1(value) for value in values)])
         return rows
 
-    def _undecided(self, state: DriftState, name: str, layout: Layout, calendar: Calendar | None) -> str:
-        if not layout.holds(name):
+    def _undecided(self, state: DriftState, name: str, layout: FarmLayout, calendar: WeeklyCalendar | None) -> str:
+        if not layout.includes(name):
             return f"it is missing from the {layout.noun}"
         if name not in state.turbines or not state.turbines[name].weeks:
             return "no complete week yet"
         if any(WHOLE_FARM in faults and faults[WHOLE_FARM].open for faults in state.faults.values()):
             return "most of the farm shows one trouble at once; see the event of the whole farm"
-        return (self._held_up(name, calendar) if calendar else "") or state.turbines[name].undecided
+        return (self._waiting_reason(name, calendar) if calendar else "") or state.turbines[name].undecided
 
-    def _held_up(self, name: str, calendar: Calendar) -> str:
+    def _waiting_reason(self, name: str, calendar: WeeklyCalendar) -> str:
+        """Why a turbine's latest rows are not judged, if they have long waited for another turbine. Otherwise ""."""
         held, laggard = calendar.unsettled(name)
         long = held >= self._seconds(self.persistence)
         return f"its last {held / 3600:.0f} h wait for the rows of {laggard}" if long else ""
@@ -258,11 +274,11 @@ class SiblingDrift(ScadaSettings, FarmDetector):
         return drift_figures(review, self.drift)
 
 
-def _blamed(turbines: list[Turbine]) -> Mask:
+def _blamed(turbines: list[TurbineDriftState]) -> Mask:
     return np.array([turbine.blamed for turbine in turbines])
 
 
-def _table(rows: list[list[float]], turbine: Turbine, calendar: Calendar) -> Table:
+def _table(rows: list[list[float]], turbine: TurbineDriftState, calendar: WeeklyCalendar) -> Table:
     times, training, *shifts = np.array(rows).T
     values: dict[str, Floats] = {**dict(zip(SHIFTS, shifts, strict=True)), "training": training.astype(bool)}
     return Table.of(values, times, calendar.clock, COLUMNS, first_row=turbine.weeks - len(rows))

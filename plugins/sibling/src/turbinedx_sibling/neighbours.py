@@ -1,42 +1,46 @@
-"""Each turbine's neighbours' values, side by side."""
+"""Arrange the values of each turbine's neighbours in arrays, for comparing all turbines at once."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from turbinedx.plugin import Floats
-from turbinedx_sibling.layout import Layout
+from turbinedx_sibling.layout import FarmLayout
 
-NEAREST = 5  # from a layout: enough to outvote two bad neighbours
-CROWD = 10  # from so many turbines on, one bad turbine hardly moves the median of the rest
-REST = ""  # the name of that median, as a neighbour
+NEAREST_NEIGHBOURS = 5  # from a layout: enough to outvote two bad neighbours
+LARGE_FARM = 10  # from so many turbines on, one bad turbine hardly moves the median of the rest
+FARM_MEDIAN = ""  # the name of that median, as a neighbour
 
 
-class Neighbours:
+class FarmNeighbours:
     """The neighbours of the turbines `names`.
 
-    In a crowd (many turbines and no layout), each has one stand-in neighbour, the median of all the others,
-    which keeps the cost linear in turbines.
+    In a large farm with no layout, each turbine has a single neighbour: the median of all the others.
+    That keeps the cost linear in the number of turbines.
 
     of     each turbine's neighbours by name
     index  their positions in `names`, shaped (turbines, most neighbours), and padded with len(names)
     """
 
-    def __init__(self, layout: Layout, names: Sequence[str]) -> None:
-        self.names, self.crowd = list(names), not layout.given and len(names) >= CROWD
-        self.of = {name: [REST] for name in names} if self.crowd else layout.neighbours(names, NEAREST)
-        place = {name: index for index, name in enumerate(names)}
+    def __init__(self, layout: FarmLayout, names: Sequence[str]) -> None:
+        self.names, self.uses_farm_median = list(names), not layout.given and len(names) >= LARGE_FARM
+        self.of = (
+            {name: [FARM_MEDIAN] for name in names}
+            if self.uses_farm_median
+            else layout.neighbours(names, NEAREST_NEIGHBOURS)
+        )
+        position = {name: index for index, name in enumerate(names)}
         self.index = np.full((len(names), max(1, *map(len, self.of.values()))), len(names))
         for row, name in enumerate(names):
-            self.index[row, : len(self.of[name])] = [place.get(other, len(names)) for other in self.of[name]]
+            self.index[row, : len(self.of[name])] = [position.get(other, len(names)) for other in self.of[name]]
 
-    def lone(self, name: str) -> bool:
+    def has_one_neighbour(self, name: str) -> bool:
         """Whether a turbine has only one neighbour."""
-        return len(self.of[name]) == 1 and not self.crowd
+        return len(self.of[name]) == 1 and not self.uses_farm_median
 
     def values(self, values: Floats) -> Floats:
         """From (turbines, n) to (turbines, neighbours, n), with NaN as padding."""
-        if not self.crowd:
+        if not self.uses_farm_median:
             return np.vstack([values, np.full(values.shape[1], np.nan)])[self.index]
         ordered, present = np.sort(values, axis=0), ~np.isnan(values)
         others = present.sum(axis=0) - present

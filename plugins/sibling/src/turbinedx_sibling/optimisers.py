@@ -20,8 +20,8 @@ class PopulationOptimiser(Optimiser):
     )
 
     @abstractmethod
-    def descend(self, objective: Objective, first: Floats, iterations: int, rng: Generator) -> None:
-        """Search from the points `first`, shaped (population, dimensions), for at most so many iterations."""
+    def search_from(self, objective: Objective, initial: Floats, iterations: int, rng: Generator) -> None:
+        """Search from the points `initial`, shaped (population, dimensions), for at most so many iterations."""
 
     def search(self, problem: Problem, rng: Generator) -> None:
         lower, upper = problem.lower, problem.upper
@@ -29,14 +29,14 @@ class PopulationOptimiser(Optimiser):
         if not free.size:
             problem(lower[None])
             return
-        stretch = np.diag(upper - lower)[free]
+        scaling = np.diag(upper - lower)[free]
 
         def objective(points: Floats) -> Floats:
-            return problem(np.minimum(np.maximum(lower + points @ stretch, lower), upper))
+            return problem(np.minimum(np.maximum(lower + points @ scaling, lower), upper))
 
         size = self.population or min(max(problem.budget // 100, 10), 200)
         while problem.remaining > size:
-            self.descend(objective, rng.random((size, free.size)), -(-problem.remaining // size), rng)
+            self.search_from(objective, rng.random((size, free.size)), -(-problem.remaining // size), rng)
         if problem.remaining:
             objective(rng.random((problem.remaining, free.size)))
 
@@ -54,16 +54,18 @@ class ParticleSwarm(PopulationOptimiser):
     cognitive: float = setting(1.4962, "Pull toward a particle's own best point (c1)", ge=0, le=10)
     social: float = setting(1.4962, "Pull toward the swarm's best point (c2)", ge=0, le=10)
 
-    def descend(self, objective: Objective, first: Floats, iterations: int, rng: Generator) -> None:
-        position, velocity = first, np.zeros_like(first)
-        best, best_values = first.copy(), objective(first)
+    def search_from(self, objective: Objective, initial: Floats, iterations: int, rng: Generator) -> None:
+        position, velocity = initial, np.zeros_like(initial)
+        best, best_values = initial.copy(), objective(initial)
         for _ in range(iterations - 1):
-            leader = best_values.argmin()
-            if best_values[leader] == np.inf:  # nothing to follow yet
+            best_index = best_values.argmin()
+            if best_values[best_index] == np.inf:  # nothing to follow yet
                 return
-            own, shared = rng.random((2, *first.shape))
+            cognitive_draw, social_draw = rng.random((2, *initial.shape))
             velocity *= self.inertia
-            velocity += self.cognitive * own * (best - position) + self.social * shared * (best[leader] - position)
+            velocity += self.cognitive * cognitive_draw * (best - position) + self.social * social_draw * (
+                best[best_index] - position
+            )
             wanted = position + velocity
             position = np.minimum(np.maximum(wanted, 0), 1)
             velocity[position != wanted] *= -0.5
@@ -77,14 +79,14 @@ class DifferentialEvolution(PopulationOptimiser):
 
     name = "de"
 
-    def descend(self, objective: Objective, first: Floats, iterations: int, rng: Generator) -> None:
+    def search_from(self, objective: Objective, initial: Floats, iterations: int, rng: Generator) -> None:
         from scipy.optimize import differential_evolution
 
         with np.errstate(over="ignore", invalid="ignore"):  # in the spread of huge values, its test of convergence
             differential_evolution(
                 lambda columns: objective(columns.T),
-                [(0, 1)] * first.shape[1],
-                init=first,
+                [(0, 1)] * initial.shape[1],
+                init=initial,
                 maxiter=iterations - 1,
                 tol=0,
                 polish=False,
@@ -99,8 +101,8 @@ class CovarianceAdaptation(PopulationOptimiser):
 
     name = "cma-es"
 
-    def descend(self, objective: Objective, first: Floats, iterations: int, rng: Generator) -> None:
-        size, dimensions = first.shape
+    def search_from(self, objective: Objective, initial: Floats, iterations: int, rng: Generator) -> None:
+        size, dimensions = initial.shape
         options = {
             "popsize": size,
             "randn": lambda *shape: rng.standard_normal(shape),
@@ -113,8 +115,8 @@ class CovarianceAdaptation(PopulationOptimiser):
             warnings.simplefilter("ignore")
             import cma
 
-            # The package needs two dimensions, so a lone one gets an idle partner.
-            strategy = cma.CMAEvolutionStrategy(np.resize(first[0], max(dimensions, 2)), 0.3, options)
+            # The package needs two dimensions, so a single one gets a second that is not used.
+            strategy = cma.CMAEvolutionStrategy(np.resize(initial[0], max(dimensions, 2)), 0.3, options)
             for _ in range(iterations):
                 asked = strategy.ask()
                 # Mirroring at the bounds takes all points at once, where the package's own bounds take one.

@@ -1,4 +1,4 @@
-"""The weekly Weibull fit of each sibling pair's wind-speed difference (Eqs. 1 to 4)."""
+"""The `sibling-weibull` feature: a weekly Weibull fit of each pair's wind-speed difference (Eqs. 1 to 4)."""
 
 from collections.abc import Mapping
 from dataclasses import field
@@ -22,18 +22,19 @@ from turbinedx.plugin import (
     RunningState,
     Table,
     TableSource,
+    renamed,
     setting,
 )
 from turbinedx_sibling import weibull
-from turbinedx_sibling.faultlog import FaultLog, Reported, faulty_status
-from turbinedx_sibling.layout import Layout, Pair
-from turbinedx_sibling.scada import SAME, FarmState, ScadaSettings, repeating, wind_speed
+from turbinedx_sibling.faultlog import FaultLog, ReportedWeeks, faulty_status
+from turbinedx_sibling.layout import FarmLayout, Pair
+from turbinedx_sibling.scada import WIND_TOLERANCE, ScadaSettings, SiblingFarmState, repeating, wind_speed
 from turbinedx_sibling.simulate import small_farm
-from turbinedx_sibling.weeks import Calendar, Readings, Week
+from turbinedx_sibling.weeks import FarmWeek, TurbineReadings, WeeklyCalendar
 
-LEAST_COVERAGE = 0.5
-MOST_ZEROS = 0.25  # beyond this share, leaving zeros out would add a third to the mean difference
-MOST_WITHOUT_LAYOUT = 12  # turbines; their pairs grow with the square
+MIN_COVERAGE = 0.5
+MAX_ZERO_SHARE = 0.25  # beyond this share, leaving zeros out would add a third to the mean difference
+MAX_TURBINES_WITHOUT_LAYOUT = 12  # turbines; their pairs grow with the square
 COLUMNS = {
     "scale": Column("m/s"),
     "shape": Column(),
@@ -65,10 +66,11 @@ class PairState(RunningState):
     worst: WeekFit | None = None
 
 
-class PairsState(FarmState):
+@renamed("PairsState")
+class SiblingWeibullState(SiblingFarmState):
     pairs: dict[str, PairState] = field(default_factory=dict)
     names: list[str] = field(default_factory=list)  # the turbines that were last paired up
-    log: dict[str, Reported] = field(default_factory=dict)
+    log: dict[str, ReportedWeeks] = field(default_factory=dict)
 
 
 class SiblingWeibull(ScadaSettings, FarmExtractor):
@@ -106,20 +108,20 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
     def example(cls, folder: Path) -> Example:
         return Example({"wind": "wind"}, small_farm())
 
-    def start(self, context: Context) -> PairsState:
-        return PairsState()
+    def start(self, context: Context) -> SiblingWeibullState:
+        return SiblingWeibullState()
 
     def step(
-        self, state: PairsState, tables: Mapping[str, Table], context: Context
-    ) -> tuple[PairsState, dict[str, Table]]:
-        layout, calendar = self._layout(state, tables, context), Calendar(state.calendar, 60.0 * self.interval)
+        self, state: SiblingWeibullState, tables: Mapping[str, Table], context: Context
+    ) -> tuple[SiblingWeibullState, dict[str, Table]]:
+        layout, calendar = self._layout(state, tables, context), WeeklyCalendar(state.calendar, 60.0 * self.interval)
         log = FaultLog(self.event_log, state.log, context) if self.event_log else None
         if log:
             log.check_unchanged(calendar)
         if layout.given:
             planned = layout.listed or layout.pairs(list(layout.positions))
             context.note(f"the {layout.noun} gives {len(planned)} pairs: {', '.join(map('/'.join, planned))}")
-        found: dict[str, list[Floats]] = {}
+        weekly_rows: dict[str, list[Floats]] = {}
         for week in calendar.feed({name: self._read(table, context) for name, table in tables.items()}, context):
             if not week.number:
                 self._check_siblings(layout, calendar, context)
@@ -128,16 +130,16 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
             faulty = week.values[1] if self.status else np.zeros_like(week.values[0])
             faulty = np.fmax(faulty, log.faulty(week, calendar, context) if log else 0)
             for asset, row in _fit_week(state.pairs, week, faulty, calendar, context).items():
-                found.setdefault(asset, []).append(row)
+                weekly_rows.setdefault(asset, []).append(row)
         state.undecided = _unjudged(state.pairs, sorted(calendar.turbines), layout)
-        return state, {asset: _table(rows, state.pairs[asset], calendar) for asset, rows in found.items()}
+        return state, {asset: _table(rows, state.pairs[asset], calendar) for asset, rows in weekly_rows.items()}
 
-    def undecided(self, state: PairsState) -> dict[str, str]:
+    def undecided(self, state: SiblingWeibullState) -> dict[str, str]:
         return state.undecided
 
     def figures(self, review: FarmReview) -> list[Figure]:
         figures = []
-        state: PairsState = review.state
+        state: SiblingWeibullState = review.state
         for asset, pair in state.pairs.items():
             if pair.worst and pair.latest:
                 figures.append(_histogram(asset, "Week with the smallest area", pair.worst))
@@ -145,15 +147,15 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
                     figures.append(_histogram(asset, "Latest week", pair.latest))
         return figures
 
-    def _read(self, table: Table, context: Context) -> Readings:
+    def _read(self, table: Table, context: Context) -> TurbineReadings:
         channels = [wind_speed(table, self.wind, context)]
         if self.status:
             channels.append(faulty_status(table, self.status, self.normal, context))
-        return Readings(table, np.array(channels))
+        return TurbineReadings(table, np.array(channels))
 
-    def _pair_up(self, state: PairsState, week: Week, layout: Layout, context: Context) -> None:
+    def _pair_up(self, state: SiblingWeibullState, week: FarmWeek, layout: FarmLayout, context: Context) -> None:
         """Pair the turbines seen so far. A pair, once made, stays."""
-        if not layout.given and len(week.names) > MOST_WITHOUT_LAYOUT:
+        if not layout.given and len(week.names) > MAX_TURBINES_WITHOUT_LAYOUT:
             raise InputError(
                 f"{len(week.names)} turbines are too many to pair each with every other. "
                 "Give `siblings`: a layout file, or a list of pairs."
@@ -166,20 +168,20 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
 
 
 def _fit_week(
-    pairs: dict[str, PairState], week: Week, faulty: Floats, calendar: Calendar, context: Context
+    pairs: dict[str, PairState], week: FarmWeek, faulty: Floats, calendar: WeeklyCalendar, context: Context
 ) -> dict[str, Floats]:
     """Each pair's time and then its values, in the order of COLUMNS."""
     if not pairs:
         return {}
-    place = {name: index for index, name in enumerate(week.names)}
-    sides = np.array([[place[name] for name in pair.turbines] for pair in pairs.values()]).T
+    position = {name: index for index, name in enumerate(week.names)}
+    sides = np.array([[position[name] for name in pair.turbines] for pair in pairs.values()]).T
     speeds = week.values[0][sides]  # (2, pairs, intervals)
     differences = np.abs(speeds[0] - speeds[1])  # Eq. 1
-    differences[differences < SAME] = 0
+    differences[differences < WIND_TOLERANCE] = 0
     present = ~np.isnan(differences)
     samples, zeros = present.sum(axis=1), (differences == 0).sum(axis=1)
-    covered = samples >= LEAST_COVERAGE * len(week.times)
-    enough = covered & (zeros <= MOST_ZEROS * samples)
+    covered = samples >= MIN_COVERAGE * len(week.times)
+    enough = covered & (zeros <= MAX_ZERO_SHARE * samples)
     scale, shape = weibull.fit(np.where(enough[:, None], differences, np.nan))
     area, share = weibull.area(scale, shape), 1 / np.where(samples, samples, np.nan)
     wind = speeds.sum(axis=2, where=present).max(axis=0) * share
@@ -202,20 +204,22 @@ def _fit_week(
     return dict(zip(pairs, np.c_[start, scale, shape, area, enough, samples, zeros, wind, frozen, faults], strict=True))
 
 
-def _table(rows: list[Floats], pair: PairState, calendar: Calendar) -> Table:
+def _table(rows: list[Floats], pair: PairState, calendar: WeeklyCalendar) -> Table:
     times, *series = np.array(rows).T
     types = {"enough_data": bool, "samples": int, "zeros": int}
     values = {name: column.astype(types.get(name, float)) for name, column in zip(COLUMNS, series, strict=True)}
     return Table.of(values, times, calendar.clock, COLUMNS, first_row=pair.rows - len(rows))
 
 
-def _unjudged(made: dict[str, PairState], turbines: list[str], layout: Layout) -> dict[str, str]:
+def _unjudged(existing: dict[str, PairState], turbines: list[str], layout: FarmLayout) -> dict[str, str]:
     """The pairs that have no row yet, and the turbines that are in no pair."""
-    few = layout.given or len(turbines) <= MOST_WITHOUT_LAYOUT
+    few = layout.given or len(turbines) <= MAX_TURBINES_WITHOUT_LAYOUT
     pairs: list[Pair] = layout.listed or (layout.pairs(turbines) if few else [])
-    reasons = {"/".join(pair): "no complete week of both turbines yet" for pair in pairs if "/".join(pair) not in made}
+    reasons = {
+        "/".join(pair): "no complete week of both turbines yet" for pair in pairs if "/".join(pair) not in existing
+    }
     for name in sorted(set(turbines) - {name for pair in pairs for name in pair}):
-        reasons[name] = "it has no sibling" if layout.holds(name) else f"it is missing from the {layout.noun}"
+        reasons[name] = "it has no sibling" if layout.includes(name) else f"it is missing from the {layout.noun}"
     return reasons
 
 

@@ -1,4 +1,4 @@
-"""What both farm-wide stages take from SCADA data, and the screening of its values."""
+"""The settings that `sibling-drift` and `sibling-weibull` share, and the screening of their SCADA columns."""
 
 from collections.abc import Mapping
 from dataclasses import field
@@ -15,20 +15,22 @@ from turbinedx.plugin import (
     Settings,
     Table,
     TableSource,
+    renamed,
     setting,
 )
-from turbinedx_sibling.layout import Layout, LayoutSeen, load_layout
-from turbinedx_sibling.weeks import Calendar, CalendarState
+from turbinedx_sibling.layout import FarmLayout, LayoutDigest, load_layout
+from turbinedx_sibling.weeks import WeeklyCalendar, WeeklyCalendarState
 
-MOST_WIND = 70.0  # m/s; the strongest class of turbine is built for a ten-minute mean of 57
-SAME = 1e-9  # m/s; speeds closer than this differ only by the rounding of an average
+MAX_WIND = 70.0  # m/s; the strongest class of turbine is built for a ten-minute mean of 57
+WIND_TOLERANCE = 1e-9  # m/s; speeds closer than this differ only by the rounding of an average
 # Power has no limits that hold in every unit, and a negative fill value would read as a stop.
 POWER_FILLS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)
 
 
-class FarmState(RunningState):
-    calendar: CalendarState = field(default_factory=CalendarState)
-    layout: LayoutSeen = field(default_factory=LayoutSeen)
+@renamed("FarmState")
+class SiblingFarmState(RunningState):
+    calendar: WeeklyCalendarState = field(default_factory=WeeklyCalendarState)
+    layout: LayoutDigest = field(default_factory=LayoutDigest)
     undecided: dict[str, str] = field(default_factory=dict)  # by asset
 
 
@@ -58,15 +60,15 @@ class ScadaSettings(Settings):
                 raise ValueError(f'pairs "{first}" with itself. Name two different turbines.')
         return siblings
 
-    def _layout(self, state: FarmState, tables: Mapping[str, Table], context: Context) -> Layout:
-        seen = sorted({*state.calendar.turbines, *tables})
-        layout = load_layout(self.siblings, state.layout, seen, context)
+    def _layout(self, state: SiblingFarmState, tables: Mapping[str, Table], context: Context) -> FarmLayout:
+        turbines = sorted({*state.calendar.turbines, *tables})
+        layout = load_layout(self.siblings, state.layout, turbines, context)
         for name, table in tables.items():
-            if not layout.holds(name):
+            if not layout.includes(name):
                 context.count(f"rows of {name} are not compared, as it is missing from the {layout.noun}", len(table))
         return layout
 
-    def _check_siblings(self, layout: Layout, calendar: Calendar, context: Context) -> None:
+    def _check_siblings(self, layout: FarmLayout, calendar: WeeklyCalendar, context: Context) -> None:
         """Refuse what can only be a mistake, once a week has passed and every turbine has had time to appear."""
         turbines = calendar.turbines
         if not context.growing:
@@ -83,24 +85,24 @@ class ScadaSettings(Settings):
 def wind_speed(table: Table, column: str, context: Context) -> Floats:
     """A column in m/s, with NaN for each value that no wind can have."""
     speed = table[column]
-    negative, impossible = speed < 0, speed > MOST_WIND
+    negative, impossible = speed < 0, speed > MAX_WIND
     context.count("rows have no wind speed", int(np.isnan(speed).sum()))
     context.count("wind speeds are exactly zero, and are kept", int((speed == 0).sum()))
     context.count("wind speeds are negative (a fill value?), and are left out", int(negative.sum()))
-    context.count(f"wind speeds are over {MOST_WIND:g} m/s (a fill value?), and are left out", int(impossible.sum()))
+    context.count(f"wind speeds are over {MAX_WIND:g} m/s (a fill value?), and are left out", int(impossible.sum()))
     return np.where(negative | impossible, np.nan, speed)
 
 
-def carried(wind: Floats, before: Floats | float = np.nan) -> Floats:
+def last_readings(wind: Floats, previous: Floats | float = np.nan) -> Floats:
     """The latest reading before each interval, and then the last of all: (turbines, n) to (turbines, n + 1)."""
-    known = np.c_[np.broadcast_to(before, len(wind)), wind]
+    known = np.c_[np.broadcast_to(previous, len(wind)), wind]
     latest = np.maximum.accumulate(np.where(np.isnan(known), 0, np.arange(known.shape[1])), axis=1)
     return np.take_along_axis(known, latest, axis=1)
 
 
-def repeating(wind: Floats, before: Floats | float = np.nan) -> Mask:
+def repeating(wind: Floats, previous: Floats | float = np.nan) -> Mask:
     """Where a reading equals the one before it, across any gap."""
-    return np.abs(wind - carried(wind, before)[:, :-1]) < SAME
+    return np.abs(wind - last_readings(wind, previous)[:, :-1]) < WIND_TOLERANCE
 
 
 def active_power(table: Table, column: str, context: Context) -> Floats:

@@ -1,4 +1,4 @@
-"""A simulated farm's ten-minute SCADA data, with faults to order."""
+"""Simulate a farm's ten-minute wind speed and power, with the faults that the user asks for."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
@@ -32,7 +32,7 @@ COLUMNS = {"wind": Column("m/s"), "power": Column("kW")}
 Kind = Literal["anemometer-drift", "anemometer-stuck", "reads-low", "stopped", "no-data"]
 
 
-class Fault(Settings):
+class AnemometerOrStopFault(Settings):
     turbine: str = setting(..., "The turbine's name, such as T02")
     fault: Literal[Kind, "healthy"] = setting(..., "What goes wrong")
     onset: Annotated[float, Field(ge=0)] | Duration = setting(
@@ -57,7 +57,7 @@ class SimulateFarm(TableSource):
 
     assets: int = setting(4, "Number of turbines", ge=1, le=10_000)
     weeks: float = setting(52.0, "Length of the data, in weeks", ge=0.01, le=1040)
-    faults: list[Fault] = setting([], "Faults to put in")
+    faults: list[AnemometerOrStopFault] = setting([], "Faults to put in")
     turbines: int = alias("assets", 4, ge=1, le=10_000)
 
     @property
@@ -74,17 +74,17 @@ class SimulateFarm(TableSource):
     def tables(self, context: Context) -> Iterator[tuple[str, Table]]:
         elapsed = STEP * np.arange(round(self.weeks * WEEK / STEP))
         # Two components that wander over a day give a speed near the Rayleigh law, and a direction.
-        east, north = (_wander(context.rng_for(axis), len(elapsed), 144) for axis in ("east", "north"))
+        east, north = (_correlated_noise(context.rng_for(axis), len(elapsed), 144) for axis in ("east", "north"))
         speed, direction = 5.3 * np.hypot(east + 0.5, north), np.arctan2(north, east + 0.5)
         density = 1 + 0.04 * np.cos(2 * np.pi * elapsed / (52 * WEEK))
         for name in self._names:
             rng = context.rng_for(name)
             exposure, bearing = rng.normal(1, 0.02), rng.uniform(-np.pi, np.pi)
             wake = 1 - 0.15 * np.exp(12 * (np.cos(direction - bearing) - 1))
-            true = speed * exposure * wake * (1 + 0.045 * _wander(rng, len(elapsed), 4))
-            load = (density * true**3 - CUT_IN**3) / (RATED_WIND**3 - CUT_IN**3)
-            power = np.where((load > 0) & (true < CUT_OUT), RATED_POWER * np.minimum(load, 1), -2.0)
-            wind = np.abs(true + context.rng_for(name, "sensor").normal(0, 0.15, len(true)))
+            true_wind = speed * exposure * wake * (1 + 0.045 * _correlated_noise(rng, len(elapsed), 4))
+            load = (density * true_wind**3 - CUT_IN**3) / (RATED_WIND**3 - CUT_IN**3)
+            power = np.where((load > 0) & (true_wind < CUT_OUT), RATED_POWER * np.minimum(load, 1), -2.0)
+            wind = np.abs(true_wind + context.rng_for(name, "sensor").normal(0, 0.15, len(true_wind)))
             for fault in self.faults:
                 if fault.turbine == name:
                     _inject(fault, wind, power)
@@ -94,13 +94,13 @@ class SimulateFarm(TableSource):
             )
 
 
-def _wander(rng: Generator, length: int, memory: int) -> Floats:
-    """Gaussian noise of unit variance, which forgets its past over `memory` steps."""
-    kernel = np.exp(-np.arange(5 * memory) / memory)
+def _correlated_noise(rng: Generator, length: int, time_constant: int) -> Floats:
+    """Gaussian noise of unit variance, correlated over `time_constant` steps."""
+    kernel = np.exp(-np.arange(5 * time_constant) / time_constant)
     return np.convolve(rng.standard_normal(length + len(kernel) - 1), kernel / np.linalg.norm(kernel), "valid")
 
 
-def _inject(fault: Fault, wind: Floats, power: Floats) -> None:
+def _inject(fault: AnemometerOrStopFault, wind: Floats, power: Floats) -> None:
     first = round((seconds_of(fault.onset) if isinstance(fault.onset, str) else fault.onset * WEEK) / STEP)
     span = slice(first, first + round(fault.days * WEEK / 7 / STEP) if fault.days else None)
     if fault.fault == "anemometer-drift":
@@ -118,8 +118,8 @@ def _inject(fault: Fault, wind: Floats, power: Floats) -> None:
 def small_farm() -> dict[str, Table]:
     """Four turbines over six and a half weeks, with a drift and a stop."""
     faults = [
-        Fault(turbine="T02", fault="anemometer-drift", onset=3, size=-15),
-        Fault(turbine="T03", fault="stopped", onset=4.8, days=3),
+        AnemometerOrStopFault(turbine="T02", fault="anemometer-drift", onset=3, size=-15),
+        AnemometerOrStopFault(turbine="T03", fault="stopped", onset=4.8, days=3),
     ]
     return dict(SimulateFarm(weeks=6.5, faults=faults).tables(Context()))
 
@@ -130,5 +130,5 @@ def small_pair() -> Table:
     scale, shape = rng.normal(0.5, 0.03, 30), rng.normal(1.15, 0.03, 30)
     scale[20:25] = 1.4, 1.5, np.nan, 7.5, 7.0
     fits = {"scale": scale, "shape": shape, "area": weibull.area(scale, shape)}
-    plain = {"wind": np.full(30, 7.0), "frozen": np.zeros(30), "faulty": np.zeros(30)}
-    return Table.of(fits | plain, START + WEEK * np.arange(30), Clock("utc"))
+    constant_columns = {"wind": np.full(30, 7.0), "frozen": np.zeros(30), "faulty": np.zeros(30)}
+    return Table.of(fits | constant_columns, START + WEEK * np.arange(30), Clock("utc"))

@@ -1,4 +1,4 @@
-"""A farm's rows, however they arrive, as weeks on one grid of equal intervals."""
+"""Collect the rows of a farm's turbines into weeks of equal intervals, however the rows are split into batches."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ WEEK = 7 * DAY
 FIRST_MONDAY = 4 * DAY  # of 1970
 
 
-class Readings(NamedTuple):
+class TurbineReadings(NamedTuple):
     """One turbine's new rows. `values` is shaped (channels, rows), with NaN where one is missing."""
 
     table: Table
@@ -33,7 +33,7 @@ class Readings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Week:
+class FarmWeek:
     """One week of the turbines `names`, which are in name order.
 
     number   counts from the week of the farm's first row
@@ -57,15 +57,16 @@ class Week:
         return self.new.stop == len(self.times)
 
 
-@renamed(step="shortest_step")
-class Feed(FeedProgress):
+@renamed("Feed", step="shortest_step")
+class WeeklyFeed(FeedProgress):
     """How far one turbine's rows have come."""
 
     first: int = 0  # the interval of its first row
     row: int = 0  # its latest row number in the weeks that are complete
 
 
-class Sums(NamedTuple):
+@renamed("Sums")
+class WeekSums(NamedTuple):
     """One turbine's part-filled week. The first two are shaped (channels, intervals)."""
 
     totals: Floats
@@ -73,29 +74,30 @@ class Sums(NamedTuple):
     rows: Indices  # the latest row number in each interval
 
 
-class CalendarState(RunningState):
+@renamed("CalendarState")
+class WeeklyCalendarState(RunningState):
     """Intervals and weeks are numbered from the calendar's origin."""
 
-    turbines: dict[str, Feed] = field(default_factory=dict)
-    waiting: dict[str, dict[str, Sums]] = field(default_factory=dict)  # by week and turbine
+    turbines: dict[str, WeeklyFeed] = field(default_factory=dict)
+    waiting: dict[str, dict[str, WeekSums]] = field(default_factory=dict)  # by week and turbine
     first_week: int = 0
     settled: int = 0  # the first interval that is not yet given
     clock: Clock = field(default_factory=Clock)
     channels: int = 0
 
 
-class Calendar:
+class WeeklyCalendar:
     """Gathers rows into weeks from Monday, or from time 0 if there are no dates. It updates `state` in place.
 
     Turbines may lag each other, so a week is complete once each has its last interval, or once any is a day into
     the next week. A turbine that was silent for all of the week before is not waited for.
 
-    If `prompt`, it also gives the open week as far as every turbine has come. A turbine that appears after the
+    With `partial_weeks`, it also gives the open week as far as every turbine has come. A turbine that appears after the
     farm's first week then joins on the next Monday, since until it appears it cannot be waited for.
     """
 
-    def __init__(self, state: CalendarState, interval: float, prompt: bool = False) -> None:
-        self.state, self.interval, self.prompt = state, interval, prompt
+    def __init__(self, state: WeeklyCalendarState, interval: float, partial_weeks: bool = False) -> None:
+        self.state, self.interval, self.partial_weeks = state, interval, partial_weeks
         self.length = round(WEEK / interval)
         self.turbines = state.turbines
 
@@ -111,7 +113,7 @@ class Calendar:
         """The start of each interval of a week."""
         return self.origin + (self.state.first_week + number) * WEEK + self.interval * np.arange(self.length)
 
-    def born(self, name: str) -> float:
+    def first_time(self, name: str) -> float:
         """The start of a turbine's first interval."""
         return self.origin + self.turbines[name].first * self.interval
 
@@ -122,79 +124,85 @@ class Calendar:
 
     def unsettled(self, name: str) -> tuple[float, str]:
         """How many seconds of a turbine's data are held back, and the turbine that is most waited for."""
-        laggard = min(self._awaited(self.state.settled // self.length), key=lambda n: (self._reach(n), n))
-        return (self._reach(name) - self.state.settled) * self.interval, laggard
+        laggard = min(
+            self._awaited(self.state.settled // self.length),
+            key=lambda turbine: (self._first_unfinished(turbine), turbine),
+        )
+        return (self._first_unfinished(name) - self.state.settled) * self.interval, laggard
 
-    def feed(self, farm: Mapping[str, Readings], context: Context) -> Iterator[Week]:
-        """Take a batch, and give each week of which more is now settled. Use the iterator up."""
+    def feed(self, farm: Mapping[str, TurbineReadings], context: Context) -> Iterator[FarmWeek]:
+        """Take a batch, and yield each week in which more intervals are now settled. Consume the whole iterator."""
         state, length = self.state, self.length
         for name, readings in farm.items():
-            self._admit(name, readings.table, context)
+            self._check_rows(name, readings.table, context)
         if state.settled == state.first_week * length:  # nothing is given yet
             state.first_week = min(turbine.first for turbine in self.turbines.values()) // length
             state.settled = state.first_week * length
-        last_week = self._slot(max(turbine.last for turbine in self.turbines.values())) // length
+        last_week = self._interval_at(max(turbine.last for turbine in self.turbines.values())) // length
         check_farm_span((last_week - state.first_week) * WEEK)
         for week in range(state.settled // length, last_week + 1):
-            self._gather(week, farm)
+            self._add_to_sums(week, farm)
             done = state.settled - week * length
-            if done >= 0 and (stop := self._horizon(week)) > done:
+            if done >= 0 and (stop := self._settled_intervals(week)) > done:
                 state.settled = week * length + stop
                 yield self._week(week, slice(done, stop))
 
-    def ahead(self) -> Iterator[Week]:
-        """The rows that are held back, as if no turbine were waited for. The calendar cannot go on after it."""
+    def ahead(self) -> Iterator[FarmWeek]:
+        """Yield the rows that are held back, as if no turbine were waited for. The calendar is unusable afterwards."""
         start, length = self.state.settled, self.length
-        reach = {name: self._reach(name) for name in self._awaited(start // length)}
+        reach = {name: self._first_unfinished(name) for name in self._awaited(start // length)}
         furthest = max(reach.values())
         for week in range(start // length, (furthest - 1) // length + 1):
             self.state.waiting.setdefault(str(week), {})
-            found = self._week(week, slice(max(start - week * length, 0), min(furthest - week * length, length)))
-            reached = np.array([reach.get(name, furthest) for name in found.names])
-            yield replace(found, awaited=week * length + np.arange(length) >= reached[:, None])
+            farm_week = self._week(week, slice(max(start - week * length, 0), min(furthest - week * length, length)))
+            reached = np.array([reach.get(name, furthest) for name in farm_week.names])
+            yield replace(farm_week, awaited=week * length + np.arange(length) >= reached[:, None])
 
-    def _slot(self, time: float) -> int:
+    def _interval_at(self, time: float) -> int:
         return int((time - self.origin) // self.interval)
 
-    def _reach(self, name: str) -> int:
+    def _first_unfinished(self, name: str) -> int:
         """The first interval that a turbine has not finished."""
-        return self._slot(self.turbines[name].covered_until(self.interval))
+        return self._interval_at(self.turbines[name].covered_until(self.interval))
 
-    def _joins(self, name: str) -> int:
+    def _joining_week(self, name: str) -> int:
         """The first week that is given with this turbine."""
         week = self.turbines[name].first // self.length
-        return week + 1 if self.prompt and week != self.state.first_week else week
+        return week + 1 if self.partial_weeks and week != self.state.first_week else week
 
     def _awaited(self, week: int) -> list[str]:
-        return [name for name, seen in self.turbines.items() if self._slot(seen.last) // self.length >= week - 1]
+        return [name for name, feed in self.turbines.items() if self._interval_at(feed.last) // self.length >= week - 1]
 
-    def _horizon(self, week: int) -> int:
+    def _settled_intervals(self, week: int) -> int:
         """How many of a week's intervals are settled."""
-        reach = {name: self._reach(name) - week * self.length for name in self._awaited(week)}
+        reach = {name: self._first_unfinished(name) - week * self.length for name in self._awaited(week)}
         if min(reach.values()) >= self.length or max(reach.values()) >= self.length + DAY / self.interval:
             return self.length
-        if not self.prompt or week == self.state.first_week:
+        if not self.partial_weeks or week == self.state.first_week:
             return 0
-        return min(min((far for name, far in reach.items() if self._joins(name) <= week), default=0), self.length - 1)
+        return min(
+            min((count for name, count in reach.items() if self._joining_week(name) <= week), default=0),
+            self.length - 1,
+        )
 
-    def _admit(self, name: str, table: Table, context: Context) -> None:
+    def _check_rows(self, name: str, table: Table, context: Context) -> None:
         """Check a turbine's new rows, and note how far they reach."""
         state, times = self.state, table.times
         state.clock = state.clock if self.turbines else table.clock
         check_farm_clock(name, table.clock, self.clock, "weeks")
         known = name in self.turbines
-        turbine = self.turbines.setdefault(name, Feed(float(times[0]), first=self._slot(times[0])))
+        turbine = self.turbines.setdefault(name, WeeklyFeed(float(times[0]), first=self._interval_at(times[0])))
         reported_until = -np.inf
         if state.settled > state.first_week * self.length:
             week = state.settled // self.length
-            closed = state.settled if known and self._joins(name) <= week else week * self.length
+            closed = state.settled if known and self._joining_week(name) <= week else week * self.length
             reported_until = self.origin + closed * self.interval
         times = np.r_[turbine.last, times] if known else times
         turbine.extend(name, table.times, reported_until, self.show)
         if (np.diff((times - self.origin) // self.interval) == 0).any():
             context.note(f"finer data is averaged to {self.interval / 60:g} minutes")
 
-    def _gather(self, week: int, farm: Mapping[str, Readings]) -> None:
+    def _add_to_sums(self, week: int, farm: Mapping[str, TurbineReadings]) -> None:
         """Add the rows that fall in a week to its sums, one by one, so that the cut of batches changes no digit."""
         waiting, start = self.state.waiting.setdefault(str(week), {}), self.origin + week * WEEK
         for name, (table, values) in farm.items():
@@ -203,18 +211,18 @@ class Calendar:
                 continue
             shape = len(values), self.length
             sums, counts, rows = waiting.setdefault(
-                name, Sums(np.zeros(shape), np.zeros(shape), np.zeros(shape[1], int))
+                name, WeekSums(np.zeros(shape), np.zeros(shape), np.zeros(shape[1], int))
             )
-            slots = ((table.times[within] - start) // self.interval).astype(int)
-            np.maximum.at(rows, slots, table.rows[within])
+            intervals = ((table.times[within] - start) // self.interval).astype(int)
+            np.maximum.at(rows, intervals, table.rows[within])
             for channel, series in enumerate(values[:, within]):
                 present = ~np.isnan(series)
-                np.add.at(sums[channel], slots[present], series[present])
-                counts[channel] += np.bincount(slots[present], minlength=self.length)
+                np.add.at(sums[channel], intervals[present], series[present])
+                counts[channel] += np.bincount(intervals[present], minlength=self.length)
             self.state.channels = len(values)
 
-    def _week(self, week: int, new: slice) -> Week:
-        names = sorted(name for name in self.turbines if self._joins(name) <= week)
+    def _week(self, week: int, new: slice) -> FarmWeek:
+        names = sorted(name for name in self.turbines if self._joining_week(name) <= week)
         values = np.full((self.state.channels, len(names), self.length), np.nan)
         rows = np.zeros(values.shape[1:], int)
         waiting = self.state.waiting[str(week)]
@@ -228,4 +236,4 @@ class Calendar:
             for name, (_, _, latest) in self.state.waiting.pop(str(week)).items():
                 self.turbines[name].row = int(latest.max())
         number = week - self.state.first_week
-        return Week(number, names, self.times(number), values, rows, new, np.zeros(rows.shape, bool))
+        return FarmWeek(number, names, self.times(number), values, rows, new, np.zeros(rows.shape, bool))

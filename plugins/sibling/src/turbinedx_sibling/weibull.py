@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from turbinedx.plugin import Floats
 
-MOST_SHAPE = 50.0  # the likelihood of a constant sample rises with the shape for ever
-MOST_DIFFERENCE = 25.0  # m/s, the end of the integral in Eq. 4
+MAX_SHAPE = 50.0  # the likelihood of a constant sample rises with the shape for ever
+MAX_DIFFERENCE = 25.0  # m/s, the end of the integral in Eq. 4
 
 
 def fit(samples: Floats) -> tuple[Floats, Floats]:
@@ -21,18 +21,18 @@ def fit(samples: Floats) -> tuple[Floats, Floats]:
     unused, squares = samples.shape[1] - count, logs * logs  # each unused value has a log of 0, and a power of 1
     mean = logs.sum(axis=1) / count
     spread = np.sqrt(np.maximum(squares.sum(axis=1) / count - mean * mean, 1e-12))
-    shape = np.minimum(np.pi / np.sqrt(6) / spread, MOST_SHAPE)  # from the variance of the logs
+    shape = np.minimum(np.pi / np.sqrt(6) / spread, MAX_SHAPE)  # from the variance of the logs
     low, high = np.zeros_like(shape), np.full_like(shape, np.inf)
     for _ in range(60):
         powers = np.exp(shape[:, None] * logs)
         total = np.maximum(powers.sum(axis=1) - unused, 1)
-        tilted = np.einsum("ij,ij->i", powers, logs) / total
+        weighted_mean = np.einsum("ij,ij->i", powers, logs) / total
         # The score rises with the shape. Newton's method finds its zero, and halving keeps it in its bracket.
-        score = tilted - mean - 1 / shape
-        slope = np.einsum("ij,ij->i", powers, squares) / total - tilted * tilted + 1 / (shape * shape)
+        score = weighted_mean - mean - 1 / shape
+        slope = np.einsum("ij,ij->i", powers, squares) / total - weighted_mean * weighted_mean + 1 / (shape * shape)
         low, high = np.where(score < 0, shape, low), np.where(score > 0, shape, high)
         better = shape - score / slope
-        better = np.minimum(np.where((better < low) | (better > high), (low + high) / 2, better), MOST_SHAPE)
+        better = np.minimum(np.where((better < low) | (better > high), (low + high) / 2, better), MAX_SHAPE)
         moving = np.abs(better - shape) > 1e-7 * shape
         if not moving.any():
             break
@@ -55,6 +55,6 @@ def area(scale: ArrayLike, shape: ArrayLike) -> Floats:
     """Eq. 4 in closed form: the mean of the CDF from 0 to 25 m/s."""
     from scipy.special import gamma, gammainc
 
-    reach, order = MOST_DIFFERENCE / np.asarray(scale), 1 / np.asarray(shape)
+    scaled_limit, order = MAX_DIFFERENCE / np.asarray(scale), 1 / np.asarray(shape)
     with np.errstate(over="ignore"):  # an infinite limit is right
-        return 1 - gamma(1 + order) * gammainc(order, reach ** np.asarray(shape)) / reach
+        return 1 - gamma(1 + order) * gammainc(order, scaled_limit ** np.asarray(shape)) / scaled_limit

@@ -7,7 +7,7 @@ from turbinedx_sibling.weeks import WEEK
 
 
 def drift_figures(review: FarmReview, smallest: float) -> list[Figure]:
-    """`smallest` is the least drift that counts, in percent. It sets the colours, so that a sound farm looks pale."""
+    """`smallest` is the least drift that counts, in percent. It scales the colours, so a healthy farm looks pale."""
     if not review.tables:
         return []
     names, weeks = list(review.tables), np.unique(np.concatenate([table.times for table in review.tables.values()]))
