@@ -127,11 +127,11 @@ def test_any_columns_in_any_unit_raise_an_event_that_ends_after_a_repair(drive, 
     x[120:160, 1] += 15
     x *= 10.0**exponent
     rule = detector(quantity="power" if squared else "amplitude")
-    found, context, _ = drive(rule, [table_of(x**2 if squared else x)])
+    statistics, context, _ = drive(rule, [table_of(x**2 if squared else x)])
     (event,) = context.events
     assert (event["row"], event["kind"], event["message"][:3]) == (120, "change", "x1:")
     assert 159 <= event["end"] < 220
-    assert found["learning"].sum() == 100
+    assert statistics["learning"].sum() == 100
 
 
 def test_it_says_when_it_cannot_judge(drive):

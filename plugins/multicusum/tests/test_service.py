@@ -34,12 +34,12 @@ def judge(drive, sidebands):
         table, _, state = drive(
             extractor, [Record(noisy[:, None], RATE, 0.0, Clock("elapsed"), shaft=shaft, rpm=stated)]
         )
-        found = {"extractor": extractor.undecided(state)}
-        for name, own in DETECTORS.items():
-            detector = build(f"detector/{name}", **own)
+        verdicts = {"extractor": extractor.undecided(state)}
+        for name, options in DETECTORS.items():
+            detector = build(f"detector/{name}", **options)
             _, context, state = drive(detector, [table])
-            found[name] = [event["kind"] for event in context.events], detector.undecided(state)
-        return found
+            verdicts[name] = [event["kind"] for event in context.events], detector.undecided(state)
+        return verdicts
 
     return run
 
@@ -72,8 +72,8 @@ def test_a_fault_is_found_beside_a_far_larger_ripple(judge):
 @given(st.sampled_from([0.379, -0.379, 1.941, 3.04]), st.floats(-3.7, -2), st.sampled_from([50, 60]))
 def test_a_steady_line_in_a_window_is_no_fault(judge, place, exponent, hertz):
     turns = turns_of(WANDERING * (1 - LATE) + LATE * hertz / (6 - place) + 0.003 * np.sin(TIME / 3))
-    found = judge(np.sin(12 * np.pi * turns) + 10**exponent * np.sin(2 * np.pi * hertz * TIME))
-    assert found["power-cusum"] == found["multi-cusum"] == ([], None)
+    verdicts = judge(np.sin(12 * np.pi * turns) + 10**exponent * np.sin(2 * np.pi * hertz * TIME))
+    assert verdicts["power-cusum"] == verdicts["multi-cusum"] == ([], None)
 
 
 def test_a_hum_is_no_fault_at_a_speed_that_trembles(judge):
@@ -85,17 +85,17 @@ def test_a_hum_is_no_fault_at_a_speed_that_trembles(judge):
 def test_a_fault_is_found_under_a_steady_line(judge):
     turns = turns_of(WANDERING * (1 - LATE) + LATE * 50 / (6 - 0.379))
     size = 1 + 2e-3 * (TIME > 280) * order(turns, 0.379)
-    found = judge(size * np.sin(12 * np.pi * turns) + 3e-3 * np.sin(100 * np.pi * TIME))
-    assert found["power-cusum"] == (["cage"], None)
+    verdicts = judge(size * np.sin(12 * np.pi * turns) + 3e-3 * np.sin(100 * np.pi * TIME))
+    assert verdicts["power-cusum"] == (["cage"], None)
 
 
 @pytest.mark.parametrize("depth", [1.5e-3, 2e-2])
 def test_a_fault_from_the_start_is_never_ok(judge, depth):
     turns = turns_of(WANDERING)
-    found = judge((1 + depth * order(turns, 4.93)) * np.sin(12 * np.pi * turns))
-    assert "the baseline already holds a line in the inner-race window" in found["power-cusum"][1]
-    assert "inner-race window" in found["multi-cusum"][1]
-    assert found["impulse"][0] == ["inner-race"]
+    verdicts = judge((1 + depth * order(turns, 4.93)) * np.sin(12 * np.pi * turns))
+    assert "the baseline already holds a line in the inner-race window" in verdicts["power-cusum"][1]
+    assert "inner-race window" in verdicts["multi-cusum"][1]
+    assert verdicts["impulse"][0] == ["inner-race"]
 
 
 def tied(turns, depth, hertz=50.0):
@@ -108,40 +108,40 @@ def tied(turns, depth, hertz=50.0):
 @pytest.mark.parametrize("rpm", [1100, 1500, 1650, 1750, 1967])
 @pytest.mark.parametrize("depth", [0, 2e-2])
 def test_a_generator_on_the_grid_is_judged_by_the_speed_that_is_given(judge, rpm, depth):
-    found = judge(tied(turns_of(rpm / 60), depth), rpm=rpm, pole_pairs=2, frame_cycles=200)
-    assert (found["extractor"], found["power-cusum"]) == (None, (["outer-race"] * bool(depth), None))
+    verdicts = judge(tied(turns_of(rpm / 60), depth), rpm=rpm, pole_pairs=2, frame_cycles=200)
+    assert (verdicts["extractor"], verdicts["power-cusum"]) == (None, (["outer-race"] * bool(depth), None))
 
 
 @pytest.mark.parametrize("depth", [0, 2e-3])
 def test_a_tachometer_follows_its_wandering_shaft(judge, depth):
     turns = turns_of(26 + 4 * np.sin(TIME / 11))
-    found = judge(tied(turns, depth, 60), Shaft(TIME[::50], turns[::50]), pole_pairs=2)
-    assert found["power-cusum"] == (["outer-race"] * bool(depth), None)
+    verdicts = judge(tied(turns, depth, 60), Shaft(TIME[::50], turns[::50]), pole_pairs=2)
+    assert verdicts["power-cusum"] == (["outer-race"] * bool(depth), None)
 
 
 def test_a_speed_that_is_a_little_off_makes_no_fault_of_a_shaft_harmonic(judge):
-    found = judge(tied(turns_of(1800 / 60 * (1 + 0.003 * LATE)), 0), stated=1800, pole_pairs=2)
-    assert found["power-cusum"] == ([], None)
+    verdicts = judge(tied(turns_of(1800 / 60 * (1 + 0.003 * LATE)), 0), stated=1800, pole_pairs=2)
+    assert verdicts["power-cusum"] == ([], None)
 
 
 @pytest.mark.parametrize(("hertz", "chosen"), [(50, {}), (60, {"grid_frequency": 60})])
 def test_without_a_speed_it_is_not_judged(judge, hertz, chosen):
-    found = judge(tied(turns_of(1750 / 60), 2e-2, hertz), **chosen)
-    assert f"stays at {hertz} Hz" in found["extractor"]
-    assert not any(found[name][0] for name in DETECTORS)
+    verdicts = judge(tied(turns_of(1750 / 60), 2e-2, hertz), **chosen)
+    assert f"stays at {hertz} Hz" in verdicts["extractor"]
+    assert not any(verdicts[name][0] for name in DETECTORS)
 
 
 def test_a_strong_fault_on_the_grid_has_one_name(judge):
-    found = judge(tied(turns_of(1750 / 60), 0.1), rpm=1750, pole_pairs=2, frame_cycles=200)
-    assert found["power-cusum"] == (["outer-race"], None)
+    verdicts = judge(tied(turns_of(1750 / 60), 0.1), rpm=1750, pole_pairs=2, frame_cycles=200)
+    assert verdicts["power-cusum"] == (["outer-race"], None)
 
 
 @pytest.mark.parametrize("rpm", [None, 1800])
 def test_frames_off_the_grid_do_not_hide_a_tie_for_good(judge, rpm):
     cycles = turns_of(np.minimum(45 + TIME / 12, 50))
     current = (1 + 0.02 * LATE * order(turns_of(30), 3.05)) * np.sin(2 * np.pi * cycles)
-    found = judge(current, rpm=rpm, pole_pairs=2, frame_cycles=200)
-    assert found["power-cusum"][0] == ["outer-race"] if rpm else "stays at 50 Hz" in found["extractor"]
+    verdicts = judge(current, rpm=rpm, pole_pairs=2, frame_cycles=200)
+    assert verdicts["power-cusum"][0] == ["outer-race"] if rpm else "stays at 50 Hz" in verdicts["extractor"]
 
 
 def test_a_generator_can_be_said_never_to_be_tied(judge):

@@ -25,8 +25,8 @@ def test_the_preset_reproduces_table_1(drive, record, current):
     }
     for kind, centres in printed.items():
         for side, centre in zip(("lower", "upper"), centres, strict=True):
-            found = sorted(table.about(name).tags["frequency"] for name in table.choose(f"{kind}_{side}_*.*"))
-            assert found == pytest.approx(round(centre, 1) + np.arange(-5, 6) / 10)
+            frequencies = sorted(table.about(name).tags["frequency"] for name in table.choose(f"{kind}_{side}_*.*"))
+            assert frequencies == pytest.approx(round(centre, 1) + np.arange(-5, 6) / 10)
 
 
 def test_the_default_roller_is_the_textbook_spin_and_its_double(drive, record, current, sidebands):

@@ -39,8 +39,8 @@ def test_one_candidate_gives_the_ordinary_cusum(drive, shape, change, seed):
     x = law(shape * 1.5).rvs(30, random_state=seed)
     ratios = law(shape * change).logpdf(x) - law(shape).logpdf(x)
     page = [max(ratios[k : n + 1].sum() for k in range(n + 1)) for n in range(30)]
-    found, *_ = drive(detector("multi-cusum", shape=shape, change=change), [table_of(x[:, None])])
-    assert found["log_change"] == pytest.approx(page, abs=1e-9)
+    statistics, *_ = drive(detector("multi-cusum", shape=shape, change=change), [table_of(x[:, None])])
+    assert statistics["log_change"] == pytest.approx(page, abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -52,8 +52,8 @@ def test_each_statistic_equals_its_definition(drive, name, onsets, candidates):
     x = np.column_stack([law(shape).rvs(20, random_state=1) for shape in shapes])
     ratios = np.column_stack([law(2 * s).pdf(c) / law(s).pdf(c) for s, c in zip(shapes, x.T, strict=True)])
     wanted = [candidates(onsets([ratios[k : n + 1].prod(axis=0) for k in range(n + 1)], axis=0)) for n in range(20)]
-    found, *_ = drive(detector(name, shape=shapes, logarithms=True), [table_of(np.log(x))])
-    assert np.exp(found["log_change"]) == pytest.approx(wanted)
+    statistics, *_ = drive(detector(name, shape=shapes, logarithms=True), [table_of(np.log(x))])
+    assert np.exp(statistics["log_change"]) == pytest.approx(wanted)
 
 
 def test_online_estimates_follow_equations_6_to_12(drive):
@@ -64,9 +64,9 @@ def test_online_estimates_follow_equations_6_to_12(drive):
     for value, shape in zip(x[29:], shapes[29:], strict=True):
         wanted.append(max(wanted[-1], 0) + law(2 * shape).logpdf(value) - law(shape).logpdf(value))
     rule = detector("multi-cusum", window=40)
-    found, *_ = drive(rule, [table])
-    assert list(found["learning"]) == [1] * 29 + [0] * 61
-    assert found["log_change"][29:] == pytest.approx(wanted[1:])
+    statistics, *_ = drive(rule, [table])
+    assert list(statistics["learning"]) == [1] * 29 + [0] * 61
+    assert statistics["log_change"][29:] == pytest.approx(wanted[1:])
     assert "10 of 30 rows" in rule.undecided(drive(rule, [table.take(slice(10))])[2])
 
 
@@ -81,7 +81,7 @@ def test_logarithms_of_draws_have_the_gamma_law(shape):
     logs = gamma.draw_logs(shapes, np.random.default_rng(0))
     mean = special.digamma(shape) - math.log(shape * (shape + 1)) / 2
     assert logs.mean() == pytest.approx(mean, abs=4 * math.sqrt(special.polygamma(1, shape) / logs.size))
-    assert stats.kstest(gamma.surprise(logs, shapes), "expon").pvalue > 0.01
+    assert stats.kstest(gamma.negative_log_survival(logs, shapes), "expon").pvalue > 0.01
 
 
 @pytest.mark.parametrize("name", RULES)
@@ -99,8 +99,10 @@ def test_the_delay_stays_under_theorem_2():
 
 def test_the_threshold_follows_from_the_false_alarm_probability(drive):
     x = np.ones((60, 3))
-    found, context, _ = drive(detector("multi-cusum", shape=3.0, false_alarm=0.05, mean_onset=20), [table_of(x)])
-    assert [event["row"] for event in context.events] == [np.argmax(found["log_change"] >= math.log(20 * 3 / 0.05))]
+    statistics, context, _ = drive(detector("multi-cusum", shape=3.0, false_alarm=0.05, mean_onset=20), [table_of(x)])
+    assert [event["row"] for event in context.events] == [
+        np.argmax(statistics["log_change"] >= math.log(20 * 3 / 0.05))
+    ]
 
 
 def test_an_event_names_the_fault_and_the_leading_frequency(drive):
@@ -117,8 +119,8 @@ def test_the_gamma_fits_show_the_faulty_candidate_long_after_the_alarm(drive):
     x = np.random.default_rng(0).rayleigh(size=(700, 4))
     x[100:, 2] += 4
     rule, table = detector("multi-cusum", threshold=1e4), table_of(x)
-    found, context, state = drive(rule, [table])
-    fits = rule.figures(Review(state, table, found, table, context.events))[1]
+    statistics, context, state = drive(rule, [table])
+    fits = rule.figures(Review(state, table, statistics, table, context.events))[1]
     assert "Leading: x2." in fits.caption
     quiet, leading = (float(line.label.removeprefix("shape ")) for line in fits.layers[1::2])
     assert quiet == pytest.approx(np.pi / (4 - np.pi), rel=0.15)  # the Rayleigh distribution's
@@ -126,8 +128,8 @@ def test_the_gamma_fits_show_the_faulty_candidate_long_after_the_alarm(drive):
 
 
 def test_noise_passes_the_impulse_threshold_once_in_that_many_candidates(drive):
-    found, *_ = drive(detector("impulse"), [table_of(np.random.default_rng(0).rayleigh(3.0, (6000, 11)))])
-    assert np.sum(found["log_change"] >= math.log(500)) == pytest.approx(6000 * 11 / 500, rel=0.2)
+    statistics, *_ = drive(detector("impulse"), [table_of(np.random.default_rng(0).rayleigh(3.0, (6000, 11)))])
+    assert np.sum(statistics["log_change"] >= math.log(500)) == pytest.approx(6000 * 11 / 500, rel=0.2)
 
 
 @pytest.mark.parametrize("name", RULES)
@@ -168,9 +170,9 @@ def test_control_windows_count_false_alarms_and_raise_none(drive):
     table = table_of(np.ones((100, 1)), columns={"x0": Column(tags={"kind": "control-1", "control": True})})
     gain = law(6).logpdf(1) - law(3).logpdf(1)
     rule = detector("multi-cusum", shape=3.0, threshold=math.exp(9.5 * gain))
-    found, context, state = drive(rule, [table])
+    statistics, context, state = drive(rule, [table])
     assert not context.events
-    assert rule.metrics(Review(state, table, found, table, [])) == {"false_alarm_ratio": 0.1}
+    assert rule.metrics(Review(state, table, statistics, table, [])) == {"false_alarm_ratio": 0.1}
 
 
 def test_a_comparison_draws_each_detector_and_one_bound():

@@ -1,4 +1,4 @@
-"""The candidate frequencies of each fault (Eq. 5 and section III-B), and the columns that they become."""
+"""List the frequencies at which each fault may show (Eq. 5 and section III-B), and the columns that hold them."""
 
 import itertools
 import math
@@ -18,7 +18,7 @@ FLOOR_BINS = 100  # on each side
 
 
 @dataclass(frozen=True)
-class Window:
+class CandidateWindow:
     """The candidates for one line, as `offsets` from the fundamental in points of the spectrum."""
 
     name: str
@@ -28,7 +28,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Candidates:
+class CandidateGrid:
     """Where to look in a frame's spectrum.
 
     orders       each fault's kind, its order per revolution, and the multiple of it at which to look
@@ -51,73 +51,76 @@ class Candidates:
 
     @property
     def per_order(self) -> float:
+        """Points of the spectrum in one order of the shaft."""
         return self.carrier / self.pole_pairs
 
     @cached_property
-    def windows(self) -> list[Window]:
+    def windows(self) -> list[CandidateWindow]:
         faults = [
-            Window(kind if multiple == 1 else f"{kind}_{multiple}x", kind, self._around(order * multiple))
+            CandidateWindow(
+                kind if multiple == 1 else f"{kind}_{multiple}x", kind, self._offsets_around(order * multiple)
+            )
             for kind, order, multiple in self.orders
         ]
         return faults + list(itertools.islice(self._fault_free(faults), self.controls))
 
-    def _around(self, order: float) -> range:
+    def _offsets_around(self, order: float) -> range:
         centre = order * self.per_order
         half = round(min(max(self.half_width * self.per_bin, self.tolerance * centre), centre / 3))
         return range(round(centre) - half, round(centre) + half + 1)
 
-    def _fault_free(self, faults: list[Window]) -> Iterator[Window]:
+    def _fault_free(self, faults: list[CandidateWindow]) -> Iterator[CandidateWindow]:
         """Windows between the shaft's harmonics, clear of every fault's and of each other (section VI-A)."""
         taken, gap = list(faults), 5 * self.per_bin
         for quarter in itertools.count(2):
-            offsets = self._around(quarter / 4)
+            offsets = self._offsets_around(quarter / 4)
             if quarter % 4 and all(
                 offsets[0] > other.offsets[-1] + gap or offsets[-1] < other.offsets[0] - gap for other in taken
             ):
                 name = f"control-{len(taken) - len(faults) + 1}"
-                taken.append(Window(name, name, offsets, control=True))
+                taken.append(CandidateWindow(name, name, offsets, control=True))
                 yield taken[-1]
 
-    def _points(self, window: Window, side: str) -> Indices:
+    def _points(self, window: CandidateWindow, side: str) -> Indices:
         """A lower sideband below 0 Hz folds back."""
         return np.abs(self.carrier + SIDES[side] * np.array(window.offsets))
 
     @cached_property
     def offsets(self) -> Indices:
-        """Those of all the windows."""
+        """The offsets of all the windows, joined."""
         return np.concatenate([window.offsets for window in self.windows])
 
     @cached_property
-    def _surroundings(self) -> list[Indices]:
+    def _floor_offsets(self) -> list[Indices]:
         """The offsets that give each window's noise floor.
 
-        The floor climbs toward the fundamental. So they stop short of it, and centre on the window's near edge,
-        whose floor is then their median and the highest in the window.
+        The floor rises toward the fundamental. So the offsets stop short of it, and are centred on the window's nearer
+        edge. Their median is then the floor at that edge, which is the highest in the window.
         """
         edges = [window.offsets[0] for window in self.windows]
         halves = [min(FLOOR_BINS * self.per_bin, round(0.8 * edge)) for edge in edges]
         return [np.arange(edge - half, edge + half + 1) for edge, half in zip(edges, halves, strict=True)]
 
     @cached_property
-    def farthest(self) -> float:
+    def highest_order(self) -> float:
         """The highest order that is read."""
-        return max(offsets.max() for offsets in [self.offsets, *self._surroundings]) / self.per_order
+        return max(offsets.max() for offsets in [self.offsets, *self._floor_offsets]) / self.per_order
 
     @property
-    def nearest(self) -> float:
+    def nearest_bins(self) -> float:
         """The least offset of a candidate from the fundamental, in bins."""
         return min(window.offsets[0] for window in self.windows) / self.per_bin
 
     def floors(self, lines: Floats, cycles_per_turn: float) -> Floats:
         """Each candidate's floor, shaped (sides, candidates). The RMS of a noise bin is its median over sqrt(ln 2)."""
-        medians = np.array([np.median(lines[SIGNS * offsets], axis=1) for offsets in self._surroundings])
-        folded = [self.folded(offsets, cycles_per_turn).any() for offsets in self._surroundings]
+        medians = np.array([np.median(lines[SIGNS * offsets], axis=1) for offsets in self._floor_offsets])
+        folded = [self.folded(offsets, cycles_per_turn).any() for offsets in self._floor_offsets]
         medians[folded, 0] = medians[folded].max(axis=1)
         return np.repeat(medians, [len(window.offsets) for window in self.windows], axis=0).T / math.sqrt(math.log(2))
 
     def folded(self, offsets: Indices, cycles_per_turn: float) -> Mask:
         """Where a lower sideband folds back onto the fundamental, and is taken out with the changes of load."""
-        return np.abs(offsets - 2 * cycles_per_turn * self.per_order) < self.nearest * self.per_bin
+        return np.abs(offsets - 2 * cycles_per_turn * self.per_order) < self.nearest_bins * self.per_bin
 
     def row(self, fundamental: float, amplitudes: Floats, floors: Floats) -> Floats:
         """A frame's values in the order of `columns`, from arrays shaped (sides, candidates)."""
@@ -126,30 +129,30 @@ class Candidates:
         return np.concatenate([[fundamental], *by_window, floors[:, starts].T.ravel()])
 
     @cached_property
-    def clashes(self) -> dict[tuple[str, int], str]:
+    def overlaps(self) -> dict[tuple[str, int], str]:
         """By window name and offset, what else lies within a bin of a candidate."""
-        found = {}
+        overlaps = {}
         for window in self.windows:
             for other in self.windows:
                 if other.kind != window.kind:
-                    theirs = np.concatenate([self._points(other, side) for side in SIDES])
-                    ours = np.array([self._points(window, side) for side in SIDES])
-                    near = (np.abs(ours[..., None] - theirs) <= self.per_bin).any(axis=(0, 2))
+                    other_points = np.concatenate([self._points(other, side) for side in SIDES])
+                    points = np.array([self._points(window, side) for side in SIDES])
+                    near = (np.abs(points[..., None] - other_points) <= self.per_bin).any(axis=(0, 2))
                     for offset in np.array(window.offsets)[near].tolist():
-                        found[window.name, offset] = f"the {other.kind} window"
+                        overlaps[window.name, offset] = f"the {other.kind} window"
             for offset in window.offsets:
                 harmonic = round(offset / self.per_order)
                 if abs(offset - harmonic * self.per_order) <= self.per_bin:
                     multiple, rest = divmod(harmonic, self.pole_pairs)
                     name = f"shaft harmonic {harmonic}" if rest else f"supply harmonic {multiple + 1}"
-                    found[window.name, offset] = name
-        return found
+                    overlaps[window.name, offset] = name
+        return overlaps
 
     def columns(self, unit: str, cleaned: bool, by_order: bool, stated: bool) -> dict[str, Column]:
-        """The tags are described in the plugin's README.
+        """The columns of a frame. Their tags are described in the plugin's README.
 
-        `by_order` is for a current that does not follow the shaft,
-        whose speed may then be only `stated`.
+        `by_order` names them by order, for a current that does not follow the shaft. `stated` says that the shaft's
+        speed was given, and not measured.
         """
         step = self.fundamental / self.carrier
         digits = max(2, math.ceil(-math.log10(step)))
@@ -167,7 +170,7 @@ class Candidates:
                     "resolution": self.per_bin / self.per_order,
                     "floor": floor,
                     "carrier": FUNDAMENTAL,
-                    "overlaps": self.clashes.get((window.name, offset), ""),
+                    "overlaps": self.overlaps.get((window.name, offset), ""),
                     "control": window.control,
                     "cleaned": cleaned,
                     **({"caveat": "the name holds only if the given speed is right"} if by_order and stated else {}),

@@ -1,4 +1,4 @@
-"""What the detectors share: choosing columns, sorting them by fault, and saying what could not be judged."""
+"""What the detectors share: choose columns, group them by fault, and report those that could not be judged."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import field
@@ -18,6 +18,7 @@ from turbinedx.plugin import (
     Review,
     RunningState,
     Table,
+    renamed,
     setting,
 )
 from turbinedx_multicusum.candidates import GROUP
@@ -27,11 +28,12 @@ UNTAGGED = "change"  # the event kind for columns that name none
 Tags = Mapping[str, Any]
 
 
-class Columns(RunningState):
-    """The columns that a detector judges, which the first batch settles."""
+@renamed("Columns")
+class WatchedColumns(RunningState):
+    """The columns that a detector judges, which are chosen on the first batch."""
 
     names: list[str] = field(default_factory=list)
-    unjudged: str | None = None  # those that the latest row says nothing about, in words
+    unjudged: str | None = None  # a message about the columns that had no usable value in the latest row
 
     def note_unjudged(self, judged: Mask, names: Sequence[str], context: Context) -> None:
         unjudged = np.flatnonzero(~judged)
@@ -54,7 +56,7 @@ class ColumnDetector(AssetDetector):
 
     columns: str | list[str] = setting(GROUP, "Columns to watch: a group, a pattern, names, or a list of these")
 
-    def chosen(self, columns: Columns, table: Table) -> tuple[list[str], list[Tags]]:
+    def watched(self, columns: WatchedColumns, table: Table) -> tuple[list[str], list[Tags]]:
         """The columns' names and tags."""
         try:
             columns.names = columns.names or table.choose(self.columns)
@@ -68,7 +70,7 @@ class ColumnDetector(AssetDetector):
         return Bearing.event_title(kind)
 
     def metrics(self, review: Review) -> dict[str, float]:
-        return score(review, list(by_kind(self.chosen(review.state.columns, review.features)[1])))
+        return score(review, list(by_kind(self.watched(review.state.columns, review.features)[1])))
 
 
 def tags_of(table: Table, names: Sequence[str]) -> list[Tags]:
@@ -88,13 +90,13 @@ def with_references(table: Table, names: list[str], tags: list[Tags]) -> Floats:
     """Shaped (rows, 3, columns): each column, and those that its tags `floor` and `carrier` name, or else NaN."""
     wanted = [names, *([tag.get(key, "") for tag in tags] for key in ("floor", "carrier"))]
     present = list(dict.fromkeys([*names, *sorted({*wanted[1], *wanted[2]} & set(table.names))]))
-    place = {name: index for index, name in enumerate(present)}
+    position = {name: index for index, name in enumerate(present)}
     values = np.column_stack([matrix(table, present), np.full(len(table), np.nan)])
-    return np.ascontiguousarray(values[:, np.array([[place.get(name, -1) for name in part] for part in wanted])])
+    return np.ascontiguousarray(values[:, np.array([[position.get(name, -1) for name in part] for part in wanted])])
 
 
 def cleaned(tags: Iterable[Tags]) -> Mask:
-    """The columns in which 0 means that a line of the rotor was taken out."""
+    """Mark the columns in which 0 means that a line of the rotor was taken out."""
     return np.array([bool(tag.get("cleaned")) for tag in tags])
 
 
@@ -108,10 +110,10 @@ def by_kind(tags: Iterable[Tags]) -> dict[str, list[int]]:
 
 def positions(keys: Iterable[Hashable]) -> dict[Any, list[int]]:
     """Where each key occurs."""
-    found: dict[Hashable, list[int]] = {}
+    indices: dict[Hashable, list[int]] = {}
     for index, key in enumerate(keys):
-        found.setdefault(key, []).append(index)
-    return found
+        indices.setdefault(key, []).append(index)
+    return indices
 
 
 def padded(groups: Iterable[Sequence[int]]) -> Indices:
@@ -134,7 +136,7 @@ def log_sum(logs: Floats) -> Floats:
 
 
 def describe(names: Sequence[str], tags: Sequence[Tags]) -> str:
-    """One line in an engineer's words, from its one or two columns."""
+    """Describe one spectral line for a message, from its one or two columns."""
     if "frequency" not in tags[0]:
         return f"order {tags[0]['order']:.3f}" if "cleaned" in tags[0] else " and ".join(names)
     first = tags[0]

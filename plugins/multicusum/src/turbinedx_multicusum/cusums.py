@@ -6,11 +6,11 @@ from turbinedx.plugin import Context, Figure, Floats, Mask, Review, Table, cusum
 from turbinedx_multicusum import gamma
 from turbinedx_multicusum.columns import with_references
 from turbinedx_multicusum.figures import gamma_figure
-from turbinedx_multicusum.lines import Lines
-from turbinedx_multicusum.stopping import Layout, StoppingRule, StoppingState, Update
+from turbinedx_multicusum.lines import SpectralLines
+from turbinedx_multicusum.stopping import CandidateGroups, RowUpdate, StoppingRule, StoppingState
 
-FEWEST_ROWS = 30  # for the first estimate of a shape
-STANDING_LINE = 2.5  # times the noise floor's power
+MIN_ROWS = 30  # for the first estimate of a shape
+PERSISTENT_LINE_RATIO = 2.5  # times the noise floor's power
 
 
 class GammaRule(StoppingRule):
@@ -21,9 +21,9 @@ class GammaRule(StoppingRule):
         """Each candidate's log statistic after a row with these log likelihood ratios (Eq. 26)."""
         return cusum_step(logs, ratios)
 
-    def updater(self, state: StoppingState, layout: Layout) -> Update:
+    def updater(self, state: StoppingState, groups: CandidateGroups) -> RowUpdate:
         def update(log_x: Floats) -> tuple[Floats, Mask] | None:
-            shapes = layout.shapes
+            shapes = groups.shapes
             if shapes is None:
                 log_x, shapes = self._estimate(state, log_x)
                 if state.learning:
@@ -35,23 +35,23 @@ class GammaRule(StoppingRule):
 
     def step(self, state: StoppingState, table: Table, context: Context) -> tuple[StoppingState, Table]:
         state, statistics = super().step(state, table, context)
-        layout = self.layout(*self.chosen(state.columns, table))
-        if layout.shapes is None and all("floor" in tags for tags in layout.tags):
-            self._note_standing_line(state, layout, table)
+        groups = self.candidate_groups(*self.watched(state.columns, table))
+        if groups.shapes is None and all("floor" in tags for tags in groups.tags):
+            self._note_persistent_line(state, groups, table)
         return state, statistics
 
-    def _note_standing_line(self, state: StoppingState, layout: Layout, table: Table) -> None:
-        """The shapes are fitted to the data as it is, so a line that is there all along looks healthy."""
-        lines, values = Lines(layout.names, layout.tags), with_references(table, layout.names, layout.tags)
+    def _note_persistent_line(self, state: StoppingState, groups: CandidateGroups, table: Table) -> None:
+        """Note a line that stays above the noise. The shapes are fitted to the data, so it would look healthy."""
+        lines, values = SpectralLines(groups.names, groups.tags), with_references(table, groups.names, groups.tags)
         mean = np.ones(len(lines.names)) if state.over_floor is None else state.over_floor
         with np.errstate(divide="ignore", invalid="ignore"):
             for ratios in lines.mean((values[:, 0] / values[:, 1]) ** 2):
                 # With the cap, one frame alone cannot make a line. The logarithm keeps strong lines in their order.
-                capped = np.minimum(ratios, FEWEST_ROWS) + np.log1p(ratios) / 100
-                mean = np.where(np.isfinite(capped), mean + (capped - mean) / FEWEST_ROWS, mean)
-        raised = [kind for kind, alarm in zip(layout.kinds, state.raised, strict=True) if alarm]
-        state.over_floor, line = mean, lines.standing(mean, STANDING_LINE, raised)
-        state.standing = line and (
+                capped = np.minimum(ratios, MIN_ROWS) + np.log1p(ratios) / 100
+                mean = np.where(np.isfinite(capped), mean + (capped - mean) / MIN_ROWS, mean)
+        raised = [kind for kind, alarm in zip(groups.kinds, state.raised, strict=True) if alarm]
+        state.over_floor, line = mean, lines.strongest_line(mean, PERSISTENT_LINE_RATIO, raised)
+        state.persistent_line = line and (
             f"{line} stands above the noise. It may be a fault, which {self.name} finds late, or never if it was "
             "there from the start. The detector impulse names such a line"
         )
@@ -62,35 +62,35 @@ class GammaRule(StoppingRule):
         normalised = gamma.normalise(state.amplitudes)
         normalised[~(np.isfinite(normalised) & (normalised > 0))] = np.nan
         state.normalised = self._slide(state.normalised, normalised)
-        recent, fewest = state.normalised, min(FEWEST_ROWS, self.window + 1)
-        state.learning = f"estimating its shapes ({len(recent)} of {fewest} rows)" if len(recent) < fewest else None
-        return np.log(normalised), gamma.fit_shape(recent, fewest)
+        recent, min_rows = state.normalised, min(MIN_ROWS, self.window + 1)
+        state.learning = f"estimating its shapes ({len(recent)} of {min_rows} rows)" if len(recent) < min_rows else None
+        return np.log(normalised), gamma.fit_shape(recent, min_rows)
 
     def _slide(self, recent: Floats | None, row: Floats) -> Floats:
         return row[None] if recent is None else np.vstack([recent[-self.window :], row])
 
-    def bounds(self, layout: Layout) -> dict[str, float]:
-        bounds = super().bounds(layout)
-        if bounds and layout.shapes is not None:
-            slowest = float(gamma.divergence(layout.shapes, self.change).min())
-            threshold, candidates = self.thresholds(layout).mean(), layout.sizes.mean()
+    def bounds(self, groups: CandidateGroups) -> dict[str, float]:
+        bounds = super().bounds(groups)
+        if bounds and groups.shapes is not None:
+            slowest = float(gamma.divergence(groups.shapes, self.change).min())
+            threshold, candidates = self.thresholds(groups).mean(), groups.sizes.mean()
             bounds["delay_bound"] = gamma.delay_bound(threshold, candidates, self.mean_onset, slowest)
         return bounds
 
     def figures(self, review: Review) -> list[Figure]:
-        layout, figures = self.reviewed(review), super().figures(review)
-        if layout.shapes is None:
+        groups, figures = self.groups_of_review(review), super().figures(review)
+        if groups.shapes is None:
             state: StoppingState = review.state
             figures += gamma_figure(
-                review, state.peaks, layout.names, layout.tags, self._normalised(review, layout), self.window
+                review, state.peaks, groups.names, groups.tags, self._normalised(review, groups), self.window
             )
         return figures
 
-    def _normalised(self, review: Review, layout: Layout) -> Floats:
+    def _normalised(self, review: Review, groups: CandidateGroups) -> Floats:
         """Every row's normalised amplitudes (Eq. 6), shaped (rows, candidates)."""
         import pandas as pd
 
-        amplitudes = np.exp(self.log_amplitudes(review.features, layout))
+        amplitudes = np.exp(self.log_amplitudes(review.features, groups))
         energy = pd.DataFrame(amplitudes**2).rolling(self.window + 1, min_periods=1).mean().to_numpy()
         return amplitudes / np.sqrt(np.where(energy > 0, energy, np.nan))
 

@@ -1,4 +1,4 @@
-"""The detectors' figures for one asset."""
+"""Draw the detectors' figures for one asset."""
 
 from collections.abc import Mapping
 
@@ -8,13 +8,13 @@ from turbinedx.plugin import TRUTH, Bars, Figure, Floats, Layer, Line, Review, R
 from turbinedx_multicusum import gamma
 from turbinedx_multicusum.columns import Tags, by_kind, describe
 
-MOST_KINDS = 6
-FEWEST_FOR_FIT = 20
+MAX_KINDS = 6
+MIN_ROWS_FOR_FIT = 20
 
 
 def statistic_figure(detector: str, statistics: Table, limits: Mapping[str, float]) -> Figure:
     """Each kind's statistic, given its log alarm level."""
-    shown = dict(list(limits.items())[:MOST_KINDS])
+    shown = dict(list(limits.items())[:MAX_KINDS])
     levels = sorted(set(shown.values()))
     return Figure(
         f"Evidence of each fault ({detector})",
@@ -22,7 +22,7 @@ def statistic_figure(detector: str, statistics: Table, limits: Mapping[str, floa
         + [Rule(level, "alarm" if level == levels[-1] else "", "alarm") for level in levels],
         y_label="log statistic",
         caption="An alarm is raised where a line reaches its dashed level."
-        + (f" The first {MOST_KINDS} of {len(limits)} kinds are shown." if len(limits) > MOST_KINDS else ""),
+        + (f" The first {MAX_KINDS} of {len(limits)} kinds are shown." if len(limits) > MAX_KINDS else ""),
     )
 
 
@@ -41,7 +41,7 @@ def gamma_figure(
     onset, moment = next((event["row"] for event in review.events if event["kind"] == kind), 0), "the alarm"
     if f"true_{kind}" in review.features.group(TRUTH) and (faulty := review.features[f"true_{kind}"] > 0).any():
         onset, moment = rows[faulty.argmax()], "the fault"
-    settled = onset + window if np.sum(rows >= onset + window) >= FEWEST_FOR_FIT else onset
+    settled = onset + window if np.sum(rows >= onset + window) >= MIN_ROWS_FOR_FIT else onset
     before, after = normalised[rows < onset], normalised[rows >= settled]
     lead, other = (describe([names[index]], [tags[index]]) for index in (leader, quiet))
     return [
@@ -59,16 +59,16 @@ def gamma_figure(
 
 
 def _fits(title: str, samples: Mapping[str, Floats], caption: str) -> list[Figure]:
-    shapes = {label: gamma.fit_shape(values[:, None], FEWEST_FOR_FIT)[0] for label, values in samples.items()}
+    shapes = {label: gamma.fit_shape(values[:, None], MIN_ROWS_FOR_FIT)[0] for label, values in samples.items()}
     if not np.isfinite(list(shapes.values())).all():
         return []
     edges = np.linspace(0, max(np.nanmax(values) for values in samples.values()), 21)
     grid = np.linspace(edges[-1] / 200, edges[-1], 200)
     layers: list[Layer] = []
     for (label, values), muted in zip(samples.items(), (True, False), strict=True):
-        shape, seen = shapes[label], values[np.isfinite(values)]
-        heights = np.histogram(seen, edges, density=True)[0]
+        shape, finite = shapes[label], values[np.isfinite(values)]
+        heights = np.histogram(finite, edges, density=True)[0]
         layers.append(Bars(edges, heights, label, "muted" if muted else "warning"))
-        fitted = gamma.density(grid, shape, shape / seen.mean())
+        fitted = gamma.density(grid, shape, shape / finite.mean())
         layers.append(Line(grid, fitted, f"shape {shape:.3g}", "muted" if muted else "warning"))
     return [Figure(title, layers, "normalised amplitude", "probability density", caption)]

@@ -1,4 +1,4 @@
-"""Cutting a stream of records into frames that never span a gap."""
+"""Cut a stream of records into frames that never span a gap."""
 
 import math
 from abc import abstractmethod
@@ -19,14 +19,15 @@ from turbinedx.plugin import (
     RunningState,
     Table,
     Unusable,
+    renamed,
 )
 
 
 @dataclass(frozen=True)
-class Frame:
+class FrameRow:
     """One row. The stream moves on by `used` samples, and the frame began `start` samples in.
 
-    `undecided` says why the row, though sound, cannot show health.
+    `undecided` says why the row, though valid, cannot show health.
     """
 
     used: int
@@ -37,14 +38,15 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Refusal:
-    """The next `used` samples give no row."""
+class RejectedSamples:
+    """The next `used` samples give no row, for this `reason`."""
 
     used: int
     reason: str
 
 
-class Stream(RunningState):
+@renamed("Stream")
+class FramingState(RunningState):
     waiting: Floats | None = None  # the samples of the part-filled frame
     sample_rate: float | None = None
     end: float = 0.0  # the time just after the latest sample
@@ -52,8 +54,8 @@ class Stream(RunningState):
     undecided: str = ""
 
 
-class Framer(FrameExtractor):
-    """Keeps the part-filled frame, and reports whatever is left out."""
+class FramingExtractor(FrameExtractor):
+    """The base of the extractors that work on frames. It keeps the part-filled frame, and reports what is left out."""
 
     signal_kind = "current"
 
@@ -66,16 +68,20 @@ class Framer(FrameExtractor):
         """The columns, in the order of a frame's values."""
 
     @abstractmethod
-    def cut(self, state: Any, samples: Floats, sample_rate: float, context: Context) -> Frame | Refusal | None:
-        """What `samples` begin with, or None while they are too few. More samples must not change the answer.
+    def next_frame(
+        self, state: Any, samples: Floats, sample_rate: float, context: Context
+    ) -> FrameRow | RejectedSamples | None:
+        """The frame or the rejected samples that `samples` begin with, or None while they are too few.
+
+        More samples must not change the answer.
 
         It may change `state` only when it returns a frame.
         """
 
-    def undecided(self, state: Stream) -> str | None:
+    def undecided(self, state: FramingState) -> str | None:
         return state.undecided or None
 
-    def step(self, state: Stream, record: Record, context: Context) -> tuple[Stream, Table]:
+    def step(self, state: FramingState, record: Record, context: Context) -> tuple[FramingState, Table]:
         samples, rate = np.asarray(self.channels(state, record, context), dtype=float), record.sample_rate
         timed = record.clock.kind != "steps"
         # Records with no time are laid end to end on the time axis, but never joined.
@@ -83,8 +89,8 @@ class Framer(FrameExtractor):
         if time <= state.last_frame:
             raise Unusable("it starts before the last frame of the record before it. Check the records' times.")
         waiting = state.waiting
-        alike = waiting is not None and waiting.shape[1:] == samples.shape[1:] and rate == state.sample_rate
-        joined = timed and alike and abs(time - state.end) < 1 / rate
+        same_format = waiting is not None and waiting.shape[1:] == samples.shape[1:] and rate == state.sample_rate
+        joined = timed and same_format and abs(time - state.end) < 1 / rate
         if not joined and waiting is not None and len(waiting):
             context.count("part-filled frames were left out, since a frame never spans a gap between records")
         state.waiting, state.sample_rate, state.end = None, rate, time + len(samples) / rate
@@ -92,15 +98,15 @@ class Framer(FrameExtractor):
         stream = np.concatenate([waiting, samples]) if joined and waiting is not None else samples
         position, frames, times = 0, [], []
         refused: Counter[str] = Counter()
-        while found := self.cut(state, stream[position:], rate, context):
-            if isinstance(found, Frame):
-                frames.append(found)
-                times.append(time + (position - (len(stream) - len(samples)) + found.start) / rate)
+        while piece := self.next_frame(state, stream[position:], rate, context):
+            if isinstance(piece, FrameRow):
+                frames.append(piece)
+                times.append(time + (position - (len(stream) - len(samples)) + piece.start) / rate)
             else:
-                refused[found.reason] += found.used
-            position += found.used
+                refused[piece.reason] += piece.used
+            position += piece.used
             state.undecided = (
-                found.undecided if isinstance(found, Frame) else f"the latest current is left out: {found.reason}"
+                piece.undecided if isinstance(piece, FrameRow) else f"the latest current is left out: {piece.reason}"
             )
 
         if refused and not frames:

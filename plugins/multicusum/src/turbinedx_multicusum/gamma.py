@@ -1,4 +1,4 @@
-"""The paper's Gamma model of a normalised amplitude, and its two bounds. Arrays have one entry a candidate."""
+"""The paper's Gamma model of a normalised amplitude, and its two bounds. Arrays have an entry for each candidate."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from turbinedx.plugin import Floats
 
-LARGEST_SHAPE = 1e10  # beyond it a column does not vary, and Eq. 23 cancels to rounding error
+MAX_SHAPE = 1e10  # beyond it a column does not vary, and Eq. 23 cancels to rounding error
 
 
 def unit_rate(shape: Floats) -> Floats:
@@ -20,13 +20,13 @@ def normalise(recent: Floats) -> Floats:
         return recent[-1] / np.sqrt(np.nansum(recent**2, axis=0) / np.isfinite(recent).sum(axis=0))
 
 
-def fit_shape(recent: Floats, fewest: int = 2) -> Floats:
-    """The shape by moments (Eqs. 10 to 12). NaN for a candidate with under `fewest` values, or no spread."""
+def fit_shape(recent: Floats, min_count: int = 2) -> Floats:
+    """The shape by moments (Eqs. 10 to 12). NaN for a candidate with under `min_count` values, or no spread."""
     count = np.isfinite(recent).sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.nansum(recent, axis=0) / count
         shape = mean**2 * (count - 1) / np.nansum((recent - mean) ** 2, axis=0)
-    return np.where((count >= fewest) & (shape < LARGEST_SHAPE), shape, np.nan)
+    return np.where((count >= min_count) & (shape < MAX_SHAPE), shape, np.nan)
 
 
 def log_ratio(log_x: Floats, shape: Floats, change: float) -> Floats:
@@ -55,7 +55,7 @@ def density(x: Floats, shape: float, rate: float) -> Floats:
     return np.exp(shape * math.log(rate) + (shape - 1) * np.log(x) - rate * x - math.lgamma(shape))
 
 
-def surprise(log_x: Floats, shape: Floats) -> Floats:
+def negative_log_survival(log_x: Floats, shape: Floats) -> Floats:
     """Minus the log of the chance of a larger amplitude. While healthy it is exponential, with mean 1."""
     from scipy.special import gammaincc, gammaln
 

@@ -1,14 +1,14 @@
-"""The healthy power of each line, learnt once and then frozen."""
+"""Learn the healthy power of each line from the baseline, and compare later rows with it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from turbinedx.plugin import Floats
-from turbinedx_multicusum.lines import Lines
+from turbinedx_multicusum.lines import SpectralLines
 
-LOWEST_FLOOR = 0.8  # of the baseline's: a floor that is measured low by chance must not make a line
-TIGHTEST_SHAPE = 100.0
+MIN_FLOOR_RATIO = 0.8  # of the baseline's: a floor that is measured low by chance must not make a line
+MAX_POWER_SHAPE = 100.0
 
 
 class HealthyPower(NamedTuple):
@@ -20,23 +20,23 @@ class HealthyPower(NamedTuple):
     shape: Floats  # the Gamma shape of the power, taken on the low side
     margin: Floats  # allows for one standard error in the mean
 
-    def ratios(self, rows: Floats, lines: Lines) -> Floats:
+    def ratios(self, rows: Floats, lines: SpectralLines) -> Floats:
         """Each line's power over what is expected of it, for one row or several.
 
         The noise in a bin follows the floor around it, and a steady harmonic follows the carrier. So a glitch, a
         noisier day or a higher load is not taken for a line.
         """
         changes = np.nan_to_num(rows[..., 1:, :] / self.references, nan=1.0)
-        floor, carrier = np.maximum(changes[..., 0, :], LOWEST_FLOOR), changes[..., 1, :]
+        floor, carrier = np.maximum(changes[..., 0, :], MIN_FLOOR_RATIO), changes[..., 1, :]
         expected = self.power * ((1 - self.steady) * floor + self.steady * carrier)
         return lines.mean(rows[..., 0, :] / expected) / self.margin
 
 
-def learn(healthy: Floats, lines: Lines) -> HealthyPower:
+def learn(healthy: Floats, lines: SpectralLines) -> HealthyPower:
     """From healthy rows, shaped (rows, 3, columns): the powers of each column, its floor and its carrier.
 
     A column with no floor or carrier has NaN there. One that is missing in half the rows gets a NaN power.
-    Where a line of the rotor was taken out, the floor stands in.
+    Where a line of the rotor was taken out, the floor is used in its place.
     """
     healthy = healthy.copy()
     healthy[:, 0] = np.where(lines.cleaned & (healthy[:, 0] == 0), healthy[:, 1], healthy[:, 0])
@@ -47,17 +47,17 @@ def learn(healthy: Floats, lines: Lines) -> HealthyPower:
     power = np.where(np.isfinite(power), np.fmax(power, floor), np.nan)
     ones = np.ones(len(lines.names))
     means_only = HealthyPower(power, means[1:], np.nan_to_num(1 - floor / power), shape=ones, margin=ones)
-    found = means_only.ratios(healthy, lines)
-    mean = _mean(found)
+    ratios = means_only.ratios(healthy, lines)
+    mean = _mean(ratios)
     with np.errstate(divide="ignore", invalid="ignore"):
-        own = np.minimum(mean**2 / _mean((found - mean) ** 2), TIGHTEST_SHAPE)
+        line_shape = np.minimum(mean**2 / _mean((ratios - mean) ** 2), MAX_POWER_SHAPE)
     error = np.sqrt(1 / len(healthy))  # a shape by moments is off by about twice this share
-    shape = own / (1 + 4 * error)
+    shape = line_shape / (1 + 4 * error)
     for window in lines.windows:
-        if np.isfinite(own[window]).any():
+        if np.isfinite(line_shape[window]).any():
             # A bin of noise has shape 1. Two sidebands have 2, or 1 where their noise is the same modulation.
-            shared = np.minimum(np.nanmedian(own[window]), lines.widths[window])
-            shape[window] = np.minimum(shared, own[window] * (1 + 4 * error))
+            window_shape = np.minimum(np.nanmedian(line_shape[window]), lines.widths[window])
+            shape[window] = np.minimum(window_shape, line_shape[window] * (1 + 4 * error))
     return means_only._replace(shape=shape, margin=1 + error / np.sqrt(shape))
 
 

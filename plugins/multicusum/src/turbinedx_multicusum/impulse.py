@@ -1,13 +1,13 @@
-"""The detector `impulse`."""
+"""The `impulse` detector: a line that stands far above the other candidates in one row."""
 
 import numpy as np
 
 from turbinedx.plugin import Floats, InputError, Mask
 from turbinedx_multicusum import gamma
 from turbinedx_multicusum.columns import gather, kind_of, padded, positions
-from turbinedx_multicusum.stopping import Layout, StoppingRule, StoppingState, Update
+from turbinedx_multicusum.stopping import CandidateGroups, RowUpdate, StoppingRule, StoppingState
 
-FEWEST_CANDIDATES = 3
+MIN_CANDIDATES = 3
 
 
 class Impulse(StoppingRule):
@@ -23,29 +23,31 @@ class Impulse(StoppingRule):
     def combine(self, logs: Floats) -> Floats:
         return logs.max(axis=1)
 
-    def updater(self, state: StoppingState, layout: Layout) -> Update:
-        groups = positions((kind_of(tags), tags.get("floor")) for tags in layout.tags).values()
-        if len(fewest := min(groups, key=len)) < FEWEST_CANDIDATES:
+    def updater(self, state: StoppingState, groups: CandidateGroups) -> RowUpdate:
+        by_window = positions((kind_of(tags), tags.get("floor")) for tags in groups.tags).values()
+        if len(smallest := min(by_window, key=len)) < MIN_CANDIDATES:
             raise InputError(
-                f'a median needs {FEWEST_CANDIDATES} columns of a kind, and "{layout.names[fewest[0]]}" is one of '
-                f"{len(fewest)}. Watch more columns, or use power-cusum.",
+                f'a median needs {MIN_CANDIDATES} columns of a kind, and "{groups.names[smallest[0]]}" is one of '
+                f"{len(smallest)}. Watch more columns, or use power-cusum.",
                 "columns",
             )
-        windows = padded(groups)
-        each, ranks = np.arange(len(windows)), np.arange(windows.shape[1])
+        windows = padded(by_window)
+        window_indices, ranks = np.arange(len(windows)), np.arange(windows.shape[1])
 
         def update(log_x: Floats) -> tuple[Floats, Mask]:
             with np.errstate(divide="ignore"):
-                log_power = 2 * log_x if layout.shapes is None else np.log(gamma.surprise(log_x, layout.shapes))
+                log_power = (
+                    2 * log_x if groups.shapes is None else np.log(gamma.negative_log_survival(log_x, groups.shapes))
+                )
             powers = gather(np.where(np.isfinite(log_power), log_power, np.nan), windows, np.nan)
             others = np.isfinite(powers).sum(axis=1) - 1
-            leaders, middle = np.nan_to_num(powers, nan=-np.inf).argmax(axis=1), (others + 1) // 2
-            excess = powers[each, leaders] - np.sort(powers, axis=1)[each, middle - 1]
+            strongest, middle = np.nan_to_num(powers, nan=-np.inf).argmax(axis=1), (others + 1) // 2
+            excess = powers[window_indices, strongest] - np.sort(powers, axis=1)[window_indices, middle - 1]
             # An exponential passes r times the k-th smallest of m others with chance Π (m − i) / (m − i + r), i < k.
             terms = np.logaddexp(0, np.nan_to_num(excess)[:, None] - np.log(np.maximum(others[:, None] - ranks, 1)))
-            enough = others >= FEWEST_CANDIDATES - 1
+            enough = others >= MIN_CANDIDATES - 1
             logs, judged = np.full(log_x.size, -np.inf), np.isfinite(log_x)
-            logs[windows[each, leaders][enough]] = np.sum(terms * (ranks < middle[:, None]), axis=1)[enough]
+            logs[windows[window_indices, strongest][enough]] = np.sum(terms * (ranks < middle[:, None]), axis=1)[enough]
             judged[windows[~enough][windows[~enough] >= 0]] = False
             return logs, judged
 

@@ -1,4 +1,4 @@
-"""Columns joined into spectral lines."""
+"""Join the columns of the lower and the upper sideband into spectral lines."""
 
 from collections.abc import Collection
 
@@ -8,7 +8,7 @@ from turbinedx.plugin import Floats
 from turbinedx_multicusum.columns import Tags, by_kind, cleaned, describe, kind_of, padded, positions
 
 
-class Lines:
+class SpectralLines:
     """Columns of one kind and order are the two sidebands of one line. Any other column is a line by itself.
 
     names, tags  those of each line's columns
@@ -42,14 +42,14 @@ class Lines:
     def describe(self, line: int) -> str:
         return describe(self.names[line], self.tags[line])
 
-    def standing(self, over_floor: Floats, least: float, but: Collection[str] = ()) -> str | None:
-        """The strongest line with `least` times the floor's power or more, in words. `but` has kinds to skip."""
+    def strongest_line(self, over_floor: Floats, min_ratio: float, skipped_kinds: Collection[str] = ()) -> str | None:
+        """Describe the strongest line that has `min_ratio` times the floor's power or more, if there is one."""
         for line in np.argsort(-np.nan_to_num(over_floor), kind="stable").tolist():
-            if not over_floor[line] >= least:
+            if not over_floor[line] >= min_ratio:
                 break
             tags, kind = self.tags[line][0], self.kinds[self.kind_of_line[line]]
             if "harmonic" in tags.get("overlaps", "") and not tags.get("cleaned"):
-                but = {*but, kind}  # the rest of that window is its leakage
-            elif not (tags.get("control") or kind in but):
+                skipped_kinds = {*skipped_kinds, kind}  # the rest of that window is its leakage
+            elif not (tags.get("control") or kind in skipped_kinds):
                 return f"a line in the {kind} window ({self.describe(line)})"
         return None

@@ -1,4 +1,4 @@
-"""The detector `power-cusum`."""
+"""The `power-cusum` detector: a CUSUM on each line's power against a healthy baseline."""
 
 import math
 from dataclasses import field
@@ -28,24 +28,26 @@ from turbinedx.plugin import (
     Table,
     TimeUnit,
     cusum_step,
+    renamed,
     seconds_of,
     setting,
 )
-from turbinedx_multicusum.columns import ColumnDetector, Columns, Tags, gather, log_sum, with_references
+from turbinedx_multicusum.columns import ColumnDetector, Tags, WatchedColumns, gather, log_sum, with_references
+from turbinedx_multicusum.fault_events import update_events
 from turbinedx_multicusum.figures import statistic_figure
 from turbinedx_multicusum.healthy_power import HealthyPower, learn
-from turbinedx_multicusum.lines import Lines
-from turbinedx_multicusum.naming import name_faults
+from turbinedx_multicusum.lines import SpectralLines
 
-FEWEST_ROWS, MOST_ROWS = 10, 10_000  # of a baseline
+MIN_ROWS, MAX_ROWS = 10, 10_000  # of a baseline
 DEFAULT_DAYS, DEFAULT_ROWS = 365, 1e6
 CEILING = 2.0  # times the alarm level: the statistic stops here, so that an alarm can end after a repair
-RELEASE = 0.5  # share of the way from the statistic's rest to the alarm level, below which an alarm ends
-MEMORY = 0.9  # of the running mean that ranks lines by strength
+RELEASE = 0.5  # share of the way from the statistic's resting level to the alarm level, below which an alarm ends
+FORGETTING_FACTOR = 0.9  # of the running mean that ranks lines by strength
 STEADY_LINE = 1.5  # times the floor's power, beyond what chance adds: a line that the baseline should not hold
 
 
-class Cusums(RunningState):
+@renamed("Cusums")
+class LineCusums(RunningState):
     """The evidence of a rise in each line, against its healthy power."""
 
     healthy: HealthyPower
@@ -54,11 +56,12 @@ class Cusums(RunningState):
     strength: Floats  # a running mean of each line's power over the healthy one
 
 
-class PowerState(RunningState):
+@renamed("PowerState", held="baseline_line")
+class PowerCusumState(RunningState):
     baseline: Baseline  # of times and powers
-    columns: Columns = field(default_factory=Columns)
-    cusums: Cusums | None = None
-    held: str | None = None  # a fault's line in the baseline, in words
+    columns: WatchedColumns = field(default_factory=WatchedColumns)
+    cusums: LineCusums | None = None
+    baseline_line: str | None = None  # a message about a fault's line that is already in the baseline
     episodes: dict[str, Episode] = field(default_factory=dict)  # the open ones, by kind
 
 
@@ -74,7 +77,7 @@ class PowerCusum(ColumnDetector):
     name = "power-cusum"
     state_version = 2
 
-    baseline: Annotated[RowCount, Field(ge=FEWEST_ROWS, le=MOST_ROWS)] | Period = setting(
+    baseline: Annotated[RowCount, Field(ge=MIN_ROWS, le=MAX_ROWS)] | Period = setting(
         100, "The healthy period: opening rows, a duration or dates"
     )
     false_alarm_every: Annotated[float, Field(gt=0)] | Duration | None = setting(
@@ -87,12 +90,12 @@ class PowerCusum(ColumnDetector):
     )
     quantity: Literal["amplitude", "power"] = setting("amplitude", "What the columns hold; amplitudes are squared")
 
-    def start(self, context: Context) -> PowerState:
-        return PowerState(Baseline(self.baseline, FEWEST_ROWS, MOST_ROWS))
+    def start(self, context: Context) -> PowerCusumState:
+        return PowerCusumState(Baseline(self.baseline, MIN_ROWS, MAX_ROWS))
 
-    def step(self, state: PowerState, table: Table, context: Context) -> tuple[PowerState, Table]:
-        names, tags = self.chosen(state.columns, table)
-        lines = Lines(names, tags)
+    def step(self, state: PowerCusumState, table: Table, context: Context) -> tuple[PowerCusumState, Table]:
+        names, tags = self.watched(state.columns, table)
+        lines = SpectralLines(names, tags)
         labels = [columns[0] for columns in lines.names]
         if self._seconds_between_alarms is not None and table.clock.kind == "steps":
             if isinstance(self.false_alarm_every, str):
@@ -111,14 +114,14 @@ class PowerCusum(ColumnDetector):
             state.columns.note_unjudged(judged, labels, context)
             totals[index], leaders = self._accumulate(cusums, lines, ratios, judged)
             alarmed = [kind in state.episodes for kind in lines.kinds]
-            rising = leaders[self._high(cusums.limit, alarmed, lines, totals[index])]
+            rising = leaders[self._alarming_kinds(cusums.limit, alarmed, lines, totals[index])]
             ranked = rising[np.argsort(-cusums.strength[rising], kind="stable")].tolist()
-            name_faults(state.episodes, lines, ranked, ratios, row, time, context)
+            update_events(state.episodes, lines, ranked, ratios, row, time, context)
         statistics = {f"log_{kind}": column for kind, column in zip(lines.kinds, totals.T, strict=True)}
         return state, table.keep().add({**statistics, "learning": learning})
 
-    def undecided(self, state: PowerState) -> str | None:
-        return state.held or state.columns.unjudged if state.cusums else state.baseline.status
+    def undecided(self, state: PowerCusumState) -> str | None:
+        return state.baseline_line or state.columns.unjudged if state.cusums else state.baseline.status
 
     def _powers(self, table: Table, names: list[str], tags: list[Tags]) -> Floats:
         """Shaped (rows, 3, columns): each column's power, its noise floor's and its carrier's, or else NaN."""
@@ -132,7 +135,7 @@ class PowerCusum(ColumnDetector):
         return values if self.quantity == "power" else values**2
 
     def _learn(
-        self, state: PowerState, lines: Lines, powers: Floats, time: float, clock: Clock, context: Context
+        self, state: PowerCusumState, lines: SpectralLines, powers: Floats, time: float, clock: Clock, context: Context
     ) -> bool:
         """Offer a row to the baseline, and say whether it belongs there."""
         usable = np.isfinite(powers[0]).any()
@@ -140,22 +143,22 @@ class PowerCusum(ColumnDetector):
         context.count("rows had no values, and were left out of the baseline", within and not usable)
         if state.baseline.complete:
             state.cusums = self._first_cusums(state.baseline, lines, clock)
-            state.held = self._held_line(state.cusums.healthy, lines, state.baseline.usable)
-            if state.held:
-                context.warn(f"{state.held}.")
+            state.baseline_line = self._line_in_baseline(state.cusums.healthy, lines, state.baseline.usable)
+            if state.baseline_line:
+                context.warn(f"{state.baseline_line}.")
         return within
 
-    def _first_cusums(self, baseline: Baseline, lines: Lines, clock: Clock) -> Cusums:
+    def _first_cusums(self, baseline: Baseline, lines: SpectralLines, clock: Clock) -> LineCusums:
         times, powers = zip(*baseline.take(), strict=True)
         rows = self._rows_between_alarms(float(np.median(np.diff(times))) / baseline.stride, clock, baseline.usable)
         # While healthy, the sum of all the statistics grows by at most their number in a row (Lemma 1).
         limit = math.log(rows * len(self.changes) * max(1, lines.counts[lines.faults].sum()))
         count = len(lines.names)
-        return Cusums(learn(np.array(powers), lines), limit, np.zeros((count, len(self.changes))), np.ones(count))
+        return LineCusums(learn(np.array(powers), lines), limit, np.zeros((count, len(self.changes))), np.ones(count))
 
-    def _held_line(self, healthy: HealthyPower, lines: Lines, rows: int) -> str | None:
+    def _line_in_baseline(self, healthy: HealthyPower, lines: SpectralLines, rows: int) -> str | None:
         over_floor = lines.mean(1 / np.maximum(1 - healthy.steady, 1e-12))
-        line = lines.standing(over_floor, STEADY_LINE + 6 / math.sqrt(rows))
+        line = lines.strongest_line(over_floor, STEADY_LINE + 6 / math.sqrt(rows))
         return line and (
             f"the baseline already holds {line}, so only its growth can raise an alarm. Inspect the bearing, or "
             "choose a baseline in which it was healthy"
@@ -182,7 +185,9 @@ class PowerCusum(ColumnDetector):
             raise InputError(f"asks for a false alarm every {rows:.2g} rows. Allow 10 at least.", "false_alarm_every")
         return rows
 
-    def _accumulate(self, cusums: Cusums, lines: Lines, ratios: Floats, judged: Mask) -> tuple[Floats, Indices]:
+    def _accumulate(
+        self, cusums: LineCusums, lines: SpectralLines, ratios: Floats, judged: Mask
+    ) -> tuple[Floats, Indices]:
         """Take in a row. Return each kind's log statistic, and its leading line."""
         changes = np.array(self.changes)
         # The log likelihood ratio of a Gamma power whose mean has grown by each factor.
@@ -191,20 +196,22 @@ class PowerCusum(ColumnDetector):
         by_line = gather(log_sum(logs), lines.members, -np.inf)
         totals = log_sum(by_line)
         cusums.logs = logs - np.maximum(totals - CEILING * cusums.limit, 0)[lines.kind_of_line, None]
-        cusums.strength = np.where(judged, MEMORY * cusums.strength + (1 - MEMORY) * ratios, cusums.strength)
+        cusums.strength = np.where(
+            judged, FORGETTING_FACTOR * cusums.strength + (1 - FORGETTING_FACTOR) * ratios, cusums.strength
+        )
         leaders = lines.members[np.arange(len(totals)), by_line.argmax(axis=1)]
         return np.minimum(totals, CEILING * cusums.limit), leaders
 
-    def _high(self, limit: float, alarmed: list[bool], lines: Lines, totals: Floats) -> Indices:
+    def _alarming_kinds(self, limit: float, alarmed: list[bool], lines: SpectralLines, totals: Floats) -> Indices:
         """The kinds whose statistic calls for an alarm. One that has an alarm keeps it down to a lower level."""
         rest = np.log(lines.counts * len(self.changes))
         return np.flatnonzero(lines.faults & (totals >= np.where(alarmed, rest + RELEASE * (limit - rest), limit)))
 
     def figures(self, review: Review) -> list[Figure]:
-        state: PowerState = review.state
+        state: PowerCusumState = review.state
         if not state.cusums:
             return []
-        lines = Lines(*self.chosen(state.columns, review.features))
+        lines = SpectralLines(*self.watched(state.columns, review.features))
         limits = {kind: state.cusums.limit for kind, fault in zip(lines.kinds, lines.faults, strict=True) if fault}
         return [statistic_figure(self.name, review.statistics, limits)]
 

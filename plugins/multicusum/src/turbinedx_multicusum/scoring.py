@@ -1,4 +1,4 @@
-"""Delay and false alarms, where the truth is known."""
+"""Score a detector's delay and false alarms, where the truth is known."""
 
 import numpy as np
 
@@ -26,8 +26,10 @@ def score(review: Review, kinds: list[str]) -> dict[str, float]:
     scores = {"false_alarm": float(np.mean(alarms < onsets)), "missed": np.nan, "delay": np.nan}
     due = np.isfinite(onsets) & (alarms >= onsets)
     if due.any():
-        found = np.isfinite(alarms[due])
-        scores["missed"] = float(1 - found.mean())
-        if found.any():
-            scores["delay"] = float(np.sum(np.minimum(alarms[due], features.rows[-1] + 1) - onsets[due]) / found.sum())
+        detected = np.isfinite(alarms[due])
+        scores["missed"] = float(1 - detected.mean())
+        if detected.any():
+            scores["delay"] = float(
+                np.sum(np.minimum(alarms[due], features.rows[-1] + 1) - onsets[due]) / detected.sum()
+            )
     return scores

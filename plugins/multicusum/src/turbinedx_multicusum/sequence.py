@@ -1,4 +1,4 @@
-"""The feature extractor `sequence-components`."""
+"""The `sequence-components` feature: the positive and negative sequence of three phase currents."""
 
 from dataclasses import field
 from pathlib import Path
@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from turbinedx.plugin import Clock, Column, Context, Example, Floats, InputError, Record, match_column, setting
-from turbinedx_multicusum.framing import Frame, Framer, Refusal, Stream
-from turbinedx_multicusum.screening import FEWEST_SAMPLES, STOPPED, flaw, too_slow
-from turbinedx_multicusum.supply import Sequences, Supply
+from turbinedx.plugin import Clock, Column, Context, Example, Floats, InputError, Record, match_column, renamed, setting
+from turbinedx_multicusum.framing import FrameRow, FramingExtractor, FramingState, RejectedSamples
+from turbinedx_multicusum.screening import MIN_SAMPLES_PER_CYCLE, STOPPED, undersampled_reason, unusable_reason
+from turbinedx_multicusum.supply import AdmittanceEstimator, SequencePhasors
 
 GRID_TOLERANCE = 0.03
 LINE_OVER_NOISE = 15  # in power, over the median bin
@@ -22,12 +22,13 @@ MAY_BE_SUPPLY = "an unbalanced supply may be the cause. Add the voltages to tell
 LEARNT = "the supply's part is taken out with a learnt impedance. Give negative_impedance to be sure"
 
 
-class SequenceStream(Stream):
+@renamed("SequenceStream")
+class SequenceState(FramingState):
     voltages: bool | None = None  # whether the records have them
-    supply: Supply = field(default_factory=Supply)
+    supply: AdmittanceEstimator = field(default_factory=AdmittanceEstimator)
 
 
-class SequenceComponents(Framer):
+class SequenceComponents(FramingExtractor):
     """Positive and negative sequence of three phase currents at the grid frequency, one row a frame.
 
     Shorted stator turns raise the negative sequence. So do an unbalanced grid and unequal sensors, so take the
@@ -64,10 +65,10 @@ class SequenceComponents(Framer):
             raise ValueError("cannot be 0. Give the resistance and the reactance, or leave it out.")
         return impedance
 
-    def start(self, context: Context) -> SequenceStream:
-        return SequenceStream()
+    def start(self, context: Context) -> SequenceState:
+        return SequenceState()
 
-    def channels(self, state: SequenceStream, record: Record, context: Context) -> Floats:
+    def channels(self, state: SequenceState, record: Record, context: Context) -> Floats:
         """The three currents, and then any voltages."""
         count, names = record.samples.shape[1], list(record.channels)
         if count != 6 and (self.voltages or self.negative_impedance or count != 3):
@@ -90,7 +91,7 @@ class SequenceComponents(Framer):
             raise InputError("names one channel twice. Give one for each phase.", "voltages")
         return record.samples[:, [index for index in range(6) if index not in last] + last]
 
-    def columns(self, state: SequenceStream, unit: str) -> dict[str, Column]:
+    def columns(self, state: SequenceState, unit: str) -> dict[str, Column]:
         caveat = "" if self.negative_impedance else LEARNT if state.voltages else MAY_BE_SUPPLY
         tags = {"caveat": caveat} if caveat else {}
         return {
@@ -99,27 +100,27 @@ class SequenceComponents(Framer):
             "unbalance": Column(tags=tags),
         } | ({"supply_current": Column(unit), "supply_unbalance": Column()} if state.voltages else {})
 
-    def cut(
-        self, state: SequenceStream, samples: Floats, sample_rate: float, context: Context
-    ) -> Frame | Refusal | None:
+    def next_frame(
+        self, state: SequenceState, samples: Floats, sample_rate: float, context: Context
+    ) -> FrameRow | RejectedSamples | None:
         period = sample_rate / self.grid_frequency
-        if period < FEWEST_SAMPLES:
-            return Refusal(len(samples), too_slow(FEWEST_SAMPLES)) if len(samples) else None
+        if period < MIN_SAMPLES_PER_CYCLE:
+            return RejectedSamples(len(samples), undersampled_reason(MIN_SAMPLES_PER_CYCLE)) if len(samples) else None
         size = round(self.frame_cycles * period)
         if len(samples) < size:
             return None
         phases = np.ascontiguousarray(samples[:size].T)
-        if reason := next(filter(None, map(flaw, phases[:3])), ""):
-            return Refusal(size, reason)
-        if any(map(flaw, phases[3:])):
-            return Refusal(size, "a voltage is missing, clipped or undersampled")
+        if reason := next(filter(None, map(unusable_reason, phases[:3])), ""):
+            return RejectedSamples(size, reason)
+        if any(map(unusable_reason, phases[3:])):
+            return RejectedSamples(size, "a voltage is missing, clipped or undersampled")
         taper = np.hanning(size + 1)[:-1]
         tapered = (phases - np.average(phases, axis=1, weights=taper)[:, None]) * taper
         power = np.sum(np.abs(np.fft.rfft(tapered[:3])) ** 2, axis=0)
         line = self._grid_line(power)
         loaded = _share(power, round(line)) > 0.5
         if reason := self._no_grid_line(power, line, loaded):
-            return Refusal(size, reason)
+            return RejectedSamples(size, reason)
         phasors = 2 * np.sum(tapered * np.exp(-2j * np.pi * line * np.arange(size) / size), axis=1) / taper.sum()
         forward, backward = SEQUENCES[[2, 1] if self._reversed(phasors[:3], loaded, context) else [1, 2]]
         positive, negative, supply = abs(forward @ phasors[:3]), backward @ phasors[:3], []
@@ -127,16 +128,20 @@ class SequenceComponents(Framer):
         if state.voltages:
             voltage, unbalance = forward @ phasors[3:], backward @ phasors[3:]
             if abs(unbalance) >= abs(voltage):
-                return Refusal(size, "the voltages and the currents peak in different orders. Check their channels")
-            turn = abs(voltage) / voltage
-            frame = Sequences(abs(voltage), positive, unbalance * turn, negative * turn)
-            driven, untrusted = self._driven(state.supply, frame, loaded, context)
+                return RejectedSamples(
+                    size, "the voltages and the currents peak in different orders. Check their channels"
+                )
+            rotation = abs(voltage) / voltage
+            frame = SequencePhasors(abs(voltage), positive, unbalance * rotation, negative * rotation)
+            driven, untrusted = self._supply_current(state.supply, frame, loaded, context)
             negative, undecided = frame.current - driven, undecided or untrusted
             supply = [abs(driven), abs(unbalance / voltage)]
         values = [positive, abs(negative), abs(negative) / positive if loaded and positive else np.nan, *supply]
-        return Frame(size, 0, np.array(values), undecided=undecided)
+        return FrameRow(size, 0, np.array(values), undecided=undecided)
 
-    def _driven(self, supply: Supply, frame: Sequences, loaded: bool, context: Context) -> tuple[complex, str]:
+    def _supply_current(
+        self, supply: AdmittanceEstimator, frame: SequencePhasors, loaded: bool, context: Context
+    ) -> tuple[complex, str]:
         """The negative-sequence current that the supply explains, and any reason not to trust that."""
         if self.negative_impedance:
             driven = frame.voltage / complex(*self.negative_impedance)

@@ -1,4 +1,4 @@
-"""The feature extractor `current-sidebands`."""
+"""The `current-sidebands` feature: the amplitudes at the bearing-fault sidebands of a generator's current."""
 
 import math
 from dataclasses import field
@@ -20,29 +20,31 @@ from turbinedx.plugin import (
     HeatMap,
     Record,
     Review,
+    renamed,
     setting,
 )
 from turbinedx_multicusum import grid
-from turbinedx_multicusum.candidates import FUNDAMENTAL, SIGNS, Candidates
+from turbinedx_multicusum.candidates import FUNDAMENTAL, SIGNS, CandidateGrid
 from turbinedx_multicusum.cycles import find_cycles
-from turbinedx_multicusum.framing import Frame, Framer, Refusal, Stream
-from turbinedx_multicusum.interference import Interference, Operation
-from turbinedx_multicusum.modulation import demodulate, follow_shaft, spectrum, without
-from turbinedx_multicusum.screening import FEWEST_SAMPLES, flaw
-from turbinedx_multicusum.synchronous import MARGIN, Resampled, resample
+from turbinedx_multicusum.framing import FrameRow, FramingExtractor, FramingState, RejectedSamples
+from turbinedx_multicusum.interference import InterferenceFilter, OperatingPoint
+from turbinedx_multicusum.modulation import demodulate, follow_shaft, remove_sideband_pair, spectrum
+from turbinedx_multicusum.screening import MIN_SAMPLES_PER_CYCLE, unusable_reason
+from turbinedx_multicusum.synchronous import MARGIN, ResampledCurrent, resample
 
 NEAREST_BINS = 6  # any nearer to the fundamental, a line is lost in the changes of load
 SHOWN_LINES = 200
 
 
-class SidebandStream(Stream):
-    interference: Interference | None = None
-    tie: grid.Tie = field(default_factory=grid.Tie)
-    by_order: bool | None = None  # whether the first frame was tied to the grid, which settles the columns' names
+@renamed("SidebandStream", tie="grid_connection")
+class SidebandState(FramingState):
+    interference: InterferenceFilter | None = None
+    grid_connection: grid.GridConnection = field(default_factory=grid.GridConnection)
+    by_order: bool | None = None  # whether the first frame was tied to the grid, which decides the columns' names
     tachometer: bool = False  # whether the latest record had one
 
 
-class CurrentSidebands(Framer):
+class CurrentSidebands(FramingExtractor):
     """Amplitudes at the bearing-fault sidebands of a synchronous generator's current, one row a frame.
 
     The current is resampled at equal steps of its own phase, so the speed may wander and no tachometer is
@@ -100,11 +102,13 @@ class CurrentSidebands(Framer):
             orders["roller"] = ratio * (1 - (ratio * math.cos(math.radians(bearing.contact_angle))) ** 2)
         return orders
 
-    def start(self, context: Context) -> SidebandStream:
+    def start(self, context: Context) -> SidebandState:
         shaft = self.reference_frequency / self.pole_pairs
         listed = ", ".join(f"{kind} {order * shaft:.2f} Hz" for kind, order in self.orders().items())
         context.note(f"fault frequencies at a fundamental of {self.reference_frequency:g} Hz: {listed}")
-        if overlaps := dict.fromkeys(f"{name} overlaps {what}" for (name, _), what in _plan(self).clashes.items()):
+        if overlaps := dict.fromkeys(
+            f"{name} overlaps {what}" for (name, _), what in _candidate_grid(self).overlaps.items()
+        ):
             harmonic = (
                 "is taken out, and with it a fault within half a bin" if self.clean else "may be named as a fault"
             )
@@ -112,93 +116,111 @@ class CurrentSidebands(Framer):
                 f"the window for {', and that for '.join(overlaps)}. A harmonic {harmonic}. "
                 "A line that two windows share may have either cause."
             )
-        return SidebandStream()
+        return SidebandState()
 
-    def channels(self, state: SidebandStream, record: Record, context: Context) -> Floats:
+    def channels(self, state: SidebandState, record: Record, context: Context) -> Floats:
         """The current, and beside it the shaft's speed, if that is given."""
         speed, state.tachometer = grid.shaft_speed(record, self.rpm), record.shaft is not None
         return record.signal[:, None] if speed is None else np.column_stack([record.signal, speed])
 
-    def columns(self, state: SidebandStream, unit: str) -> dict[str, Column]:
-        return _plan(self).columns(unit, self.clean, bool(state.by_order), stated=not state.tachometer)
+    def columns(self, state: SidebandState, unit: str) -> dict[str, Column]:
+        return _candidate_grid(self).columns(unit, self.clean, bool(state.by_order), stated=not state.tachometer)
 
-    def cut(
-        self, state: SidebandStream, samples: Floats, sample_rate: float, context: Context
-    ) -> Frame | Refusal | None:
-        plan, signal, tie = _plan(self), samples[:, 0], state.tie
+    def next_frame(
+        self, state: SidebandState, samples: Floats, sample_rate: float, context: Context
+    ) -> FrameRow | RejectedSamples | None:
+        candidates, signal, connection = _candidate_grid(self), samples[:, 0], state.grid_connection
         cycles, tied = self.frame_cycles, False
         if samples.shape[1] > 1 and self.grid_frequency:
-            probe = find_cycles(signal, sample_rate, grid.PROBE_CYCLES, FEWEST_SAMPLES)
+            probe = find_cycles(signal, sample_rate, grid.PROBE_CYCLES, MIN_SAMPLES_PER_CYCLE)
             if not isinstance(probe, np.ndarray):
                 return probe
             speeds, period = samples[math.ceil(probe[MARGIN]) :, 1], float(np.diff(probe).mean())
-            slipping = abs(speeds[0] * period * self.pole_pairs - 1) > grid.SLIPPING
-            if tied := bool(tie.steady_at(probe, sample_rate, self.grid_frequency)) and (
-                slipping or not tie.follows_shaft
+            slipping = abs(speeds[0] * period * self.pole_pairs - 1) > grid.MIN_SLIP
+            if tied := bool(connection.steady_at(probe, sample_rate, self.grid_frequency)) and (
+                slipping or not connection.follows_shaft
             ):
                 if not (needed := grid.cycles_for(self.frame_cycles / self.pole_pairs, speeds, period)):
                     return None
-                cycles = cycles if cycles < needed < grid.SLOWEST * cycles else needed
-        highest = 1 + plan.farthest * self.frame_cycles / (self.pole_pairs * cycles)
-        marks = find_cycles(signal, sample_rate, cycles + 2 * MARGIN + 1, max(FEWEST_SAMPLES, 2.5 * highest))
+                cycles = cycles if cycles < needed < grid.MAX_SLOWDOWN * cycles else needed
+        highest = 1 + candidates.highest_order * self.frame_cycles / (self.pole_pairs * cycles)
+        marks = find_cycles(signal, sample_rate, cycles + 2 * MARGIN + 1, max(MIN_SAMPLES_PER_CYCLE, 2.5 * highest))
         if not isinstance(marks, np.ndarray):
             return marks
         stretch = samples[: math.ceil(marks[-1])]
         # The next frame's margin opens just before the trough that arms its first mark.
         before, first = marks[cycles - 1 : cycles + 1]
         used = round(first - 0.6 * (first - before))
-        if reason := flaw(stretch[:, 0]):
-            return Refusal(used, reason)
+        if reason := unusable_reason(stretch[:, 0]):
+            return RejectedSamples(used, reason)
 
-        steady, on_grid = tie.steady_at(marks, sample_rate, self.grid_frequency), tie.on_grid
-        undecided = grid.no_speed(steady, self.grid_frequency) if steady and not (tied or tie.follows_shaft) else ""
-        tie.count(tied or bool(steady))
+        steady, on_grid = connection.steady_at(marks, sample_rate, self.grid_frequency), connection.on_grid
+        undecided = (
+            grid.no_speed_reason(steady, self.grid_frequency)
+            if steady and not (tied or connection.follows_shaft)
+            else ""
+        )
+        connection.count(tied or bool(steady))
         state.by_order = tied if state.by_order is None else state.by_order
         if tied and not state.tachometer:
             context.warn(grid.STATED_SPEED)
         frame = resample(stretch[:, 0], marks, highest, tied)
-        values, lines = self._read(state, frame, sample_rate, stretch[:, 1] if tied else None)
+        values, lines = self._measure(state, frame, sample_rate, stretch[:, 1] if tied else None)
         if on_grid and not (tied or steady):
             values[1:], undecided = np.nan, grid.OFF_GRID
         elif undecided and steady == self.grid_frequency:
             values[1:] = np.nan
-        shown = lines[np.arange(SHOWN_LINES * _pooled(plan)) - plan.carrier].reshape(SHOWN_LINES, -1).max(axis=1)
-        return Frame(used, marks[MARGIN], values, {"current_spectrum": shown.astype(np.float32)}, undecided)
+        shown = (
+            lines[np.arange(SHOWN_LINES * _points_per_line(candidates)) - candidates.carrier]
+            .reshape(SHOWN_LINES, -1)
+            .max(axis=1)
+        )
+        return FrameRow(used, marks[MARGIN], values, {"current_spectrum": shown.astype(np.float32)}, undecided)
 
-    def _read(
-        self, state: SidebandStream, frame: Resampled, sample_rate: float, speeds: Floats | None
+    def _measure(
+        self, state: SidebandState, frame: ResampledCurrent, sample_rate: float, speeds: Floats | None
     ) -> tuple[Floats, Floats]:
         """A frame's values and its spectrum. `speeds` are the shaft's, if the current does not follow it."""
-        plan, steps = _plan(self), frame.current.shape[1]
-        modulation = demodulate(frame, plan.nearest, steady_supply=speeds is not None)
+        candidates, steps = _candidate_grid(self), frame.current.shape[1]
+        modulation = demodulate(frame, candidates.nearest_bins, steady_supply=speeds is not None)
         if speeds is None:
-            operation = Operation(self.pole_pairs, hums=grid.hums(frame.positions[:, 0], sample_rate, self.pole_pairs))
+            operation = OperatingPoint(
+                self.pole_pairs, hums=grid.hum_bands(frame.positions[:, 0], sample_rate, self.pole_pairs)
+            )
         else:
             turns = np.interp(frame.positions.ravel(), np.arange(len(speeds)), speeds.cumsum())
             slip = np.arange(len(turns)) / steps - self.pole_pairs * turns
             for multiple in grid.SLIP_MULTIPLES if self.clean else ():
-                modulation = without(modulation, multiple * slip)
+                modulation = remove_sideband_pair(modulation, multiple * slip)
             per_turn = len(frame.current) / (turns[-1] - turns[0])
-            operation = Operation(per_turn, grid.own_lines(per_turn, self.pole_pairs, plan.farthest, state.tachometer))
+            operation = OperatingPoint(
+                per_turn,
+                grid.healthy_machine_bands(per_turn, self.pole_pairs, candidates.highest_order, state.tachometer),
+            )
             steps = math.ceil(steps * per_turn / self.pole_pairs)
             modulation = follow_shaft(modulation, turns, self.frame_cycles * steps, self.pole_pairs * steps)
-        found = spectrum(modulation.envelopes, plan.carrier * steps, self.pole_pairs * steps if self.clean else None)
-        floors, amplitudes = plan.floors(found.lines, operation.cycles_per_turn), found.lines[SIGNS * plan.offsets]
+        spectra = spectrum(
+            modulation.envelopes, candidates.carrier * steps, self.pole_pairs * steps if self.clean else None
+        )
+        floors, amplitudes = (
+            candidates.floors(spectra.lines, operation.cycles_per_turn),
+            spectra.lines[SIGNS * candidates.offsets],
+        )
         if self.clean:
-            state.interference = state.interference or Interference.none(plan)
-            amplitudes = state.interference.clean(plan, found, floors, operation)
-        return plan.row(modulation.level, amplitudes, floors), found.lines
+            state.interference = state.interference or InterferenceFilter.initial(candidates)
+            amplitudes = state.interference.clean(candidates, spectra, floors, operation)
+        return candidates.row(modulation.level, amplitudes, floors), spectra.lines
 
     def figures(self, review: Review) -> list[Figure]:
-        sample, plan = review.sample, _plan(self)
+        sample, candidates = review.sample, _candidate_grid(self)
         if "current_spectrum" not in sample.arrays or FUNDAMENTAL not in sample.names:
             return []
-        points = (np.arange(SHOWN_LINES) + 0.5) * _pooled(plan)
+        points = (np.arange(SHOWN_LINES) + 0.5) * _points_per_line(candidates)
         if any("frequency" in column.tags for column in sample.columns.values()):
-            axis = points * self.reference_frequency / plan.carrier
+            axis = points * self.reference_frequency / candidates.carrier
             label = f"frequency (Hz, at a fundamental of {self.reference_frequency:g} Hz)"
         else:
-            axis, label = (points - plan.carrier) / plan.per_order, "distance from the fundamental (orders)"
+            axis, label = (points - candidates.carrier) / candidates.per_order, "distance from the fundamental (orders)"
         decibels = 20 * np.log10(np.maximum(sample.arrays["current_spectrum"].T / sample[FUNDAMENTAL], 1e-12))
         # Changes of load tower over the faults, and would take up the whole scale.
         decibels = np.clip(decibels, *(np.median(decibels) + np.array([-5, 15])))
@@ -224,13 +246,13 @@ class CurrentSidebands(Framer):
         return Example({"pole_pairs": 6, "frame_cycles": 120, "bearing": {"inner": 4.97, "outer": 3.03}}, records)
 
 
-def _pooled(plan: Candidates) -> int:
-    """Points of the spectrum in one line of its picture."""
-    return math.ceil((plan.carrier + round(plan.farthest * plan.per_order)) / SHOWN_LINES)
+def _points_per_line(candidates: CandidateGrid) -> int:
+    """The points of the spectrum that are joined into one line of its figure."""
+    return math.ceil((candidates.carrier + round(candidates.highest_order * candidates.per_order)) / SHOWN_LINES)
 
 
 @cache
-def _plan(settings: CurrentSidebands) -> Candidates:
+def _candidate_grid(settings: CurrentSidebands) -> CandidateGrid:
     orders = []
     for kind, order in settings.orders().items():
         multiples = set(range(1, settings.harmonics + 1))
@@ -238,7 +260,7 @@ def _plan(settings: CurrentSidebands) -> Candidates:
             strikes = round(settings.bearing.fault_orders()[kind] / order)
             multiples |= {strikes * multiple for multiple in multiples}
         orders += [(kind, order, multiple) for multiple in sorted(multiples)]
-    return Candidates(
+    return CandidateGrid(
         tuple(orders),
         settings.pole_pairs,
         settings.frame_cycles,

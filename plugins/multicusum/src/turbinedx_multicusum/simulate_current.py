@@ -1,4 +1,4 @@
-"""The source `simulate-current`: a variable-speed generator like that of section II."""
+"""The `simulate-current` source: a simulated variable-speed generator like that of the paper's section II."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -31,7 +31,7 @@ GUSTS_S = (15, 150)  # range of the periods in the shaft's wandering
 GUSTS = 3
 FIFTH_HARMONIC, ECCENTRICITY = 0.03, 0.002
 START = 1_704_067_200.0  # 1 January 2024
-MOST_SAMPLES = 50_000_000
+MAX_SAMPLES = 50_000_000
 
 
 class SimulateCurrent(RecordSource):
@@ -70,8 +70,8 @@ class SimulateCurrent(RecordSource):
             raise ValueError("least_speed is above greatest_speed. Are they swapped?")
         if self.sample_rate < (needed := 12 * self.pole_pairs * self.greatest_speed):
             raise ValueError(f"the fifth harmonic would alias. Raise sample_rate to {needed:g} at least.")
-        if self.duration * self.sample_rate > MOST_SAMPLES:
-            raise ValueError(f"a record would pass {MOST_SAMPLES:,} samples. Use more records, and shorter ones.")
+        if self.duration * self.sample_rate > MAX_SAMPLES:
+            raise ValueError(f"a record would pass {MAX_SAMPLES:,} samples. Use more records, and shorter ones.")
         return self
 
     def index(self, context: Context) -> Mapping[str, Sequence[RecordRef]]:

@@ -1,4 +1,4 @@
-"""The source `simulate-gamma`: section VI-B."""
+"""The `simulate-gamma` source: the simulated Gamma amplitudes of the paper's section VI-B."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +11,7 @@ from turbinedx.plugin import TRUTH, Column, Context, Example, Table, TableSource
 from turbinedx_multicusum.candidates import GROUP
 from turbinedx_multicusum.gamma import draw_logs
 
-MOST_VALUES = 50_000_000
+MAX_VALUES = 50_000_000
 
 
 class SimulateGamma(TableSource):
@@ -37,16 +37,16 @@ class SimulateGamma(TableSource):
     def _possible(self) -> Self:
         if self.least_shape > self.greatest_shape:
             raise ValueError("least_shape is above greatest_shape. Are they swapped?")
-        if self.trials * self.candidates * self.steps > MOST_VALUES:
-            raise ValueError(f"the table would pass {MOST_VALUES:,} values. Use fewer trials, and more repeats.")
+        if self.trials * self.candidates * self.steps > MAX_VALUES:
+            raise ValueError(f"the table would pass {MAX_VALUES:,} values. Use fewer trials, and more repeats.")
         return self
 
     def tables(self, context: Context) -> Iterator[tuple[str, Table]]:
         rng = context.rng_for("trials")
         shapes = rng.uniform(self.least_shape, self.greatest_shape, (self.trials, self.candidates))
         faulty = np.arange(1, self.steps + 1) >= rng.geometric(1 / self.mean_onset, (self.trials, 1))
-        struck = np.arange(self.candidates) == rng.integers(self.candidates, size=(self.trials, 1))
-        logs = draw_logs(shapes[..., None] * np.where(struck[..., None] & faulty[:, None], self.change, 1), rng)
+        changed = np.arange(self.candidates) == rng.integers(self.candidates, size=(self.trials, 1))
+        logs = draw_logs(shapes[..., None] * np.where(changed[..., None] & faulty[:, None], self.change, 1), rng)
         values, columns = {}, {}
         for trial in range(self.trials):
             kind = f"trial-{trial + 1}"

@@ -1,4 +1,4 @@
-"""The frame of the paper's stopping rules: a statistic for each fault, and an alarm when it reaches A (Eq. 25)."""
+"""The base of the paper's stopping rules: a statistic for each fault, and an alarm when it reaches A (Eq. 25)."""
 
 import math
 from abc import abstractmethod
@@ -22,13 +22,14 @@ from turbinedx.plugin import (
     RunningState,
     Table,
     Variant,
+    renamed,
     setting,
 )
 from turbinedx_multicusum import gamma
 from turbinedx_multicusum.columns import (
     ColumnDetector,
-    Columns,
     Tags,
+    WatchedColumns,
     by_kind,
     caveat,
     cleaned,
@@ -41,15 +42,18 @@ from turbinedx_multicusum.columns import (
 from turbinedx_multicusum.figures import statistic_figure
 from turbinedx_multicusum.tradeoffs import tradeoff_figures
 
-Shape = Annotated[float, Field(gt=0, lt=gamma.LARGEST_SHAPE)]
+Shape = Annotated[float, Field(gt=0, lt=gamma.MAX_SHAPE)]
 LOG_LIMIT = 300  # the square of a larger amplitude overflows
 # From a row's log amplitudes: each candidate's log statistic, and whether it was judged. None while learning.
-Update = Callable[[Floats], tuple[Floats, Mask] | None]
+RowUpdate = Callable[[Floats], tuple[Floats, Mask] | None]
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The candidates. `members` gives each kind's, padded with -1. `shapes` is None unless they are known."""
+class CandidateGroups:
+    """The candidates, grouped by kind of fault.
+
+    `members` holds each kind's candidates, padded with -1. `shapes` is None unless they are known.
+    """
 
     names: list[str]
     tags: list[Tags]
@@ -60,8 +64,9 @@ class Layout:
     shapes: Floats | None
 
 
+@renamed(standing="persistent_line")
 class StoppingState(RunningState):
-    columns: Columns = field(default_factory=Columns)
+    columns: WatchedColumns = field(default_factory=WatchedColumns)
     logs: Floats = field(default_factory=lambda: np.empty(0))  # each candidate's log statistic
     peaks: Floats = field(default_factory=lambda: np.empty(0))  # the highest that it has been
     raised: Mask = field(default_factory=lambda: np.empty(0, bool))  # by kind
@@ -70,7 +75,7 @@ class StoppingState(RunningState):
     amplitudes: Floats | None = None
     normalised: Floats | None = None
     over_floor: Floats | None = None  # a running mean of each line's power over the noise floor's
-    standing: str | None = None  # a line that such a rule takes for healthy, in words
+    persistent_line: str | None = None  # a message about a line that such a rule takes for healthy
 
 
 class StoppingRule(ColumnDetector):
@@ -87,43 +92,43 @@ class StoppingRule(ColumnDetector):
     logarithms: bool = setting(False, "The columns hold natural logarithms of amplitudes")
 
     @abstractmethod
-    def updater(self, state: StoppingState, layout: Layout) -> Update:
-        """What takes one row into `state`."""
+    def updater(self, state: StoppingState, groups: CandidateGroups) -> RowUpdate:
+        """A function that updates `state` with one row."""
 
     def combine(self, logs: Floats) -> Floats:
         """Each kind's log statistic, from its candidates', shaped (kinds, candidates)."""
         return log_sum(logs)
 
-    def layout(self, names: list[str], tags: list[Tags]) -> Layout:
-        groups = by_kind(tags)
+    def candidate_groups(self, names: list[str], tags: list[Tags]) -> CandidateGroups:
+        kinds = by_kind(tags)
         if isinstance(self.shape, list) and len(self.shape) != len(names):
             raise InputError(f"has {len(self.shape)} values for {len(names)} columns. Give one for each.", "shape")
         known = self.shape or ([tag["shape"] for tag in tags] if all("shape" in tag for tag in tags) else None)
-        return Layout(
+        return CandidateGroups(
             names,
             tags,
-            list(groups),
-            padded(groups.values()),
-            np.array([len(group) for group in groups.values()]),
-            np.array([bool(tags[group[0]].get("control")) for group in groups.values()]),
+            list(kinds),
+            padded(kinds.values()),
+            np.array([len(group) for group in kinds.values()]),
+            np.array([bool(tags[group[0]].get("control")) for group in kinds.values()]),
             None if known is None else np.full(len(names), known, dtype=float),
         )
 
-    def thresholds(self, layout: Layout) -> Floats:
+    def thresholds(self, groups: CandidateGroups) -> Floats:
         """A for each kind."""
         if self.threshold:
-            return np.full(len(layout.kinds), self.threshold)
-        return self.mean_onset * layout.sizes / self.false_alarm
+            return np.full(len(groups.kinds), self.threshold)
+        return self.mean_onset * groups.sizes / self.false_alarm
 
-    def log_amplitudes(self, table: Table, layout: Layout) -> Floats:
+    def log_amplitudes(self, table: Table, groups: CandidateGroups) -> Floats:
         """Shaped (rows, candidates), with NaN for a missing or zero amplitude."""
-        values = matrix(table, layout.names)
-        logged = np.array([self.logarithms or bool(tag.get("log")) for tag in layout.tags])
+        values = matrix(table, groups.names)
+        logged = np.array([self.logarithms or bool(tag.get("log")) for tag in groups.tags])
         wrong = np.where(logged, values > LOG_LIMIT, (values < 0) | (values > math.exp(LOG_LIMIT)))
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
             raise InputError(
-                f'column "{layout.names[column]}" is {values[row, column]:g} in row {table.rows[row]}, which is no '
+                f'column "{groups.names[column]}" is {values[row, column]:g} in row {table.rows[row]}, which is no '
                 f"{'logarithm of an ' if logged[column] else ''}amplitude. Check columns and logarithms.",
                 "columns",
             )
@@ -135,44 +140,46 @@ class StoppingRule(ColumnDetector):
         return StoppingState()
 
     def step(self, state: StoppingState, table: Table, context: Context) -> tuple[StoppingState, Table]:
-        layout = self.layout(*self.chosen(state.columns, table))
-        limits, update = np.log(self.thresholds(layout)), self.updater(state, layout)
+        groups = self.candidate_groups(*self.watched(state.columns, table))
+        limits, update = np.log(self.thresholds(groups)), self.updater(state, groups)
         if not state.logs.size:
-            state.logs, state.peaks = np.full((2, len(layout.names)), -np.inf)
-            state.raised = np.zeros(len(layout.kinds), bool)
-        totals, learning = np.full((len(table), len(layout.kinds)), np.nan), np.zeros(len(table), bool)
-        excused = cleaned(layout.tags)
-        excused = (
-            np.isfinite(matrix(table, layout.names)) & excused if excused.any() else np.zeros((len(table), 1), bool)
+            state.logs, state.peaks = np.full((2, len(groups.names)), -np.inf)
+            state.raised = np.zeros(len(groups.kinds), bool)
+        totals, learning = np.full((len(table), len(groups.kinds)), np.nan), np.zeros(len(table), bool)
+        removed_lines = cleaned(groups.tags)
+        removed_lines = (
+            np.isfinite(matrix(table, groups.names)) & removed_lines
+            if removed_lines.any()
+            else np.zeros((len(table), 1), bool)
         )
-        for index, values in enumerate(self.log_amplitudes(table, layout)):
-            found = update(values)
-            if found is None:
+        for index, values in enumerate(self.log_amplitudes(table, groups)):
+            updated = update(values)
+            if updated is None:
                 learning[index] = True
                 continue
-            state.logs, judged = found
+            state.logs, judged = updated
             state.peaks = np.maximum(state.peaks, state.logs)
-            state.columns.note_unjudged(judged | excused[index], layout.names, context)
-            totals[index] = self.combine(gather(state.logs, layout.members, -np.inf))
+            state.columns.note_unjudged(judged | removed_lines[index], groups.names, context)
+            totals[index] = self.combine(gather(state.logs, groups.members, -np.inf))
             for kind in np.flatnonzero((totals[index] >= limits) & ~state.raised):
-                if layout.controls[kind]:  # a false alarm, to be counted: start again
-                    state.logs[layout.members[kind, : layout.sizes[kind]]] = -np.inf
+                if groups.controls[kind]:  # a false alarm, to be counted: start again
+                    state.logs[groups.members[kind, : groups.sizes[kind]]] = -np.inf
                     continue
                 state.raised[kind] = True
                 name, message = (
-                    layout.kinds[kind],
-                    self._evidence(state, layout, kind, totals[index, kind], limits[kind]),
+                    groups.kinds[kind],
+                    self._message(state, groups, kind, totals[index, kind], limits[kind]),
                 )
                 context.hold(name, table.rows[index], table.times[index], name, "alarm", message)
         # A stopping rule cannot see a fault end: the sliding estimates take a lasting line for the new normal.
         for kind in np.flatnonzero(state.raised):
-            name, message = layout.kinds[kind], self._evidence(state, layout, kind, totals[-1, kind], limits[kind])
+            name, message = groups.kinds[kind], self._message(state, groups, kind, totals[-1, kind], limits[kind])
             context.hold(name, table.rows[-1], table.times[-1], name, "alarm", message)
         totals[np.isinf(totals)] = np.nan
-        statistics = {f"log_{kind}": column for kind, column in zip(layout.kinds, totals.T, strict=True)}
+        statistics = {f"log_{kind}": column for kind, column in zip(groups.kinds, totals.T, strict=True)}
         return state, table.keep().add({**statistics, "learning": learning})
 
-    def _evidence(self, state: StoppingState, layout: Layout, kind: np.intp, total: float, limit: float) -> str:
+    def _message(self, state: StoppingState, groups: CandidateGroups, kind: np.intp, total: float, limit: float) -> str:
         if not total >= limit:
             now = (
                 f"is back at {total:.1f}, under its alarm level of {limit:.1f}"
@@ -180,39 +187,43 @@ class StoppingRule(ColumnDetector):
                 else "has no value"
             )
             return f"the log statistic {now}. {self.name} cannot see a fault end, so its alarm stays open"
-        leader = layout.members[kind, gather(state.logs, layout.members[kind], -np.inf).argmax()]
+        leader = groups.members[kind, gather(state.logs, groups.members[kind], -np.inf).argmax()]
         return (
-            f"{self.name} is led by {describe([layout.names[leader]], [layout.tags[leader]])}; log statistic "
-            f"{total:.1f}, alarm at {limit:.1f}{caveat(layout.tags[leader])}"
+            f"{self.name} is led by {describe([groups.names[leader]], [groups.tags[leader]])}; log statistic "
+            f"{total:.1f}, alarm at {limit:.1f}{caveat(groups.tags[leader])}"
         )
 
     def undecided(self, state: StoppingState) -> str | None:
-        return state.learning or state.standing or state.columns.unjudged
+        return state.learning or state.persistent_line or state.columns.unjudged
 
-    def reviewed(self, review: Review) -> Layout:
+    def groups_of_review(self, review: Review) -> CandidateGroups:
         state: StoppingState = review.state
-        return self.layout(*self.chosen(state.columns, review.features))
+        return self.candidate_groups(*self.watched(state.columns, review.features))
 
-    def bounds(self, layout: Layout) -> dict[str, float]:
+    def bounds(self, groups: CandidateGroups) -> dict[str, float]:
         """The theorems that hold for this rule, where they say anything."""
-        threshold, candidates = self.thresholds(layout).mean(), layout.sizes.mean()
+        threshold, candidates = self.thresholds(groups).mean(), groups.sizes.mean()
         bound = gamma.false_alarm_bound(threshold, candidates, self.mean_onset)
-        return {"false_alarm_bound": bound} if layout.shapes is not None and bound < 1 else {}
+        return {"false_alarm_bound": bound} if groups.shapes is not None and bound < 1 else {}
 
     def metrics(self, review: Review) -> dict[str, float]:
-        layout, scores = self.reviewed(review), super().metrics(review)
+        groups, scores = self.groups_of_review(review), super().metrics(review)
         if scores:
-            scores |= self.bounds(layout)
-        controls = [f"log_{kind}" for kind, control in zip(layout.kinds, layout.controls, strict=True) if control]
+            scores |= self.bounds(groups)
+        controls = [f"log_{kind}" for kind, control in zip(groups.kinds, groups.controls, strict=True) if control]
         logs = matrix(review.statistics, controls)
         if judged := np.isfinite(logs).sum():
-            scores["false_alarm_ratio"] = np.sum(logs >= np.log(self.thresholds(layout))[layout.controls]) / judged
+            scores["false_alarm_ratio"] = np.sum(logs >= np.log(self.thresholds(groups))[groups.controls]) / judged
         return scores
 
     def figures(self, review: Review) -> list[Figure]:
-        layout = self.reviewed(review)
-        limits = zip(layout.kinds, np.log(self.thresholds(layout)), layout.controls, strict=True)
-        return [statistic_figure(self.name, review.statistics, {k: at for k, at, control in limits if not control})]
+        groups = self.groups_of_review(review)
+        limits = zip(groups.kinds, np.log(self.thresholds(groups)), groups.controls, strict=True)
+        return [
+            statistic_figure(
+                self.name, review.statistics, {kind: level for kind, level, control in limits if not control}
+            )
+        ]
 
     def comparison_figures(self, variants: Sequence[Variant]) -> list[Figure]:
         return tradeoff_figures(variants)

@@ -1,4 +1,4 @@
-"""The negative-sequence current that an unbalanced supply drives through a healthy machine.
+"""Estimate the negative-sequence current that an unbalanced supply drives through a healthy machine.
 
 It is the supply's negative-sequence voltage times an admittance. All phasors are measured from the positive-sequence
 voltage, so that frames can be compared.
@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinedx.plugin import RunningState
+from turbinedx.plugin import RunningState, renamed
 
-LEAST_CHANGE = 0.002  # of the supply's unbalance, from which the admittance can be learnt
-MOST_CHANGES = 50
+MIN_CHANGE = 0.002  # of the supply's unbalance, from which the admittance can be learnt
+MAX_CHANGES = 50
 # A machine's negative-sequence impedance is inductive, and a tenth of its rated impedance or more.
-LEAST_ANGLE, MOST_ANGLE = 20.0, 100.0  # degrees
-LARGEST_ADMITTANCE = 12.0  # over that of its greatest load
+MIN_ANGLE, MAX_ANGLE = 20.0, 100.0  # degrees
+MAX_ADMITTANCE = 12.0  # over that of its greatest load
 LIGHT_LOAD = 10.0  # the machine may so far have run at this much less than its rating
 
 
-class Sequences(NamedTuple):
+class SequencePhasors(NamedTuple):
     """One frame: the sizes of the positive sequences, and the phasors of the negative ones."""
 
     positive_voltage: float
@@ -30,27 +30,28 @@ class Sequences(NamedTuple):
     current: complex
 
 
-class Supply(RunningState):
+@renamed("Supply", anchor="reference")
+class AdmittanceEstimator(RunningState):
     """Learns the admittance from the changes in the current that come with changes in the voltage."""
 
     changes: list[list[float]] = field(default_factory=list)  # each admittance's two parts, and its weight
-    anchor: list[float] | None = None  # the negative-sequence voltage and current before the next change
+    reference: list[float] | None = None  # the negative-sequence voltage and current before the next change
     assumed: bool = False  # the only change is from a balanced supply and no current, to the first frame
     load: float = 0.0  # the greatest positive-sequence admittance so far
 
-    def learn(self, frame: Sequences) -> None:
-        first, self.load = self.anchor is None, max(self.load, frame.positive_current / frame.positive_voltage)
-        voltage, current = np.array(self.anchor or [0.0] * 4).view(complex).tolist()
+    def learn(self, frame: SequencePhasors) -> None:
+        first, self.load = self.reference is None, max(self.load, frame.positive_current / frame.positive_voltage)
+        voltage, current = np.array(self.reference or [0.0] * 4).view(complex).tolist()
         change = abs(frame.voltage - voltage) / frame.positive_voltage
-        if change >= LEAST_CHANGE:
-            found = (frame.current - current) / (frame.voltage - voltage)
-            if abs(found) <= LARGEST_ADMITTANCE * LIGHT_LOAD * self.load:  # otherwise the cause is a short
-                kept = [] if self.assumed and change >= self.changes[0][2] / 4 else self.changes[1 - MOST_CHANGES :]
-                self.changes, self.assumed = [*kept, [found.real, found.imag, change]], first
-        if first or not LEAST_CHANGE / 4 < change < LEAST_CHANGE:  # a slow drift must add up to a change
-            voltage = frame.voltage if first or change >= LEAST_CHANGE else voltage
+        if change >= MIN_CHANGE:
+            admittance = (frame.current - current) / (frame.voltage - voltage)
+            if abs(admittance) <= MAX_ADMITTANCE * LIGHT_LOAD * self.load:  # otherwise the cause is a short
+                kept = [] if self.assumed and change >= self.changes[0][2] / 4 else self.changes[1 - MAX_CHANGES :]
+                self.changes, self.assumed = [*kept, [admittance.real, admittance.imag, change]], first
+        if first or not MIN_CHANGE / 4 < change < MIN_CHANGE:  # a slow drift must add up to a change
+            voltage = frame.voltage if first or change >= MIN_CHANGE else voltage
             current = frame.current - (self.admittance or 0) * (frame.voltage - voltage)
-            self.anchor = [voltage.real, voltage.imag, current.real, current.imag]
+            self.reference = [voltage.real, voltage.imag, current.real, current.imag]
 
     @property
     def admittance(self) -> complex | None:
@@ -61,11 +62,14 @@ class Supply(RunningState):
         return complex(*(np.quantile(part, 0.5, weights=weights, method="inverted_cdf") for part in (real, imaginary)))
 
     def undecided(self) -> str:
-        """A short can come with a change of the supply, or cause one, and must not pass for its effect."""
+        """Why the admittance is not trusted, if it is unlike a healthy machine's. Otherwise "".
+
+        A short can come with a change of the supply, or cause one, and must not be taken for its effect.
+        """
         if (admittance := self.admittance) is None:
             return ""
         angle = -math.degrees(cmath.phase(admittance)) % 180  # whichever way the currents are counted
-        if abs(admittance) <= LARGEST_ADMITTANCE * self.load and LEAST_ANGLE <= angle <= MOST_ANGLE:
+        if abs(admittance) <= MAX_ADMITTANCE * self.load and MIN_ANGLE <= angle <= MAX_ANGLE:
             return ""
         return (
             "the negative sequence that came with the supply's is not what a healthy machine draws, or the load has "

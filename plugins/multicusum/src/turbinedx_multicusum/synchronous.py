@@ -1,4 +1,4 @@
-"""Synchronous resampling from the current's own phase (section III-A)."""
+"""Resample a current at equal steps of its own phase (section III-A)."""
 
 import math
 from typing import NamedTuple
@@ -15,14 +15,14 @@ KNOT_CYCLES, GRID_KNOT_CYCLES = 8, 20
 ROLL_OFF = 3  # width of the anti-alias filter's edge, in multiples of the fundamental
 
 
-class Resampled(NamedTuple):
+class ResampledCurrent(NamedTuple):
     """A frame at equal steps of its own phase. Both are shaped (cycles, samples a cycle)."""
 
     current: Floats
     positions: Floats  # in the record's samples
 
 
-def resample(signal: Floats, marks: Floats, highest: float, steady: bool = False) -> Resampled:
+def resample(signal: Floats, marks: Floats, highest: float, steady: bool = False) -> ResampledCurrent:
     """The current at equal steps of its own phase, less a margin at each end.
 
     `marks` are the rough starts of consecutive cycles, in samples. Everything up to `highest` times the
@@ -55,7 +55,7 @@ def resample(signal: Floats, marks: Floats, highest: float, steady: bool = False
     else:
         exact = interpolate.make_interp_spline(measured, rough(centres))
     positions = exact(phases[MARGIN * per_cycle : -MARGIN * per_cycle - 1])
-    return Resampled(read(positions).reshape(-1, per_cycle), positions.reshape(-1, per_cycle))
+    return ResampledCurrent(read(positions).reshape(-1, per_cycle), positions.reshape(-1, per_cycle))
 
 
 def _band_limited(signal: Floats, period: float, highest: float, per_cycle: int) -> tuple[Floats, float]:

@@ -1,4 +1,4 @@
-"""Delay against false alarms, across the variants of a comparison (Figs. 4 to 9)."""
+"""Draw delay against false alarms, across the variants of a comparison (Figs. 4 to 9)."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from turbinedx.plugin import Figure, Line, Variant
 
 SETTINGS = ("change", "threshold")
-MOST_MISSED = 0.75  # beyond it, a delay rests on too few detections
+MAX_MISSED = 0.75  # beyond it, a delay rests on too few detections
 LABELS = {
     "change": "change of shape, α_Δ",
     "threshold": "threshold, A",
@@ -18,7 +18,7 @@ LABELS = {
 }
 
 
-class Plot(NamedTuple):
+class TradeoffPlot(NamedTuple):
     """`along` is the setting that varies along each curve. `x` and `y` are metrics, or that setting."""
 
     number: int
@@ -29,12 +29,12 @@ class Plot(NamedTuple):
 
 
 PLOTS = (
-    Plot(4, "False-alarm ratio against the size of change", "change", "false_alarm_ratio", "change"),
-    Plot(5, "Delay against the size of change", "change", "delay", "change"),
-    Plot(6, "Delay against the false-alarm ratio", "false_alarm_ratio", "delay", "threshold"),
-    Plot(7, "False alarms against the threshold", "threshold", "false_alarm", "threshold"),
-    Plot(8, "Delay against the threshold", "threshold", "delay", "threshold"),
-    Plot(9, "Delay against the probability of a false alarm", "false_alarm", "delay", "threshold"),
+    TradeoffPlot(4, "False-alarm ratio against the size of change", "change", "false_alarm_ratio", "change"),
+    TradeoffPlot(5, "Delay against the size of change", "change", "delay", "change"),
+    TradeoffPlot(6, "Delay against the false-alarm ratio", "false_alarm_ratio", "delay", "threshold"),
+    TradeoffPlot(7, "False alarms against the threshold", "threshold", "false_alarm", "threshold"),
+    TradeoffPlot(8, "Delay against the threshold", "threshold", "delay", "threshold"),
+    TradeoffPlot(9, "Delay against the probability of a false alarm", "false_alarm", "delay", "threshold"),
 )
 
 
@@ -56,7 +56,7 @@ def tradeoff_figures(variants: Sequence[Variant]) -> list[Figure]:
         heights = np.concatenate([line.y for line in lines])
         caption = (
             f"As Fig. {plot.number} of Nath et al. Points with no false alarm are left out of a log axis, and so "
-            f"are delays where over {MOST_MISSED:.0%} of faults were missed."
+            f"are delays where over {MAX_MISSED:.0%} of faults were missed."
         )
         log_y = bool(heights.min() > 0 and heights.max() > 10 * heights.min())
         figures.append(Figure(plot.title, lines, LABELS[plot.x], LABELS[plot.y], caption, plot.x != "change", log_y))
@@ -74,12 +74,12 @@ def _values(variant: Variant) -> dict[str, float]:
     """A variant's metrics and settings. With several detectors in a spec, a metric has its detector's name."""
     prefix = f"{variant.component.name}."
     values = {name.removeprefix(prefix): value for name, value in variant.metrics.items()}
-    if values.get("missed", 0) > MOST_MISSED:
+    if values.get("missed", 0) > MAX_MISSED:
         values.pop("delay", None)
     return values | {name: value for name in SETTINGS if (value := getattr(variant.component, name, None))}
 
 
-def _line(points: list[dict[str, float]], plot: Plot, x: str, y: str, label: str) -> Line | None:
+def _line(points: list[dict[str, float]], plot: TradeoffPlot, x: str, y: str, label: str) -> Line | None:
     usable = [point for point in points if {x, y, plot.along} <= point.keys() and point[x] > 0]
     if y != "delay" and x != "change":
         usable = [point for point in usable if point[y] > 0]

@@ -1,4 +1,4 @@
-"""From rising lines to events, telling a second fault from the echo of a first."""
+"""Turn rising lines into events, and tell a second fault from a line that the first one causes."""
 
 from collections.abc import Sequence
 
@@ -6,16 +6,16 @@ import numpy as np
 
 from turbinedx.plugin import Context, Episode, Floats
 from turbinedx_multicusum.columns import Tags, caveat
-from turbinedx_multicusum.lines import Lines
+from turbinedx_multicusum.lines import SpectralLines
 
 MULTIPLES = (1, 2, 3)
 SHAFT_SIDEBANDS = (-2, -1, 0, 1, 2)
 NEAR_BINS = 1.5
 
 
-def name_faults(
+def update_events(
     episodes: dict[str, Episode],
-    lines: Lines,
+    lines: SpectralLines,
     rising: list[int],
     ratios: Floats,
     row: int,
@@ -32,7 +32,7 @@ def name_faults(
         episodes.pop(kind).end(context)
     named: list[int] = []
     for line, kind in kinds.items():
-        cause = next((kinds[other] for other in named if one_cause(lines.tags[other], lines.tags[line])), None)
+        cause = next((kinds[other] for other in named if may_share_cause(lines.tags[other], lines.tags[line])), None)
         if cause is None:
             named.append(line)
             continue
@@ -52,7 +52,7 @@ def name_faults(
             episode.fault(context, row, time, kinds[line], "alarm", message)
 
 
-def one_cause(first: Sequence[Tags], second: Sequence[Tags]) -> bool:
+def may_share_cause(first: Sequence[Tags], second: Sequence[Tags]) -> bool:
     """Whether one defect could give both lines, each given by the tags of its sidebands.
 
     It could if they share a frequency, as when a lower sideband folds back at 0 Hz. It also could if one is a
@@ -68,8 +68,8 @@ def one_cause(first: Sequence[Tags], second: Sequence[Tags]) -> bool:
         if any(abs(one["frequency"] - other["frequency"]) <= hertz for one in first for other in second):
             return True
     return any(
-        abs(abs(multiple * cause["order"] + turns) - echo["order"]) <= near
-        for cause, echo in ((a, b), (b, a))
+        abs(abs(multiple * cause["order"] + turns) - effect["order"]) <= near
+        for cause, effect in ((a, b), (b, a))
         for multiple in MULTIPLES
         for turns in SHAFT_SIDEBANDS
     )
