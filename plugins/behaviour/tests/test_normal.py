@@ -75,7 +75,10 @@ def test_mistakes_are_explained(settings, words):
 @pytest.mark.parametrize("name", ["windy-b04", "windy-b08"])
 def test_a_healthy_bearing_in_changing_wind_reads_healthy(data, name):
     path = data / "trends" / f"{name}.csv"
-    forecast = {"threshold": float(5 * pd.read_csv(path)["level"].median()), "every": 4, "samples": 200}
+    rows = pd.read_csv(path)
+    forecast = {"threshold": float(5 * rows["level"].median()), "every": 4, "samples": 200}
+    # The condition depends only on whether the life is shorter than the history, so no forecast need go further.
+    forecast["horizon"] = float(rows["elapsed_s"].max())
     overrides = {"source.path": str(path), "forecast": forecast}
     forecasts = turbinedx.run(data.parent / "specs/field/load-corrected.yaml", set=overrides).forecasts
     assert (forecasts["condition"][forecasts["condition"] != "learning"] == "no-degradation").mean() >= 0.9

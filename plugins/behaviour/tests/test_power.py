@@ -1,6 +1,7 @@
 """`power-loss`, on a simulated farm and on a measured one."""
 
 import re
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -96,13 +97,20 @@ def test_la_haute_borne_has_few_events_and_shows_a_loss_of_8_percent(data):
     farm = dict(source.tables(Context()))
     detector = build("detector/power-loss", wind="Ws_avg", power="P_avg", ambient="Ot_avg", pitch="Ba_avg")
 
-    def events(tables):
-        context = Context()
-        detector.step(detector.start(context), tables, context)
-        return {(event["asset"], event["time"]) for event in context.events}
+    onset = 1426377600  # 15 March 2015
+    earlier = {name: table.take(table.times < onset) for name, table in farm.items()}
+    later = {name: table.take(table.times >= onset) for name, table in farm.items()}
+    context = Context()
+    state, _ = detector.step(detector.start(context), earlier, context)
 
-    untouched, onset = events(farm), 1426377600  # 15 March 2015
-    assert len(untouched) <= 4
-    for name, table in farm.items():
-        weaker = table.add({"P_avg": table["P_avg"] * np.where(table.times >= onset, 0.92, 1)})
-        assert [asset for asset, time in events(farm | {name: weaker}) if 0 < time - onset < 28 * DAY] == [name]
+    def events(tables):
+        """Those of the earlier rows, and then of these."""
+        continued = deepcopy(context)
+        detector.step(deepcopy(state), tables, continued)
+        return {(event["asset"], event["time"]) for event in continued.events}
+
+    assert len(events(later)) <= 4
+    month = {name: table.take(table.times < onset + 31 * DAY) for name, table in later.items()}
+    for name, table in month.items():
+        weaker = table.add({"P_avg": 0.92 * table["P_avg"]})
+        assert [asset for asset, time in events(month | {name: weaker}) if 0 < time - onset < 28 * DAY] == [name]

@@ -1,19 +1,26 @@
 """Current diagnosis in ordinary service. All the currents are simulated."""
 
+from copy import deepcopy
+from hashlib import sha256
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter1d
 
-from turbinedx.plugin import Clock, Record, Shaft
+from turbinedx.plugin import Clock, Context, Record, Shaft, Table
 from turbinedx.testing import build
 
 RATE, SECONDS, CHANGE = 1000, 330, 200
 TIME = np.arange(RATE * SECONDS) / RATE
 LATE = np.clip((TIME - CHANGE) / 8, 0, 1)
 WANDERING = 9.5 + 2 * np.sin(TIME / 7) + np.sin(TIME / 19)
-DETECTORS = {"power-cusum": {"baseline": 30}, "multi-cusum": {}, "impulse": {}}
+NOISE = np.random.default_rng(0).normal(0, 0.003, TIME.size)
+BASELINE = 30  # frames
+DETECTORS = {"power-cusum": {"baseline": BASELINE}, "multi-cusum": {}, "impulse": {}}
+# Frames of 4 s or less, so the baseline needs less time.
+DOUBLY_FED = {"pole_pairs": 2, "frame_cycles": 200, "before": 130, "after": 60, "detectors": ["power-cusum"]}
 
 
 def turns_of(speed):
@@ -25,20 +32,44 @@ def order(turns, number):
 
 
 @pytest.fixture(scope="module")
-def judge(drive, sidebands):
-    """By detector, the kinds of its events and why it is undecided; and why the extractor is."""
+def extract(sidebands):
+    """The extractor's rows and its reason to be undecided, from `before` seconds before CHANGE to `after` past it.
 
-    def run(current, shaft=None, stated=None, **chosen):
-        noisy = current + np.random.default_rng(0).normal(0, 0.003, TIME.size)
+    Cases that differ only after CHANGE share the work on the healthy part.
+    """
+    healthy_parts = {}
+
+    def run(current, before, after, shaft=None, stated=None, **chosen):
         extractor = sidebands(**{"frame_cycles": 300, **chosen})
-        table, _, state = drive(
-            extractor, [Record(noisy[:, None], RATE, 0.0, Clock("elapsed"), shaft=shaft, rpm=stated)]
-        )
-        verdicts = {"extractor": extractor.undecided(state)}
-        for name, options in DETECTORS.items():
-            detector = build(f"detector/{name}", **options)
-            _, context, state = drive(detector, [table])
-            verdicts[name] = [event["kind"] for event in context.events], detector.undecided(state)
+
+        def record(start, stop):
+            samples = (current + NOISE)[start * RATE : stop * RATE, None]
+            pulses = shaft and Shaft(shaft.times - start, shaft.revolutions)
+            return Record(samples, RATE, float(start), Clock("elapsed"), shaft=pulses, rpm=stated)
+
+        healthy = record(CHANGE - before, CHANGE)
+        key = repr((chosen, stated, shaft)), sha256(healthy.samples).digest()
+        if key not in healthy_parts:
+            healthy_parts[key] = extractor.step(extractor.start(Context()), healthy, Context())
+        state, healthy_rows = healthy_parts[key]
+        assert len(healthy_rows) > BASELINE
+        state, later_rows = extractor.step(deepcopy(state), record(CHANGE, CHANGE + after), Context())
+        return Table.join([healthy_rows, later_rows]), extractor.undecided(state)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def judge(drive, extract):
+    """By detector, the kinds of its events and why it is undecided; and why the extractor is."""
+    built = {name: build(f"detector/{name}", **options) for name, options in DETECTORS.items()}
+
+    def run(current, before=175, after=80, detectors=DETECTORS, **options):
+        table, undecided = extract(current, before, after, **options)
+        verdicts = {"extractor": undecided}
+        for name in detectors:
+            _, context, state = drive(built[name], [table])
+            verdicts[name] = [event["kind"] for event in context.events], built[name].undecided(state)
         return verdicts
 
     return run
@@ -85,7 +116,7 @@ def test_a_hum_is_no_fault_at_a_speed_that_trembles(judge):
 def test_a_fault_is_found_under_a_steady_line(judge):
     turns = turns_of(WANDERING * (1 - LATE) + LATE * 50 / (6 - 0.379))
     size = 1 + 2e-3 * (TIME > 280) * order(turns, 0.379)
-    verdicts = judge(size * np.sin(12 * np.pi * turns) + 3e-3 * np.sin(100 * np.pi * TIME))
+    verdicts = judge(size * np.sin(12 * np.pi * turns) + 3e-3 * np.sin(100 * np.pi * TIME), after=130)
     assert verdicts["power-cusum"] == (["cage"], None)
 
 
@@ -108,31 +139,31 @@ def tied(turns, depth, hertz=50.0):
 @pytest.mark.parametrize("rpm", [1100, 1500, 1650, 1750, 1967])
 @pytest.mark.parametrize("depth", [0, 2e-2])
 def test_a_generator_on_the_grid_is_judged_by_the_speed_that_is_given(judge, rpm, depth):
-    verdicts = judge(tied(turns_of(rpm / 60), depth), rpm=rpm, pole_pairs=2, frame_cycles=200)
+    verdicts = judge(tied(turns_of(rpm / 60), depth), rpm=rpm, **DOUBLY_FED)
     assert (verdicts["extractor"], verdicts["power-cusum"]) == (None, (["outer-race"] * bool(depth), None))
 
 
 @pytest.mark.parametrize("depth", [0, 2e-3])
 def test_a_tachometer_follows_its_wandering_shaft(judge, depth):
     turns = turns_of(26 + 4 * np.sin(TIME / 11))
-    verdicts = judge(tied(turns, depth, 60), Shaft(TIME[::50], turns[::50]), pole_pairs=2)
+    verdicts = judge(tied(turns, depth, 60), shaft=Shaft(TIME[::50], turns[::50]), pole_pairs=2)
     assert verdicts["power-cusum"] == (["outer-race"] * bool(depth), None)
 
 
 def test_a_speed_that_is_a_little_off_makes_no_fault_of_a_shaft_harmonic(judge):
-    verdicts = judge(tied(turns_of(1800 / 60 * (1 + 0.003 * LATE)), 0), stated=1800, pole_pairs=2)
+    verdicts = judge(tied(turns_of(1800 / 60 * (1 + 0.003 * LATE)), 0), before=160, stated=1800, pole_pairs=2)
     assert verdicts["power-cusum"] == ([], None)
 
 
 @pytest.mark.parametrize(("hertz", "chosen"), [(50, {}), (60, {"grid_frequency": 60})])
 def test_without_a_speed_it_is_not_judged(judge, hertz, chosen):
-    verdicts = judge(tied(turns_of(1750 / 60), 2e-2, hertz), **chosen)
+    verdicts = judge(tied(turns_of(1750 / 60), 2e-2, hertz), before=190, after=50, **chosen)
     assert f"stays at {hertz} Hz" in verdicts["extractor"]
     assert not any(verdicts[name][0] for name in DETECTORS)
 
 
 def test_a_strong_fault_on_the_grid_has_one_name(judge):
-    verdicts = judge(tied(turns_of(1750 / 60), 0.1), rpm=1750, pole_pairs=2, frame_cycles=200)
+    verdicts = judge(tied(turns_of(1750 / 60), 0.1), rpm=1750, **DOUBLY_FED)
     assert verdicts["power-cusum"] == (["outer-race"], None)
 
 
@@ -140,17 +171,17 @@ def test_a_strong_fault_on_the_grid_has_one_name(judge):
 def test_frames_off_the_grid_do_not_hide_a_tie_for_good(judge, rpm):
     cycles = turns_of(np.minimum(45 + TIME / 12, 50))
     current = (1 + 0.02 * LATE * order(turns_of(30), 3.05)) * np.sin(2 * np.pi * cycles)
-    verdicts = judge(current, rpm=rpm, pole_pairs=2, frame_cycles=200)
+    verdicts = judge(current, rpm=rpm, **DOUBLY_FED | {"before": CHANGE})
     assert verdicts["power-cusum"][0] == ["outer-race"] if rpm else "stays at 50 Hz" in verdicts["extractor"]
 
 
 def test_a_generator_can_be_said_never_to_be_tied(judge):
-    assert judge(np.sin(100 * np.pi * TIME), grid_frequency=None) == QUIET
+    assert judge(np.sin(100 * np.pi * TIME), before=190, grid_frequency=None) == QUIET
 
 
 def test_another_grid_than_the_stated_one_is_not_ok(judge):
-    assert "stays at 60 Hz" in judge(tied(turns_of(30), 0, 60))["extractor"]
+    assert "stays at 60 Hz" in judge(tied(turns_of(30), 0, 60), before=160, after=10, detectors=[])["extractor"]
 
 
 def test_a_direct_drive_may_settle_at_the_grids_frequency(judge):
-    assert judge(np.sin(12 * np.pi * turns_of(WANDERING * (1 - LATE) + LATE * 50 / 6)), stated=500) == QUIET
+    assert judge(np.sin(12 * np.pi * turns_of(WANDERING * (1 - LATE) + LATE * 50 / 6)), after=130, stated=500) == QUIET

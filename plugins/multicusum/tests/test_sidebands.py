@@ -55,11 +55,17 @@ def test_the_noise_floor_is_that_of_an_fft_at_constant_speed(drive, record, curr
     assert table.arrays["current_spectrum"].max() < 6 * expected
 
 
+@pytest.fixture(scope="module")
+def uncut(drive, record, current, sidebands):
+    """A current, and its rows when it comes as one record."""
+    signal = current(25, noise=0.01)
+    return signal, drive(sidebands(), [record(signal)])[0]
+
+
 @settings(max_examples=8)
 @given(st.lists(st.integers(1, 24_999), max_size=6, unique=True))
-def test_frames_do_not_depend_on_how_a_stream_is_cut(drive, record, current, sidebands, cuts):
-    signal, edges = current(25, noise=0.01), [0, *sorted(cuts), 25_000]
-    whole, *_ = drive(sidebands(), [record(signal)])
+def test_frames_do_not_depend_on_how_a_stream_is_cut(drive, record, uncut, sidebands, cuts):
+    (signal, whole), edges = uncut, [0, *sorted(cuts), 25_000]
     parts, *_ = drive(sidebands(), [record(signal[a:b], time=a / 1000) for a, b in pairwise(edges)])
     pd.testing.assert_frame_equal(whole.frame, parts.frame, check_exact=True)
     assert parts.times == pytest.approx(whole.times)

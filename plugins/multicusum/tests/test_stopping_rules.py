@@ -1,4 +1,5 @@
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import turbinedx
-from turbinedx.plugin import TRUTH, Column, InputError, Review, Table, Variant
+from turbinedx.plugin import TRUTH, Column, Context, InputError, Review, Table, Variant
 from turbinedx.testing import build
 from turbinedx_multicusum import gamma
 from turbinedx_multicusum.scoring import score
@@ -27,11 +28,10 @@ def detector(name, **settings):
     return build(f"detector/{name}", **{"columns": "x*", **settings})
 
 
-def study(name, threshold, **source):
-    detect = {"use": name, "threshold": threshold, "mean_onset": 10}
-    spec = {"name": "study", "source": {"use": "simulate-gamma", **source}, "detect": [detect]}
-    metrics = turbinedx.run(spec).metrics
-    return dict(zip(metrics["name"], metrics["value"], strict=True))
+@cache
+def gamma_trials(**settings):
+    ((_, table),) = build("source/simulate-gamma", **settings).tables(Context())
+    return table
 
 
 @given(st.floats(0.5, 20), st.floats(1.1, 5), st.integers(0, 99))
@@ -85,14 +85,18 @@ def test_logarithms_of_draws_have_the_gamma_law(shape):
 
 
 @pytest.mark.parametrize("name", RULES)
-def test_false_alarms_stay_under_theorem_1(name):
-    metrics = study(name, 300, trials=300, steps=80)
+def test_false_alarms_stay_under_theorem_1(drive, name):
+    rule, table = build(f"detector/{name}", threshold=300, mean_onset=10), gamma_trials(trials=300, steps=80)
+    statistics, context, state = drive(rule, [table.without_truth()])
+    metrics = rule.metrics(Review(state, table, statistics, table, context.events))
     assert metrics["false_alarm_bound"] == pytest.approx(10 * 11 / 300)
     assert 0 < metrics["false_alarm"] < metrics["false_alarm_bound"]
 
 
 def test_the_delay_stays_under_theorem_2():
-    metrics = study("multi-cusum", 1e4)
+    detect = {"use": "multi-cusum", "threshold": 1e4, "mean_onset": 10}
+    table = turbinedx.run({"name": "study", "source": {"use": "simulate-gamma"}, "detect": [detect]}).metrics
+    metrics = dict(zip(table["name"], table["value"], strict=True))
     assert metrics["delay_bound"] == pytest.approx(math.log(1e4) / (1 - 0.011) / (math.log(2) - 0.5), rel=0.01)
     assert metrics["delay_bound"] / 2 < metrics["delay"] < metrics["delay_bound"]
 

@@ -8,7 +8,7 @@ WEEK = 7 * 86400
 
 
 class StageRunner:
-    """A farm-wide stage, fed by hand."""
+    """Runs a farm-wide stage batch by batch, and keeps its tables and events."""
 
     def __init__(self, name, **settings):
         self.stage, self.context = build(name, wind="wind", **settings), Context(growing=True)
@@ -51,9 +51,13 @@ def drift():
 
 @pytest.fixture(scope="session")
 def simulate():
+    farms = {}
+
     def tables(turbines=4, weeks=12, faults=(), seed=0):
-        source = build("source/simulate-farm", turbines=turbines, weeks=weeks, faults=list(faults))
-        return dict(source.tables(Context(seed=seed)))
+        if (key := repr((turbines, weeks, faults, seed))) not in farms:
+            source = build("source/simulate-farm", turbines=turbines, weeks=weeks, faults=list(faults))
+            farms[key] = dict(source.tables(Context(seed=seed)))
+        return dict(farms[key])
 
     return tables
 

@@ -12,6 +12,10 @@ from turbinedx.testing import build
 WEEK = 7 * 86400
 
 
+def day_of(time):
+    return f"{pd.to_datetime(time, unit='s'):%Y-%m-%d}"
+
+
 @pytest.fixture(scope="module")
 def farm(data):
     path = str(data / "la-haute-borne" / "scada.csv.gz")
@@ -36,24 +40,31 @@ def test_fits_equal_the_reference(farm, pairs, data):
             assert fits[ours] == pytest.approx(wanted[theirs].to_numpy(), abs=2e-4)
 
 
-def test_the_area_test_flags_the_two_icing_weeks(specs):
-    events = turbinedx.run(specs / "sibling-weibull.yaml").events
-    assert sorted(zip(events.asset, events.detector, events.time.str[:10], events.end.str[:10], strict=True)) == [
+def test_the_area_test_flags_the_two_icing_weeks(farm, pairs, data):
+    fits = pairs(farm, siblings=str(data / "la-haute-borne" / "layout.csv")).tables
+    events = []
+    for name in ("weibull-area", "weibull-circle"):
+        detector = build(f"detector/{name}")
+        for pair, table in fits.items():
+            context = Context(pair)
+            detector.step(detector.start(context), table, context)
+            events += [(pair, name, day_of(event["time"]), day_of(event["end"])) for event in context.events]
+    assert sorted(events) == [
         (pair, "weibull-area", week, week)
         for pair in ("R80711/R80790", "R80721/R80790")
         for week in ("2014-12-22", "2015-01-26")
     ]
 
 
-def test_untouched_data_has_its_long_stops_and_no_drift(specs, data):
-    events = turbinedx.run(specs / "sibling-drift.yaml").events
+def test_untouched_data_has_its_long_stops_and_no_drift(farm, drift, data):
+    events = pd.DataFrame(drift(farm, baseline_weeks=26).events)
     assert set(events.kind) == {"stopped", "reads-low", "no-data"}
     labels = pd.read_csv(data / "la-haute-borne" / "inferred_events.csv")
     stops = labels[(labels.kind == "stopped") & (labels.hours > 48)]
     assert len(stops) == 4
     for stop in stops.itertuples():
-        raised = pd.to_datetime(events[(events.asset == stop.turbine) & (events.kind == "stopped")].time)
-        assert raised.dt.tz_localize(None).between(stop.start_utc, stop.end_utc).sum() == 1
+        raised = pd.to_datetime(events[(events.asset == stop.turbine) & (events.kind == "stopped")].time, unit="s")
+        assert raised.between(stop.start_utc, stop.end_utc).sum() == 1
 
 
 @pytest.mark.parametrize(

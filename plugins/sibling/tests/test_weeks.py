@@ -40,12 +40,21 @@ def troubled(simulate):
     return farm
 
 
+@pytest.fixture(scope="module")
+def starts(pairs, drift):
+    return {"pairs": pairs, "drift": lambda farm: drift(farm, baseline_weeks=2)}
+
+
+@pytest.fixture(scope="module")
+def uncut_runs(starts, troubled):
+    return {stage: start(troubled) for stage, start in starts.items()}
+
+
 @settings(max_examples=12)
 @given(cuts=st.lists(st.floats(0, 4.5), min_size=1, max_size=5), seed=st.integers(0, 999))
 @pytest.mark.parametrize("stage", ["pairs", "drift"])
-def test_any_cuts_and_lags_match_one_run(stage, cuts, seed, troubled, pairs, drift):
-    start = pairs if stage == "pairs" else lambda farm: drift(farm, baseline_weeks=2)
-    parts, done, rng = start({}), dict.fromkeys(troubled, 0), np.random.default_rng(seed)
+def test_any_cuts_and_lags_match_one_run(stage, cuts, seed, troubled, starts, uncut_runs):
+    parts, done, rng = starts[stage]({}), dict.fromkeys(troubled, 0), np.random.default_rng(seed)
     for week in [*sorted(cuts), 9]:
         batch = {}
         for name, table in troubled.items():
@@ -54,7 +63,7 @@ def test_any_cuts_and_lags_match_one_run(stage, cuts, seed, troubled, pairs, dri
             batch[name], done[name] = table.take(slice(done[name], stop)), stop
         parts.feed(batch)
         parts.state = decode(encode(parts.state))
-    whole = start(troubled)
+    whole = uncut_runs[stage]
     assert_same(parts, whole)
     assert stage == "pairs" or len({kind for _, kind, _ in whole.raised}) == 5
 
