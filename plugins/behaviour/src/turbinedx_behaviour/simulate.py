@@ -21,8 +21,9 @@ from turbinedx.plugin import (
     unknown,
 )
 from turbinedx_behaviour.days import DAY
+from turbinedx_behaviour.setting_errors import at_setting
 
-START = 1704067200.0  # Monday 1 January 2024
+NEW_YEAR = 1704067200.0  # 1 January 2024, from which the seasons are counted
 STEP, YEAR = 600.0, 365.25 * DAY  # s
 RATED_POWER, CUT_IN, RATED_WIND = 2000.0, 3.0, 11.5  # kW and m/s
 # Each part's temperature when it idles in air of 0 °C, its rise at full load, its share of the air's temperature,
@@ -42,7 +43,7 @@ class SimulateTemperatures(TableSource):
     """Simulated ten-minute wind, power, speed and temperatures of a farm, with faults.
 
     The turbines T01, T02, ... share the wind and the seasons. The temperatures `gearbox` and `generator` follow the
-    load and `ambient` with a delay, and wander a little by themselves. The data starts on 1 January 2024.
+    load and `ambient` with a delay, and wander a little by themselves.
     """
 
     name = "simulate-temperatures"
@@ -51,6 +52,8 @@ class SimulateTemperatures(TableSource):
     assets: int = setting(4, "Number of turbines", ge=1, le=10_000)
     weeks: float = setting(64.0, "Length of the data, in weeks", ge=0.01, le=1040)
     faults: list[HeatOrPowerFault] = setting([], "Faults to put in")
+    start: str = setting("2024-01-01", "Time of the first row, as an ISO date; in UTC unless it has a zone")
+    mean_hours: int | None = setting(None, "Give means over this many hours, and not ten-minute rows", ge=1, le=24)
 
     @property
     def _names(self) -> list[str]:
@@ -64,8 +67,11 @@ class SimulateTemperatures(TableSource):
 
     def tables(self, context: Context) -> Iterator[tuple[str, Table]]:
         elapsed = STEP * np.arange(round(self.weeks * 7 * DAY / STEP))
+        with at_setting("start"):
+            times = Clock("utc").parse(self.start) + elapsed
         east, north, weather = (_noise(context.rng_for(key), len(elapsed), 144) for key in ("east", "north", "air"))
-        ambient = 10 - 9 * np.cos(2 * np.pi * elapsed / YEAR) - 3 * np.cos(2 * np.pi * elapsed / DAY) + 3 * weather
+        angle = 2 * np.pi * (times - NEW_YEAR)
+        ambient = 10 - 9 * np.cos(angle / YEAR) - 3 * np.cos(angle / DAY) + 3 * weather
         columns = COLUMNS | dict.fromkeys(["ambient", *PARTS], Column("°C"))
         for name in self._names:
             sizes = dict(zip([*PARTS, "power-loss", "healthy"], np.zeros((len(PARTS) + 2, len(elapsed))), strict=True))
@@ -79,23 +85,23 @@ class SimulateTemperatures(TableSource):
                 "wind": measured_wind,
                 "power": RATED_POWER * load,
                 "speed": (load > 0) * (190 * wind).clip(950, 1800),
+                "ambient": ambient,
             }
-            values["ambient"] = ambient
             for part, (idle, rise, share, time_constant, scatter) in PARTS.items():
                 steady = idle + rise * load**0.7 + share * ambient + sizes[part]
                 drift = scatter * _noise(context.rng_for(name, part), len(elapsed), 72)
-                values[part] = (
-                    _smoothed(np.r_[np.full(5 * time_constant - 1, steady[0]), steady], time_constant) + drift
-                )
-            yield (
-                name,
-                Table.of(
-                    {column: series.round(2) for column, series in values.items()},
-                    START + elapsed,
-                    Clock("utc"),
-                    columns,
-                ),
-            )
+                padded = np.r_[np.full(5 * time_constant - 1, steady[0]), steady]
+                values[part] = _smoothed(padded, time_constant) + drift
+            yield name, self._table(values, times, columns)
+
+    def _table(self, values: dict[str, Floats], times: Floats, columns: dict[str, Column]) -> Table:
+        """Ten-minute rows with two decimals, as a logger writes them, or else means that are timed at their start."""
+        if not self.mean_hours:
+            return Table.of({name: series.round(2) for name, series in values.items()}, times, Clock("utc"), columns)
+        firsts = np.arange(0, len(times), round(3600 * self.mean_hours / STEP))
+        counts = np.diff(firsts, append=len(times))
+        means = {name: np.add.reduceat(series, firsts) / counts for name, series in values.items()}
+        return Table.of(means, times[firsts], Clock("utc"), columns)
 
 
 def _smoothed(values: Floats, time_constant: int) -> Floats:

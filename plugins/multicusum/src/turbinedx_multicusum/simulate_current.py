@@ -17,6 +17,7 @@ from turbinedx.plugin import (
     Duration,
     Example,
     Floats,
+    InputError,
     Record,
     RecordRef,
     RecordSource,
@@ -30,7 +31,7 @@ PAPER_BEARING = Bearing(rollers=8, roller_diameter=8, pitch_diameter=33)
 GUSTS_S = (15, 150)  # range of the periods in the shaft's wandering
 GUSTS = 3
 FIFTH_HARMONIC, ECCENTRICITY = 0.03, 0.002
-START = 1_704_067_200.0  # 1 January 2024
+DEFAULT_START = "2024-01-01"
 MAX_SAMPLES = 50_000_000
 
 
@@ -50,7 +51,8 @@ class SimulateCurrent(RecordSource):
     duration: float = setting(100.0, "Length of a record", unit="s", ge=1)
     pause: float = setting(1100.0, "Time between records; with 0 they form one stream", unit="s", ge=0)
     sample_rate: float = setting(10_000.0, "Samples a second", unit="Hz", gt=0)
-    dated: bool = setting(False, "Date the records from 1 January 2024, in place of seconds from 0")
+    dated: bool = setting(False, "Date the records from `start`, in place of seconds from 0")
+    start: str = setting(DEFAULT_START, "Time of the first dated record, as an ISO date; in UTC unless it has a zone")
     pole_pairs: int = setting(6, "Cycles of the current in one turn of the shaft", ge=1, le=1000)
     least_speed: float = setting(6.0, "The shaft is never slower", unit="Hz", gt=0)
     greatest_speed: float = setting(13.0, "The shaft is never faster", unit="Hz", gt=0)
@@ -72,6 +74,8 @@ class SimulateCurrent(RecordSource):
             raise ValueError(f"the fifth harmonic would alias. Raise sample_rate to {needed:g} at least.")
         if self.duration * self.sample_rate > MAX_SAMPLES:
             raise ValueError(f"a record would pass {MAX_SAMPLES:,} samples. Use more records, and shorter ones.")
+        if not self.dated and self.start != DEFAULT_START:
+            raise ValueError("start is given, but the records have no dates. Set dated: true, or remove start.")
         return self
 
     def index(self, context: Context) -> Mapping[str, Sequence[RecordRef]]:
@@ -90,6 +94,10 @@ class SimulateCurrent(RecordSource):
 
     def load(self, refs: Sequence[RecordRef], context: Context) -> Iterator[Record]:
         size = round(self.duration * self.sample_rate)
+        try:
+            origin, clock = (Clock("utc").parse(self.start), Clock("utc")) if self.dated else (0.0, Clock("elapsed"))
+        except InputError as error:
+            raise InputError(str(error), "start") from None
         for ref in refs:
             start = ref.detail * (size / self.sample_rate + self.pause)
             speed, angle = self._shaft(start + np.arange(size) / self.sample_rate, context.rng_for("wind"))
@@ -101,8 +109,7 @@ class SimulateCurrent(RecordSource):
             wave = np.sin(self.pole_pairs * angle) + FIFTH_HARMONIC * np.sin(5 * self.pole_pairs * angle)
             current = speed * modulation * wave + self.noise * context.rng_for(ref.key).standard_normal(size)
             truth = {f"true_{kind}": float(kind in faults) for kind in BEARING_PARTS}
-            time, clock = (START + start, Clock("utc")) if self.dated else (start, Clock("elapsed"))
-            yield Record(current[:, None], self.sample_rate, time, clock, ("current",), "A", truth=truth)
+            yield Record(current[:, None], self.sample_rate, origin + start, clock, ("current",), "A", truth=truth)
 
     def _shaft(self, times: Floats, rng: Generator) -> tuple[Floats, Floats]:
         """The speed over its mid-range, and the angle in radians. A closed form lets any record be made alone."""
