@@ -4,18 +4,19 @@ source:
   use: simulate-current
   assets: 5
   dated: true
-  records: 27
-  duration: 35
-  pause: 604765  # a record each week
+  start: 2024-06-30T23:50
+  records: 5
+  duration: 120
+  pause: 0  # one stream of ten minutes, since each gap between records would cut a frame short
   sample_rate: 1000
   fault: healthy
 features:
   - use: current-sidebands
     pole_pairs: 6
-    bearing: {rollers: 8, roller_diameter: 8, pitch_diameter: 33}
+    bearing: {rollers: 8, roller_diameter: 6, pitch_diameter: 33}  # no fault order lies near a harmonic of the shaft
 detect:
   - use: power-cusum
-    baseline: 50
+    baseline: 30
 assets:
   T04:
-    source: {fault: outer-race, onset: 23, depth: 0.002}
+    source: {fault: outer-race, faults: {outer-race: 3.273}, onset: 8 min, depth: 0.002}

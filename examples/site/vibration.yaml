@@ -6,14 +6,14 @@ name: vibration
 source:
   use: simulate-bearing
   assets: 5
-  records: 92
-  interval: 172800  # a record every other day
+  records: 53
+  interval: 302400  # two records a week
   fault: healthy
 features:
   - use: envelope-orders
     bearing: {inner: 9.46, outer: 6.72, roller: 2.87, cage: 0.42}
   - use: health-index
-    baseline: 30
+    baseline: 20
 detect:
   - use: bearing-fault
   - use: health-levels
@@ -25,8 +25,8 @@ forecast:
   unit: d
 assets:
   T02:
-    source: {fault: inner-race, onset: 36, life: 66}
+    source: {fault: inner-race, onset: 21, life: 38}
   T05:
-    source: {fault: outer-race, onset: 48, life: 66}
+    source: {fault: outer-race, onset: 27, life: 38}
   T01:
     maintenance: [2024-03-12]  # a new bearing
