@@ -25,8 +25,8 @@ def test_the_preset_reproduces_table_1(drive, record, current):
     }
     for kind, centres in printed.items():
         for side, centre in zip(("lower", "upper"), centres, strict=True):
-            found = sorted(table.about(name).tags["frequency"] for name in table.choose(f"{kind}_{side}_*.*"))
-            assert found == pytest.approx(round(centre, 1) + np.arange(-5, 6) / 10)
+            frequencies = sorted(table.about(name).tags["frequency"] for name in table.choose(f"{kind}_{side}_*.*"))
+            assert frequencies == pytest.approx(round(centre, 1) + np.arange(-5, 6) / 10)
 
 
 def test_the_default_roller_is_the_textbook_spin_and_its_double(drive, record, current, sidebands):
@@ -55,11 +55,17 @@ def test_the_noise_floor_is_that_of_an_fft_at_constant_speed(drive, record, curr
     assert table.arrays["current_spectrum"].max() < 6 * expected
 
 
+@pytest.fixture(scope="module")
+def uncut(drive, record, current, sidebands):
+    """A current, and its rows when it comes as one record."""
+    signal = current(25, noise=0.01)
+    return signal, drive(sidebands(), [record(signal)])[0]
+
+
 @settings(max_examples=8)
 @given(st.lists(st.integers(1, 24_999), max_size=6, unique=True))
-def test_frames_do_not_depend_on_how_a_stream_is_cut(drive, record, current, sidebands, cuts):
-    signal, edges = current(25, noise=0.01), [0, *sorted(cuts), 25_000]
-    whole, *_ = drive(sidebands(), [record(signal)])
+def test_frames_do_not_depend_on_how_a_stream_is_cut(drive, record, uncut, sidebands, cuts):
+    (signal, whole), edges = uncut, [0, *sorted(cuts), 25_000]
     parts, *_ = drive(sidebands(), [record(signal[a:b], time=a / 1000) for a, b in pairwise(edges)])
     pd.testing.assert_frame_equal(whole.frame, parts.frame, check_exact=True)
     assert parts.times == pytest.approx(whole.times)

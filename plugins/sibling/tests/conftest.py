@@ -7,8 +7,8 @@ from turbinedx.testing import build
 WEEK = 7 * 86400
 
 
-class Driven:
-    """A farm-wide stage, fed by hand."""
+class StageRunner:
+    """Runs a farm-wide stage batch by batch, and keeps its tables and events."""
 
     def __init__(self, name, **settings):
         self.stage, self.context = build(name, wind="wind", **settings), Context(growing=True)
@@ -16,8 +16,8 @@ class Driven:
 
     def feed(self, farm):
         if filled := {name: table for name, table in sorted(farm.items()) if len(table)}:
-            self.state, found = self.stage.step(self.state, filled, self.context)
-            for name, table in found.items():
+            self.state, tables = self.stage.step(self.state, filled, self.context)
+            for name, table in tables.items():
                 self.parts.setdefault(name, []).append(table)
         return self
 
@@ -30,7 +30,7 @@ class Driven:
         return self.context.events
 
     @property
-    def found(self):
+    def raised(self):
         return [(event["asset"], event["kind"], event["severity"]) for event in self.events]
 
     @property
@@ -40,20 +40,24 @@ class Driven:
 
 @pytest.fixture(scope="session")
 def pairs():
-    return lambda farm, **settings: Driven("feature/sibling-weibull", **settings).feed(farm)
+    return lambda farm, **settings: StageRunner("feature/sibling-weibull", **settings).feed(farm)
 
 
 @pytest.fixture(scope="session")
 def drift():
     usual = {"power": "power", "baseline_weeks": 6}
-    return lambda farm, **settings: Driven("detector/sibling-drift", **usual | settings).feed(farm)
+    return lambda farm, **settings: StageRunner("detector/sibling-drift", **usual | settings).feed(farm)
 
 
 @pytest.fixture(scope="session")
 def simulate():
+    farms = {}
+
     def tables(turbines=4, weeks=12, faults=(), seed=0):
-        source = build("source/simulate-farm", turbines=turbines, weeks=weeks, faults=list(faults))
-        return dict(source.tables(Context(seed=seed)))
+        if (key := repr((turbines, weeks, faults, seed))) not in farms:
+            source = build("source/simulate-farm", turbines=turbines, weeks=weeks, faults=list(faults))
+            farms[key] = dict(source.tables(Context(seed=seed)))
+        return dict(farms[key])
 
     return tables
 

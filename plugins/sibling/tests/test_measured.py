@@ -12,6 +12,10 @@ from turbinedx.testing import build
 WEEK = 7 * 86400
 
 
+def day_of(time):
+    return f"{pd.to_datetime(time, unit='s'):%Y-%m-%d}"
+
+
 @pytest.fixture(scope="module")
 def farm(data):
     path = str(data / "la-haute-borne" / "scada.csv.gz")
@@ -23,9 +27,9 @@ def test_fits_equal_the_reference(farm, pairs, data):
     reference = pd.read_csv(data / "la-haute-borne" / "weekly_weibull.csv", parse_dates=["week_start"])
     tables = pairs(farm).tables
     for pair, wanted in reference[reference.week_start < "2015-12-28"].groupby("pair"):  # the last week is cut short
-        found = tables[pair.replace("-", "/")]
-        found = found.take(found["enough_data"] > 0)
-        assert list(pd.to_datetime(found.times, unit="s")) == list(wanted.week_start)
+        fits = tables[pair.replace("-", "/")]
+        fits = fits.take(fits["enough_data"] > 0)
+        assert list(pd.to_datetime(fits.times, unit="s")) == list(wanted.week_start)
         for ours, theirs in {
             "samples": "n",
             "zeros": "n_zero",
@@ -33,27 +37,34 @@ def test_fits_equal_the_reference(farm, pairs, data):
             "shape": "shape",
             "area": "auc",
         }.items():
-            assert found[ours] == pytest.approx(wanted[theirs].to_numpy(), abs=2e-4)
+            assert fits[ours] == pytest.approx(wanted[theirs].to_numpy(), abs=2e-4)
 
 
-def test_the_area_test_flags_the_two_icing_weeks(specs):
-    events = turbinedx.run(specs / "sibling-weibull.yaml").events
-    assert sorted(zip(events.asset, events.detector, events.time.str[:10], events.end.str[:10], strict=True)) == [
+def test_the_area_test_flags_the_two_icing_weeks(farm, pairs, data):
+    fits = pairs(farm, siblings=str(data / "la-haute-borne" / "layout.csv")).tables
+    events = []
+    for name in ("weibull-area", "weibull-circle"):
+        detector = build(f"detector/{name}")
+        for pair, table in fits.items():
+            context = Context(pair)
+            detector.step(detector.start(context), table, context)
+            events += [(pair, name, day_of(event["time"]), day_of(event["end"])) for event in context.events]
+    assert sorted(events) == [
         (pair, "weibull-area", week, week)
         for pair in ("R80711/R80790", "R80721/R80790")
         for week in ("2014-12-22", "2015-01-26")
     ]
 
 
-def test_untouched_data_has_its_long_stops_and_no_drift(specs, data):
-    events = turbinedx.run(specs / "sibling-drift.yaml").events
+def test_untouched_data_has_its_long_stops_and_no_drift(farm, drift, data):
+    events = pd.DataFrame(drift(farm, baseline_weeks=26).events)
     assert set(events.kind) == {"stopped", "reads-low", "no-data"}
     labels = pd.read_csv(data / "la-haute-borne" / "inferred_events.csv")
     stops = labels[(labels.kind == "stopped") & (labels.hours > 48)]
     assert len(stops) == 4
     for stop in stops.itertuples():
-        raised = pd.to_datetime(events[(events.asset == stop.turbine) & (events.kind == "stopped")].time)
-        assert raised.dt.tz_localize(None).between(stop.start_utc, stop.end_utc).sum() == 1
+        raised = pd.to_datetime(events[(events.asset == stop.turbine) & (events.kind == "stopped")].time, unit="s")
+        assert raised.between(stop.start_utc, stop.end_utc).sum() == 1
 
 
 @pytest.mark.parametrize(
@@ -81,5 +92,5 @@ def test_two_days_of_134_turbines_are_paired_and_not_judged(data):
     layout = pd.read_csv(path)
     names, points = np.array(layout.TurbID, str), layout[["x", "y"]].to_numpy()
     wanted = {"/".join(sorted(names[pair])) for pair in KDTree(points).query(points, 2)[1]}
-    assert {about["asset"] for about in results.json["assets"] if about["undecided"]} == wanted
+    assert {asset["asset"] for asset in results.json["assets"] if asset["undecided"]} == wanted
     assert any(f"the layout gives {len(wanted)} pairs" in note for note in results.json["notes"])

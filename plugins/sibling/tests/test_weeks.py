@@ -40,12 +40,21 @@ def troubled(simulate):
     return farm
 
 
+@pytest.fixture(scope="module")
+def starts(pairs, drift):
+    return {"pairs": pairs, "drift": lambda farm: drift(farm, baseline_weeks=2)}
+
+
+@pytest.fixture(scope="module")
+def uncut_runs(starts, troubled):
+    return {stage: start(troubled) for stage, start in starts.items()}
+
+
 @settings(max_examples=12)
 @given(cuts=st.lists(st.floats(0, 4.5), min_size=1, max_size=5), seed=st.integers(0, 999))
 @pytest.mark.parametrize("stage", ["pairs", "drift"])
-def test_any_cuts_and_lags_match_one_run(stage, cuts, seed, troubled, pairs, drift):
-    start = pairs if stage == "pairs" else lambda farm: drift(farm, baseline_weeks=2)
-    parts, done, rng = start({}), dict.fromkeys(troubled, 0), np.random.default_rng(seed)
+def test_any_cuts_and_lags_match_one_run(stage, cuts, seed, troubled, starts, uncut_runs):
+    parts, done, rng = starts[stage]({}), dict.fromkeys(troubled, 0), np.random.default_rng(seed)
     for week in [*sorted(cuts), 9]:
         batch = {}
         for name, table in troubled.items():
@@ -54,9 +63,9 @@ def test_any_cuts_and_lags_match_one_run(stage, cuts, seed, troubled, pairs, dri
             batch[name], done[name] = table.take(slice(done[name], stop)), stop
         parts.feed(batch)
         parts.state = decode(encode(parts.state))
-    whole = start(troubled)
+    whole = uncut_runs[stage]
     assert_same(parts, whole)
-    assert stage == "pairs" or len({kind for _, kind, _ in whole.found}) == 5
+    assert stage == "pairs" or len({kind for _, kind, _ in whole.raised}) == 5
 
 
 def test_a_week_is_complete_with_its_last_interval(simulate, pairs, cut):
@@ -71,8 +80,8 @@ def test_one_second_data_is_averaged_and_waits_for_its_last_second(simulate, pai
     seconds = resampled(farm, 1)
     run = pairs(cut(seconds, 0, -1))
     assert not run.tables
-    found, wanted = run.feed(cut(seconds, -1, None)).tables["T01/T02"], pairs(farm).tables["T01/T02"]
-    assert found.frame.to_numpy(float) == pytest.approx(wanted.frame.to_numpy(float))
+    averaged, wanted = run.feed(cut(seconds, -1, None)).tables["T01/T02"], pairs(farm).tables["T01/T02"]
+    assert averaged.frame.to_numpy(float) == pytest.approx(wanted.frame.to_numpy(float))
     assert "finer data is averaged to 10 minutes" in run.context.notes
 
 
@@ -97,7 +106,7 @@ def test_coarser_data(simulate, pairs, drift):
         pairs(hourly)
     assert pairs(hourly, interval=60).tables["T01/T02"]["samples"].tolist() == [168, 168]
     stretched = {name: Table.of(dict(t.frame), 900 * t.rows, Clock("elapsed")) for name, t in farm.items()}
-    assert drift(stretched).found == []
+    assert drift(stretched).raised == []
 
 
 @pytest.mark.parametrize(
