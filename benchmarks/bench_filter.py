@@ -8,6 +8,7 @@ from harness import ROOT, TURBINEDX, best_of, cost, output, peer, report
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.workers import local_workers
+from turbinedx.host import Runner
 from turbinedx.spec.plan import Plan, read_spec
 
 SPEC = ROOT / "examples/growth.yaml"

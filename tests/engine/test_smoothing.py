@@ -6,7 +6,7 @@ import pytest
 
 import turbinedx
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.engine.series import ObservationSeries
+from turbinedx.engine.filter_loop import ObservationSeries
 from turbinedx.host import Runner
 from turbinedx.roles.context import Context
 from turbinedx.spec.plan import Plan, read_spec

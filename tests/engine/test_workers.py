@@ -17,8 +17,8 @@ import psutil
 import pytest
 
 import turbinedx
-from turbinedx.engine import cluster as dask_cluster
 from turbinedx.engine import workers
+from turbinedx_cluster import dask as dask_cluster
 
 SLOW = """
 import os, pathlib, time

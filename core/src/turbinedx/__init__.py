@@ -12,9 +12,8 @@ from turbinedx.standard import FUNCTIONS, load
 
 if TYPE_CHECKING:
     from turbinedx.api.components import plugins as plugins
-    from turbinedx.api.examples import init as init
     from turbinedx.api.export import export as export
-    from turbinedx.api.inspect import inspect as inspect
+    from turbinedx.api.files import init as init
     from turbinedx.api.results import Results as Results
     from turbinedx.api.results import charts as charts
     from turbinedx.api.results import delete as delete
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from turbinedx_fleet.monitor import monitor as monitor
     from turbinedx_fleet.status import Site as Site
     from turbinedx_fleet.status import status as status
+    from turbinedx_formats.inspect import inspect as inspect
     from turbinedx_report.report import report as report
     from turbinedx_studies.compare.run import compare as compare
     from turbinedx_studies.evaluate.run import evaluate as evaluate

@@ -8,8 +8,9 @@ from turbinedx.errors import InputError
 FUNCTIONS = {
     **dict.fromkeys(["Results", "charts", "delete", "runs", "show"], "turbinedx.api.results"),
     **dict.fromkeys(["check", "run"], "turbinedx.api.run"),
-    **{name: f"turbinedx.api.{name}" for name in ("export", "inspect")},
-    "init": "turbinedx.api.examples",
+    "export": "turbinedx.api.export",
+    "init": "turbinedx.api.files",
+    "inspect": "turbinedx_formats.inspect",
     "plugins": "turbinedx.api.components",
     **{name: f"turbinedx_studies.{name}.run" for name in ("compare", "evaluate", "fit", "learn")},
     **{name: f"turbinedx_fleet.{name}" for name in ("ack", "monitor", "status")},
@@ -24,6 +25,7 @@ COMMANDS = {
     for name, module in FUNCTIONS.items()
     if name not in ("Results", "Site", "charts", "track")
 }
+PACKAGES = {*COMMANDS.values(), "turbinedx_cluster"}
 
 
 def missing_plugin(what: str, package: str) -> InputError:

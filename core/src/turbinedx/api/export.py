@@ -1,6 +1,5 @@
 """Stored results as data frames, and as CSV, Parquet or Excel files."""
 
-import io
 import re
 from functools import partial
 from pathlib import Path
@@ -11,19 +10,16 @@ import pandas as pd
 
 from turbinedx.api.files import write_file
 from turbinedx.api.kinds import kind_of, run_kinds
-from turbinedx.data.clock import SECONDS
 from turbinedx.data.documents import Document
-from turbinedx.data.table import Table
 from turbinedx.data.types import Location
 from turbinedx.data.views import RunKind, SeriesReader
-from turbinedx.errors import InputError, unknown
+from turbinedx.plugin import SECONDS, InputError, Table, unknown
+from turbinedx.standard import load
 from turbinedx.store import tables
 from turbinedx.store.reader import open_store
 
 TABLES = ("features", "estimates", "events", "forecasts", "metrics", "statistics")  # which every kind of run has
-EXCEL_ROWS, EXCEL_COLUMNS = 1_048_575, 16_384
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def export(
@@ -100,42 +96,10 @@ def csv_text(frame: pd.DataFrame) -> str:
 
 
 def _file_content(frame: pd.DataFrame, path: Path, kind: RunKind) -> bytes:
-    ending, content = path.suffix.lower(), io.BytesIO()
-    try:
-        if ending == ".csv":
-            return csv_text(frame).encode()
-        if ending == ".parquet":
-            mixed = [name for name in frame if pd.api.types.infer_dtype(frame[name]).startswith("mixed")]
-            frame.astype(dict.fromkeys(mixed, "string")).to_parquet(content, index=False)
-        elif ending == ".xlsx":
-            _write_excel(frame, content, path)
-        else:
-            others = "".join(f" The table {table} may also be {ending}." for table, ending in kind.typeset)
-            raise InputError(f"{path}: must end in .csv, .parquet or .xlsx.{others}")
-    except ImportError:
-        raise InputError(
-            f"{path}: needs pyarrow and openpyxl, which come with turbinedx-formats. Install it."
-        ) from None
-    return content.getvalue()
-
-
-def _write_excel(frame: pd.DataFrame, content: io.BytesIO, path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    if len(frame) > EXCEL_ROWS or frame.shape[1] > EXCEL_COLUMNS:
-        raise InputError(f"{path}: {len(frame):,} rows of {frame.shape[1]:,} columns do not fit a sheet. Use .parquet.")
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet()
-
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return None if pd.isna(value) else str(value) if np.isinf(value) else value
-        text = WriteOnlyCell(sheet, CONTROL.sub(lambda found: f"_x{ord(found[0]):04X}_", value))  # Excel's own escape
-        text.data_type, text.quotePrefix = "s", bool(FORMULA.match(value))
-        return text
-
-    sheet.append([cell(name) for name in frame.columns])
-    for row in frame.itertuples(index=False):
-        sheet.append([cell(value) for value in row])
-    book.save(content)
+    ending = path.suffix.lower()
+    if ending == ".csv":
+        return csv_text(frame).encode()
+    if ending in (".parquet", ".xlsx"):
+        return load("turbinedx_formats.export", "file_content", ending)(frame, path, FORMULA)
+    others = "".join(f" The table {table} may also be {ending}." for table, ending in kind.typeset)
+    raise InputError(f"{path}: must end in .csv, .parquet or .xlsx.{others}")

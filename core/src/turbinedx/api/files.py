@@ -1,9 +1,10 @@
-"""Writing a user's file whole or not at all."""
+"""Writing a user's files, each whole or not at all, and copying the examples out."""
 
 import os
 from pathlib import Path
 
 from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.shipped import shipped
 
 
 def check_output(path: Path) -> None:
@@ -50,3 +51,10 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another folder.") from None
+
+
+def init(folder: str | Path = ".") -> list[Path]:
+    """Copy the examples into a folder, and return their paths. No file that differs is overwritten."""
+    source = shipped("examples")
+    files = [path for path in sorted(source.rglob("*")) if path.is_file() and path.suffix != ".pyc"]
+    return write_tree({Path(folder) / path.relative_to(source): path.read_bytes() for path in files})

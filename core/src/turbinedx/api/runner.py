@@ -3,13 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from turbinedx.data.table import Table
 from turbinedx.engine.execute import Pipeline, source_tables
 from turbinedx.engine.result import Mode, Result
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError
-from turbinedx.roles.context import Context
-from turbinedx.roles.source import TableSource
+from turbinedx.plugin import Context, InputError, Table, TableSource
 from turbinedx.spec.plan import Plan
 
 

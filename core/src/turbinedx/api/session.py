@@ -21,6 +21,7 @@ from turbinedx.spec.draft import Draft
 from turbinedx.spec.fingerprint import versions
 from turbinedx.spec.overrides import Overrides
 from turbinedx.spec.plan import Plan, SpecLike
+from turbinedx.standard import load
 from turbinedx.store import locks, tables
 from turbinedx.store.reader import Store, open_store
 from turbinedx.store.writer import Writer, writing
@@ -55,8 +56,7 @@ class Session:
             return Runner(self._held.enter_context(local_workers(self.jobs, self.progress)))
         if self.jobs != 1:
             raise InputError("--jobs and --scheduler both say where to work. Give one.")
-        from turbinedx.engine.cluster import cluster_workers
-
+        cluster_workers = load("turbinedx_cluster.dask", "cluster_workers", "--scheduler")
         return Runner(self._held.enter_context(cluster_workers(self.scheduler, self.catalog, self.progress)))
 
     def draft(self, spec: SpecLike, input: Location = None, set: Overrides = ()) -> Draft:

@@ -13,7 +13,7 @@ from turbinedx.catalog.registry import Registry
 from turbinedx.errors import InputError, unknown
 from turbinedx.notation.node import Node
 from turbinedx.roles.component import Component
-from turbinedx.standard import COMMANDS
+from turbinedx.standard import PACKAGES
 
 
 class Catalog:
@@ -33,7 +33,7 @@ class Catalog:
                 raise node.error("disabled", unknown("plugin", name, installed, "Installed"))
         self._owners: dict[tuple[str, str], list[tuple[type[Component], Plugin]]] = {}
         self._presets = dict(self.registry.presets)
-        standard = {f"turbinedx_{name}" for name in self.registry.homes.values()} | set(COMMANDS.values())
+        standard = {f"turbinedx_{name}" for name in self.registry.homes.values()} | PACKAGES
         self._load(plugin for plugin in self.discovered if plugin.package.replace("-", "_") not in standard)
 
     @property

@@ -7,10 +7,6 @@ from dataclasses import dataclass, field, replace
 from turbinedx.data.chart import chart
 from turbinedx.data.codec import decode
 from turbinedx.data.documents import Asset
-from turbinedx.data.figure import Figure, Line, labelled
-from turbinedx.data.record import RecordRef
-from turbinedx.data.state import RunningState
-from turbinedx.data.table import Table
 from turbinedx.engine.failures import print_if_debugging
 from turbinedx.engine.intake import Intake, IntakeState
 from turbinedx.engine.reading import Held
@@ -21,10 +17,9 @@ from turbinedx.engine.stage import Running, StageState, metric, tell_apart
 from turbinedx.engine.track_review import conclude_track
 from turbinedx.engine.tracking import Tracker, TrackState
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.plugin import Figure, InputError, Line, RecordRef, Review, RunningState, Table, TurbinedxError, labelled
 from turbinedx.roles.detector import AssetDetector
 from turbinedx.roles.feature import FrameExtractor, TableExtractor
-from turbinedx.roles.stage import Review
 from turbinedx.spec.plan import Plan
 
 TREND_FIGURES = 6

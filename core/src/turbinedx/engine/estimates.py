@@ -5,12 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from turbinedx.data.figure import Band, Layer, Line, Points
-from turbinedx.data.types import Floats
 from turbinedx.engine.observed import Observed
-from turbinedx.roles.belief import Cloud
-from turbinedx.roles.filter import Step
-from turbinedx.roles.model import Row, StateModel
+from turbinedx.plugin import Band, Cloud, Floats, Layer, Line, Points, Row, StateModel, Step
 
 Z_90 = 1.645
 OF_A_SENSOR = ("observed", "predicted", "level", "level_sd")

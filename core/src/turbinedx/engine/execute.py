@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from turbinedx.data.table import Table
 from turbinedx.engine.asset import Data, Task, failure, work
 from turbinedx.engine.failures import explaining_errors
 from turbinedx.engine.farm import work_farm
@@ -16,14 +15,11 @@ from turbinedx.engine.intake import is_unchanged
 from turbinedx.engine.ledger import START_ANEW, Changed, checked_ledger
 from turbinedx.engine.locate import Locator
 from turbinedx.engine.reading import Held
-from turbinedx.engine.result import History, Mode, NoHistory, Result
+from turbinedx.engine.result import History, Mode, Result
 from turbinedx.engine.saved import SavedPart, unpack
 from turbinedx.engine.stage import reviews_history
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError, unknown
-from turbinedx.roles.context import Context
-from turbinedx.roles.detector import AssetDetector, FarmDetector
-from turbinedx.roles.feature import FarmExtractor
+from turbinedx.plugin import AssetDetector, Context, FarmDetector, FarmExtractor, InputError, Table, unknown
 from turbinedx.roles.source import RecordSource, TableSource
 from turbinedx.spec.plan import Plan, Use
 
@@ -34,7 +30,7 @@ Feed = Iterable[tuple[str, Data]]
 class Pipeline:
     plan: Plan
     mode: Mode = field(default_factory=Mode)
-    history: History = field(default_factory=NoHistory)
+    history: History = field(default_factory=History)
     workers: Workers = field(default_factory=Workers)
     _farm_outdated: str = ""
     _taken_up: set[str] = field(default_factory=set)  # the parts that have had work

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from turbinedx.errors import InputError, TurbinedxError, Unusable
-from turbinedx.roles.component import Component
-from turbinedx.roles.context import Context
+from turbinedx.plugin import Component, Context, InputError, TurbinedxError, Unusable
 from turbinedx.spec.plan import Plan
 
 

@@ -4,12 +4,10 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 
-from turbinedx.data.table import Table
 from turbinedx.engine.result import Mode, Result, Series
 from turbinedx.engine.saved import SavedPart, pack
 from turbinedx.engine.stage import Running, metric, tell_apart
-from turbinedx.roles.detector import FarmDetector
-from turbinedx.roles.stage import FarmReview
+from turbinedx.plugin import FarmDetector, FarmReview, Table
 from turbinedx.spec.plan import Plan, Use
 
 

@@ -3,20 +3,29 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.data.clock import Clock
-from turbinedx.data.table import Column
 from turbinedx.engine.life import LifeState
 from turbinedx.engine.observed import Observed, step_partly, waiting_rows
-from turbinedx.errors import InputError
-from turbinedx.roles.context import Context
-from turbinedx.roles.filter import Filter, Step
-from turbinedx.roles.model import Row, StateModel
-from turbinedx.roles.opening import Opening
+from turbinedx.plugin import (
+    Clock,
+    Column,
+    Context,
+    Filter,
+    Floats,
+    Indices,
+    InputError,
+    Opening,
+    Row,
+    StateModel,
+    Step,
+    Table,
+)
+from turbinedx.spec.plan import Plan
 from turbinedx.spec.schema import Forecast
 
 RECENT_STEPS = 101
@@ -33,14 +42,52 @@ class Filtered(NamedTuple):
     start: int
 
 
-class RowContext(NamedTuple):
-    """What the loop must know beside the rows. `renewals` are the times of maintenance."""
+@dataclass(frozen=True)
+class ObservationSeries:
+    """Make it once from a table of features, and then `follow` it with any number of models and filters."""
 
     observed: Observed
-    clock: Clock = Clock()
-    renewals: Sequence[float] = ()
+    numbers: Indices
+    times: Floats
+    clock: Clock = field(default_factory=Clock)
+    renewals: Sequence[float] = ()  # the times of maintenance
     forecast: Forecast | None = None
-    columns: Mapping[str, Column] = {}
+    columns: Mapping[str, Column] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, plan: Plan, features: Table, use_learnt: bool = True) -> "ObservationSeries":
+        """The columns that the plan tracks. A learnt file says in which direction a life fails, if it is used."""
+        track, forecast, table = plan.spec.track, plan.spec.forecast, features.without_truth()
+        assert track is not None
+        if forecast and use_learnt and plan.learnt and plan.learnt.rising is not None:
+            forecast = forecast.model_copy(update={"direction": "rising" if plan.learnt.rising else "falling"})
+        observed = Observed.read(track.model, table, track.column)
+        columns = {name: table.columns.get(name, Column()) for name in table.names}
+        return cls(observed, table.rows, table.times, table.clock, plan.track_renewals(table.clock), forecast, columns)
+
+    @classmethod
+    def of_arrays(
+        cls, model: StateModel, values: Floats, inputs: Floats, names: list[str], times: Floats
+    ) -> "ObservationSeries":
+        """`values` are shaped (rows, sensors), with NaN where one is missing, and `inputs` (rows, inputs)."""
+        return cls(Observed.of(model, values, inputs, names), np.arange(len(times)), times)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return list(self.rows_after(None))
+
+    def rows_after(self, previous: Row | None) -> Iterator[Row]:
+        """The rows one by one, where `previous` is the last of an earlier batch."""
+        values, usable = self.observed.values, self.observed.usable.tolist()
+        for position, (number, time) in enumerate(zip(self.numbers.tolist(), self.times.tolist(), strict=True)):
+            observation, inputs = values[position] if usable[position] else None, self.observed.inputs[position]
+            dt, previous_inputs = (time - previous.time, previous.inputs) if previous else (0.0, inputs)
+            yield (previous := Row(number, time, dt, observation, {}, inputs, previous_inputs))
+
+    def follow(self, model: StateModel, filter: Filter, rng: Generator, smoothing: bool = False) -> Iterator[Filtered]:
+        """Filter from the first row, as a run does. It yields each row that has an estimate."""
+        steps = FilterLoop(model, filter, rng, smoothing=smoothing).run(self.rows, self)
+        return (step for step in steps if step)
 
 
 @dataclass
@@ -59,12 +106,12 @@ class FilterLoop:
     first_level: float | None = None
     smoothing: bool = False
 
-    def run(self, rows: Iterable[Row], about: RowContext) -> Iterator[Filtered | None]:
+    def run(self, rows: Iterable[Row], series: ObservationSeries) -> Iterator[Filtered | None]:
         """One item for each row. It is None while a life collects its opening rows, which have no estimate."""
         model, life, start = self.model, self.life, 0
-        learns, remarks, partial = model.gives("learn"), model.gives("remark"), about.observed.partial.tolist()
+        learns, remarks, partial = model.gives("learn"), model.gives("remark"), series.observed.partial.tolist()
         for position, row in enumerate(rows):
-            if life.row and about.renewals and any(life.row.time < time <= row.time for time in about.renewals):
+            if life.row and series.renewals and any(life.row.time < time <= row.time for time in series.renewals):
                 life = self.life = LifeState()
             if life.remark and life.remark.effect == "restart":
                 self.context.warn(f"row {row.number}: {life.remark.text}.")
@@ -76,10 +123,10 @@ class FilterLoop:
                 del life.steps[:-RECENT_STEPS]
             life.row = row = row._replace(memory=life.memory) if learns or life.memory else row
             if life.filter is None:
-                if not self._collect_opening(row, bool(about.observed.opening[position])):
+                if not self._collect_opening(row, bool(series.observed.opening[position])):
                     yield None
                     continue
-                row, start = self._begin(about, len(partial) - position), position
+                row, start = self._begin(series, len(partial) - position), position
             if partial[position]:
                 row, step = self._step_partly(row)
             else:
@@ -87,9 +134,9 @@ class FilterLoop:
             if learns:
                 life.memory = model.learn(row, step.posterior)
             if remarks:
-                life.remark = model.remark(life.memory, about.clock)
+                life.remark = model.remark(life.memory, series.clock)
             if life.undirected and row.observation is not None and not math.isnan(row.observation[0]):
-                life.rising, life.undirected = self._is_rising(float(row.observation[0]), about), False
+                life.rising, life.undirected = self._is_rising(float(row.observation[0]), series), False
             yield Filtered(position, row, step, start)
 
     def _collect_opening(self, row: Row, counts: bool) -> bool:
@@ -103,18 +150,18 @@ class FilterLoop:
             life.opened.append(row)
         return life.seen >= max(1, self.model.opening_rows)
 
-    def _begin(self, about: RowContext, rows_left: int) -> Row:
+    def _begin(self, series: ObservationSeries, rows_left: int) -> Row:
         """Start the filter, and run it over all the opening rows but the last, which is returned."""
-        life, rows, threshold = self.life, self.life.opening, about.forecast.threshold if about.forecast else None
+        life, rows, threshold = self.life, self.life.opening, series.forecast.threshold if series.forecast else None
         times, observations = np.array([r.time for r in life.opened]), np.array([r.observation for r in life.opened])
         life.undirected = bool(np.isnan(observations[:, 0]).any())
-        life.rising = life.undirected or self._is_rising(float(np.median(observations[:, 0])), about)
-        opening = Opening(times, observations, threshold, life.rising, about.observed.first_name, about.columns)
+        life.rising = life.undirected or self._is_rising(float(np.median(observations[:, 0])), series)
+        opening = Opening(times, observations, threshold, life.rising, series.observed.first_name, series.columns)
         life.memory = self.model.begin(opening)
         rows[0] = rows[0]._replace(dt=0.0, memory=life.memory)
         life.opening, life.opened, life.filter = [], [], self.filter.start(self.model, rows[0], self.rng)
         belief = self.filter.belief(life.filter)
-        about.observed.check_sensors(self.model, belief, rows[0])
+        series.observed.check_sensors(self.model, belief, rows[0])
         if self.smoothing:
             _check_memory(rows_left, ROW_BYTES + sum(np.asarray(part).nbytes for part in belief))
         for row in rows[:-1]:
@@ -132,16 +179,16 @@ class FilterLoop:
         self.context.count("rows lack a sensor, and the filter cannot use the others", row.observation is None)
         return row, step
 
-    def _is_rising(self, level: float, about: RowContext) -> bool:
+    def _is_rising(self, level: float, series: ObservationSeries) -> bool:
         """Whether a life that opens at this level ends by rising to the threshold."""
-        forecast = about.forecast
+        forecast = series.forecast
         if forecast is None or forecast.direction != "auto":
             return forecast is None or forecast.rises_from(level)
         self.first_level = level if self.first_level is None else self.first_level
         if forecast.rises_from(self.first_level):
             return True
         self.context.warn(
-            f"{about.observed.first_name} starts above the threshold of {forecast.threshold:g}, so it is taken to "
+            f"{series.observed.first_name} starts above the threshold of {forecast.threshold:g}, so it is taken to "
             "fail by falling. If it has already passed the threshold, set forecast.direction to rising."
         )
         return False

@@ -9,16 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbinedx.data.clock import SECONDS, Clock
-from turbinedx.data.documents import Forecast
-from turbinedx.data.state import RunningState
-from turbinedx.data.types import Floats
 from turbinedx.engine.life import LifeState
 from turbinedx.engine.result import Mode
-from turbinedx.errors import InputError
-from turbinedx.roles.context import Context
-from turbinedx.roles.learner import Unlike
-from turbinedx.roles.model import Row
+from turbinedx.plugin import SECONDS, Clock, Context, Floats, Forecast, InputError, Row, RunningState, Unlike
 from turbinedx.roles.outlook import Horizon, Outlook
 from turbinedx.spec.plan import Plan
 

@@ -5,15 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from turbinedx.blocks.statistics import robust_spread
-from turbinedx.data.figure import Figure, Rule, labelled
-from turbinedx.data.table import Column, Table
-from turbinedx.data.types import Floats
 from turbinedx.engine.estimates import level_layers
+from turbinedx.engine.filter_loop import ObservationSeries
 from turbinedx.engine.result import Result
-from turbinedx.engine.series import ObservationSeries
 from turbinedx.engine.smoothing import smooth
 from turbinedx.engine.tracking import Tracker
+from turbinedx.plugin import Column, Figure, Floats, Rule, Table, labelled, robust_spread
 
 CAVEAT = "the smoothed columns use later rows. They change as rows come, and no event or forecast rests on them"
 HEALTHY_ROWS = 8  # the fewest from which a healthy range is taken

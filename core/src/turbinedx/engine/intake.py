@@ -9,18 +9,14 @@ from dataclasses import field, replace
 
 import numpy as np
 
-from turbinedx.data.record import Features, RecordRef
-from turbinedx.data.state import RunningState
-from turbinedx.data.table import Table
 from turbinedx.engine.ledger import START_ANEW
 from turbinedx.engine.reading import Batch, Reading, read, read_all, retell
 from turbinedx.engine.result import Mode, Result
 from turbinedx.engine.stage import Running
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError, Unusable
+from turbinedx.plugin import Features, InputError, RecordRef, RecordSource, RunningState, Table, Unusable
 from turbinedx.roles.context import Context, Log
 from turbinedx.roles.feature import FrameExtractor, RecordExtractor
-from turbinedx.roles.source import RecordSource
 from turbinedx.spec.plan import Plan
 
 RECORDS_PER_TABLE = 32

@@ -7,8 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from turbinedx.data.codec import plain_values
-from turbinedx.data.table import Table
-from turbinedx.errors import InputError
+from turbinedx.plugin import InputError, Table
 
 BLOCK = 1000  # rows for each checksum
 START_ANEW = "Histories are not mixed. Restore the data, or start a new history with --restart."

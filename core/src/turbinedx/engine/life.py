@@ -4,10 +4,8 @@ import math
 from dataclasses import field
 from typing import Any
 
-from turbinedx.data.state import RunningState
-from turbinedx.data.types import State
 from turbinedx.engine.trend import TrendState
-from turbinedx.roles.model import Remark, Row
+from turbinedx.plugin import Remark, Row, RunningState, State
 
 STUCK_ROWS = 10
 OUTLYING_JUMP = 100.0  # times the usual change from one observation to the next

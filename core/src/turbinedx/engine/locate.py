@@ -7,13 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from turbinedx.data.codec import plain_values, unequal
-from turbinedx.data.table import Table
-from turbinedx.data.types import Floats, Indices
 from turbinedx.engine.ledger import START_ANEW, Changed
 from turbinedx.engine.result import Series
-from turbinedx.errors import InputError, TurbinedxError
-from turbinedx.roles.context import Context
-from turbinedx.roles.source import TableSource
+from turbinedx.plugin import Context, Floats, Indices, InputError, Table, TableSource, TurbinedxError
 from turbinedx.spec.plan import Plan
 
 MOST_FILES = 3

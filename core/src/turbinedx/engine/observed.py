@@ -7,13 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from turbinedx.data.table import Table
-from turbinedx.data.types import Floats, Mask
 from turbinedx.data.wording import plural
-from turbinedx.errors import InputError
-from turbinedx.roles.belief import Belief
-from turbinedx.roles.filter import Filter, Step
-from turbinedx.roles.gaussian import GaussianModel
+from turbinedx.plugin import Belief, Filter, Floats, GaussianModel, InputError, Mask, Step, Table
 from turbinedx.roles.model import Row, StateModel, tracked_names
 
 MOST_WAITING = 1000

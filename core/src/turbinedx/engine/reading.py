@@ -6,14 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from turbinedx.data.clock import Clock
-from turbinedx.data.record import Features, Record, RecordRef
-from turbinedx.data.table import TRUTH, Column, Table
 from turbinedx.engine.failures import explaining_errors
-from turbinedx.errors import Unusable
+from turbinedx.plugin import TRUTH, Clock, Column, Features, Record, RecordRef, RecordSource, Table, Unusable
 from turbinedx.roles.context import Context, Log
 from turbinedx.roles.feature import FrameExtractor, RecordExtractor
-from turbinedx.roles.source import RecordSource
 from turbinedx.spec.plan import Plan
 
 

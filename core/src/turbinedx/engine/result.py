@@ -2,13 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from turbinedx.data.documents import Asset, Chart, Event, Forecast, Metric
-from turbinedx.data.table import Table
-from turbinedx.data.types import Floats
-from turbinedx.errors import InputError, TurbinedxError
-from turbinedx.roles.context import Context
+from turbinedx.plugin import Context, Floats, InputError, Table, TurbinedxError
 
 Series = dict[tuple[str, str], Table]  # by asset and name: "features", "estimates", or a detector's key
 
@@ -84,20 +80,11 @@ class Result:
         self.seeded |= context.save().get("seeded", False)
 
 
-class History(Protocol):
-    """What earlier runs stored."""
+class History:
+    """What earlier runs stored. This base class is that of a first run, which has nothing."""
 
     def parts(self) -> list[str]:
         """The parts that have a state."""
-        ...
-
-    def state(self, key: str) -> bytes | None: ...
-
-    def series(self, key: str) -> Series: ...
-
-
-class NoHistory:
-    def parts(self) -> list[str]:
         return []
 
     def state(self, key: str) -> bytes | None:

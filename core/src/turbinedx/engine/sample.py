@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from turbinedx.data.state import RunningState
-from turbinedx.data.table import Table
+from turbinedx.plugin import RunningState, Table
 
 SAMPLE_ROWS = 100
 

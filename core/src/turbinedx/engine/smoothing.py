@@ -7,13 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from turbinedx.data.types import Floats, Mask
 from turbinedx.engine.estimates import Estimates, deviations, sensor_names
-from turbinedx.engine.series import ObservationSeries
-from turbinedx.roles.context import generator
-from turbinedx.roles.filter import Filter
-from turbinedx.roles.hooks import Smoother
-from turbinedx.roles.model import StateModel
+from turbinedx.engine.filter_loop import ObservationSeries
+from turbinedx.plugin import Filter, Floats, Mask, Smoother, StateModel, generator
 
 
 class Smoothed(NamedTuple):

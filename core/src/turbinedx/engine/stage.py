@@ -7,17 +7,13 @@ from collections.abc import Sequence
 from dataclasses import field, replace
 from typing import Any
 
-from turbinedx.blocks.baseline import period_after
 from turbinedx.data.chart import chart
-from turbinedx.data.clock import Clock
 from turbinedx.data.documents import Event, Metric
-from turbinedx.data.state import RunningState
 from turbinedx.data.table import Table, noting_reads
 from turbinedx.engine.failures import explaining_errors
 from turbinedx.engine.result import Mode, Result
-from turbinedx.errors import InputError, TurbinedxError
+from turbinedx.plugin import Clock, Detector, InputError, RunningState, TurbinedxError, period_after
 from turbinedx.roles.context import Context, Log, RaisedEvent
-from turbinedx.roles.detector import Detector
 from turbinedx.roles.stage import FarmReview, FarmStage, Review, Stage
 from turbinedx.spec.plan import Plan, Use
 

@@ -6,11 +6,6 @@ from typing import Any
 import numpy as np
 
 from turbinedx.data.chart import chart
-from turbinedx.data.clock import SECONDS
-from turbinedx.data.documents import Forecast
-from turbinedx.data.figure import Band, Bars, Figure, Layer, Line, Rule, labelled
-from turbinedx.data.table import TRUTH, Table
-from turbinedx.data.types import Floats
 from turbinedx.engine.estimates import level_layers
 from turbinedx.engine.failures import explaining_errors
 from turbinedx.engine.forecasting import ForecastState
@@ -18,6 +13,7 @@ from turbinedx.engine.hindsight import add_smoothed
 from turbinedx.engine.result import Result
 from turbinedx.engine.stage import metric
 from turbinedx.engine.tracking import Tracker
+from turbinedx.plugin import SECONDS, TRUTH, Band, Bars, Figure, Floats, Forecast, Layer, Line, Rule, Table, labelled
 from turbinedx.roles.model import TrackReview
 
 SAMPLE = 2000

@@ -6,22 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from turbinedx.data.state import RunningState
 from turbinedx.data.table import Column, Table, noting_reads
-from turbinedx.data.types import Floats
 from turbinedx.engine.estimates import OF_A_SENSOR, Estimates
 from turbinedx.engine.failures import explaining_errors
-from turbinedx.engine.filter_loop import FilterLoop
+from turbinedx.engine.filter_loop import FilterLoop, ObservationSeries
 from turbinedx.engine.forecasting import Forecaster, ForecastState
 from turbinedx.engine.life import LifeState
 from turbinedx.engine.observed import Observed
 from turbinedx.engine.result import Mode
-from turbinedx.engine.series import ObservationSeries
 from turbinedx.engine.workers import Workers
-from turbinedx.roles.belief import Cloud
+from turbinedx.plugin import Cloud, Floats, ParticleFilter, Row, RunningState, Step
 from turbinedx.roles.context import Context, Log
-from turbinedx.roles.filter import ParticleFilter, Step
-from turbinedx.roles.model import Row
 from turbinedx.spec.plan import Plan
 
 FALLEN_SHARE = 0.2  # of the way to the threshold; such a fall bears out a guess that the level fails by falling
@@ -69,7 +64,7 @@ class Tracker:
         self.forecaster.describe(table.clock, observed.first_name, units[0])
         self._warn(observed)
         estimates, counts = Estimates(self.model, observed), np.full(len(table), np.nan)
-        steps = self.loop.run(series.rows_after(self.life.row), series.about)
+        steps = self.loop.run(series.rows_after(self.life.row), series)
         with explaining_errors(self.plan, "track", context):
             for index, number in enumerate(workers.progress(table.rows.tolist(), len(table), "rows")):
                 context.row = number

@@ -4,8 +4,7 @@ from dataclasses import field
 
 import numpy as np
 
-from turbinedx.data.state import RunningState
-from turbinedx.roles.learner import Trend
+from turbinedx.plugin import RunningState, Trend
 
 MOST_POINTS = 512
 

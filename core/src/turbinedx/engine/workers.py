@@ -1,24 +1,25 @@
-"""Where work is done: in this process, in a pool of processes, or on a Dask cluster."""
+"""Where work is done: in this process, or in a pool of them. Long work shows a progress bar."""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from turbinedx.engine.progress import with_progress
 from turbinedx.errors import InputError, TurbinedxError
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
+SHOW_AFTER_S, REDRAW_S = 1.0, 0.1  # of the progress bar
 MOST_JOBS = 256
 MOST_ON_WINDOWS = 61  # it cannot wait for more processes at once
 
@@ -91,3 +92,21 @@ def _follow_parent() -> None:
     assert parent is not None
     parent.join()
     os._exit(1)
+
+
+def with_progress(items: Iterable[Done], total: int | None, label: str) -> Iterator[Done]:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    # No refresh thread, since workers are forked.
+    bar = Progress(*columns, console=Console(stderr=True), auto_refresh=False, transient=True)
+    task, due = bar.add_task(label, total=total), time.monotonic() + SHOW_AFTER_S
+    with ExitStack() as shown:
+        for done, item in enumerate(items):
+            if time.monotonic() > due:
+                if not bar.live.is_started:
+                    shown.enter_context(bar)
+                bar.update(task, completed=done, refresh=True)
+                due = time.monotonic() + REDRAW_S
+            yield item

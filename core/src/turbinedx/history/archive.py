@@ -8,13 +8,10 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from turbinedx.data.clock import Clock
-from turbinedx.data.types import Floats
 from turbinedx.engine.asset import Data
 from turbinedx.engine.result import Result
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError
-from turbinedx.roles.context import Context
+from turbinedx.plugin import Clock, Context, Floats, InputError
 from turbinedx.spec.plan import Plan
 from turbinedx.store.key_value import KeyValueStore
 

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from turbinedx.data.codec import plain_values, unequal
-from turbinedx.data.table import Table
-from turbinedx.data.types import Floats, Indices, Mask
+from turbinedx.plugin import Floats, Indices, Mask, Table
 
 STRAY_S = 180 * 86400.0  # a few rows so far from the rest of their file had a wrong date
 STRAY_SHARE = 0.1

@@ -1,21 +1,55 @@
-"""Working a unit's data from a point to its end, in memory, with a checkpoint at each mark on the way."""
+"""Recompute one turbine, or the farm, from a checkpoint, and save new checkpoints."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from turbinedx.data.table import Table
 from turbinedx.engine.asset import Data
 from turbinedx.engine.execute import Pipeline
-from turbinedx.engine.result import Mode, Result, Series
+from turbinedx.engine.result import History, Mode, Result, Series
 from turbinedx.engine.workers import Workers
 from turbinedx.history.archive import Archive
-from turbinedx.history.checkpoints import Owner, Point
+from turbinedx.spec.fingerprint import Fingerprint
 from turbinedx.store.writer import Writer
 
 FARM = ""  # the name of the unit that holds all assets
+MARK_STEPS = [86400.0 * days for days in (1, 8, 64)]
+
+Owner = tuple[str, str, str]  # a series' part, asset and name
+
+
+class Point(TypedDict):
+    """How far the work had come: the rows `taken` of each asset, and the length of each series."""
+
+    taken: dict[str, int]
+    sizes: list[tuple[str, str, str, int]]
+
+
+class Head(Point):
+    """The latest point of a *unit*: one asset, or the whole farm if a stage needs all assets together.
+
+    made         the fingerprint of the spec and the code
+    maintenance  its times, by asset
+    reach        the time of the latest row
+    marks        the times of the checkpoints. Each holds the parts' states after all rows before its time.
+    read         the columns that its stages have used
+    """
+
+    made: Fingerprint
+    maintenance: dict[str, list[float]]
+    reach: float
+    marks: list[float]
+    parts: list[str]
+    read: list[str]
+
+
+def ladder(latest: float, steps: Sequence[float]) -> list[float]:
+    """The last two multiples of each step: close together in the recent past, and further apart before."""
+    return sorted({(math.floor(latest / step) - back) * step for step in steps for back in (0, 1)})
 
 
 @dataclass
@@ -60,7 +94,7 @@ class Pass:
             result.series, result.onward = {}, {}
 
 
-class _Past:
+class _Past(History):
     """The `History` of passes that are under way."""
 
     def __init__(self, passes: Sequence[Pass], writer: Writer) -> None:

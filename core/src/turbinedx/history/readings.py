@@ -7,16 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from turbinedx.data.codec import encode
-from turbinedx.data.record import Features
-from turbinedx.data.table import Column
 from turbinedx.engine.asset import failure
 from turbinedx.engine.intake import RECORDS_PER_TABLE, Intake, IntakeState
 from turbinedx.engine.reading import Batch, Reading, read, read_all
 from turbinedx.engine.result import Mode, Result
 from turbinedx.engine.stage import Running, StageState
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import TurbinedxError
-from turbinedx.roles.feature import FrameExtractor, RecordExtractor
+from turbinedx.plugin import Column, Features, FrameExtractor, RecordExtractor, TurbinedxError
 
 KEPT_FIELDS = ("digest", "problem", "time", "clock", "level", "frames")
 

@@ -8,16 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 from turbinedx.data.codec import ChangedLayout, decode
-from turbinedx.data.record import RecordRef
 from turbinedx.data.wording import plural
 from turbinedx.engine.reading import Batch, Reading
-from turbinedx.errors import InputError
 from turbinedx.history.archive import NEW_HISTORY
-from turbinedx.history.checkpoints import ladder
 from turbinedx.history.entries import Entry, arranged, settled
+from turbinedx.history.passes import ladder
 from turbinedx.history.readings import Done, Job, from_kept
-from turbinedx.roles.feature import FrameExtractor, RecordExtractor
-from turbinedx.roles.source import RecordSource
+from turbinedx.plugin import FrameExtractor, InputError, RecordExtractor, RecordRef, RecordSource
 from turbinedx.spec.fingerprint import component_fingerprint, versions
 from turbinedx.spec.plan import Plan
 from turbinedx.store.key_value import KeyValueStore

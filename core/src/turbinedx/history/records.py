@@ -6,20 +6,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from turbinedx.data.clock import Clock
 from turbinedx.data.codec import encode
-from turbinedx.data.record import RecordRef
 from turbinedx.engine.asset import Data, failure
 from turbinedx.engine.failures import explaining_errors
 from turbinedx.engine.reading import Held
 from turbinedx.engine.stage import StageState
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError
 from turbinedx.history.archive import ROWS, Archive, Change, note_change
 from turbinedx.history.entries import Entry, moments, settled
 from turbinedx.history.readings import Done, Job, kept_form, work
 from turbinedx.history.record_update import RecordUpdate, kept_readings, kept_snapshot
-from turbinedx.roles.source import RecordSource
+from turbinedx.plugin import Clock, InputError, RecordRef, RecordSource
 
 
 class RecordArchive(Archive):

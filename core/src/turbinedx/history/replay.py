@@ -11,12 +11,10 @@ import sqlalchemy as sa
 from turbinedx.data.documents import Recomputed
 from turbinedx.data.table import EVERY_COLUMN, Table
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError
 from turbinedx.history.archive import ROWS, Archive, Change, note_change
-from turbinedx.history.checkpoints import MARK_STEPS, Head, Point, ladder
-from turbinedx.history.passes import FARM, Pass, work
+from turbinedx.history.passes import FARM, MARK_STEPS, Head, Pass, Point, ladder, work
 from turbinedx.history.rows import RowArchive
-from turbinedx.roles.feature import FarmExtractor
+from turbinedx.plugin import FarmExtractor, InputError
 from turbinedx.spec.fingerprint import Fingerprint, fingerprint, why_outdated
 from turbinedx.store.writer import Writer
 

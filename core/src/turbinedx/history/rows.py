@@ -10,14 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from turbinedx.data.table import Table
-from turbinedx.data.types import Indices, Mask
 from turbinedx.data.wording import plural
 from turbinedx.engine.asset import Data
 from turbinedx.engine.execute import in_order
 from turbinedx.engine.failures import explaining_errors
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import InputError
 from turbinedx.history.archive import NEW_HISTORY, ROWS, Archive, Change, note_change
 from turbinedx.history.merge import (
     Difference,
@@ -31,8 +28,7 @@ from turbinedx.history.merge import (
     without_redelivered,
 )
 from turbinedx.history.row_blocks import Blocks, Index, layout_of
-from turbinedx.roles.context import Context
-from turbinedx.roles.source import Delivery, TableSource
+from turbinedx.plugin import Context, Delivery, Indices, InputError, Mask, Table, TableSource
 from turbinedx.spec.fingerprint import component_fingerprint
 from turbinedx.spec.plan import Plan
 from turbinedx.store.key_value import KeyValueStore

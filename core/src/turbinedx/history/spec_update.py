@@ -10,13 +10,11 @@ from turbinedx.engine.execute import warn_of_spec
 from turbinedx.engine.failures import print_if_debugging
 from turbinedx.engine.result import Result
 from turbinedx.engine.workers import Workers
-from turbinedx.errors import TurbinedxError
 from turbinedx.history.archive import Archive
 from turbinedx.history.records import RecordArchive
 from turbinedx.history.replay import Replay
 from turbinedx.history.rows import RowArchive
-from turbinedx.roles.context import Context
-from turbinedx.roles.source import RecordSource
+from turbinedx.plugin import Context, RecordSource, TurbinedxError
 from turbinedx.spec.fingerprint import changed_settings
 from turbinedx.spec.plan import Plan
 from turbinedx.store.key_value import KeyValueStore

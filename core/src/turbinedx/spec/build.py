@@ -8,9 +8,8 @@ from pydantic import BaseModel, ValidationError
 
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.settings import other_name
-from turbinedx.errors import InputError, unknown
 from turbinedx.notation.node import BOOLEANS, Node
-from turbinedx.roles.component import Component
+from turbinedx.plugin import Component, InputError, unknown
 from turbinedx.roles.hooks import ROLES
 from turbinedx.spec.presets import expand
 from turbinedx.spec.slots import Slot

@@ -14,8 +14,7 @@ from pydantic_core import to_jsonable_python
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.catalog.discovery import Plugin
 from turbinedx.data.settings import aliases, extra
-from turbinedx.data.types import Plain
-from turbinedx.roles.component import Component
+from turbinedx.plugin import Component, Plain
 from turbinedx.roles.hooks import ROLES
 from turbinedx.spec.schema import Spec
 from turbinedx.spec.slots import Slot
@@ -34,9 +33,8 @@ NESTING = {
 
 def flow(value: Any) -> str:
     """A value as YAML on one line."""
-    return yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True).strip()[
-        1:-1
-    ]
+    in_list = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True)
+    return in_list.strip()[1:-1]
 
 
 def entries(catalog: Catalog) -> Iterator[Plain]:

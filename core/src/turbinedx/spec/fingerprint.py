@@ -6,11 +6,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
-from turbinedx.data.settings import aliases
 from turbinedx.data.wording import listed
-from turbinedx.errors import InputError
 from turbinedx.notation.node import Node
-from turbinedx.roles.component import Component
+from turbinedx.plugin import Component, InputError, aliases
 from turbinedx.roles.context import digest_of
 from turbinedx.spec.plan import Plan, changes
 

@@ -11,16 +11,10 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from turbinedx.catalog.catalog import Catalog
-from turbinedx.data.clock import Clock
-from turbinedx.data.settings import aliases
-from turbinedx.errors import InputError
 from turbinedx.notation.node import Node
 from turbinedx.notation.parse import read_yaml
-from turbinedx.roles.component import Component
-from turbinedx.roles.detector import FarmDetector
+from turbinedx.plugin import Clock, Component, FarmDetector, InputError, LearntForecaster, RecordSource, Source, aliases
 from turbinedx.roles.feature import FarmExtractor, FrameExtractor, RecordExtractor
-from turbinedx.roles.learner import LearntForecaster
-from turbinedx.roles.source import RecordSource, Source
 from turbinedx.spec.build import Builder, join
 from turbinedx.spec.overrides import Overrides, edit, full_key, overrides_of
 from turbinedx.spec.schema import NEWS_KEYS, Spec

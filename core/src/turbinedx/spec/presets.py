@@ -2,9 +2,8 @@
 
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.settings import other_name
-from turbinedx.errors import InputError
 from turbinedx.notation.node import Node
-from turbinedx.roles.component import Component
+from turbinedx.plugin import Component, InputError
 from turbinedx.spec.schema import Track
 from turbinedx.spec.slots import Slot
 

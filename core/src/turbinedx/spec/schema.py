@@ -5,14 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from turbinedx.data.clock import TimeUnit
 from turbinedx.data.periods import Duration, Moment
-from turbinedx.data.settings import Settings, setting
-from turbinedx.roles.detector import Detector
-from turbinedx.roles.feature import FeatureExtractor
-from turbinedx.roles.filter import Filter
-from turbinedx.roles.model import StateModel
-from turbinedx.roles.source import Source
+from turbinedx.plugin import Detector, FeatureExtractor, Filter, Settings, Source, StateModel, TimeUnit, setting
 
 NEWS_KEYS = ("expect_every", "notice", "signal")  # they change what `monitor` tells, and no result
 

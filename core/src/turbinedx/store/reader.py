@@ -10,9 +10,8 @@ import sqlalchemy as sa
 
 from turbinedx.data.codec import decode
 from turbinedx.data.documents import Chart, Document, Run
-from turbinedx.data.table import Table
 from turbinedx.engine.result import Series
-from turbinedx.errors import InputError
+from turbinedx.plugin import InputError, Table
 from turbinedx.store import locks, tables
 from turbinedx.store.database import Database, ReadOnly
 from turbinedx.store.documents import read_document, read_runs

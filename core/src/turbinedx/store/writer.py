@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from turbinedx.data.codec import encode
-from turbinedx.engine.result import Result, Series
+from turbinedx.engine.result import History, Result, Series
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.spec.fingerprint import versions
 from turbinedx.spec.plan import Plan
@@ -35,7 +35,7 @@ def run_columns(plan: Plan) -> dict[str, Any]:
 
 
 @dataclass
-class Writer:
+class Writer(History):
     """A run that this process holds. It is also that run's `History`."""
 
     store: Store

@@ -137,6 +137,9 @@ class SiblingWeibull(ScadaSettings, FarmExtractor):
     def undecided(self, state: SiblingWeibullState) -> dict[str, str]:
         return state.undecided
 
+    def made_of(self, state: SiblingWeibullState) -> dict[str, list[str]]:
+        return {name: list(pair.turbines) for name, pair in state.pairs.items()}
+
     def figures(self, review: FarmReview) -> list[Figure]:
         figures = []
         state: SiblingWeibullState = review.state

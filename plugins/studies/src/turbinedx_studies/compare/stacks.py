@@ -36,7 +36,7 @@ def stack_size(model: StateModel, filter: Filter) -> int:
 def are_alike(all_series: Sequence[ObservationSeries]) -> bool:
     """Whether these have the same rows, and differ only in their values."""
     first = all_series[0]
-    if first.about.renewals or first.observed.inputs.size or not first.observed.complete[0]:
+    if first.renewals or first.observed.inputs.size or not first.observed.complete[0]:
         return False
     return all(
         np.array_equal(each.times, first.times)

@@ -85,7 +85,7 @@ class Fitting:
                 f"another peak fits about as well, at {', '.join(values)}. "
                 "The intervals hold only the first. Choose between them with the bounds."
             )
-        if any(each.series.about.clock.kind != "steps" for each in likelihood.assets):
+        if any(each.series.clock.kind != "steps" for each in likelihood.assets):
             self.result.notes.append("time is in seconds, so a setting that is a rate is one for each second")
         self.result.notes.append(
             f"fitted to {rows:,} observed rows, in {likelihood.evaluations:,} passes of the filter"

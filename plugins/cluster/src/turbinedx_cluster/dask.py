@@ -9,9 +9,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from turbinedx.catalog.catalog import Catalog
-from turbinedx.engine.workers import Workers, WorkersLost
-from turbinedx.errors import InputError
+from turbinedx.host import Catalog, Workers, WorkersLost
+from turbinedx.plugin import InputError
 
 WAIT_S, POLL_S = 15, 2
 

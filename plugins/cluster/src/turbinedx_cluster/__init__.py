@@ -1,0 +1,3 @@
+"""`--scheduler`: working on a Dask cluster. It brings no component."""
+
+TURBINEDX_API = 1
