@@ -1,18 +1,37 @@
 PYTHON ?= python3
+UV ?= $(shell command -v uv)
 BIN := .venv/bin
+PRODUCT := .venv/.product
 READY := .venv/.ready
+PROJECTS := pyproject.toml core/pyproject.toml $(wildcard plugins/*/pyproject.toml)
 FUZZ_SECONDS ?= 60
 
-.PHONY: run test test-slow lint figures bench fuzz docs picture
+# The install compiles nothing, since most modules are never imported. Python must keep what it compiles on first use.
+unexport PYTHONDONTWRITEBYTECODE
+ifeq ($(UV),)
+INSTALL := $(PYTHON) -m venv .venv && $(BIN)/pip install --quiet --no-compile --editable
+else
+INSTALL := $(UV) venv --quiet --allow-existing --python $(PYTHON) .venv && $(UV) pip install --quiet --python .venv --editable
+endif
 
-run: $(READY)  ## diagnose a simulated bearing and a simulated site; write the report and the dashboard
-	mkdir -p out
-	$(BIN)/turbinedx run examples/bearing.yaml --store out/turbinedx.db --report out/report.html
-	$(BIN)/turbinedx monitor examples/site/*.yaml --now 2024-07-01 --jobs 2 --store out/turbinedx.db --dashboard out/dashboard
-	@echo "Open out/dashboard/index.html and out/report.html."
+.PHONY: run test test-install test-slow lint figures bench fuzz docs picture
+
+run: $(PRODUCT)  ## diagnose a simulated bearing and a simulated site; write the report and the dashboard
+	@mkdir -p out
+	@$(BIN)/turbinedx run examples/bearing.yaml --store out/turbinedx.db --report out/report.html > out/bearing.txt
+	@sed '/^$$/q' out/bearing.txt
+	@$(BIN)/turbinedx monitor examples/site/*.yaml --now 2024-07-01 --jobs 2 --store out/turbinedx.db \
+		--dashboard out/dashboard > out/site.txt
+	@sed '/^[0-9]* assets: /q' out/site.txt
+	@echo
+	@echo "The data is simulated. Open out/dashboard/index.html and out/report.html."
+	@echo "The whole text is in out/bearing.txt and out/site.txt."
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-install: $(READY)  ## clean installs from a wheel and from the git URL of the last commit
+	$(BIN)/pytest -m install -n 2
 
 test-slow: $(READY)  ## clean installs of every package and of the lowest versions, 50 kills, 19 untidy months, and the long examples
 	$(BIN)/pytest -m slow
@@ -30,15 +49,20 @@ bench: $(READY)  ## the same for speed and memory; the first run installs each p
 	$(BIN)/python benchmarks/speed.py
 
 fuzz: $(READY)
-	for script in tests/fuzz_*.py plugins/*/tests/*/fuzz_*.py; do $(BIN)/python $$script $(FUZZ_SECONDS) || exit 1; done
+	for script in tests/*/fuzz_*.py plugins/*/tests/*/fuzz_*.py; do $(BIN)/python $$script $(FUZZ_SECONDS) || exit 1; done
 
-docs: $(READY)  ## the component reference and the JSON Schema
+docs: $(READY)  ## the component reference, the JSON Schema, and the script for a new SQLite store
 	$(BIN)/python docs/generate.py
+	$(BIN)/python migrations/sqlite_schema.py
 
-picture: run  ## the README's picture of the dashboard; needs chromium
+picture: run $(READY)  ## the README's picture of the dashboard; needs chromium
 	$(BIN)/python docs/picture.py
 
-$(READY): pyproject.toml core/pyproject.toml $(wildcard plugins/*/pyproject.toml)
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet $(PIP_OPTIONS) --editable '.[dev,cluster,postgres]'
-	touch $@
+$(PRODUCT): $(PROJECTS)
+	@echo "Installing turbinedx into .venv"
+	@$(INSTALL) .
+	@touch $@
+
+$(READY): $(PROJECTS)
+	$(INSTALL) '.[dev,cluster,postgres]'
+	touch $@ $(PRODUCT)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import textwrap
 import uuid
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -150,10 +151,26 @@ def fleet(write):
         source: {use: table, path: fleet.csv, time: time, asset: turbine}
         detect: [{use: threshold, column: rms, warning: 1.5, alarm: 3}]
         track: {column: rms, filter: {use: bootstrap, particles: 200}}
-        forecast: {threshold: 8, unit: h, every: 30, samples: 200}
+        forecast: {threshold: 8, unit: h, every: 30, samples: 200, horizon: 100}
         """,
     )
     return frame
+
+
+class Exactly:
+    """A data frame that equals another with the same columns and values, whatever their types."""
+
+    def __init__(self, frame):
+        self.frame = frame
+
+    def __eq__(self, other):
+        ours, theirs = self.frame, other.frame
+        if list(ours) != list(theirs) or len(ours) != len(theirs):
+            return False
+        return ours.equals(theirs) or ours.to_csv() == theirs.to_csv()
+
+    def __repr__(self):
+        return repr(self.frame)
 
 
 @pytest.fixture
@@ -162,7 +179,7 @@ def outcome():
 
     def of(results):
         found = {key: results.json[key] for key in ("status", "assets", "events", "forecasts", "metrics", "warnings")}
-        return found | {name: results.table(name).to_csv() for name in ("features", "estimates", "statistics")}
+        return found | {name: Exactly(results.table(name)) for name in ("features", "estimates", "statistics")}
 
     return of
 
@@ -179,27 +196,44 @@ def within():
     return pared
 
 
-@pytest.fixture
-def postgres():
-    """The URL of a new, empty database."""
+@contextmanager
+def new_database(template="template0"):
     server = os.environ.get("TURBINEDX_TEST_POSTGRES")
     if not server:
         pytest.skip("needs a server: set TURBINEDX_TEST_POSTGRES to the URL of one where databases may be created")
     url, name = sa.make_url(server), f"test_{uuid.uuid4().hex}"
     engine = sa.create_engine(url.set(drivername="postgresql+psycopg"), isolation_level="AUTOCOMMIT")
     with engine.connect() as connection:
-        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        connection.exec_driver_sql(f"CREATE DATABASE {name} TEMPLATE {template}")
         yield url.set(database=name).render_as_string(hide_password=False)
         connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
     engine.dispose()
 
 
+@pytest.fixture
+def postgres():
+    """The URL of a new, empty database."""
+    with new_database() as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def migrated_database():
+    """The name of a database that holds an empty store, to copy."""
+    with new_database() as url:
+        turbinedx.runs(store=url)
+        yield sa.make_url(url).database
+
+
 @pytest.fixture(params=["sqlite", "postgres"])
 def store(request, monkeypatch):
-    """Each kind of store in turn, as the default one."""
-    if request.param == "postgres":
-        monkeypatch.setenv("TURBINEDX_STORE", request.getfixturevalue("postgres"))
-    return os.environ["TURBINEDX_STORE"]
+    """Each kind of store in turn, as the default one. With the mark `unmigrated`, the server has no tables yet."""
+    with ExitStack() as stack:
+        if request.param == "postgres":
+            unmigrated = request.node.get_closest_marker("unmigrated")
+            template = "template0" if unmigrated else request.getfixturevalue("migrated_database")
+            monkeypatch.setenv("TURBINEDX_STORE", stack.enter_context(new_database(template)))
+        yield os.environ["TURBINEDX_STORE"]
 
 
 class Scada:
@@ -257,7 +291,7 @@ def as_whole():
 
     def results(run):
         found = {key: run.json[key] for key in ("status", "assets", "events", "forecasts", "metrics")}
-        return found | {name: run.table(name).to_csv() for name in ("features", "estimates", "statistics")}
+        return found | {name: Exactly(run.table(name)) for name in ("features", "estimates", "statistics")}
 
     def check(site, whole, index=0):
         assert site.json["errors"] == []

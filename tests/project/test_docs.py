@@ -6,6 +6,7 @@ import runpy
 import shlex
 from pathlib import Path
 
+import click
 import jsonschema
 import pytest
 import yaml
@@ -13,6 +14,7 @@ import yaml
 import turbinedx
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.cli import cli as commands
+from turbinedx.standard import COMMANDS
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted(ROOT.glob("examples/*.yaml"))
@@ -28,7 +30,8 @@ def test_the_registry_knows_which_plugin_provides_what():
     catalog = Catalog()
     provided = {f"{c.role}/{c.name}": plugin.name for plugin in catalog.plugins for c in plugin.components}
     provided |= {f"{kind}/{name}": plugin.name for plugin in catalog.plugins for kind, name in plugin.presets}
-    assert catalog.registry.homes == provided
+    commands = {name: plugin.name for plugin in catalog.plugins for name in plugin.commands if name not in COMMANDS}
+    assert catalog.registry.homes == provided | {f"command/{name}": plugin for name, plugin in commands.items()}
 
 
 def test_the_schema_takes_the_examples_and_refuses_a_wrong_key():
@@ -73,7 +76,11 @@ def test_every_table_of_figures_is_written_by_a_study():
 
 def test_every_command_and_option_is_documented():
     text = (ROOT / "docs/commands.md").read_text()
-    for name, command in commands.commands.items():
+    context = click.Context(commands)
+    names = commands.list_commands(context)
+    assert {*COMMANDS, "dashboard"} <= set(names)
+    for name in names:
+        command = commands.get_command(context, name)
         assert f"`{name}" in text
         assert [
             option.opts[0]
@@ -111,9 +118,19 @@ def test_the_tutorial(cli, write):
     assert "unbalance: high since" in printed
 
 
+def test_the_worked_example_of_the_host(cli, write):
+    cli("init", "examples")
+    printed = follow("host.md", cli, write)
+    assert re.search(r"^0.065 +1\n0.2 +0\n", printed, re.MULTILINE)
+    assert "level,events\n0.01,1\n" in printed
+    assert "<td>0.065</td>" in Path("sweep.html").read_text()
+    assert Path("sweep.md").read_text() == "# unbalance\n\nThe highest level that raises an event is 0.065.\n"
+
+
 def test_the_example_site_shows_the_faults_that_were_put_in(cli, write):
     follow("dashboard.md", cli, write)
     site = turbinedx.status(details=True).json
+    assert [turbinedx.show(run["run"]).warnings for run in site["runs"]] == [[]] * 3
     found = {
         (each["asset"], event["kind"], part["spec"])
         for each in site["assets"]

@@ -1,10 +1,11 @@
 """Wheels, installed outside the checkout.
 
-The quick tests borrow this environment's dependencies. The slow ones install everything afresh.
+The quick tests borrow this environment's dependencies. The others install everything afresh.
 """
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,27 @@ from pathlib import Path
 import pytest
 
 PLUGINS = sorted(path.parent.name for path in Path(__file__).parents[2].glob("plugins/*/pyproject.toml"))
+WITH_COMPONENTS = sorted(set(PLUGINS) - {"cluster", "devkit", "fleet", "report", "studies"})
 ROLES = ["source", "feature", "detector", "model", "filter", "resampler", "optimiser", "learner"]
+
+CORE_ALONE = """
+import turbinedx
+from click.testing import CliRunner
+from turbinedx.cli import cli
+
+for words in (
+    "compare", "evaluate", "fit", "learn", "monitor", "status", "ack", "report 1", "run growth.yaml --report r.html",
+    "new-plugin", "plugins --check bootstrap", "inspect", "export 1 metrics -o m.xlsx", "run growth.yaml --scheduler x",
+    "dashboard pages",
+):
+    result = CliRunner().invoke(cli, words.split())
+    print(result.exit_code if words != "dashboard pages" else "", result.output)
+try:
+    turbinedx.compare("growth.yaml")
+except turbinedx.InputError as error:
+    print(error)
+assert turbinedx.runs().run.tolist() == [1]
+"""
 
 
 class Environment:
@@ -29,7 +50,7 @@ class Environment:
         subprocess.run(command, check=True)
 
     def install(self, *targets):
-        self.pip("install", *(["--no-deps", "--no-compile"] if self.borrow else []), *targets)
+        self.pip("install", "--no-compile", *(["--no-deps"] if self.borrow else []), *targets)
         if self.borrow:
             (packages,) = self.bin.parent.glob("lib/*/site-packages")
             for theirs in Path(sysconfig.get_path("purelib")).iterdir():
@@ -46,9 +67,9 @@ class Environment:
         return json.loads(self.run("turbinedx", "plugins", "--json"))
 
 
-def build(project, folder):
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=project, check=True)
-    return next(Path(folder).glob("*.whl"))
+def build(project, folder, kind="wheel"):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", kind, "-d", folder], cwd=project, check=True)
+    return next(Path(folder).iterdir())
 
 
 @pytest.fixture(scope="module")
@@ -57,9 +78,10 @@ def wheels(root, tmp_path_factory):
     return {name: build(project, tmp_path_factory.mktemp(name)) for name, project in projects.items()}
 
 
-def runs_the_first_example(environment):
+def runs_the_first_example(environment, *options):
     environment.run("turbinedx", "init", "examples")
-    assert "remaining life" in environment.run("turbinedx", "run", "examples/bearing.yaml", "--report", "r.html")
+    printed = environment.run("turbinedx", "run", "examples/bearing.yaml", "--report", "r.html", *options)
+    assert "remaining life" in printed
     assert "data:image/png" in Path("r.html").read_text()
     environment.run("turbinedx", "monitor", "examples/trend.yaml", "--dashboard", "pages")
     assert "simulated-trend" in Path("pages/index.html").read_text()
@@ -68,9 +90,19 @@ def runs_the_first_example(environment):
 def test_the_bundle_and_a_plugin_s_own_wheel_over_it(wheels):
     environment = Environment("env", borrow=True)
     environment.install(wheels["bundle"])
-    runs_the_first_example(environment)
+    runs_the_first_example(
+        environment,
+        "--set",
+        "records=30",
+        "--set",
+        "baseline=10",
+        "--set",
+        "source.onset=10",
+        "--set",
+        "source.life=20",
+    )
     bundled, where = environment.components(), ("-c", "import turbinedx_epf as plugin; print(plugin.__file__)")
-    assert {entry["package"] for entry in bundled} == {f"turbinedx-{name}" for name in PLUGINS if name != "fleet"}
+    assert {entry["package"] for entry in bundled} == {f"turbinedx-{name}" for name in WITH_COMPONENTS}
     environment.install(wheels["epf"])
     assert environment.components() == bundled
     assert "site-packages/turbinedx_epf" in environment.run("python", *where)
@@ -87,6 +119,18 @@ def test_the_core_alone_says_which_plugin_a_spec_lacks(wheels):
     assert "the plugin turbinedx-classic" in environment.run("turbinedx", "run", "growth.yaml", code=2)
     environment.install(wheels["classic"])
     assert "rmse" in environment.run("turbinedx", "run", "growth.yaml")
+    printed = environment.run("python", "-c", CORE_ALONE)
+    assert re.findall(r"2 .*the plugin turbinedx-(\w+)\. Install", printed) == [
+        *["studies"] * 4,
+        *["fleet"] * 3,
+        *["report"] * 2,
+        *["devkit"] * 2,
+        "formats",
+        "formats",
+        "cluster",
+    ]
+    assert "`compare` comes with the plugin turbinedx-studies" in printed
+    assert "It comes with the plugin turbinedx-fleet" in printed
 
 
 @pytest.mark.slow
@@ -95,20 +139,23 @@ def test_each_plugin_works_beside_the_core_alone(wheels, plugin):
     environment = Environment("env", borrow=False)
     environment.install(wheels["core"], wheels[plugin])
     found = environment.components()
-    assert {entry["package"] for entry in found} == {f"turbinedx-{plugin}"}
+    assert {entry["package"] for entry in found} == {f"turbinedx-{name}" for name in WITH_COMPONENTS if name == plugin}
     assert "broken" not in {entry["role"] for entry in found}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("origin", ["git", "sdist"])
+@pytest.mark.parametrize(
+    "origin",
+    [
+        *(pytest.param(origin, marks=pytest.mark.install) for origin in ("wheel", "git")),
+        pytest.param("sdist", marks=pytest.mark.slow),
+    ],
+)
 def test_a_fresh_install(root, origin):
     environment = Environment("env", borrow=False)
-    if origin == "sdist":
-        subprocess.run(
-            [sys.executable, "-m", "hatchling", "build", "-t", "sdist", "-d", Path.cwd()], cwd=root, check=True
-        )
-    environment.install(f"git+{root.as_uri()}" if origin == "git" else next(Path().glob("*.tar.gz")))
+    environment.install(f"git+{root.as_uri()}" if origin == "git" else build(root, Path("dist").absolute(), origin))
     runs_the_first_example(environment)
+    assert "rmse" in environment.run("turbinedx", "compare", "examples/growth.yaml", "--repeats", "2")
+    assert "FAILED" not in environment.run("turbinedx", "plugins", "--check", "resampler/systematic")
 
 
 @pytest.mark.slow

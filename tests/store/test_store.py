@@ -1,7 +1,9 @@
 """The store, on SQLite and PostgreSQL."""
 
 import json
+import re
 import resource
+import runpy
 import shutil
 import sqlite3
 import time
@@ -36,10 +38,26 @@ def spec(write):
     return write("small.yaml", SPEC)
 
 
+@pytest.mark.unmigrated
 def test_the_migrations_give_the_models(store):
     with open_store(store, create=True) as opened, opened.database.transaction() as connection:
         context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
         assert compare_metadata(context, metadata) == []
+
+
+def test_a_new_sqlite_store_is_what_the_migrations_give(root, tmp_path):
+    def layout(path):
+        with closing(sqlite3.connect(path)) as connection:
+            objects = connection.execute("SELECT type, name, sql FROM sqlite_master ORDER BY name").fetchall()
+            # SQLAlchemy's versions may list a table's constraints in another order.
+            words = [(kind, name, sorted(re.findall(r"\w+", sql or ""))) for kind, name, sql in objects]
+            columns = [connection.execute(f"PRAGMA table_info({name})").fetchall() for _, name, _ in objects]
+            return words, columns, connection.execute(f"SELECT * FROM {VERSION_TABLE}").fetchall()
+
+    migrated = runpy.run_path(str(root / "migrations/sqlite_schema.py"))["migrated_store"](tmp_path)
+    with open_store("new.db", create=True):
+        assert layout("new.db") == layout(migrated), "run `make docs`"
+    assert (root / f"migrations/sqlite-{layout(migrated)[2][0][0]}.sql").exists(), "run `make docs`"
 
 
 def test_every_kind_of_run_reads_back(store, fleet, spec):
@@ -78,6 +96,7 @@ def test_deleting_leaves_other_runs_and_frees_no_number(store, spec, cli):
         )
 
 
+@pytest.mark.unmigrated
 def test_eight_processes_on_one_new_store_lose_nothing(store, spec, launch):
     processes = [launch("run", spec, "--json", "--set", f"seed={seed}") for seed in range(8)]
     printed = [json.loads(process.communicate()[0]) for process in processes]

@@ -45,7 +45,7 @@ def described(results):
     document = {key: value for key, value in results.json.items() if key not in ("provenance", "rows", "reference")}
     text = str(results).splitlines()
     if results.json["kind"] == "compare":  # its timings vary, and may be among the metrics that are too skewed
-        text = [line for line in text if "rmse" in line and "too skewed" not in line]
+        text = [" ".join(line.split()) for line in text if "rmse" in line and "too skewed" not in line]
     return {"json": document, "text": text}
 
 

@@ -91,7 +91,7 @@ def _installed_commands() -> dict[str, click.Command | EntryPoint]:
 
 
 def _loaded(command: click.Command | EntryPoint) -> click.Command:
-    loaded = command.load() if isinstance(command, EntryPoint) else command
+    loaded = command if isinstance(command, click.Command) else command.load()
     if not isinstance(loaded, click.Command):
         raise TurbinedxError(f"the entry point {command.name} is {loaded!r}. Its package must name a click command.")
     return loaded
