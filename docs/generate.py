@@ -10,7 +10,7 @@ from turbinedx import plugin
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.roles.stage import FarmStage, Stage
 from turbinedx.spec.describe import entries, flow, json_schema, settings_of
-from turbinedx.spec.schema import Forecast, Track
+from turbinedx.spec.schema import ForecastSettings, TrackSettings
 
 HEAD = """# Components
 
@@ -45,7 +45,7 @@ def reference(catalog: Catalog) -> str:
         links = [f"[{e['name']}](#{role}-{e['name']})" for e in components if e["role"] == role]
         index.append(f"| {role} | {', '.join(links)} |")
     blocks = [HEAD.strip(), "\n".join(index)]
-    for name, stage in (("track", Track), ("forecast", Forecast)):
+    for name, stage in (("track", TrackSettings), ("forecast", ForecastSettings)):
         blocks += [f"## The {name} stage", table(settings_of(stage, catalog))]
     for entry in components:
         blocks += [f"## {entry['role']} {entry['name']}", f"{entry['help']} In `{entry['package']}`."]

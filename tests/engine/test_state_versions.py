@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import turbinedx
-from turbinedx.data.codec import ChangedLayout, decode, encode
+from turbinedx.data.codec import StoredClassChanged, decode, encode
 from turbinedx.errors import TurbinedxError
 from turbinedx.plugin import Baseline, Clock, Episode, Gaussian, RunningState
 
@@ -114,7 +114,7 @@ def test_a_named_tuple_of_a_module_that_is_not_loaded_comes_back_plain(monkeypat
 def test_a_store_cannot_make_anything_but_state(monkeypatch):
     stored = encode(Episode("key"))
     monkeypatch.setitem(sys.modules, Episode.__module__, types.SimpleNamespace(Episode=Path))
-    with pytest.raises(ChangedLayout):
+    with pytest.raises(StoredClassChanged):
         decode(stored)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-MOST_LISTED = 40
+MAX_LISTED = 40
 
 
 class TurbinedxError(Exception):
@@ -26,7 +26,7 @@ class InputError(TurbinedxError):
 class Unusable(TurbinedxError):
     """One waveform record cannot be used. It is skipped with a warning, and keeps its row number.
 
-    `cut` marks a file that ends early. If no sound record follows it, it may still be being written, so a
+    `cut` marks a file that ends early. If no usable record follows it, it may still be being written, so a
     resumed run tries it again.
     """
 
@@ -41,6 +41,6 @@ def unknown(what: str, name: str, known: Iterable[str], heading: str = "Allowed"
     by_folded = {other.casefold(): other for other in names}
     nearest = get_close_matches(name.casefold()[:200], by_folded, n=1)
     hint = f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""
-    listed = ", ".join(names[:MOST_LISTED]) or "none"
-    more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
+    listed = ", ".join(names[:MAX_LISTED]) or "none"
+    more = f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else ""
     return f'no {what} named "{name}".{hint}\n  {heading}: {listed}{more}'

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import turbinedx
-from turbinedx.engine.trend import MOST_POINTS, TrendState
+from turbinedx.engine.trend import MAX_POINTS, TrendState
 
 
 def crack(days, rng, rows=None):
@@ -263,7 +263,7 @@ def test_a_long_life_is_kept_as_means_of_its_readings(count):
     for row in range(count):
         state.add(100.0 + 2 * row, 5.0 + row)
     trend = state.trend(0.0, True, 0.0)
-    assert min(count, MOST_POINTS // 2) <= len(trend.times) <= MOST_POINTS
+    assert min(count, MAX_POINTS // 2) <= len(trend.times) <= MAX_POINTS
     assert trend.levels == pytest.approx(5 + trend.times / 2)
     assert 2 * (count - 1) - trend.times[-1] <= count / 100
 

@@ -22,10 +22,10 @@ def plugins(name: str | None = None, *, registry: Location = None) -> pd.DataFra
 def component_table(name: str | None, catalog: Catalog) -> pd.DataFrame:
     rows = named(name, catalog) if name else list(entries(catalog))
     for plugin in catalog.plugins if name is None else []:
-        about = {"package": plugin.package, "version": plugin.version}
+        package = {"package": plugin.package, "version": plugin.version}
         if plugin.problem or plugin.disabled:
             role, why = ("broken", plugin.problem) if plugin.problem else ("disabled", "Switched off in the registry")
-            rows.append({"role": role, "name": plugin.name, **about, "help": why})
+            rows.append({"role": role, "name": plugin.name, **package, "help": why})
     frame = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
     return frame.where(frame.notna(), None)
 
@@ -45,19 +45,18 @@ def conformance(name: str, catalog: Catalog) -> list[Plain]:
 
 def named(name: str, catalog: Catalog) -> list[Plain]:
     """The entries that a name, or "role/name", or a plugin's name means."""
-    every = list(entries(catalog))
+    installed = list(entries(catalog))
     packages = [plugin.package for plugin in catalog.plugins if name in (plugin.name, plugin.package)]
-    found = [entry for entry in every if name in (entry["name"], f"{entry['role']}/{entry['name']}")]
-    found = found or [entry for entry in every if entry["package"] in packages]
-    if not found:
-        names = dict.fromkeys(f"{entry['role']}/{entry['name']}" if "/" in name else entry["name"] for entry in every)
-        broken = [
-            f"\n  The plugin {plugin.package} is broken: {plugin.problem}"
-            for plugin in catalog.plugins
-            if plugin.problem
-        ]
-        raise InputError(unknown("component", name, names, "Installed") + "".join(broken))
-    for entry in found:
+    matches = [entry for entry in installed if name in (entry["name"], f"{entry['role']}/{entry['name']}")]
+    matches = matches or [entry for entry in installed if entry["package"] in packages]
+    if not matches:
+        names = dict.fromkeys(
+            f"{entry['role']}/{entry['name']}" if "/" in name else entry["name"] for entry in installed
+        )
+        broken = [plugin for plugin in catalog.plugins if plugin.problem]
+        causes = "".join(f"\n  The plugin {plugin.package} is broken: {plugin.problem}" for plugin in broken)
+        raise InputError(unknown("component", name, names, "Installed") + causes)
+    for entry in matches:
         if "preset" not in entry:
             catalog.component(entry["role"], entry["name"])  # refuses a name that two packages claim
-    return found
+    return matches

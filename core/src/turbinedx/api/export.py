@@ -71,8 +71,8 @@ def standard_table(name: str, document: Document, read_series: SeriesReader) -> 
 
 
 def _series_frame(asset: str, table: Table, **more: str) -> pd.DataFrame:
-    lead = pd.DataFrame({"asset": asset, **more, "row": table.rows, "time": _times(table)})
-    return pd.concat([lead, table.frame.rename(columns={name: f"{name}_value" for name in lead})], axis=1)
+    leading = pd.DataFrame({"asset": asset, **more, "row": table.rows, "time": _times(table)})
+    return pd.concat([leading, table.frame.rename(columns={name: f"{name}_value" for name in leading})], axis=1)
 
 
 def _times(table: Table) -> Any:
@@ -80,9 +80,8 @@ def _times(table: Table) -> Any:
     if not clock.dated:
         return table.times if SECONDS[clock.unit] == 1 else [clock.show(time) for time in table.times]
     moments = np.round(table.times * 1e6).astype("datetime64[us]")
-    return np.datetime_as_string(
-        moments, "us" if (table.times % 1).any() else "s", "UTC" if clock.kind == "utc" else "naive"
-    )
+    precision: Any = "us" if (table.times % 1).any() else "s"
+    return np.datetime_as_string(moments, precision, "UTC" if clock.kind == "utc" else "naive")
 
 
 def csv_text(frame: pd.DataFrame) -> str:

@@ -108,7 +108,7 @@ def charts(
     """The figures that the report draws, as data: those of the whole run, and then of each asset, or of `assets`."""
     with open_store(store) as opened:
         document = opened.document(run)
-        names = [about["asset"] for about in document["assets"]]
+        names = [asset["asset"] for asset in document["assets"]]
         for asset in set(assets or ()) - set(names):
             raise InputError(unknown("asset", asset, names, "In the run"))
         wanted = names if assets is None else assets
@@ -134,11 +134,8 @@ def delete(numbers: Sequence[int] = (), *, older_than: float | None = None, stor
         chosen = set(numbers)
         for run in opened.runs() if older_than is not None else []:
             age = datetime.now(UTC) - datetime.fromisoformat(run["finished"] or run["started"])
-            if (
-                run["status"] != "running"
-                and run["kind"] != MONITOR
-                and age.total_seconds() / 86400 > (older_than or 0)
-            ):
+            old = age.total_seconds() / 86400 > (older_than or 0)
+            if old and run["status"] != "running" and run["kind"] != MONITOR:
                 chosen.add(run["run"])
         delete_runs(opened, sorted(chosen))
     return sorted(chosen)

@@ -11,15 +11,15 @@ from turbinedx.data.documents import RUN, Document, Event, Run
 from turbinedx.data.types import Location
 from turbinedx.data.wording import listed, plural
 from turbinedx.engine.execute import Pipeline
-from turbinedx.engine.ledger import START_ANEW
-from turbinedx.engine.result import Mode, Result
+from turbinedx.engine.result import Result, RunMode
+from turbinedx.engine.used_rows import RESTART_ADVICE
 from turbinedx.errors import InputError, TurbinedxError
-from turbinedx.spec.fingerprint import changed_files, changed_settings, side_files, versions
+from turbinedx.spec.fingerprint import changed_files, changed_settings, files_read_by_stages, versions
 from turbinedx.spec.overrides import Overrides
 from turbinedx.spec.plan import Plan, SpecLike
 from turbinedx.store import locks
 from turbinedx.store.reader import Store, open_store
-from turbinedx.store.writer import Writer, writing
+from turbinedx.store.writer import RunWriter, writing
 
 
 def check(spec: SpecLike, *, input: Location = None, set: Overrides = (), registry: Location = None) -> dict[str, Any]:
@@ -51,16 +51,16 @@ def run(
         plan.read_learnt_files()
         workers, opened = session.runner.workers, stack.enter_context(open_store(store, create=True))
         if resume or restart:
-            stack.enter_context(_sole_resumer(opened, plan.spec.name))
-        earlier = _earlier(opened, plan) if resume and not restart else None
+            stack.enter_context(_resume_lock(opened, plan.spec.name))
+        earlier = _run_to_resume(opened, plan) if resume and not restart else None
         writer = stack.enter_context(writing(opened, plan, RUN, earlier["run"] if earlier else None))
         before = opened.document(writer.run) if earlier else None
-        saver = _Saver(writer, plan, before)
-        saver.save(Pipeline(plan, Mode(growing=resume or restart, resumable=True), writer, workers).results())
+        saver = _ResultSaver(writer, plan, before)
+        saver.save(Pipeline(plan, RunMode(growing=resume or restart, resumable=True), writer, workers).results())
         document = opened.document(writer.run)
-    # A call that did not finish told nobody of the events that it stored.
-    told = before["events"] if before and earlier and earlier["status"] in ("done", "partial") else []
-    known = {_event_key(event) for event in told}
+    # A call that did not finish has not reported the events that it stored.
+    reported = before["events"] if before and earlier and earlier["status"] in ("done", "partial") else []
+    known = {_event_key(event) for event in reported}
     active = [event for event in document["events"] if event["end"] is None or _event_key(event) not in known]
     remarks = [message for message in saver.remarks if message not in document["warnings"]]
     return Results(document | {"warnings": document["warnings"] + remarks}, store, active, not writer.changed, registry)
@@ -71,7 +71,7 @@ def _event_key(event: Event) -> tuple[Any, ...]:
 
 
 @contextmanager
-def _sole_resumer(store: Store, name: str) -> Iterator[None]:
+def _resume_lock(store: Store, name: str) -> Iterator[None]:
     try:
         with locks.hold(store.database, f"spec/{name}"):
             yield
@@ -79,8 +79,8 @@ def _sole_resumer(store: Store, name: str) -> Iterator[None]:
         raise TurbinedxError(f'another process is resuming "{name}". This one did nothing.') from None
 
 
-def _earlier(store: Store, plan: Plan) -> Run | None:
-    candidates = [(run, _changed(store, run, plan)) for run in store.resumable(plan.spec.name)]
+def _run_to_resume(store: Store, plan: Plan) -> Run | None:
+    candidates = [(run, _spec_changes(store, run, plan)) for run in store.resumable(plan.spec.name)]
     used = [(run, changed) for run, changed in candidates if store.has_state(run["run"])]
     path = plan.resolved["source"].get("path")
     in_place = [run for run, changed in candidates if not changed and run["spec"]["source"].get("path") == path]
@@ -97,20 +97,20 @@ def _earlier(store: Store, plan: Plan) -> Run | None:
     )
 
 
-def _changed(store: Store, run: Run, plan: Plan) -> dict[str, Any]:
+def _spec_changes(store: Store, run: Run, plan: Plan) -> dict[str, Any]:
     """How the spec, or a file that it names, differs from a run's."""
     if run["spec"] != plan.resolved and (settings := changed_settings(run["spec"], plan)):
         return settings
-    if not any(map(side_files, plan.all_plans)):
+    if not any(map(files_read_by_stages, plan.all_plans)):
         return {}
     return dict(changed_files(run["spec"], store.document(run["run"])["provenance"]["inputs"], plan))
 
 
 @dataclass
-class _Saver:
+class _ResultSaver:
     """Stores each asset as it is done. With a farm-wide stage, the parts depend on each other, so all go at once."""
 
-    writer: Writer
+    writer: RunWriter
     plan: Plan
     before: Document | None
     remarks: list[str] = field(default_factory=list)  # warnings of this call that are not stored
@@ -119,41 +119,38 @@ class _Saver:
     def save(self, results: Iterable[Result]) -> None:
         writer = self.writer
         had_failed = writer.store.failures(writer.run)
-        held: list[Result] = []
+        unsaved: list[Result] = []
         failed: list[Result] = []
-        sound = 0
+        succeeded = 0
         for result in results:
             self.remarks += [] if result.fresh else result.warnings
-            sound += bool(result.asset and not result.error)
+            succeeded += bool(result.asset and not result.error)
             if result.key == "source":
                 source = replace(result, fresh=True)
             elif result.error:
                 failed.append(result)
             elif result.fresh or result.key in had_failed:
                 self.recomputed |= {result.key: result.recomputed} if result.recomputed else {}
-                held.append(result)
-            if held and not self.plan.farm_wide:
-                writer.save([held.pop()])
-        if failed and (not sound or (self.plan.farm_wide and writer.resumed and self._breaks(failed, had_failed))):
+                unsaved.append(result)
+            if unsaved and not self.plan.farm_wide:
+                writer.save([unsaved.pop()])
+        # Stop a resumed farm if a turbine newly fails: the farm would advance without its rows, and never get them.
+        new_failure = any(result.key not in had_failed for result in failed)
+        if failed and (not succeeded or (self.plan.farm_wide and writer.resumed and new_failure)):
             first = failed[0]
             more = f"\n  That was {first.asset}, the first of {len(failed)} assets that failed." if failed[1:] else ""
             more += "".join(f"\n  The source warned: {message}" for message in source.warnings[:3])
             raise first.exception(more)
-        if self.plan.farm_wide and (lost := [result.asset for result in held if result.key in had_failed]):
-            raise InputError(f"{lost[0]} failed earlier, and the farm went on without it. {START_ANEW}")
-        held += [result for result in failed if had_failed.get(result.key) != result.error]
-        if held or writer.changed or not self.before or self.before["status"] not in ("done", "partial"):
-            writer.save([*held, source])
+        if self.plan.farm_wide and (lost := [result.asset for result in unsaved if result.key in had_failed]):
+            raise InputError(f"{lost[0]} failed earlier, and the farm went on without it. {RESTART_ADVICE}")
+        unsaved += [result for result in failed if had_failed.get(result.key) != result.error]
+        if unsaved or writer.changed or not self.before or self.before["status"] not in ("done", "partial"):
+            writer.save([*unsaved, source])
             status = "partial" if writer.store.failures(writer.run) else "done"
             writer.finish(status, spec=self.plan.resolved, versions=self._versions())
         for reason in dict.fromkeys(self.recomputed.values()):
             names = [key.partition("/")[2] for key, why in self.recomputed.items() if why == reason]
             self.remarks.append(f"recomputed {plural(len(names), 'part')} from the source ({listed(names)}): {reason}.")
-
-    @staticmethod
-    def _breaks(failed: list[Result], had_failed: dict[str, str]) -> bool:
-        """A new failure would let the farm move past rows that the asset could never add later."""
-        return any(result.key not in had_failed for result in failed)
 
     def _versions(self) -> dict[str, str]:
         """Every version that has worked on the run, oldest first."""

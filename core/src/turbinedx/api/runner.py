@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from turbinedx.engine.execute import Pipeline, source_tables
-from turbinedx.engine.result import Mode, Result
+from turbinedx.engine.result import Result, RunMode
 from turbinedx.engine.workers import Workers
 from turbinedx.plugin import Context, InputError, Table, TableSource
 from turbinedx.spec.plan import Plan
@@ -28,9 +28,8 @@ class Runner:
         """Read the source, and compute the features. An asset that fails has no table, and its result has the error."""
         tables: dict[str, Table] = {}
         results = []
-        for result in Pipeline(
-            plan, Mode(figures=figures, detail=detail, features_only=True), workers=self.workers
-        ).results():
+        mode = RunMode(figures=figures, detail=detail, features_only=True)
+        for result in Pipeline(plan, mode, workers=self.workers).results():
             if result.key.startswith("asset/"):
                 tables |= result.onward
             results.append(replace(result, series={}, onward={}, assets={}, fresh=True))
@@ -64,7 +63,9 @@ class Runner:
         cloud_row    with `detail`: keep the particles of this row in the result's `cloud`
         model_only   leave out the detectors, `forecast.learnt` and `forecast.horizon`
         """
-        mode = Mode(figures=figures, detail=detail, cloud_row=cloud_row, model_only=model_only, checkpoints=forecast_at)
+        mode = RunMode(
+            figures=figures, detail=detail, cloud_row=cloud_row, model_only=model_only, forecast_at=forecast_at
+        )
         return Pipeline(plan, mode, workers=self.workers).results(tables)
 
 

@@ -24,7 +24,7 @@ from turbinedx.spec.plan import Plan, SpecLike
 from turbinedx.standard import load
 from turbinedx.store import locks, tables
 from turbinedx.store.reader import Store, open_store
-from turbinedx.store.writer import Writer, writing
+from turbinedx.store.writer import RunWriter, writing
 
 
 @dataclass
@@ -36,14 +36,14 @@ class Session:
     jobs: int = 1
     scheduler: str | None = None
     progress: bool = False
-    _held: ExitStack = field(default_factory=ExitStack, init=False)
+    _resources: ExitStack = field(default_factory=ExitStack, init=False)
     _store: Store | None = field(default=None, init=False)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: Any) -> None:
-        self._held.__exit__(*error)
+        self._resources.__exit__(*error)
 
     @cached_property
     def catalog(self) -> Catalog:
@@ -53,11 +53,11 @@ class Session:
     def runner(self) -> Runner:
         """It runs plans in the session's workers, and `runner.workers.map` runs jobs of your own there."""
         if self.scheduler is None:
-            return Runner(self._held.enter_context(local_workers(self.jobs, self.progress)))
+            return Runner(self._resources.enter_context(local_workers(self.jobs, self.progress)))
         if self.jobs != 1:
             raise InputError("--jobs and --scheduler both say where to work. Give one.")
         cluster_workers = load("turbinedx_cluster.dask", "cluster_workers", "--scheduler")
-        return Runner(self._held.enter_context(cluster_workers(self.scheduler, self.catalog, self.progress)))
+        return Runner(self._resources.enter_context(cluster_workers(self.scheduler, self.catalog, self.progress)))
 
     def draft(self, spec: SpecLike, input: Location = None, set: Overrides = ()) -> Draft:
         """Read a spec, which is a file or the same as Python data, and apply `--input` and `--set`."""
@@ -109,14 +109,14 @@ class Session:
 
     def _locked(self, name: str) -> Store:
         store = self._opened(create=True)
-        self._held.enter_context(locks.hold(store.database, f"monitor/{name}"))
+        self._resources.enter_context(locks.hold(store.database, f"monitor/{name}"))
         return store
 
     def _opened(self, create: bool = False) -> Store:
         if self._store is None:
             if self.jobs != 1 or self.scheduler:
                 _ = self.runner  # workers start first, so that none inherits a connection or a lock
-            self._store = self._held.enter_context(open_store(self.store, create))
+            self._store = self._resources.enter_context(open_store(self.store, create))
         return self._store
 
 
@@ -125,7 +125,7 @@ class RunRecord:
     """A run that is being recorded, with its number."""
 
     run: int
-    _writer: Writer
+    _writer: RunWriter
     _session: Session
 
     def save(self, results: Iterable[Result]) -> None:

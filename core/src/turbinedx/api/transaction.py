@@ -10,8 +10,8 @@ import sqlalchemy as sa
 
 from turbinedx.data.clock import Clock
 from turbinedx.data.documents import Asset, Document, Run
-from turbinedx.history.archive import AHEAD_S, Span
-from turbinedx.history.passes import FARM
+from turbinedx.history.archive import MAX_AHEAD_S, TimeSpan
+from turbinedx.history.recompute import FARM_GROUP
 from turbinedx.store.database import Database
 from turbinedx.store.documents import read_document, read_rows, replace_verdicts
 from turbinedx.store.key_value import KeyValueStore
@@ -30,9 +30,9 @@ class FeedStatus(NamedTuple):
 
     clock: Clock
     recent: list[float]
-    long_gap: Span | None
+    long_gap: TimeSpan | None
     last_values: dict[str, float]
-    most_ahead: float = AHEAD_S
+    most_ahead: float = MAX_AHEAD_S
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,8 @@ class Transaction:
         stored = metadata.tables[table]
         where = [stored.c[key] == value for key, value in equal.items()]
         where += [stored.c[key] >= value for key, value in (at_least or {}).items()]
-        return read_rows(
-            self._connection, stored, run, *where, also=[key for key in ("id", "subject") if key in stored.c]
-        )
+        also = [key for key in ("id", "subject") if key in stored.c]
+        return read_rows(self._connection, stored, run, *where, also=also)
 
     def insert(self, table: str, run: int, rows: Sequence[Mapping[str, Any]], **shared: Any) -> None:
         """Add rows, which all get the `shared` values. A key that is no column is passed over."""
@@ -78,30 +77,27 @@ class Transaction:
         values.commit()
 
     def feeds(self, run: int) -> dict[str, FeedStatus]:
-        """Of a history, by turbine."""
+        """How far each turbine's data has come in a history."""
         values = self._values(run)
-        used = {name for head in values.indexes("head").values() for name in head["read"]}
-        return {
-            asset: FeedStatus(
-                Clock(*feed["clock"]),
-                feed["recent"],
-                feed["leap"],
-                {k: v for k, v in feed["filled"].items() if k in used},
-            )
-            for asset, feed in values.indexes("feed").items()
-        }
+        used = {name for status in values.indexes("head").values() for name in status["read"]}
+        statuses = {}
+        for asset, archived in values.indexes("feed").items():
+            last_values = {column: time for column, time in archived["filled"].items() if column in used}
+            statuses[asset] = FeedStatus(Clock(*archived["clock"]), archived["recent"], archived["leap"], last_values)
+        return statuses
 
-    def take_edits(self, run: int, assets: Sequence[str]) -> dict[str, list[Span]]:
+    def take_edits(self, run: int, assets: Sequence[str]) -> dict[str, list[TimeSpan]]:
         """Which of these assets were recomputed for an edit of the spec since the last call, each with its new times.
 
         An event of such an asset that lies outside those times comes from the edit, and not from the machine.
         """
         pending = self.state(run, "untold") or {"edited": [], "fresh": {}}
         self.set_state(run, "untold", None)
-        units = {asset: [unit for unit in (asset, FARM) if unit in pending["edited"]] for asset in assets}
-        return {
-            asset: [t for unit in own for t in pending["fresh"].get(unit, [])] for asset, own in units.items() if own
-        }
+        edits: dict[str, list[TimeSpan]] = {}
+        for asset in assets:
+            if groups := [group for group in (asset, FARM_GROUP) if group in pending["edited"]]:
+                edits[asset] = [span for group in groups for span in pending["fresh"].get(group, [])]
+        return edits
 
     def revisions(self, document: Document) -> dict[str, str]:
         """For each asset, and under "" for the whole farm, text that changes whenever its figures may have."""
@@ -115,7 +111,7 @@ class Transaction:
         for asset, *written in self._connection.execute(blocks.where(series.c.run == run).group_by(series.c.asset)):
             hashes[asset].update(repr(written).encode())
         shared = hashes[""].hexdigest() + document["provenance"]["started"]
-        names = ["", *(about["asset"] for about in document["assets"])]
+        names = ["", *(asset["asset"] for asset in document["assets"])]
         return {name: hashlib.sha256(f"{shared}{hashes[name].hexdigest()}".encode()).hexdigest()[:16] for name in names}
 
     def _values(self, run: int) -> KeyValueStore:

@@ -108,9 +108,8 @@ class Baseline(RunningState):
             progress = f"{self.rows if self.count_gaps else self.usable:,} of {period:,} {self.noun}"
         elif isinstance(period, str):
             passed = self.reached - self.bounds[0] if self.bounds else 0.0
-            progress = (
-                f"{math.floor(100 * passed / UNIT_SECONDS[split_duration(period)[1]] + ROUNDING) / 100:g} of {period}"
-            )
+            hundredths = 100 * passed / UNIT_SECONDS[split_duration(period)[1]]
+            progress = f"{math.floor(hundredths + ROUNDING) / 100:g} of {period}"
         else:
             progress = f"{named}; {self.rows:,} {self.noun} so far"
         return f"learning its baseline ({progress})"

@@ -14,9 +14,9 @@ class Episode(RunningState):
     """One event at a time. Call `fault` or `clear` for each row that is judged, and neither for one that is not.
 
     key, asset   as for `Context.hold`
-    persistence  faulty rows running that raise the event
-    hysteresis   sound rows running that end it, at its last faulty row
-    cumulative   faulty rows add up even with sound ones between them, until `hysteresis` of those come together
+    persistence  consecutive faulty rows that raise the event
+    hysteresis   consecutive healthy rows that end it, at its last faulty row
+    cumulative   faulty rows add up even with healthy ones between them, until `hysteresis` of those come together
     """
 
     key: str
@@ -39,7 +39,7 @@ class Episode(RunningState):
             context.hold(self.key, row, time, kind, severity, message, self.asset)
 
     def clear(self, context: Context) -> None:
-        """The row is sound."""
+        """The row is healthy."""
         self._count(faulty=False)
         if not self.open:
             context.release(self.key, self.asset)
@@ -50,10 +50,10 @@ class Episode(RunningState):
         context.release(self.key, self.asset)
 
     def scan(self, faulty: Mask, sound: Mask, judged: Mask | None = None) -> Iterator[tuple[int, str]]:
-        """Count a batch a run at a time, where a call for each row would be slow. It tells no context.
+        """Count a batch a run at a time, where a call for each row would be slow. It reports nothing to a context.
 
         A row that is `judged`, and neither `faulty` nor `sound`, keeps the event as it is: it is a fault while that
-        is open, and sound while it is not. By default there is no such row.
+        is open, and healthy while it is not. By default there is no such row.
 
         Yields positions, with what happens there: "begins" at the first faulty row of a count, "raises" at an event's
         first row, "holds" at its last in the batch, and "ends" at the row that ends it.

@@ -10,7 +10,7 @@ from turbinedx.data.state import RunningState
 from turbinedx.data.types import Floats
 from turbinedx.errors import InputError
 
-MOST_YEARS = 40  # longer than any turbine has run
+MAX_YEARS = 40  # longer than any turbine has run
 
 
 class FeedProgress(RunningState):
@@ -49,7 +49,7 @@ def check_farm_clock(asset: str, own: Clock, farm: Clock, periods: str) -> None:
 
 def check_farm_span(seconds: float) -> None:
     """Refuse data that spans more time than a turbine can have run, since one of its times must be wrong."""
-    if (years := seconds / UNIT_SECONDS["years"]) > MOST_YEARS:
+    if (years := seconds / UNIT_SECONDS["years"]) > MAX_YEARS:
         raise InputError(
             f"the data spans {years:,.0f} years. Look for a wrong time stamp, and check the unit of the times."
         )

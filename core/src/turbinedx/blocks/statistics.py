@@ -1,4 +1,4 @@
-"""Statistics that bear spikes and gaps, and the CUSUM."""
+"""Statistics that are robust to spikes and gaps, and the CUSUM."""
 
 import math
 

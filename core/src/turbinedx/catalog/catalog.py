@@ -65,9 +65,8 @@ class Catalog:
         if not owners:
             raise InputError(self._missing(role, name))
         if len(owners) > 1:
-            raise InputError(
-                _clash(f'{role} "{name}"', [p for p in self.discovered if any(p is own for _, own in owners)])
-            )
+            claimants = [plugin for plugin in self.discovered if any(plugin is owner for _, owner in owners)]
+            raise InputError(_clash(f'{role} "{name}"', claimants))
         return owners[0][0]
 
     def preset(self, kind: str, name: str) -> Node | None:

@@ -31,8 +31,8 @@ def _search(folder_times: tuple[tuple[Path, int], ...]) -> list[Distribution]:
         points = installed.entry_points
         plugins, commands = (list(points.select(group=group)) for group in (PLUGINS, COMMANDS))
         if plugins or commands:
-            about = installed.metadata
-            by_name.setdefault(about["Name"], Distribution(about["Name"], about["Version"], plugins, commands))
+            fields = installed.metadata
+            by_name.setdefault(fields["Name"], Distribution(fields["Name"], fields["Version"], plugins, commands))
     return list(by_name.values())
 
 

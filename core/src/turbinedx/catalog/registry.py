@@ -24,11 +24,11 @@ class Registry:
     homes: dict[str, str] = field(default_factory=dict)  # "role/name" to the plugin that provides it
 
     @classmethod
-    def read(cls, own: Path | None) -> "Registry":
+    def read(cls, team_file: Path | None) -> "Registry":
         registry = cls()
         registry._apply(_shipped_registry())
-        if own:
-            registry._apply(read_yaml(own))
+        if team_file:
+            registry._apply(read_yaml(team_file))
         return registry
 
     def _apply(self, root: Node) -> None:

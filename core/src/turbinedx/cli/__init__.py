@@ -10,11 +10,11 @@ import sys
 
 import click
 
-from turbinedx.cli.group import Commands
+from turbinedx.cli.group import CommandGroup
 from turbinedx.terminal import registry_option, store_option
 
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="turbinedx")
 @store_option
 @registry_option

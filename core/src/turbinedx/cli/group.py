@@ -21,7 +21,7 @@ INTERRUPTED = 130
 LISTED = "turbinedx.listed"
 
 
-class Commands(click.Group):
+class CommandGroup(click.Group):
     """Only the command that runs is imported. The plugins are loaded to find one that is not standard."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -56,10 +56,8 @@ def _outcome(outcome: dict[str, Any]) -> list[str]:
 def _description(entry: dict[str, Any]) -> str:
     from turbinedx.spec.describe import flow
 
-    blocks = [
-        f"{entry['role']}/{entry['name']} ({entry['package']} {entry['version']})\n{entry['help']}",
-        entry["about"],
-    ]
+    title = f"{entry['role']}/{entry['name']} ({entry['package']} {entry['version']})"
+    blocks = [f"{title}\n{entry['help']}", entry["about"]]
     if entry["preset"]:
         blocks.append("\n".join(f"  {key}: {flow(value)}" for key, value in entry["preset"].items()))
     lines = []

@@ -14,11 +14,11 @@ from turbinedx.text.plain import aligned
 @store_option
 def runs(as_json: bool, store: str | None) -> None:
     """List the stored runs."""
-    found = turbinedx.runs(store=store)
+    frame = turbinedx.runs(store=store)
     if as_json:
-        say_json(found.to_dict("records"))
-    elif len(found):
-        say(aligned([list(found.columns), *found.fillna("").astype(str).to_numpy().tolist()]))
+        say_json(frame.to_dict("records"))
+    elif len(frame):
+        say(aligned([list(frame.columns), *frame.fillna("").astype(str).to_numpy().tolist()]))
     else:
         warn("No runs are stored yet.")
 

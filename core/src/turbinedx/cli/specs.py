@@ -7,15 +7,7 @@ from typing import Any
 import click
 
 import turbinedx
-from turbinedx.terminal import (
-    json_option,
-    run_and_print,
-    say,
-    say_json,
-    spec_options,
-    warn,
-    work_options,
-)
+from turbinedx.terminal import json_option, run_and_print, say, say_json, spec_options, warn, work_options
 
 
 @click.command()

@@ -11,7 +11,7 @@ from turbinedx.data.documents import Chart
 from turbinedx.data.figure import Figure, Layer
 from turbinedx.data.types import Floats, Indices
 
-MOST_POINTS = 2000
+MAX_POINTS = 2000
 SERIES = ("x", "y", "low", "high", "error", "edges", "heights", "values")
 
 
@@ -43,9 +43,9 @@ def _layer(layer: Layer) -> Chart:
     if plain["type"] in ("Line", "Points", "Band"):
         if len({plain[key].shape for key in series}) > 1:
             raise ValueError(f"the series of a {plain['type']} differ in length")
-        if len(plain["x"]) > MOST_POINTS:
+        if len(plain["x"]) > MAX_POINTS:
             edges = [plain[key] for key in ("y", "low", "high") if key in series]
-            kept = np.unique(np.concatenate([_extremes(edge, MOST_POINTS // len(edges)) for edge in edges]))
+            kept = np.unique(np.concatenate([_extremes(edge, MAX_POINTS // len(edges)) for edge in edges]))
             plain.update({key: plain[key][kept] for key in series})
     return plain
 

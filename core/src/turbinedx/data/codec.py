@@ -26,10 +26,10 @@ from turbinedx.data.types import Mask
 from turbinedx.errors import TurbinedxError
 
 LOCAL_PLUGIN = "turbinedx_local_"  # and a hash of its file make the name of its module, so an edit changes every class
-LONG, LARGE = 4096, 2**20  # values of an array, and bytes
+LONG_ARRAY, LARGE_BYTES = 4096, 2**20
 
 
-class ChangedLayout(TurbinedxError):
+class StoredClassChanged(TurbinedxError):
     """A stored class is gone, or has other fields now."""
 
 
@@ -46,7 +46,7 @@ def stored_copy(state: Any) -> Any:
 
 def _worth_compressing(buffer: bytearray) -> bool:
     """A large table takes longer to compress than it took to read, so samples of it must shrink to half."""
-    if len(buffer) < LARGE:
+    if len(buffer) < LARGE_BYTES:
         return True
     samples = b"".join(buffer[start : start + 1024] for start in range(0, len(buffer), len(buffer) // 64))
     return 2 * len(zlib.compress(samples, 1)) < len(samples)
@@ -67,8 +67,8 @@ def _flatten(value: Any, buffer: bytearray) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufcU":
-        if value.dtype == np.float64 and value.ndim == 1 and len(value) >= LONG and (found := packed(value)):
-            return {"decimals": [_flatten(found[0], buffer), found[1]]}
+        if value.dtype == np.float64 and value.ndim == 1 and len(value) >= LONG_ARRAY and (scaled := packed(value)):
+            return {"decimals": [_flatten(scaled[0], buffer), scaled[1]]}
         place = [value.dtype.str, value.shape, len(buffer)]
         buffer += value.tobytes()
         return {"array": place}
@@ -110,25 +110,25 @@ def _field_names(cls: Any) -> list[str] | None:
 
 def _loaded_class(name: str) -> Any:
     module, _, path = name.partition(":")
-    found: Any = sys.modules.get(module)
+    member: Any = sys.modules.get(module)
     for part in path.split("."):
-        found = getattr(found, "__dict__", {}).get(part)
-    return found
+        member = getattr(member, "__dict__", {}).get(part)
+    return member
 
 
-def _typed(kind: str, name: str, values: dict[str, Any]) -> Any:
+def _instance(kind: str, name: str, values: dict[str, Any]) -> Any:
     module, _, title = name.partition(":")
     cls: Any
     cls, present_names = RENAMED.get(name) or (_loaded_class(name), {})
     if cls is None and module not in sys.modules and not module.startswith(LOCAL_PLUGIN):
         if kind == "named":  # a library's, perhaps, which a plugin imports late
             return tuple(values.values())
-        raise ChangedLayout(f"the class {title} is not loaded with its plugin")
+        raise StoredClassChanged(f"the class {title} is not loaded with its plugin")
     names = _field_names(cls)
     if set(names or ()) != set(values):
         values = {present_names.get(key, key): value for key, value in values.items()}
     if names is None or set(names) != set(values):
-        raise ChangedLayout(f"the class {title} has changed")
+        raise StoredClassChanged(f"the class {title} has changed")
     if issubclass(cls, tuple):
         return cls._make(values[key] for key in names)
     state = object.__new__(cls)
@@ -145,7 +145,7 @@ def plain_values(column: pd.Series) -> Any:
 
 def unequal(one: Any, other: Any) -> Mask:
     """Where two columns of `plain_values` differ. A missing value equals a missing one."""
-    one, other = (np.asarray(each, None if isinstance(each, np.ndarray) else object) for each in (one, other))
+    one, other = (np.asarray(side, None if isinstance(side, np.ndarray) else object) for side in (one, other))
     return (one != other) & ~(pd.isna(one) & pd.isna(other))
 
 
@@ -165,7 +165,7 @@ def _rebuild(value: Any, buffer: memoryview) -> Any:
     if kind == "tuple":
         return tuple(_rebuild(content, buffer))
     if kind in ("state", "named"):
-        return _typed(kind, content[0], {key: _rebuild(item, buffer) for key, item in content[1].items()})
+        return _instance(kind, content[0], {key: _rebuild(item, buffer) for key, item in content[1].items()})
     if kind == "clock":
         return Clock(*content)
     parts = _rebuild(content, buffer)

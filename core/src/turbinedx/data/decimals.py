@@ -6,16 +6,16 @@ from numpy.typing import NDArray
 from turbinedx.data.types import Floats
 
 SCALES = (1, 10, 100, 1000, 10_000)
-TRIED = 64  # values, which choose the scale
+SAMPLE_SIZE = 64  # values, which choose the scale
 
 
 def packed(values: Floats) -> tuple[NDArray[np.signedinteger], int] | None:
     """Whole numbers and their scale, if those give back every value. The lowest two stand for NaN and for −0."""
     missing = np.isnan(values)
     plain = np.where(missing, 0.0, values)
-    largest, some = float(np.abs(plain).max()), plain[:: len(plain) // TRIED + 1]
+    largest, sample = float(np.abs(plain).max()), plain[:: len(plain) // SAMPLE_SIZE + 1]
     for scale in SCALES:
-        if largest * scale < 2e9 and (np.rint(some * scale) / scale == some).all():
+        if largest * scale < 2e9 and (np.rint(sample * scale) / scale == sample).all():
             numbers = np.rint(plain * scale).astype("<i2" if largest * scale < 32_000 else "<i4")
             if (numbers / scale == plain).all():
                 lowest = np.iinfo(numbers.dtype).min

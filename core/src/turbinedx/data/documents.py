@@ -64,7 +64,7 @@ class Metric(TypedDict):
     asset: str
     name: str
     value: float
-    stage: NotRequired[str]  # until the names of two stages are told apart
+    stage: NotRequired[str]  # only until the name is made unique among the stages
 
 
 class Asset(TypedDict, total=False):
@@ -144,7 +144,7 @@ class Document(TypedDict):
 
 
 class Recomputed(TypedDict):
-    """`since` is None if it was from the first row."""
+    """Which assets of a history were recomputed, and why. `since` is None if it was from the first row."""
 
     spec: str
     assets: list[str]

@@ -15,8 +15,8 @@ SPELLINGS = {"second": "s", "minute": "min", "hour": "h", "day": "d", "week": "w
 
 def split_duration(text: str) -> tuple[float, str]:
     """The number of a duration, and its unit as a key of `UNIT_SECONDS`."""
-    if found := re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]+)\s*", text, re.ASCII):
-        number, unit = float(found[1]), SPELLINGS.get(found[2].removesuffix("s"), found[2])
+    if match := re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]+)\s*", text, re.ASCII):
+        number, unit = float(match[1]), SPELLINGS.get(match[2].removesuffix("s"), match[2])
         if unit in UNIT_SECONDS and math.isfinite(number * UNIT_SECONDS[unit]):
             return number, unit
     raise ValueError(f'"{text}" is no duration. Give a number and a unit, as in 30 s, 10 min, 12 h, 90 d or 26 weeks.')
@@ -27,7 +27,7 @@ def seconds_of(duration: str) -> float:
     return number * UNIT_SECONDS[unit]
 
 
-def _tidy_duration(text: str) -> str:
+def _normalised_duration(text: str) -> str:
     return "{:.15g} {}".format(*split_duration(text))
 
 
@@ -37,9 +37,9 @@ def _not_empty(duration: str) -> str:
     return duration
 
 
-def _without_word(value: Any) -> Any:
-    found = re.fullmatch(r"\s*(\d{1,18})\s*rows?\s*", value, re.ASCII) if isinstance(value, str) else None
-    return int(found[1]) if found else value
+def _without_rows_suffix(value: Any) -> Any:
+    match = re.fullmatch(r"\s*(\d{1,18})\s*rows?\s*", value, re.ASCII) if isinstance(value, str) else None
+    return int(match[1]) if match else value
 
 
 def _checked_dates(dates: dict[str, str | float]) -> dict[str, str | float]:
@@ -66,8 +66,8 @@ def _checked_moment(time: str) -> str:
 
 
 Moment = Annotated[str, AfterValidator(_checked_moment)]  # a time, which `Clock.parse` reads
-Duration = Annotated[str, AfterValidator(_tidy_duration)]  # such as "90 d"; `seconds_of` reads it
-RowCount = Annotated[int, BeforeValidator(_without_word)]  # 3, or "3 rows"
+Duration = Annotated[str, AfterValidator(_normalised_duration)]  # such as "90 d"; `seconds_of` reads it
+RowCount = Annotated[int, BeforeValidator(_without_rows_suffix)]  # 3, or "3 rows"
 # A period by the clock: a duration from the first row, or {from: ..., until: ...}.
 Period = (
     Annotated[Duration, AfterValidator(_not_empty)] | Annotated[dict[str, str | float], AfterValidator(_checked_dates)]

@@ -29,8 +29,8 @@ def setting(default: Any, description: str, *, unit: str = "", use: str = "", **
     a spec that leaves it out gets the one named by `use`, or else the registry's default for the role. For
     a source, `use` names the one that reads a bare path. A `Path` is relative to the spec.
     """
-    about: dict[str, Any] = {key: value for key, value in {"unit": unit, "use": use}.items() if value}
-    return Field(default, description=description, json_schema_extra=about or None, **limits)
+    extras: dict[str, Any] = {key: value for key, value in {"unit": unit, "use": use}.items() if value}
+    return Field(default, description=description, json_schema_extra=extras or None, **limits)
 
 
 def alias(name: str, default: Any = None, *, unit: str = "", **limits: Any) -> Any:

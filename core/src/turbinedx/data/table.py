@@ -56,12 +56,12 @@ def match_column(name: str, names: Sequence[str]) -> str:
     """The one of `names` that the user means, ignoring case and stray spaces."""
     if name in names:
         return name
-    found = [other for other in names if fold(other) == fold(name)]
-    if len(found) > 1:
-        raise InputError(f'"{name}" matches the columns {found}. Write one of them exactly.', value=name)
-    if not found:
+    matches = [other for other in names if fold(other) == fold(name)]
+    if len(matches) > 1:
+        raise InputError(f'"{name}" matches the columns {matches}. Write one of them exactly.', value=name)
+    if not matches:
         raise InputError(unknown("column", name, names, "Columns"), value=name)
-    return found[0]
+    return matches[0]
 
 
 @dataclass(frozen=True)
@@ -149,11 +149,11 @@ class Table:
             if any(fold(name) == fold(word) for name in self.names):
                 chosen.append(self.find(word))
                 continue
-            found = self.group(word) or [name for name in self.names if fnmatchcase(fold(name), fold(word))]
-            if not found:
+            matches = self.group(word) or [name for name in self.names if fnmatchcase(fold(name), fold(word))]
+            if not matches:
                 groups = sorted({column.group for column in self.columns.values()} - {""})
                 raise InputError(unknown("column or group", word, groups + self.names, "There are"), value=word)
-            chosen += found
+            chosen += matches
         return list(dict.fromkeys(chosen))
 
     def add(self, values: Mapping[str, ArrayLike], columns: Mapping[str, Column] | None = None) -> "Table":
@@ -165,8 +165,8 @@ class Table:
 
     def keep(self, names: Sequence[str] = ()) -> "Table":
         """The same rows with only these columns, and no arrays. `keep().add(...)` starts a statistic."""
-        about = {name: self.columns[name] for name in names if name in self.columns}
-        return replace(self, frame=self._frame[list(names)], columns=about, arrays={})
+        columns = {name: self.columns[name] for name in names if name in self.columns}
+        return replace(self, frame=self._frame[list(names)], columns=columns, arrays={})
 
     def take(self, which: slice | NDArray[Any]) -> "Table":
         """The rows at these positions, or under this mask. They keep their numbers."""

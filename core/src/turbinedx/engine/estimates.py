@@ -1,64 +1,64 @@
-"""What a filter found at each row, as the columns of a table."""
+"""Collect a filter's estimates at each row, as the columns of a table."""
 
 import math
 
 import numpy as np
 import pandas as pd
 
-from turbinedx.engine.observed import Observed
+from turbinedx.engine.observed import Observations
 from turbinedx.plugin import Band, Cloud, Floats, Layer, Line, Points, Row, StateModel, Step
 
 Z_90 = 1.645
-OF_A_SENSOR = ("observed", "predicted", "level", "level_sd")
-COLUMNS = (*OF_A_SENSOR, "log_likelihood", "effective_size", "resampled")
+SENSOR_COLUMNS = ("observed", "predicted", "level", "level_sd")
+COLUMNS = (*SENSOR_COLUMNS, "log_likelihood", "effective_size", "resampled")
 
 
-def sensor_names(observed: Observed) -> list[str]:
-    """What leads the names of each sensor's own columns. A single sensor has only the plain ones."""
+def sensor_names(observed: Observations) -> list[str]:
+    """The prefix of each sensor's columns. A single sensor needs none."""
     count = observed.values.shape[1]
     if count == 1:
         return []
     return observed.names if len(observed.names) == count else [f"sensor_{number + 1}" for number in range(count)]
 
 
-class Estimates:
-    """They are NaN at rows that are not recorded. The plain columns are of the first sensor."""
+class EstimateRecorder:
+    """Builds the table of estimates. Unrecorded rows are NaN. Columns with no prefix are of the first sensor."""
 
-    def __init__(self, model: StateModel, observed: Observed) -> None:
+    def __init__(self, model: StateModel, observed: Observations) -> None:
         self.model, self.observed, self.names = model, observed, model.state_names
         self.sensors, rows = sensor_names(observed), len(observed.values)
-        self.plain = np.full((rows, len(COLUMNS) + 2 * len(self.names)), np.nan)
+        self.values = np.full((rows, len(COLUMNS) + 2 * len(self.names)), np.nan)
         self.by_sensor = np.full((rows, 3, len(self.sensors)), np.nan)
 
     def record(self, index: int, row: Row, step: Step) -> None:
-        """Spreads are kept as variances."""
-        model, prior, posterior, named = self.model, step.predicted, step.posterior, len(self.names)
-        out, first = self.plain[index], len(COLUMNS)
+        """Record the row at this position. Spreads are held as variances until `frame` is called."""
+        model, prior, posterior, states = self.model, step.predicted, step.posterior, len(self.names)
+        out, first = self.values[index], len(COLUMNS)
         if isinstance(prior, Cloud) and isinstance(posterior, Cloud) and not self.sensors:
-            # `level_moments` for one sensor, which costs less on flat arrays.
+            # The same as `level_moments` for one sensor, and faster on flat arrays.
             levels = model.level(posterior.states, row)[:, 0]
             before = levels if prior.states is posterior.states else model.level(prior.states, row)[:, 0]
-            found = prior.weights.dot(before), *posterior.moments(levels)
-            for state in range(named):
-                out[first + state], out[first + named + state] = posterior.moments(posterior.states[:, state])
+            first_sensor = prior.weights.dot(before), *posterior.moments(levels)
+            for state in range(states):
+                out[first + state], out[first + states + state] = posterior.moments(posterior.states[:, state])
         else:
-            each = model.level_moments(prior, row)[0], *model.level_moments(posterior, row)
-            found = each[0][0], each[1][0], each[2][0]
-            out[first:] = np.concatenate([part[:named] for part in posterior.moments()])
-            if len(each[0]) == len(self.sensors):
-                self.by_sensor[index] = each
+            by_sensor = model.level_moments(prior, row)[0], *model.level_moments(posterior, row)
+            first_sensor = by_sensor[0][0], by_sensor[1][0], by_sensor[2][0]
+            out[first:] = np.concatenate([part[:states] for part in posterior.moments()])
+            if len(by_sensor[0]) == len(self.sensors):
+                self.by_sensor[index] = by_sensor
         size = posterior.effective_size if isinstance(posterior, Cloud) else math.nan
-        out[1:first] = *found, step.log_likelihood, size, step.resampled is not None
+        out[1:first] = *first_sensor, step.log_likelihood, size, step.resampled is not None
 
     def frame(self) -> pd.DataFrame:
-        values, out = self.observed.values, self.plain.copy()
+        values, out = self.observed.values, self.values.copy()
         out[:, 0] = values[:, 0]
         for spreads in (out[:, 3], out[:, len(COLUMNS) + len(self.names) :]):
             spreads[:] = deviations(spreads)
         names, blocks = [*COLUMNS, *self.names, *(f"{name}_sd" for name in self.names)], [out]
         for index, sensor in enumerate(self.sensors):
             predicted, level, variance = self.by_sensor[:, :, index].T
-            names += [f"{sensor}_{what}" for what in OF_A_SENSOR]
+            names += [f"{sensor}_{what}" for what in SENSOR_COLUMNS]
             blocks.append(np.column_stack([values[:, index], predicted, level, deviations(variance)]))
         return pd.DataFrame(np.hstack(blocks), columns=names)
 

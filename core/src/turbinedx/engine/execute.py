@@ -1,4 +1,4 @@
-"""The pipeline: the source, then each asset's stages, meeting wherever a stage needs the whole farm."""
+"""The pipeline: read the source, run each asset's stages, and gather all assets for each farm-wide stage."""
 
 import itertools
 import sys
@@ -8,32 +8,34 @@ from functools import cached_property
 
 import numpy as np
 
-from turbinedx.engine.asset import Data, Task, failure, work
+from turbinedx.engine.asset import AssetData, AssetTask, failed_result, run_asset_task
 from turbinedx.engine.failures import explaining_errors
-from turbinedx.engine.farm import work_farm
-from turbinedx.engine.intake import is_unchanged
-from turbinedx.engine.ledger import START_ANEW, Changed, checked_ledger
-from turbinedx.engine.locate import Locator
-from turbinedx.engine.reading import Held
-from turbinedx.engine.result import History, Mode, Result
+from turbinedx.engine.farm import run_farm_stage
+from turbinedx.engine.locate import ChangeLocator
+from turbinedx.engine.reading import ArchivedRecords
+from turbinedx.engine.record_processor import is_unchanged
+from turbinedx.engine.result import Result, RunHistory, RunMode
 from turbinedx.engine.saved import SavedPart, unpack
-from turbinedx.engine.stage import reviews_history
+from turbinedx.engine.stage import needs_stored_rows
+from turbinedx.engine.used_rows import RESTART_ADVICE, UsedRowsChanged, check_used_rows
 from turbinedx.engine.workers import Workers
 from turbinedx.plugin import AssetDetector, Context, FarmDetector, FarmExtractor, InputError, Table, unknown
 from turbinedx.roles.source import RecordSource, TableSource
-from turbinedx.spec.plan import Plan, Use
+from turbinedx.spec.plan import ComponentUse, Plan
 
-Feed = Iterable[tuple[str, Data]]
+AssetInputs = Iterable[tuple[str, AssetData]]
 
 
 @dataclass
 class Pipeline:
+    """Runs a plan in parts: the source, each asset, and each farm-wide stage. Each continues from the `history`."""
+
     plan: Plan
-    mode: Mode = field(default_factory=Mode)
-    history: History = field(default_factory=History)
+    mode: RunMode = field(default_factory=RunMode)
+    history: RunHistory = field(default_factory=RunHistory)
     workers: Workers = field(default_factory=Workers)
     _farm_outdated: str = ""
-    _taken_up: set[str] = field(default_factory=set)  # the parts that have had work
+    _handled: set[str] = field(default_factory=set)  # the keys of the parts that this run has handled
 
     def results(self, features: Mapping[str, Table] | None = None) -> Iterator[Result]:
         """Each part's result as it is done, and the source's last.
@@ -42,41 +44,40 @@ class Pipeline:
         """
         plan = self.plan
         if features is not None:
-            yield from self._final(features.items(), slice(sys.maxsize, None), from_source=False)
+            yield from self._last_stages(features.items(), slice(sys.maxsize, None), from_source=False)
             return
         context = Context(plan.spec.name, "source", plan.spec.seed, growing=self.mode.growing)
-        if plan.farm_wide:  # its parts hand rows on to each other, so if one must be recomputed, all must
-            self._farm_outdated = next(
-                filter(None, (self._stored(key).outdated for key in sorted(self.history.parts()))), ""
-            )
+        if plan.farm_wide:  # its parts pass rows to each other, so if one must be recomputed, all must
+            reasons = (self._stored(key).outdated for key in sorted(self.history.parts()))
+            self._farm_outdated = next(filter(None, reasons), "")
         seen = set()
-        for result in self.flow(self._source(context), from_source=True):
+        for result in self.process(self._source(context), from_source=True):
             seen.add(result.asset)
             yield result
-        warn_of_spec(plan, seen - {""}, context)
-        if self._farm_outdated:  # what the new pass no longer gives must not stay behind
-            left = set(self.history.parts()) - self._taken_up - {"source"}
-            yield from (Result(key, recomputed=self._farm_outdated) for key in sorted(left))
+        warn_about_spec(plan, seen - {""}, context)
+        if self._farm_outdated:  # clear the stored parts that the recomputed farm no longer has
+            obsolete = set(self.history.parts()) - self._handled - {"source"}
+            yield from (Result(key, recomputed=self._farm_outdated) for key in sorted(obsolete))
         source = Result("source", fresh=False)
         source.take_log(context)
         yield source
 
-    def flow(self, feed: Feed, from_source: bool = False) -> Iterator[Result]:
-        """Each part's result. Data `from_source` is all there is, and any other is only what is new."""
+    def process(self, inputs: AssetInputs, from_source: bool = False) -> Iterator[Result]:
+        """Yield each part's result. With `from_source`, the inputs are all the data, and otherwise only new data."""
         start = 0
         for use in self.plan.uses("features", FarmExtractor):
             stop = int(use.key.partition(".")[2])
             tables: dict[str, Table] = {}
-            for result in self._assets(feed, slice(start, stop), from_source and start == 0):
+            for result in self._assets(inputs, slice(start, stop), from_source and start == 0):
                 tables |= result.onward
                 result.onward = {}
                 yield result
             farm = self._farm(use, tables)
-            feed, start = sorted(farm.onward.items()), stop + 1
+            inputs, start = sorted(farm.onward.items()), stop + 1
             yield farm
-        yield from self._final(feed, slice(start, None), from_source and start == 0)
+        yield from self._last_stages(inputs, slice(start, None), from_source and start == 0)
 
-    def _source(self, context: Context) -> Feed:
+    def _source(self, context: Context) -> AssetInputs:
         source = self.plan.source
         if not isinstance(source, RecordSource):
             yield from source_tables(self.plan, context)
@@ -84,75 +85,75 @@ class Pipeline:
         with explaining_errors(self.plan, "source", context):
             yield from source.index(context).items()
 
-    def _final(self, feed: Feed, features: slice, from_source: bool) -> Iterator[Result]:
+    def _last_stages(self, inputs: AssetInputs, features: slice, from_source: bool) -> Iterator[Result]:
         tables: dict[str, Table] = {}
         detectors = [] if self.mode.features_only or self.mode.model_only else self.plan.uses("detect", FarmDetector)
-        for result in self._assets(feed, features, from_source):
+        for result in self._assets(inputs, features, from_source):
             if detectors:
                 tables |= result.onward
             yield result
         for use in detectors:
             yield self._farm(use, tables)
 
-    def _farm(self, use: Use, tables: Mapping[str, Table]) -> Result:
+    def _farm(self, use: ComponentUse, tables: Mapping[str, Table]) -> Result:
         key = f"farm/{use.key}"
-        if not any(map(len, tables.values())) and not (self.mode.again and key in self.history.parts()):
+        if not any(map(len, tables.values())) and not (self.mode.include_idle and key in self.history.parts()):
             return Result(key, fresh=False)
-        self._taken_up.add(key)
+        self._handled.add(key)
         saved = self._saved(key)
-        past = self.history.series(key) if saved.packed and reviews_history([use], self.mode) else {}
-        return work_farm(key, self.plan, use, tables, self.mode, saved, past)
+        past = self.history.series(key) if saved.packed and needs_stored_rows([use], self.mode) else {}
+        return run_farm_stage(key, self.plan, use, tables, self.mode, saved, past)
 
-    def _assets(self, feed: Feed, features: slice, from_source: bool) -> Iterator[Result]:
-        tasks = self._tasks(feed, features, from_source)
+    def _assets(self, inputs: AssetInputs, features: slice, from_source: bool) -> Iterator[Result]:
+        tasks = self._tasks(inputs, features, from_source)
         first = list(itertools.islice(tasks, max(2, self.workers.count)))
         few_records = len(first) < self.workers.count and isinstance(self.plan.source, RecordSource)
-        if len(first) == 1 or few_records:  # spread each asset's records instead
-            yield from (work(task, self.workers) for task in first)
+        if len(first) == 1 or few_records:  # let the workers share each asset's records instead
+            yield from (run_asset_task(task, self.workers) for task in first)
         else:
-            everything = itertools.chain(first, tasks)
-            yield from self.workers.progress(self.workers.map(work, everything), None, "assets")
+            all_tasks = itertools.chain(first, tasks)
+            yield from self.workers.progress(self.workers.map(run_asset_task, all_tasks), None, "assets")
 
-    def _tasks(self, feed: Feed, features: slice, from_source: bool) -> Iterator[Task | Result]:
+    def _tasks(self, inputs: AssetInputs, features: slice, from_source: bool) -> Iterator[AssetTask | Result]:
         prefix = "asset/" if features.stop is None else f"before-features.{features.stop}/"
         absent = {key for key in self.history.parts() if key.startswith(prefix)}
-        for asset, data in feed:
+        for asset, data in inputs:
             absent.discard(prefix + asset)
             yield self._task(prefix + asset, asset, data, features, from_source)
         for key in sorted(absent):
             asset = key.removeprefix(prefix)
             if from_source:
-                self._taken_up.add(key)
-                yield failure(key, asset, InputError(f"all the data that was used is gone. {START_ANEW}"))
-            elif self.mode.again:
+                self._handled.add(key)
+                yield failed_result(key, asset, InputError(f"all the data that was used is gone. {RESTART_ADVICE}"))
+            elif self.mode.include_idle:
                 yield self._task(key, asset, Table.join([]), features, from_source)
 
-    def _task(self, key: str, asset: str, data: Data, features: slice, from_source: bool) -> Task | Result:
-        """The work that an asset needs, or its result if it needs none."""
-        self._taken_up.add(key)
+    def _task(self, key: str, asset: str, data: AssetData, features: slice, from_source: bool) -> AssetTask | Result:
+        """The task for an asset, or its result if there is nothing to run."""
+        self._handled.add(key)
         saved = self._saved(key)
         if isinstance(data, Table) and from_source:
             try:
-                ledger = checked_ledger(data, saved.ledger)
-            except Changed as change:
-                return failure(key, asset, self._locator.explained(change, asset, data, self.history.series(key)))
+                used_rows = check_used_rows(data, saved.used_rows)
+            except UsedRowsChanged as change:
+                return failed_result(key, asset, self._locator.explain(change, asset, data, self.history.series(key)))
             except InputError as error:
-                return failure(key, asset, error)
-            if saved.packed and saved.ledger:
-                data = data.take(slice(saved.ledger["rows"], None))
-            saved = replace(saved, ledger=ledger)
-        idle = not len(data) if isinstance(data, Table | Held) else is_unchanged(data, saved.records)
-        if idle and saved.packed and not self.mode.again:
+                return failed_result(key, asset, error)
+            if saved.packed and saved.used_rows:
+                data = data.take(slice(saved.used_rows["rows"], None))
+            saved = replace(saved, used_rows=used_rows)
+        idle = not len(data) if isinstance(data, Table | ArchivedRecords) else is_unchanged(data, saved.records)
+        if idle and saved.packed and not self.mode.include_idle:
             return Result(key, asset, fresh=False)
         plan = self.plan.for_asset(asset)
         stages = plan.uses("features") + plan.uses("detect", AssetDetector)
-        reviewed = reviews_history(stages, self.mode) or (self.mode.conclude and plan.spec.track)
+        reviewed = needs_stored_rows(stages, self.mode) or (self.mode.conclude and plan.spec.track)
         past = self.history.series(key) if saved.packed and reviewed else {}
-        return Task(key, plan, asset, data, features, self.mode, saved, past)
+        return AssetTask(key, plan, asset, data, features, self.mode, saved, past)
 
     @cached_property
-    def _locator(self) -> Locator:
-        return Locator(self.plan)
+    def _locator(self) -> ChangeLocator:
+        return ChangeLocator(self.plan)
 
     def _stored(self, key: str) -> SavedPart:
         kind, _, name = key.partition("/")
@@ -176,8 +177,8 @@ def in_order(asset: str, table: Table) -> Table:
     return table
 
 
-def warn_of_spec(plan: Plan, assets: Collection[str], context: Context) -> None:
-    """Of a spec that may have been misread, and of overrides for assets that are not in the data."""
+def warn_about_spec(plan: Plan, assets: Collection[str], context: Context) -> None:
+    """Warn of a spec that may have been misread, and of overrides for assets that are not in the data."""
     if plan.root.warning:
         context.warn(plan.root.warning)
     for asset in sorted(set(plan.spec.assets) - set(assets)) if assets else []:

@@ -1,4 +1,4 @@
-"""Saying whose fault an exception is: which setting, or which package, asset and row."""
+"""Turn an exception into an error that names the setting at fault, or the package, the asset and the row."""
 
 import os
 import traceback
@@ -45,6 +45,6 @@ def explain_error(error: Exception, plan: Plan, key: str, asset: str = "", row: 
 
 
 def print_if_debugging(error: Exception) -> None:
-    """For an error that is kept as a result, and so would never show its traceback."""
+    """Print the traceback under TURBINEDX_DEBUG, for an error that is stored as a result and not raised."""
     if os.environ.get("TURBINEDX_DEBUG"):
         traceback.print_exception(error)

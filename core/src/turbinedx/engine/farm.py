@@ -1,22 +1,22 @@
-"""A stage that sees all assets together."""
+"""Run a farm-wide stage, which sees all assets together."""
 
 import time
 from collections.abc import Mapping
 from dataclasses import replace
 
-from turbinedx.engine.result import Mode, Result, Series
+from turbinedx.engine.result import Result, RunMode, Series
 from turbinedx.engine.saved import SavedPart, pack
-from turbinedx.engine.stage import Running, metric, tell_apart
+from turbinedx.engine.stage import StageRunner, metric, with_unique_names
 from turbinedx.plugin import FarmDetector, FarmReview, Table
-from turbinedx.spec.plan import Plan, Use
+from turbinedx.spec.plan import ComponentUse, Plan
 
 
-def work_farm(
-    key: str, plan: Plan, use: Use, tables: Mapping[str, Table], mode: Mode, saved: SavedPart, past: Series
+def run_farm_stage(
+    key: str, plan: Plan, use: ComponentUse, tables: Mapping[str, Table], mode: RunMode, saved: SavedPart, past: Series
 ) -> Result:
     tables = {asset: tables[asset] for asset in sorted(tables) if len(tables[asset])}
     started = time.process_time()
-    stage = Running(plan, use, "", saved.state(), mode)
+    stage = StageRunner(plan, use, "", saved.state(), mode)
     stage.clock = next((table.clock for table in tables.values()), stage.clock)
     stage.context.maintenance = lambda asset: plan.for_asset(asset).renewals(stage.clock)
     detector = isinstance(use.component, FarmDetector)
@@ -33,19 +33,19 @@ def work_farm(
     return result
 
 
-def _conclude(stage: Running, result: Result, past: Series) -> None:
-    """The state is packed by now, so what this changes in it is not kept."""
+def _conclude(stage: StageRunner, result: Result, past: Series) -> None:
+    """Add the stage's events, metrics and figures. The state is already packed, so changes to it are not stored."""
     plan, use = stage.plan, stage.use
     if not use.component.renews and any(plan.for_asset(asset).maintenance for asset in ["", *plan.spec.assets]):
         stage.context.warn("it takes no notice of maintenance, and keeps what it has learnt")
     stage.call("look_ahead", stage.state, stage.context)
-    whole: dict[str, list[Table]] = {}
+    chunks: dict[str, list[Table]] = {}
     for (asset, _), table in [*past.items(), *result.series.items()]:
-        whole.setdefault(asset, []).append(table)
-    review = FarmReview(stage.state, {asset: Table.join(whole[asset]) for asset in sorted(whole)}, stage.context.events)
-    stage.conclude(result, review, stage.clock)
+        chunks.setdefault(asset, []).append(table)
+    tables = {asset: Table.join(chunks[asset]) for asset in sorted(chunks)}
+    stage.conclude(result, FarmReview(stage.state, tables, stage.context.events), stage.clock)
     reasons = stage.call("undecided", stage.state)
     result.assets = {asset: {"undecided": [f"{use.label}: {why}"]} for asset, why in reasons.items()}
     for asset, turbines in stage.call("made_of", stage.state).items():
         result.assets.setdefault(asset, {"undecided": []})["made_of"] = list(turbines)
-    result.metrics = tell_apart(result.metrics)
+    result.metrics = with_unique_names(result.metrics)

@@ -1,4 +1,4 @@
-"""The loop that takes a model and a filter along an asset's rows. A run, smoothing and the studies all use it."""
+"""The loop that runs a filter and a model over an asset's rows. Runs, smoothing and the studies all use it."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,27 +10,15 @@ import numpy as np
 from numpy.random import Generator
 
 from turbinedx.engine.life import LifeState
-from turbinedx.engine.observed import Observed, step_partly, waiting_rows
-from turbinedx.plugin import (
-    Clock,
-    Column,
-    Context,
-    Filter,
-    Floats,
-    Indices,
-    InputError,
-    Opening,
-    Row,
-    StateModel,
-    Step,
-    Table,
-)
+from turbinedx.engine.observed import Observations, step_partly, waiting_rows
+from turbinedx.plugin import Clock, Column, Context, Filter, Floats, Indices, InputError, Opening, Step, Table
+from turbinedx.roles.model import Row, StateModel
 from turbinedx.spec.plan import Plan
-from turbinedx.spec.schema import Forecast
+from turbinedx.spec.schema import ForecastSettings
 
 RECENT_STEPS = 101
-MOST_BYTES = 2e9  # of the beliefs that smoothing keeps
-ROW_BYTES = 1500  # what a row costs it beside its arrays
+MAX_BYTES = 2e9  # of the beliefs that smoothing keeps
+ROW_BYTES = 1500  # the memory that smoothing needs for a row, beside its arrays
 
 
 class Filtered(NamedTuple):
@@ -46,12 +34,12 @@ class Filtered(NamedTuple):
 class ObservationSeries:
     """Make it once from a table of features, and then `follow` it with any number of models and filters."""
 
-    observed: Observed
+    observed: Observations
     numbers: Indices
     times: Floats
     clock: Clock = field(default_factory=Clock)
     renewals: Sequence[float] = ()  # the times of maintenance
-    forecast: Forecast | None = None
+    forecast: ForecastSettings | None = None
     columns: Mapping[str, Column] = field(default_factory=dict)
 
     @classmethod
@@ -61,7 +49,7 @@ class ObservationSeries:
         assert track is not None
         if forecast and use_learnt and plan.learnt and plan.learnt.rising is not None:
             forecast = forecast.model_copy(update={"direction": "rising" if plan.learnt.rising else "falling"})
-        observed = Observed.read(track.model, table, track.column)
+        observed = Observations.read(track.model, table, track.column)
         columns = {name: table.columns.get(name, Column()) for name in table.names}
         return cls(observed, table.rows, table.times, table.clock, plan.track_renewals(table.clock), forecast, columns)
 
@@ -70,7 +58,7 @@ class ObservationSeries:
         cls, model: StateModel, values: Floats, inputs: Floats, names: list[str], times: Floats
     ) -> "ObservationSeries":
         """`values` are shaped (rows, sensors), with NaN where one is missing, and `inputs` (rows, inputs)."""
-        return cls(Observed.of(model, values, inputs, names), np.arange(len(times)), times)
+        return cls(Observations.of(model, values, inputs, names), np.arange(len(times)), times)
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -92,7 +80,7 @@ class ObservationSeries:
 
 @dataclass
 class FilterLoop:
-    """It goes on from batch to batch. A `life` ends at maintenance, or when the model asks to start again.
+    """Filters batch after batch. A `life` ends at maintenance, or when the model asks to start again.
 
     first_level  the level at which the first life began. With `direction: auto`, every life fails as that one does.
     smoothing    whether the caller will keep every belief, so that too many must be refused at once
@@ -135,31 +123,32 @@ class FilterLoop:
                 life.memory = model.learn(row, step.posterior)
             if remarks:
                 life.remark = model.remark(life.memory, series.clock)
-            if life.undirected and row.observation is not None and not math.isnan(row.observation[0]):
-                life.rising, life.undirected = self._is_rising(float(row.observation[0]), series), False
+            if life.direction_unknown and row.observation is not None and not math.isnan(row.observation[0]):
+                life.rising, life.direction_unknown = self._is_rising(float(row.observation[0]), series), False
             yield Filtered(position, row, step, start)
 
     def _collect_opening(self, row: Row, counts: bool) -> bool:
         """Keep a row, which `counts` if a life can begin with it. Returns whether the model now has enough."""
         life = self.life
         life.opening.append(row)
-        if not life.seen:
+        if not life.opening_count:
             del life.opening[: max(0, len(life.opening) - waiting_rows(self.model) - counts)]
-        life.seen += counts
+        life.opening_count += counts
         if counts:
-            life.opened.append(row)
-        return life.seen >= max(1, self.model.opening_rows)
+            life.usable_opening.append(row)
+        return life.opening_count >= max(1, self.model.opening_rows)
 
     def _begin(self, series: ObservationSeries, rows_left: int) -> Row:
         """Start the filter, and run it over all the opening rows but the last, which is returned."""
         life, rows, threshold = self.life, self.life.opening, series.forecast.threshold if series.forecast else None
-        times, observations = np.array([r.time for r in life.opened]), np.array([r.observation for r in life.opened])
-        life.undirected = bool(np.isnan(observations[:, 0]).any())
-        life.rising = life.undirected or self._is_rising(float(np.median(observations[:, 0])), series)
+        times = np.array([row.time for row in life.usable_opening])
+        observations = np.array([row.observation for row in life.usable_opening])
+        life.direction_unknown = bool(np.isnan(observations[:, 0]).any())
+        life.rising = life.direction_unknown or self._is_rising(float(np.median(observations[:, 0])), series)
         opening = Opening(times, observations, threshold, life.rising, series.observed.first_name, series.columns)
         life.memory = self.model.begin(opening)
         rows[0] = rows[0]._replace(dt=0.0, memory=life.memory)
-        life.opening, life.opened, life.filter = [], [], self.filter.start(self.model, rows[0], self.rng)
+        life.opening, life.usable_opening, life.filter = [], [], self.filter.start(self.model, rows[0], self.rng)
         belief = self.filter.belief(life.filter)
         series.observed.check_sensors(self.model, belief, rows[0])
         if self.smoothing:
@@ -195,10 +184,10 @@ class FilterLoop:
 
 
 def _check_memory(rows: int, row_bytes: int) -> None:
-    if rows * row_bytes > MOST_BYTES:
+    if rows * row_bytes > MAX_BYTES:
         raise InputError(
             f"smoothing keeps the filter's belief at every row. For {rows:,} rows that is "
-            f"{rows * row_bytes / 1e9:,.1f} GB, and the limit is {MOST_BYTES / 1e9:g} GB. Use fewer particles or "
+            f"{rows * row_bytes / 1e9:,.1f} GB, and the limit is {MAX_BYTES / 1e9:g} GB. Use fewer particles or "
             "rows, or leave it out.",
             "smooth",
         )

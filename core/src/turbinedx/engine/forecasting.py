@@ -1,31 +1,31 @@
-"""Forecasts at the requested rows."""
+"""Forecast the remaining life at the rows that the spec asks for."""
 
 import bisect
 import math
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from turbinedx.engine.life import LifeState
-from turbinedx.engine.result import Mode
+from turbinedx.engine.result import RunMode
 from turbinedx.plugin import SECONDS, Clock, Context, Floats, Forecast, InputError, Row, RunningState, Unlike
 from turbinedx.roles.outlook import Horizon, Outlook
 from turbinedx.spec.plan import Plan
 
 HORIZON_FACTOR = 10
 STEP_GROWTH = 0.02  # so ten times a history of 60,000 rows takes 520 steps
-MOST_STEPS = 2_000_000
+MAX_STEPS = 2_000_000
 UNOBSERVED_ROWS = 5  # after so many rows without a value, a forecast rests on prediction alone
-GLANCE_SAMPLES = 101  # enough for a median, at a small part of a forecast's cost
+MEDIAN_SAMPLES = 101  # enough for a median, and far cheaper than a full forecast
 PERIODS_D = (7.0, 30.0, 90.0)
 SHARES = (np.arange(200) + 0.5) / 200  # the life distribution is kept as these quantiles
 
 
 def quantiles(ordered: Floats, shares: Floats | Sequence[float]) -> Floats:
-    """Samples beyond the horizon are infinite. They count, and are never averaged with others."""
+    """Quantiles of sorted samples, without interpolation, since those beyond the horizon are infinite."""
     return ordered[np.ceil(np.asarray(shares) * len(ordered) - 1e-9).astype(int).clip(1) - 1]
 
 
@@ -35,29 +35,29 @@ def finite(value: float) -> float | None:
 
 class ForecastState(RunningState):
     made: list[Forecast] = field(default_factory=list)
-    next: int = 0  # the first row that has not been passed
+    next: int = 0  # the first row that has not been considered
     opening: float | None = None  # the level at which the first life began, where that sets the direction
     clock: Clock = field(default_factory=Clock)
     column: str = ""
     column_unit: str = ""
-    unit: str = ""  # of a life
+    unit: str = ""  # of the remaining life
 
 
-class ModelView(NamedTuple):
-    """What the model says beside a learnt life. None is for "cannot tell".
+class ModelAssessment(NamedTuple):
+    """What the state model says, for comparison with a learnt life. None means that it cannot tell.
 
-    It is `worried` if it sees degradation, or gives a life shorter than the history all the same.
+    It `expects_failure` if it sees degradation, or if its median life is shorter than the history so far.
     """
 
     at_threshold: bool
     degrading: bool | None
-    worried: bool | None
+    expects_failure: bool | None
 
 
 class Forecaster:
-    """A forecast draws from a generator of its own row, so that it depends on no other forecast."""
+    """Makes one asset's forecasts. Each has a random generator for its row, so it depends on no other forecast."""
 
-    def __init__(self, plan: Plan, context: Context, saved: ForecastState | None, mode: Mode) -> None:
+    def __init__(self, plan: Plan, context: Context, saved: ForecastState | None, mode: RunMode) -> None:
         self.plan, self.context, self.settings = plan, context, plan.spec.forecast
         self.state = saved or ForecastState()
         if mode.model_only and self.settings:
@@ -66,11 +66,11 @@ class Forecaster:
         if self.learnt and self.settings and self.settings.learnt:
             context.inputs[str(self.settings.learnt.resolve())] = self.learnt.digest
         at, self.every = (self.settings.at, self.settings.every) if self.settings else (None, None)
-        if mode.checkpoints and context.asset in mode.checkpoints:
-            at, self.every = list(mode.checkpoints[context.asset]), None
+        if mode.forecast_at and context.asset in mode.forecast_at:
+            at, self.every = list(mode.forecast_at[context.asset]), None
         self.at, self.at_last = sorted(set(at or [])), at is None
 
-    def describe(self, clock: Clock, column: str, column_unit: str) -> None:
+    def set_units(self, clock: Clock, column: str, column_unit: str) -> None:
         unit: str | None = self.settings.unit if self.settings else None
         if clock.kind == "steps" and unit:
             raise self.plan.error(
@@ -87,13 +87,13 @@ class Forecaster:
             except InputError as error:
                 raise self.plan.error("forecast.learnt", str(error)) from None
 
-    def before(self, number: int, life: LifeState) -> None:
-        """Requested rows that were skipped get the forecast that stood at the time."""
+    def before_row(self, number: int, life: LifeState) -> None:
+        """Before this row is filtered, give any requested rows that were skipped the forecast that was then current."""
         if self.settings and number > self.state.next:
             self.state.made += self._forecasts(self._requested(self.state.next, number), life)
 
-    def after(self, number: int, life: LifeState) -> None:
-        if self.learnt and life.row and life.row.observation is not None and not life.unseen:
+    def after_row(self, number: int, life: LifeState) -> None:
+        if self.learnt and life.row and life.row.observation is not None and not life.missing_rows:
             life.trend.add(life.row.time, float(life.row.observation[0]))
         if self.settings:
             self.state.made += self._forecasts(self._requested(number, number + 1), life)
@@ -148,10 +148,10 @@ class Forecaster:
             "learnt_from": None,
             "basis": None,
         }
-        if row is None or life.undirected:
+        if row is None or life.direction_unknown:
             return forecast
         try:
-            if self.learnt and (learnt := self._learnt(forecast, life, row)):
+            if self.learnt and (learnt := self._learnt_forecast(forecast, life, row)):
                 return learnt
         except Unlike as why:
             forecast["basis"] = f'not learnt, but by the model "{track.model.name}": {why}'
@@ -166,50 +166,50 @@ class Forecaster:
             return forecast | {"condition": "withheld"}
         degrading = track.model.degrading(track.filter.belief(life.filter).sample(settings.samples, rng), horizon.row)
         condition = _condition(middle, row.time - life.start, None if life.remark else degrading)
-        forecast["condition"] = "unobserved" if life.unseen >= UNOBSERVED_ROWS else condition
+        forecast["condition"] = "unobserved" if life.missing_rows >= UNOBSERVED_ROWS else condition
         return self._with_life(forecast, row, outlook, horizon.span, lambda time: float((lives <= time).mean()))
 
-    def _learnt(self, forecast: Forecast, life: LifeState, row: Row) -> Forecast | None:
-        """None where the model has the say: at the threshold, with no recent reading, or when it withholds a life."""
+    def _learnt_forecast(self, forecast: Forecast, life: LifeState, row: Row) -> Forecast | None:
+        """None if the model must forecast: at the threshold, with no recent reading, or when it withholds a life."""
         settings, clock = self.settings, self.state.clock
         assert settings is not None and self.learnt is not None
-        if (life.withheld and not self.learnt.watches_course) or life.unseen >= UNOBSERVED_ROWS or not life.trend.count:
+        withheld = life.withheld and not self.learnt.watches_course
+        if withheld or life.missing_rows >= UNOBSERVED_ROWS or not life.trend.count:
             return None
-        view = self._model_view(life, row)
-        if view.at_threshold:
+        model = self._assess_with_model(life, row)
+        if model.at_threshold:
             return None
         renewed = max((time for time in self.plan.track_renewals(clock) if time <= row.time), default=None)
-        trend = life.trend.trend(
-            settings.threshold, life.rising, row.time - (life.start if renewed is None else renewed)
-        )
-        unread = row.time - life.trend.latest
-        found = self.learnt.life(trend, unread, view.worried, renewed is not None, settings.samples, self.state.unit)
-        lives = found.outlook.lives
-        # A fleet's old parts have little time left, healthy or not. Only a life that is surely short is no OK.
-        short = not found.by_age and quantiles(lives, [0.95])[0] < row.time - life.start
-        condition = "forecast" if view.worried is not False or short else "no-degradation"
-        condition = "degrading" if view.degrading else condition
+        age, maintained = row.time - (life.start if renewed is None else renewed), renewed is not None
+        trend, unread = life.trend.trend(settings.threshold, life.rising, age), row.time - life.trend.latest
+        learnt = self.learnt.life(trend, unread, model.expects_failure, maintained, settings.samples, self.state.unit)
+        lives = learnt.outlook.lives
+        # Old parts have little time left even when healthy. So only a surely short life rules out an OK.
+        short = not learnt.by_age and quantiles(lives, [0.95])[0] < row.time - life.start
+        condition = "forecast" if model.expects_failure is not False or short else "no-degradation"
+        condition = "degrading" if model.degrading else condition
         span = settings.horizon * SECONDS.get(self.state.unit, 1.0) if settings.horizon else float(lives[-1])
-        outlook = found.outlook._replace(lives=np.where(lives > span, np.inf, lives))
-        about: Any = {"condition": condition, "method": found.method, "learnt_from": found.failed, "basis": found.basis}
-        return self._with_life(forecast | about, row, outlook, span, found.chance)
+        outlook = learnt.outlook._replace(lives=np.where(lives > span, np.inf, lives))
+        forecast = forecast | {"condition": condition, "method": learnt.method}
+        forecast |= {"learnt_from": learnt.failed, "basis": learnt.basis}
+        return self._with_life(forecast, row, outlook, span, learnt.chance)
 
-    def _model_view(self, life: LifeState, row: Row) -> ModelView:
+    def _assess_with_model(self, life: LifeState, row: Row) -> ModelAssessment:
         settings, track = self.settings, self.plan.spec.track
         assert settings is not None and track is not None
         if life.filter is None:
-            return ModelView(False, None, None)
+            return ModelAssessment(False, None, None)
         now, rng = row._replace(memory=life.memory), self.context.rng_for("learnt", row.number)
         states = track.filter.belief(life.filter).sample(settings.samples, rng)
         level = float(np.median(track.model.level(states, now)[:, 0]))
         reached = level >= settings.threshold if life.rising else level <= settings.threshold
         degrading = None if life.remark else track.model.degrading(states, now)
         if degrading is not False:
-            return ModelView(reached, degrading, degrading)
+            return ModelAssessment(reached, degrading, degrading)
         horizon, age = self._horizon(life, row, SECONDS.get(self.state.unit, 1.0)), row.time - life.start
-        glance = replace(horizon, span=min(age, horizon.span), samples=GLANCE_SAMPLES)
-        median = np.median(track.filter.forecast(track.model, life.filter, glance, rng).lives)
-        return ModelView(reached, False, bool(median < age))
+        short_horizon = replace(horizon, span=min(age, horizon.span), samples=MEDIAN_SAMPLES)
+        median = np.median(track.filter.forecast(track.model, life.filter, short_horizon, rng).lives)
+        return ModelAssessment(reached, False, bool(median < age))
 
     def _with_life(
         self, forecast: Forecast, row: Row, outlook: Outlook, span: float, chance: Callable[[float], float]
@@ -224,7 +224,7 @@ class Forecaster:
             "p95": finite(high / scale),
             "beyond_horizon": beyond,
             "horizon": span / scale,
-            "maintain_by": _moment(self.state.clock, row.time + safe),
+            "maintain_by": _show_future_time(self.state.clock, row.time + safe),
             "chances": [
                 # Past the horizon the chance is unknown, unless every sample has already failed.
                 {"within": period, "chance": chance(period * scale) if period * scale <= span or not beyond else None}
@@ -238,7 +238,7 @@ class Forecaster:
         }
 
     def _periods(self, scale: float) -> Sequence[float]:
-        """Lifetimes are learnt for their chances, so with them every unit of time has periods."""
+        """The periods to give chances for. With learnt lifetimes every unit of time has default ones, not only days."""
         if self.settings and self.settings.within is not None:
             return self.settings.within
         wanted = self.state.unit == "d" or (self.learnt and self.learnt.by_age and self.state.unit in SECONDS)
@@ -251,9 +251,9 @@ class Forecaster:
         usual = statistics.median(life.steps) if life.steps else (span / 100 or 1.0)
         step = settings.step * scale if settings.step else usual
         growth = STEP_GROWTH if track.model.continuous and not settings.step else 0.0
-        if not math.isfinite(span) or (not growth and span / step > MOST_STEPS):
+        if not math.isfinite(span) or (not growth and span / step > MAX_STEPS):
             raise InputError(
-                f"a forecast would take {span / step:,.0f} steps, and the limit is {MOST_STEPS:,}. "
+                f"a forecast would take {span / step:,.0f} steps, and the limit is {MAX_STEPS:,}. "
                 "Set a shorter forecast.horizon, or a longer forecast.step."
             )
         now = row._replace(memory=life.memory)
@@ -269,8 +269,8 @@ def _condition(median_life: float, age: float, degrading: bool | None) -> str:
     return "forecast" if degrading is None or median_life < age else "no-degradation"
 
 
-def _moment(clock: Clock, time: float) -> str | float | None:
-    """A time to come, or None if it is beyond the horizon or the calendar."""
+def _show_future_time(clock: Clock, time: float) -> str | float | None:
+    """A future time as results give it, or None if it is beyond the horizon or the calendar."""
     if not math.isfinite(time) or (clock.dated and time > 2.5e11):
         return None
     return clock.show(math.floor(time) if clock.dated else time)

@@ -1,28 +1,29 @@
-"""The state of a track from its first row, or from maintenance, on."""
+"""The state of tracking during one life, which begins at the first row or at maintenance."""
 
 import math
 from dataclasses import field
 from typing import Any
 
 from turbinedx.engine.trend import TrendState
-from turbinedx.plugin import Remark, Row, RunningState, State
+from turbinedx.plugin import Remark, Row, RunningState, State, renamed
 
 STUCK_ROWS = 10
 OUTLYING_JUMP = 100.0  # times the usual change from one observation to the next
 MEAN_ROWS = 50
 
 
-class Changes(RunningState):
-    """How the observation moves from row to row, to notice one that leaps or sticks."""
+@renamed("Changes", zeros_running="zeros_in_a_row")
+class ObservationChanges(RunningState):
+    """Statistics of the observation's change from row to row, to detect a jump or a stuck sensor."""
 
     latest: float = math.nan  # the observation itself
     count: int = 0
     mean: float = 0.0
-    least: float = math.inf  # of those that are not zero
+    least: float = math.inf  # the smallest change that is not zero
     zeros: int = 0
-    zeros_running: int = 0
+    zeros_in_a_row: int = 0
 
-    def is_leap(self, observed: float) -> bool:
+    def is_jump(self, observed: float) -> bool:
         usual = max(self.mean, self.least)  # a quantised level seldom moves, and then by a whole step
         return self.count >= 5 and abs(observed - self.latest) > OUTLYING_JUMP * usual
 
@@ -31,31 +32,32 @@ class Changes(RunningState):
         if not math.isnan(change):
             self.count += 1
             self.zeros += change == 0
-            self.zeros_running = 0 if change else self.zeros_running + 1
+            self.zeros_in_a_row = 0 if change else self.zeros_in_a_row + 1
             self.mean += (change - self.mean) / min(self.count, MEAN_ROWS)
             self.least = min(self.least, change or math.inf)
 
     @property
     def stuck(self) -> bool:
-        """A level that nearly always moved does not stand still by chance. A quantised one does."""
-        earlier, earlier_zeros = self.count - self.zeros_running, self.zeros - self.zeros_running
-        return self.zeros_running >= STUCK_ROWS and earlier_zeros < 0.1 * (earlier - STUCK_ROWS)
+        """Whether a level that nearly always moved now stands still. A quantised level often does, and is not stuck."""
+        earlier, earlier_zeros = self.count - self.zeros_in_a_row, self.zeros - self.zeros_in_a_row
+        return self.zeros_in_a_row >= STUCK_ROWS and earlier_zeros < 0.1 * (earlier - STUCK_ROWS)
 
 
+@renamed(opened="usable_opening", seen="opening_count", undirected="direction_unknown", unseen="missing_rows")
 class LifeState(RunningState):
     opening: list[Row] = field(default_factory=list)  # kept until the model has enough of them
-    opened: list[Row] = field(default_factory=list)  # those among them from which the model can begin
-    seen: int = 0  # how many there are
+    usable_opening: list[Row] = field(default_factory=list)  # those among them from which the model can begin
+    opening_count: int = 0  # the number of usable opening rows so far
     filter: Any = None  # the filter's state, once the opening rows are over
     memory: State = field(default_factory=dict)  # the model's
     remark: Remark | None = None  # the model's, after the latest row
     rising: bool = True
-    undirected: bool = False  # while the first sensor, which shows the direction, has had no value
+    direction_unknown: bool = False  # while the first sensor, which shows the direction, has had no value
     start: float = 0.0
     row: Row | None = None  # the latest
     steps: list[float] = field(default_factory=list)  # the latest times between rows
-    unseen: int = 0  # rows since the last observation
-    changes: Changes = field(default_factory=Changes)
+    missing_rows: int = 0  # rows since the last observation
+    changes: ObservationChanges = field(default_factory=ObservationChanges)
     trend: TrendState = field(default_factory=TrendState)  # filled only for a learnt forecast
 
     @property

@@ -1,4 +1,4 @@
-"""Saying where used data changed: the turbine, the date and the file."""
+"""Find where data that was already used has changed, so that the error names the turbine, the date and the file."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,30 +7,30 @@ from functools import cached_property
 import numpy as np
 
 from turbinedx.data.codec import plain_values, unequal
-from turbinedx.engine.ledger import START_ANEW, Changed
 from turbinedx.engine.result import Series
+from turbinedx.engine.used_rows import RESTART_ADVICE, UsedRowsChanged
 from turbinedx.plugin import Context, Floats, Indices, InputError, Table, TableSource, TurbinedxError
 from turbinedx.spec.plan import Plan
 
-MOST_FILES = 3
+MAX_FILES = 3
 
 
 @dataclass
-class Locator:
+class ChangeLocator:
     plan: Plan
 
-    def explained(self, change: Changed, asset: str, table: Table, stored: Series) -> InputError:
+    def explain(self, change: UsedRowsChanged, asset: str, table: Table, stored: Series) -> InputError:
         times = _first_difference(change, table, stored.get((asset, "features")))
         if not times.size:
-            return InputError(f"{change}, in the rows of {asset}. {START_ANEW}")
+            return InputError(f"{change}, in the rows of {asset}. {RESTART_ADVICE}")
         first, last = (table.clock.show(time) for time in times[[0, -1]])
         when = f"at {first}" if first == last else f"between {first} and {last}"
         files = self._files(asset, times[0], times[-1])
-        where = f", in {' or '.join(files)}" if 0 < len(files) <= MOST_FILES else ""
-        return InputError(f"{change}, first for {asset} {when}{where}. {START_ANEW}")
+        where = f", in {' or '.join(files)}" if 0 < len(files) <= MAX_FILES else ""
+        return InputError(f"{change}, first for {asset} {when}{where}. {RESTART_ADVICE}")
 
     def _files(self, asset: str, first: float, last: float) -> list[str]:
-        """Those whose rows of the asset reach into this time."""
+        """The files whose rows of the asset overlap this span of time."""
         if asset not in self._origins:
             return []
         times, origin, names = self._origins[asset]
@@ -44,12 +44,12 @@ class Locator:
         context.memory = {}
         with suppress(TurbinedxError):
             deliveries = self.plan.source.deliveries(context)
-            return {each.asset: (each.table.times, each.origin, list(each.files)) for each in deliveries}
+            return {asset: (table.times, origin, list(files)) for asset, table, files, origin in deliveries}
         return {}
 
 
-def _first_difference(change: Changed, table: Table, features: Table | None) -> Floats:
-    """The times among which it lies. The checksums give a block of rows, and the stored features may give the row."""
+def _first_difference(change: UsedRowsChanged, table: Table, features: Table | None) -> Floats:
+    """The times among which the first change lies. Checksums give a block, and the stored features may give the row."""
     block = slice(change.rows.start, change.rows.stop)
     new = table.take(block)
     old = features.take((features.rows >= block.start) & (features.rows < block.stop)) if features else None
@@ -58,7 +58,7 @@ def _first_difference(change: Changed, table: Table, features: Table | None) -> 
     count = min(len(old), len(new))
     differs = old.times[:count] != new.times[:count]
     if change.column in old.names:
-        differs |= unequal(*(plain_values(each.frame[change.column])[:count] for each in (old, new)))
+        differs |= unequal(*(plain_values(version.frame[change.column])[:count] for version in (old, new)))
     if differs.any():
         return np.minimum(old.times[:count], new.times[:count])[differs][:1]
     return old.times[count : count + 1] if count < len(old) else new.times

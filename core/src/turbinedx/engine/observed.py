@@ -1,4 +1,4 @@
-"""A table's rows as a model reads them, and giving a filter one whose sensors are partly missing."""
+"""A table's rows as a model's observations, and filtering a row in which some sensors are missing."""
 
 import math
 from contextlib import suppress
@@ -11,10 +11,10 @@ from turbinedx.data.wording import plural
 from turbinedx.plugin import Belief, Filter, Floats, GaussianModel, InputError, Mask, Step, Table
 from turbinedx.roles.model import Row, StateModel, tracked_names
 
-MOST_WAITING = 1000
+MAX_WAITING_ROWS = 1000
 
 
-class Observed(NamedTuple):
+class Observations(NamedTuple):
     """`values` are shaped (rows, sensors), with NaN for one that is missing. `names` are theirs, if they are known.
 
     complete  the rows that have every sensor
@@ -32,17 +32,17 @@ class Observed(NamedTuple):
     chosen: bool = True
 
     @classmethod
-    def read(cls, model: StateModel, table: Table, column: Any) -> "Observed":
+    def read(cls, model: StateModel, table: Table, column: Any) -> "Observations":
         values, inputs = model.read(table, column)
         names = tracked_names(table, column)
         if not column and len(names) > 1:
-            plain = len(names) == len(table.numeric) == values.shape[1]
-            same = plain and all(np.array_equal(table[n], each, True) for n, each in zip(names, values.T, strict=True))
+            all_numeric = len(names) == len(table.numeric) == values.shape[1]
+            same = all_numeric and all(np.array_equal(table[name], values[:, i], True) for i, name in enumerate(names))
             names = names if same else []
         return cls.of(model, values, inputs, names)._replace(chosen=bool(column))
 
     @classmethod
-    def of(cls, model: StateModel, values: Floats, inputs: Floats, names: list[str]) -> "Observed":
+    def of(cls, model: StateModel, values: Floats, inputs: Floats, names: list[str]) -> "Observations":
         """A model that learns from its opening rows needs all sensors in them."""
         present = np.isfinite(values)
         complete = np.asarray(present.all(axis=1))
@@ -59,11 +59,11 @@ class Observed(NamedTuple):
 
     @property
     def first_name(self) -> str:
-        """That of the first sensor, which a forecast is about."""
+        """The name of the first sensor, which a forecast is about."""
         return [*self.names, "level"][0]
 
     def check_sensors(self, model: StateModel, belief: Belief, row: Row) -> None:
-        """A model of one sensor would silently take the first of several, and one of several would repeat one."""
+        """Refuse a model of another number of sensors, which would silently ignore a column or repeat one."""
         names = self.names
         doubtful = self.chosen and (len(names) > 1 or isinstance(model, GaussianModel))
         if doubtful and (count := len(model.level_moments(belief, row)[0])) != self.values.shape[1]:
@@ -76,11 +76,11 @@ class Observed(NamedTuple):
 
 def waiting_rows(model: StateModel) -> int:
     """How many empty rows before the first observation a prior is carried through. Other models begin at it."""
-    return MOST_WAITING if isinstance(model, GaussianModel) and not model.gives("begin") else 0
+    return MAX_WAITING_ROWS if isinstance(model, GaussianModel) and not model.gives("begin") else 0
 
 
 def step_partly(filter: Filter, model: StateModel, state: Any, row: Row, rng: Generator) -> tuple[Any, Step, Row]:
-    """A filter that reads the observation itself may not expect NaN in it. It then gets the row without any."""
+    """Filter a row that lacks some sensors. If the filter cannot handle NaN, it gets the row with no observation."""
     with suppress(Exception), np.errstate(all="ignore"):
         new, step = filter.step(model, state, row, rng)
         if math.isfinite(step.log_likelihood) and np.isfinite(step.posterior.moments()).all():

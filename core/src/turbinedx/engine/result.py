@@ -1,4 +1,4 @@
-"""What one part of a run needs, and what it gives back."""
+"""The options, the stored history and the result of one part of a run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ Series = dict[tuple[str, str], Table]  # by asset and name: "features", "estimat
 
 
 @dataclass(frozen=True)
-class Mode:
+class RunMode:
     """How to run.
 
     growing        the input may still be being written
@@ -18,11 +18,11 @@ class Mode:
     figures        describe figures
     detail         also compute the metrics that are costly or vary from run to run
     cloud_row      with `detail`: keep the particle cloud of this row
-    features_only  stop after the features, and hand them on for later passes
+    features_only  stop after the features, and return them for later passes
     conclude       give events, forecasts and the rest. Without it, a result has only its state and its new rows.
-    again          also work on parts that have nothing new
+    include_idle   also run the parts that have no new data
     model_only     give just the model's own forecasts, without the detectors, `forecast.learnt` or `forecast.horizon`
-    checkpoints    by asset, the rows to forecast at, in place of the spec's
+    forecast_at    by asset, the rows to forecast at, in place of the spec's
     """
 
     growing: bool = False
@@ -32,9 +32,9 @@ class Mode:
     cloud_row: int | None = None
     features_only: bool = False
     conclude: bool = True
-    again: bool = False
+    include_idle: bool = False
     model_only: bool = False
-    checkpoints: Mapping[str, Sequence[int]] | None = None
+    forecast_at: Mapping[str, Sequence[int]] | None = None
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Result:
     error: str | None = None
     bad_input: bool = False
     fresh: bool = True  # false if there was nothing new, so that there is nothing to store
-    recomputed: str = ""  # why it was worked from its first row again; `series` then replaces the stored rows
+    recomputed: str = ""  # why it was computed again from its first row; `series` then replaces the stored rows
     seeded: bool = False  # whether the result depends on the seed
     read: set[str] = field(default_factory=set)  # the columns that its stages used; see `noting_reads`
     onward: dict[str, Table] = field(default_factory=dict)  # new rows for a later stage
@@ -72,15 +72,15 @@ class Result:
         return (InputError if self.bad_input else TurbinedxError)(f"{self.error}{more}")
 
     def take_log(self, context: Context, *prefix: str) -> None:
-        """Add what a stage told its context."""
-        lead = "".join(f"{word}: " for word in prefix if word)
-        self.warnings += [lead + message for message in context.warnings]
-        self.notes += [lead + message for message in context.notes]
+        """Add the warnings, notes and inputs of a stage's context. Each message starts with the `prefix` words."""
+        start = "".join(f"{word}: " for word in prefix if word)
+        self.warnings += [start + message for message in context.warnings]
+        self.notes += [start + message for message in context.notes]
         self.inputs |= context.inputs
         self.seeded |= context.save().get("seeded", False)
 
 
-class History:
+class RunHistory:
     """What earlier runs stored. This base class is that of a first run, which has nothing."""
 
     def parts(self) -> list[str]:

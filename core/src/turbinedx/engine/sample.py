@@ -1,13 +1,14 @@
-"""Evenly spread rows of a history of any length."""
+"""An evenly spread sample of an asset's rows, whose size stays bounded as the history grows."""
 
 import numpy as np
 
-from turbinedx.plugin import RunningState, Table
+from turbinedx.plugin import RunningState, Table, renamed
 
 SAMPLE_ROWS = 100
 
 
-class Sample(RunningState):
+@renamed("Sample")
+class RowSample(RunningState):
     """Every `stride`-th of the `count` rows so far, and the last, with their arrays."""
 
     kept: Table | None = None

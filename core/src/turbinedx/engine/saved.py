@@ -9,24 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from turbinedx.data.codec import ChangedLayout, decode, encode
+from turbinedx.data.codec import StoredClassChanged, decode, encode
 from turbinedx.data.state import RunningState
-from turbinedx.engine.ledger import Ledger
+from turbinedx.engine.used_rows import UsedRows
 from turbinedx.spec.fingerprint import state_versions
 from turbinedx.spec.plan import Plan
 
 
 @dataclass(frozen=True)
 class SavedPart:
-    """A part's past. The default is that of a part which has none.
+    """What is stored of one part of a run. The defaults are those of a new part.
 
-    ledger    the rows of a table that were used
-    records   the key, stamp and digest of each record that was used
-    packed    the running state, or None if the part starts from its first row
-    outdated  why a stored state cannot be used, so that the part is recomputed
+    used_rows  the checksums of the rows of a table that were used
+    records    the key, stamp and digest of each record that was used
+    packed     the running state, or None if the part starts from its first row
+    outdated   why a stored state cannot be used, so that the part is recomputed
     """
 
-    ledger: Ledger | None = None
+    used_rows: UsedRows | None = None
     records: list[list[str]] = field(default_factory=list)
     packed: bytes | None = None
     outdated: str = ""
@@ -36,22 +36,21 @@ class SavedPart:
 
 
 def pack(
-    plan: Plan, state: RunningState, ledger: Ledger | None = None, records: list[list[str]] | None = None
+    plan: Plan, state: RunningState, used_rows: UsedRows | None = None, records: list[list[str]] | None = None
 ) -> bytes:
     running = np.frombuffer(encode(state), np.uint8)
-    return encode(
-        {"ledger": ledger, "intake": {"used": records or []}, "versions": state_versions(plan), "running": running}
-    )
+    used_data = {"ledger": used_rows, "intake": {"used": records or []}}
+    return encode(used_data | {"versions": state_versions(plan), "running": running})
 
 
 def unpack(plan: Plan, data: bytes | None) -> SavedPart:
     stored = decode(data) if data else None
     if not stored:
         return SavedPart()
-    ledger, records = stored.get("ledger"), stored.get("intake", {}).get("used", [])
+    used_rows, records = stored.get("ledger"), stored.get("intake", {}).get("used", [])
     if why := _outdated(plan, stored):
-        return SavedPart(ledger, records, outdated=why)
-    return SavedPart(ledger, records, stored["running"].tobytes())
+        return SavedPart(used_rows, records, outdated=why)
+    return SavedPart(used_rows, records, stored["running"].tobytes())
 
 
 def _outdated(plan: Plan, stored: dict[str, Any]) -> str:
@@ -62,6 +61,6 @@ def _outdated(plan: Plan, stored: dict[str, Any]) -> str:
             return f"{name} has state version {version}, and the store has {before}"
     try:
         decode(stored["running"].tobytes())
-    except ChangedLayout as change:
+    except StoredClassChanged as change:
         return str(change)
     return ""

@@ -1,4 +1,4 @@
-"""A feature extractor or detector at work, with its state and context."""
+"""Run a feature extractor or a detector, with its state and its context."""
 
 import copy
 import re
@@ -11,22 +11,24 @@ from turbinedx.data.chart import chart
 from turbinedx.data.documents import Event, Metric
 from turbinedx.data.table import Table, noting_reads
 from turbinedx.engine.failures import explaining_errors
-from turbinedx.engine.result import Mode, Result
+from turbinedx.engine.result import Result, RunMode
 from turbinedx.plugin import Clock, Detector, InputError, RunningState, TurbinedxError, period_after
-from turbinedx.roles.context import Context, Log, RaisedEvent
+from turbinedx.roles.context import Context, RaisedEvent, StageLog
 from turbinedx.roles.stage import FarmReview, FarmStage, Review, Stage
-from turbinedx.spec.plan import Plan, Use
+from turbinedx.spec.plan import ComponentUse, Plan
 
 
 class StageState(RunningState):
     component: Any
-    log: Log
+    log: StageLog
     baseline: int | str | None = None  # in place of dates in that setting, after maintenance
     clock: Clock = field(default_factory=Clock)  # of a farm
 
 
-class Running:
-    def __init__(self, plan: Plan, use: Use, asset: str, saved: StageState | None, mode: Mode) -> None:
+class StageRunner:
+    """Calls a stage's methods with its state and context, and turns its exceptions into the product's errors."""
+
+    def __init__(self, plan: Plan, use: ComponentUse, asset: str, saved: StageState | None, mode: RunMode) -> None:
         self.plan, self.use, self.mode = plan, use, mode
         self.read: set[str] = set()
         self.clock = saved.clock if saved else Clock()
@@ -59,7 +61,7 @@ class Running:
         return output
 
     def step_rows(self, table: Table) -> Table:
-        """`step`, which on a failure searches for the row, since a batch does not say."""
+        """Call `step`. If it fails, find the row at fault by bisection, so that the error can name it."""
         before = copy.deepcopy(self.state)
         self.context.row = None
         try:
@@ -90,14 +92,14 @@ class Running:
         asset, label = self.context.asset, self.use.label
         self.context.row = None
         with explaining_errors(self.plan, self.use.key, self.context), noting_reads(result.read):
-            result.events += [self._shown(event, clock) for event in self.context.events]
+            result.events += [self._result_event(event, clock) for event in self.context.events]
             for name, value in self.use.component.metrics(review).items():
                 result.metrics.append(metric(asset or self.plan.spec.name, name, value, label))
             if self.mode.figures:
                 result.charts += [chart(figure, label, asset, clock) for figure in self.use.component.figures(review)]
         result.take_log(self.context, asset, label)
 
-    def _shown(self, event: RaisedEvent, clock: Clock) -> Event:
+    def _result_event(self, event: RaisedEvent, clock: Clock) -> Event:
         component, kind = self.use.component, event["kind"]
         return {
             "asset": event["asset"],
@@ -116,8 +118,8 @@ class Running:
         }
 
 
-def reviews_history(uses: Sequence[Use], mode: Mode) -> bool:
-    """Whether these stages need the stored rows, which costs more with every run."""
+def needs_stored_rows(uses: Sequence[ComponentUse], mode: RunMode) -> bool:
+    """Whether these stages need the stored rows for metrics or figures. Loading them costs more with every run."""
     measured = any(type(use.component).metrics not in (Stage.metrics, FarmStage.metrics) for use in uses)
     return mode.conclude and (mode.figures or measured)
 
@@ -126,7 +128,7 @@ def metric(asset: str, name: str, value: float, stage: str) -> Metric:
     return {"asset": asset, "name": name, "value": float(value), "stage": stage}
 
 
-def tell_apart(metrics: Sequence[Metric]) -> list[Metric]:
+def with_unique_names(metrics: Sequence[Metric]) -> list[Metric]:
     """Where two stages report one name, put each stage's label in front of it."""
     counts = Counter(entry["name"] for entry in metrics)
     names = (entry["name"] if counts[entry["name"]] == 1 else f"{entry['stage']}.{entry['name']}" for entry in metrics)

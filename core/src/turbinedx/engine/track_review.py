@@ -9,14 +9,14 @@ from turbinedx.data.chart import chart
 from turbinedx.engine.estimates import level_layers
 from turbinedx.engine.failures import explaining_errors
 from turbinedx.engine.forecasting import ForecastState
-from turbinedx.engine.hindsight import add_smoothed
 from turbinedx.engine.result import Result
+from turbinedx.engine.smoothed_track import add_smoothed
 from turbinedx.engine.stage import metric
 from turbinedx.engine.tracking import Tracker
 from turbinedx.plugin import SECONDS, TRUTH, Band, Bars, Figure, Floats, Forecast, Layer, Line, Rule, Table, labelled
 from turbinedx.roles.model import TrackReview
 
-SAMPLE = 2000
+REVIEW_SAMPLES = 2000
 
 
 def conclude_track(tracker: Tracker, result: Result, features: Table, estimates: Table, rows: int) -> None:
@@ -27,11 +27,11 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
         result.forecasts, warnings = tracker.forecaster.finish(rows, life)
         last = life.row.number if life.row else None
         learnt = any(entry["method"] and entry["from_row"] == last for entry in result.forecasts[-1:])
-        found: dict[str, float] = {}
+        metrics: dict[str, float] = {}
         figures: list[Figure] = []
         if life.row is None or life.filter is None:
             needed = max(1, model.opening_rows)
-            reason = f'the model "{model.name}" needs {needed} observations to start, and has {life.seen}'
+            reason = f'the model "{model.name}" needs {needed} observations to start, and has {life.opening_count}'
             if not learnt:
                 result.assets[asset]["undecided"].append(reason)
                 warnings.append(f"{reason}.")
@@ -40,12 +40,12 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
             if life.remark and not life.withheld:
                 result.assets[asset]["remark"] = life.remark.text
             rng = context.rng_for("review")
-            own = [entry for entry in result.forecasts if "lives" in entry and not entry["method"]]
-            made = [entry | {"time": entry["time_s"]} for entry in own]
-            sample = tracker.filter.belief(life.filter).sample(SAMPLE, rng)
+            by_model = [entry for entry in result.forecasts if "lives" in entry and not entry["method"]]
+            made = [entry | {"time": entry["time_s"]} for entry in by_model]
+            sample = tracker.filter.belief(life.filter).sample(REVIEW_SAMPLES, rng)
             row = life.row._replace(memory=life.memory)
             review = TrackReview(model, estimates, life.filter, row, sample, made, rng)
-            found = model.metrics(review) | tracker.filter.metrics(review)
+            metrics = model.metrics(review) | tracker.filter.metrics(review)
             if tracker.mode.figures:
                 figures = model.figures(review) + tracker.filter.figures(review)
             if tracker.track.smooth:
@@ -53,17 +53,17 @@ def conclude_track(tracker: Tracker, result: Result, features: Table, estimates:
                 figures[:0] = [figure] if tracker.mode.figures else []
                 known = true_states(features, tracker.names).items()
                 errors = [(smoothed[f"{name}_smoothed"] - truth) ** 2 for name, truth in known]
-                found |= {"rmse_smoothed": float(np.nanmean(errors)) ** 0.5} if errors else {}
+                metrics |= {"rmse_smoothed": float(np.nanmean(errors)) ** 0.5} if errors else {}
     if len(estimates):
         clock, times = estimates.clock, estimates.times
         unused = [moment for moment in tracker.track.maintenance if not times[0] < clock.parse(moment) <= times[-1]]
         warnings += [f"maintenance at {moment} lies outside the data, and has no effect so far." for moment in unused]
         counts = estimates["distinct_particles"] if tracker.mode.detail else None
         common = track_metrics(estimates, true_states(features, tracker.names), counts)
-        found = {name: value for name, value in common.items() if not np.isnan(value)} | found
+        metrics = {name: value for name, value in common.items() if not np.isnan(value)} | metrics
         if tracker.mode.figures:
             figures[:0] = _figures(estimates, features, tracker.names, tracker.forecaster.state, result.forecasts)
-    result.metrics += [metric(asset, name, value, "track") for name, value in found.items()]
+    result.metrics += [metric(asset, name, value, "track") for name, value in metrics.items()]
     result.charts += [chart(figure, "track", asset, estimates.clock) for figure in figures]
     result.take_log(context, asset, "track")
     result.warnings += [f"{asset}: track: {message}" for message in warnings]
@@ -90,36 +90,36 @@ def track_metrics(estimates: Any, known: Mapping[str, Floats], counts: Floats | 
         "distinct_particles": counts,
         "resamplings": estimates["resampled"],
     }
-    found = {}
+    metrics = {}
     for name, values in series.items():
         if values is not None:
             missing = np.isnan(values)
             total, rows = np.where(missing, 0.0, values).sum(axis=0), len(values) - missing.sum(axis=0)
-            found[name] = total / np.where(rows, 1 if name in ("log_likelihood", "resamplings") else rows, np.nan)
-    return found | {name: found[name] ** 0.5 for name in ("rmse", "prediction_error") if name in found}
+            metrics[name] = total / np.where(rows, 1 if name in ("log_likelihood", "resamplings") else rows, np.nan)
+    return metrics | {name: metrics[name] ** 0.5 for name in ("rmse", "prediction_error") if name in metrics}
 
 
 def _figures(
-    estimates: Table, features: Table, names: tuple[str, ...], about: ForecastState, forecasts: list[Forecast]
+    estimates: Table, features: Table, names: tuple[str, ...], state: ForecastState, forecasts: list[Forecast]
 ) -> Iterator[Figure]:
-    times, track, y_label = estimates.times, _track(estimates), labelled(about.column, about.column_unit)
+    times, track, y_label = estimates.times, _track_layers(estimates), labelled(state.column, state.column_unit)
     made = [entry for entry in forecasts if entry["condition"] not in ("learning", "withheld", "no-degradation")]
     if made and made[-1] is forecasts[-1]:
         yield from _life_figures(estimates, track, made, y_label)
     else:
         limit = [Rule(entry["threshold"], "threshold", "alarm") for entry in forecasts[-1:]]
-        yield Figure(f"Tracked {about.column}", track + limit, y_label=y_label)
+        yield Figure(f"Tracked {state.column}", track + limit, y_label=y_label)
     for sensor in [name.removesuffix("_level_sd") for name in estimates.names if name.endswith("_level_sd")][1:]:
         if f"{sensor}_observed" in estimates.names:
             label = labelled(sensor, estimates.about(f"{sensor}_level").unit)
-            yield Figure(f"Tracked {sensor}", _track(estimates, f"{sensor}_"), y_label=label)
+            yield Figure(f"Tracked {sensor}", _track_layers(estimates, f"{sensor}_"), y_label=label)
     for name, truth in true_states(features, names).items():
         layers = [Line(times, truth, "truth", "muted"), Line(times, estimates[name], "estimate")]
         yield Figure(f"Estimate of {name} over the truth", layers, y_label=name)
 
 
-def _track(estimates: Table, lead: str = "") -> list[Layer]:
-    observed, level, sd = (estimates[lead + name] for name in ("observed", "level", "level_sd"))
+def _track_layers(estimates: Table, prefix: str = "") -> list[Layer]:
+    observed, level, sd = (estimates[prefix + name] for name in ("observed", "level", "level_sd"))
     return level_layers(estimates.times, observed, level, sd, "tracked level")
 
 
@@ -129,9 +129,9 @@ def _life_figures(estimates: Table, track: list[Layer], made: list[Forecast], y_
     # With no life left, the last fan is a point. An earlier one shows more.
     shown = next((entry for entry in reversed(made) if entry["p50"] != 0), last)
     history = estimates.times[-1] - estimates.times[0]
-    reach = min(history, 1.1 * scale * shown["p95"]) if shown["p95"] else history
-    reach = np.inf if shown["method"] else reach
-    near = slice(int(shown["offsets"].searchsorted(reach)) + 1)
+    shown_span = min(history, 1.1 * scale * shown["p95"]) if shown["p95"] else history
+    shown_span = np.inf if shown["method"] else shown_span
+    near = slice(int(shown["offsets"].searchsorted(shown_span)) + 1)
     ahead, fan = shown["time_s"] + shown["offsets"][near], shown["fan"][near]
     seen = np.append(estimates["observed"], threshold)
     low, high = float(seen[np.isfinite(seen)].min()), float(seen[np.isfinite(seen)].max())
@@ -153,15 +153,14 @@ def _life_figures(estimates: Table, track: list[Layer], made: list[Forecast], y_
         end = float(np.quantile(lives, 0.96)) or float(lives.max())
         counts, edges = np.histogram(lives, 20, (0, end))
         marked = {"5%": shown["p05"], "median": shown["p50"], "95%": shown["p95"]}
-        marks = [Rule(life, label, axis="x") for label, life in marked.items() if life is not None and life <= end]
+        rules = [Rule(life, label, axis="x") for label, life in marked.items() if life is not None and life <= end]
         caption = (
             f"{1 - counts.sum() / len(shown['lives']):.0%} of futures last longer than shown, and "
             f"{shown['beyond_horizon']:.0%} outlast the horizon of {shown['horizon']:,.4g} {unit}."
         )
         bars = Bars(edges, 100 * counts / len(shown["lives"]))
-        yield Figure(
-            f"Remaining life at row {shown['row']}", [bars, *marks], life_label, "share of futures (%)", caption
-        )
+        title = f"Remaining life at row {shown['row']}"
+        yield Figure(title, [bars, *rules], life_label, "share of futures (%)", caption)
     if len(made) > 1:
         times = [entry["time_s"] for entry in made]
         least, median, most, horizon = np.array([(e["p05"], e["p50"], e["p95"], e["horizon"]) for e in made], float).T

@@ -6,7 +6,7 @@ import numpy as np
 
 from turbinedx.plugin import RunningState, Trend
 
-MOST_POINTS = 512
+MAX_POINTS = 512
 
 
 class TrendState(RunningState):
@@ -22,7 +22,7 @@ class TrendState(RunningState):
     def add(self, time: float, level: float) -> None:
         if not self.count:
             self.first = time
-        if self.count == MOST_POINTS * self.width:
+        if self.count == MAX_POINTS * self.width:
             self.times, self.levels = (np.add(sums[::2], sums[1::2]).tolist() for sums in (self.times, self.levels))
             self.width *= 2
         if self.count % self.width:
@@ -37,8 +37,8 @@ class TrendState(RunningState):
         """A block that is not full joins the one before, so that the latest point is no noisier than the others."""
         sums, full = np.array([self.times, self.levels]), self.count // self.width
         counts = np.full(full, self.width)
-        if part := self.count % self.width:
+        if remainder := self.count % self.width:
             sums[:, -2] += sums[:, -1]
-            counts[-1] += part
+            counts[-1] += remainder
         times, levels = sums[:, :full] / counts
         return Trend(times, levels, threshold, rising, (self.latest - self.first) / max(self.count - 1, 1), age)

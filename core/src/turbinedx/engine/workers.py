@@ -17,15 +17,15 @@ from threadpoolctl import threadpool_limits
 
 from turbinedx.errors import InputError, TurbinedxError
 
-Job = TypeVar("Job")
-Done = TypeVar("Done")
+Input = TypeVar("Input")
+Output = TypeVar("Output")
 SHOW_AFTER_S, REDRAW_S = 1.0, 0.1  # of the progress bar
-MOST_JOBS = 256
-MOST_ON_WINDOWS = 61  # it cannot wait for more processes at once
+MAX_JOBS = 256
+MAX_JOBS_ON_WINDOWS = 61  # it cannot wait for more processes at once
 
 
 class WorkersLost(TurbinedxError):
-    """No more work can be done there."""
+    """The worker processes have died, or can no longer be reached."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Workers:
     submit: Callable[..., Any] | None = None
     show_progress: bool = False
 
-    def map(self, function: Callable[[Job], Done], jobs: Iterable[Job]) -> Iterator[Done]:
+    def map(self, function: Callable[[Input], Output], jobs: Iterable[Input]) -> Iterator[Output]:
         """Results in order. Few jobs are under way at once, so that memory stays flat."""
         if self.submit is None:
             yield from map(function, jobs)
@@ -52,19 +52,19 @@ class Workers:
         except BrokenExecutor:
             raise WorkersLost("a worker process died, perhaps for lack of memory. Try fewer --jobs.") from None
 
-    def progress(self, items: Iterable[Done], total: int | None, label: str) -> Iterable[Done]:
+    def progress(self, items: Iterable[Output], total: int | None, label: str) -> Iterable[Output]:
         return with_progress(items, total, label) if self.show_progress else items
 
 
 @contextmanager
 def local_workers(jobs: int, show_progress: bool = False) -> Iterator[Workers]:
-    """No process outlives the block, however it ends.
+    """Start `jobs` worker processes. None outlives the block, however it ends.
 
     Linear algebra gets one thread everywhere: its sums would otherwise depend on the number of threads.
     """
-    if not 1 <= jobs <= MOST_JOBS:
-        raise InputError(f"--jobs {jobs}: must be from 1 to {MOST_JOBS}.")
-    jobs = min(jobs, MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
+    if not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"--jobs {jobs}: must be from 1 to {MAX_JOBS}.")
+    jobs = min(jobs, MAX_JOBS_ON_WINDOWS) if sys.platform == "win32" else jobs
     with threadpool_limits(1):
         if jobs == 1:
             yield Workers(show_progress=show_progress)
@@ -84,17 +84,17 @@ def local_workers(jobs: int, show_progress: bool = False) -> Iterator[Workers]:
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the coordinator decides what Ctrl-C does
     threadpool_limits(1)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()
     os._exit(1)
 
 
-def with_progress(items: Iterable[Done], total: int | None, label: str) -> Iterator[Done]:
+def with_progress(items: Iterable[Output], total: int | None, label: str) -> Iterator[Output]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 

@@ -1,1 +1,1 @@
-"""A monitored spec's history: it keeps the data that was read, and recomputes results when that changes."""
+"""The history of a monitored spec: it stores the data that was read, and recomputes results when that data changes."""

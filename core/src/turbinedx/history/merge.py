@@ -1,7 +1,7 @@
-"""Merging delivered rows into those that are kept, and finding what differs.
+"""Merge newly read rows into the stored rows, and find the differences.
 
-A kept table has two arrays: each row's `file`, and whether it has `left` that file. It also has the rows that lose
-to another file's row of the same time, since a correction may take that away.
+A stored table has two arrays: the number of each row's `file`, and `left`, which is true once the file no longer has
+the row. Rows overridden by another file's row of the same time are stored too, as a correction may remove that row.
 """
 
 import hashlib
@@ -15,17 +15,17 @@ import pandas as pd
 from turbinedx.data.codec import plain_values, unequal
 from turbinedx.plugin import Floats, Indices, Mask, Table
 
-STRAY_S = 180 * 86400.0  # a few rows so far from the rest of their file had a wrong date
-STRAY_SHARE = 0.1
-FOLLOWS_S = 2 * 86400.0  # rows that begin within this of the old ones continue them, however alike they are
+MISDATED_S = 180 * 86400.0  # a few rows so far from the rest of their file had a wrong date
+MISDATED_SHARE = 0.1
+CONTINUES_S = 2 * 86400.0  # rows that begin within this of the old ones continue them, however alike they are
 
 
 def file_number(name: str) -> int:
     return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:7])
 
 
-def counting(kept: Table) -> Mask:
-    """The rows that count: of each time, those of its first file."""
+def preferred_rows(kept: Table) -> Mask:
+    """A mask of the rows that are used: at each time, those of the file with the highest precedence."""
     files = kept.arrays["file"]
     return files == files[kept.times.searchsorted(kept.times)]
 
@@ -36,41 +36,41 @@ def without_redelivered(old: Table, new: Table) -> Table:
     Rows before or after what a file now holds were archived, unless their dates were wrong. Those missing from its
     middle were taken out.
     """
-    files, left, gone = old.arrays["file"], old.arrays["left"].copy(), np.zeros(len(old), bool)
-    delivered, again = _by_file(new.arrays["file"]), np.flatnonzero(np.isin(files, new.arrays["file"]))
-    elsewhere = np.delete(old.times, again) if len(again) else old.times  # the times that other files have
-    for file, positions in _by_file(files[again]).items():
-        rows, times = again[positions], new.times[delivered[file]]
+    files, archived, gone = old.arrays["file"], old.arrays["left"].copy(), np.zeros(len(old), bool)
+    delivered, redelivered = _by_file(new.arrays["file"]), np.flatnonzero(np.isin(files, new.arrays["file"]))
+    elsewhere = np.delete(old.times, redelivered) if len(redelivered) else old.times  # the times that other files have
+    for file, positions in _by_file(files[redelivered]).items():
+        rows, times = redelivered[positions], new.times[delivered[file]]
         gone[rows] = np.isin(old.times[rows], times)
-        own = rows[~left[rows]]
-        was = old.times[own]
-        before, after = own[was < times[0]], own[was > times[-1]]
-        inside = own[len(before) : len(own) - len(after)]
-        if 2 * gone[inside].sum() > len(inside):  # or else other data has come under the same name
+        in_file = rows[~archived[rows]]
+        old_times = old.times[in_file]
+        before, after = in_file[old_times < times[0]], in_file[old_times > times[-1]]
+        inside = in_file[len(before) : len(in_file) - len(after)]
+        if 2 * gone[inside].sum() > len(inside):  # otherwise other data has come under the same file name
             gone[inside] = True
             for side, edge in ((before, times[0]), (after, times[-1])):
-                few = 0 < len(side) <= max(1, STRAY_SHARE * len(own))
-                gone[side] = few and np.abs(old.times[side] - edge).min() > STRAY_S
-        elif len(own) == len(times) and not 0 < times[0] - was[-1] <= FOLLOWS_S:
-            gone[own] |= same_values(old.take(own), new.take(delivered[file]))
-        gone[own] |= np.isin(was, elsewhere)
-        left[own] = True
-    return replace(old, arrays={"file": files, "left": left}).take(~gone)
+                few = 0 < len(side) <= max(1, MISDATED_SHARE * len(in_file))
+                gone[side] = few and np.abs(old.times[side] - edge).min() > MISDATED_S
+        elif len(in_file) == len(times) and not 0 < times[0] - old_times[-1] <= CONTINUES_S:
+            gone[in_file] |= same_values(old.take(in_file), new.take(delivered[file]))
+        gone[in_file] |= np.isin(old_times, elsewhere)
+        archived[in_file] = True
+    return replace(old, arrays={"file": files, "left": archived}).take(~gone)
 
 
 def merged(old: Table, new: Table, ranks: Callable[[Indices], Indices]) -> Table:
-    """In order of time, and then of the files' `ranks`. A column has the new rows' type."""
+    """Both tables' rows, in order of time and then of the files' `ranks`. A column gets the type of the new rows."""
     if mixed := [name for name in new.numeric if name in old.names and name not in old.numeric]:
         numbers = [name for name in mixed if np.isfinite(new[name]).any()]
         old = old.add({name: pd.to_numeric(old.frame[name], errors="coerce").astype(float) for name in numbers})
     both = Table.join([old, new])
     if (np.diff(both.times) > 0).all():
         return both
-    files, of_rows = np.unique(both.arrays["file"], return_inverse=True)
-    return both.take(np.lexsort((ranks(files)[of_rows], both.times)))
+    files, file_of_row = np.unique(both.arrays["file"], return_inverse=True)
+    return both.take(np.lexsort((ranks(files)[file_of_row], both.times)))
 
 
-class Difference(NamedTuple):
+class RowDifference(NamedTuple):
     """Masks of the new rows that were `added`, or `changed` in each column, and of the old rows that were `removed`."""
 
     added: Mask
@@ -82,8 +82,8 @@ class Difference(NamedTuple):
         return np.logical_or.reduce([self.added, *self.changed.values()])
 
 
-def difference(old: Table, new: Table) -> Difference:
-    """Rows are matched by time, and by their order where several have one."""
+def difference(old: Table, new: Table) -> RowDifference:
+    """Compare two tables. Rows are matched by time, and by their order where several have the same time."""
     at = old.times.searchsorted(new.times) + np.arange(len(new)) - new.times.searchsorted(new.times)
     matched = np.r_[old.times, np.nan][at.clip(max=len(old))] == new.times
     removed, changed = np.ones(len(old), bool), {}
@@ -93,19 +93,19 @@ def difference(old: Table, new: Table) -> Difference:
         differs[matched] = unequal(_values(old, name)[at[matched]], _values(new, name)[matched])
         if differs.any():
             changed[name] = differs
-    return Difference(~matched, dict(sorted(changed.items())), removed)
+    return RowDifference(~matched, dict(sorted(changed.items())), removed)
 
 
-def unlike(one: Table, other: Table) -> Mask:
-    """Which rows differ in their values, of two tables of one length."""
+def differing_rows(one: Table, other: Table) -> Mask:
+    """A mask of the rows whose values differ between two tables of the same length."""
     places = np.arange(len(one), dtype=float)
     return difference(replace(one, times=places), replace(other, times=places)).any
 
 
 def same_values(one: Table, other: Table) -> bool:
     """Whether these are the same measurements, whatever their times. Constant rows may be alike by chance."""
-    telling = len(one) == 1 or any(one.frame.nunique() > 1)
-    return len(one) == len(other) and telling and not unlike(one, other).any()
+    varies = len(one) == 1 or any(one.frame.nunique() > 1)
+    return len(one) == len(other) and varies and not differing_rows(one, other).any()
 
 
 def spans(times: Floats, marked: Mask) -> list[tuple[float, float]]:

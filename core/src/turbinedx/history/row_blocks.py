@@ -1,4 +1,4 @@
-"""An asset's kept rows in the store, in blocks, so that a night reads and writes only the last."""
+"""An asset's archived rows, stored in blocks so that an update usually reads and writes only the last one."""
 
 import bisect
 import itertools
@@ -8,50 +8,50 @@ from typing import Any, TypedDict
 import numpy as np
 
 from turbinedx.data.table import Table
-from turbinedx.history.merge import counting
+from turbinedx.history.merge import preferred_rows
 from turbinedx.store.key_value import BLOCK_ROWS, KeyValueStore
 
 
-class Index(TypedDict):
-    """Rows of one time are in one block."""
+class BlockIndex(TypedDict):
+    """A summary of the blocks, which is stored as JSON. All rows with the same time are in one block."""
 
     starts: list[float]  # each block's first time
-    counts: list[int]  # the rows that count before each, and then of all
+    counts: list[int]  # the number of preferred rows before each block, and then the total
     layout: list[Any]  # the clock, and each column's name, unit and type
-    left: bool  # whether some rows have left their files
+    left: bool  # whether some rows are no longer in their files
 
 
 @dataclass(frozen=True)
-class Blocks:
-    """`index` is None before the asset's first rows."""
+class RowBlocks:
+    """Reads and writes one asset's blocks. `index` is None until the asset has rows."""
 
     kept_values: KeyValueStore
     asset: str
-    index: Index | None
+    index: BlockIndex | None
 
     def at(self, time: float) -> int:
         """The block in which this time falls."""
         return max(bisect.bisect_right(self.index["starts"], time) - 1, 0) if self.index else 0
 
     def load(self, first: int) -> Table:
-        """The kept rows from this block on."""
+        """The stored rows from this block on."""
         names = self._names(first)
-        found = self.kept_values.values("rows", names)
-        return Table.join([found[name] for name in names])
+        blocks = self.kept_values.values("rows", names)
+        return Table.join([blocks[name] for name in names])
 
-    def write(self, first: int, kept: Table) -> Index:
+    def write(self, first: int, table: Table) -> BlockIndex:
         """Replace the rows from this block on, and return the new index."""
-        old, counts = self.index, counting(kept)
-        edges = np.unique(np.r_[kept.times.searchsorted(kept.times[::BLOCK_ROWS]), len(kept)]).tolist()
+        old, preferred = self.index, preferred_rows(table)
+        edges = np.unique(np.r_[table.times.searchsorted(table.times[::BLOCK_ROWS]), len(table)]).tolist()
         starts, totals = (old["starts"][:first], old["counts"][: first + 1]) if old else ([], [0])
         self.drop(first)
         for start, stop in itertools.pairwise(edges):
-            rows = replace(kept.take(slice(start, stop)), rows=np.zeros(stop - start, np.int8))
+            rows = replace(table.take(slice(start, stop)), rows=np.zeros(stop - start, np.int8))
             self.kept_values.put("rows", f"{self.asset}/{len(starts)}", rows)
-            starts.append(float(kept.times[start]))
-            totals.append(totals[-1] + int(counts[start:stop].sum()))
-        left = bool(kept.arrays["left"].any() or (old and first and old["left"]))
-        return Index(starts=starts, counts=totals, layout=layout_of(kept), left=left)
+            starts.append(float(table.times[start]))
+            totals.append(totals[-1] + int(preferred[start:stop].sum()))
+        left = bool(table.arrays["left"].any() or (old and first and old["left"]))
+        return BlockIndex(starts=starts, counts=totals, layout=layout_of(table), left=left)
 
     def drop(self, first: int = 0) -> None:
         for name in self._names(first):

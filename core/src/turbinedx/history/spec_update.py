@@ -1,4 +1,4 @@
-"""Updating one spec's history: collect its new data, and bring its results up to date."""
+"""Update one spec's history: archive its new data, and bring its results up to date."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from turbinedx.data.documents import MONITOR, Recomputed, Run
-from turbinedx.engine.execute import warn_of_spec
+from turbinedx.engine.execute import warn_about_spec
 from turbinedx.engine.failures import print_if_debugging
 from turbinedx.engine.result import Result
 from turbinedx.engine.workers import Workers
@@ -20,7 +20,7 @@ from turbinedx.spec.plan import Plan
 from turbinedx.store.key_value import KeyValueStore
 from turbinedx.store.reader import Store
 from turbinedx.store.tables import runs
-from turbinedx.store.writer import Writer, hold_run, run_columns, writing
+from turbinedx.store.writer import RunWriter, hold_run, run_columns, writing
 from turbinedx.store.writer import now as real_time
 
 
@@ -59,7 +59,7 @@ def update_history(update: SpecUpdate, store: Store, plan: Plan, workers: Worker
         archive_class = RecordArchive if isinstance(plan.source, RecordSource) else RowArchive
         try:
             archive = archive_class(plan, KeyValueStore(store.database, writer.run), context, update.now)
-            for asset in sorted(archive.feeds.keys() & forget):
+            for asset in sorted(archive.assets.keys() & forget):
                 archive.forget(asset)
                 update.forgotten.add(asset)
                 context.note(f"what was kept of {asset} is forgotten, and only files that are still there count")
@@ -82,15 +82,15 @@ def record_failure(update: SpecUpdate, store: Store, run: int, error: TurbinedxE
     """Mark a history as failed, because its spec can no longer be read."""
     update.run, update.errors[""] = run, error
     with hold_run(store.database, run):
-        _finish(update, Writer(store, run))
+        _finish(update, RunWriter(store, run))
 
 
 def _collect_and_replay(
-    update: SpecUpdate, archive: Archive, writer: Writer, workers: Workers, histories: list[Run]
+    update: SpecUpdate, archive: Archive, writer: RunWriter, workers: Workers, histories: list[Run]
 ) -> None:
-    plan, is_new = archive.plan, not archive.feeds
+    plan, is_new = archive.plan, not archive.assets
     archive.collect(workers)
-    if is_new and archive.feeds:
+    if is_new and archive.assets:
         update.notes.append("this is a new history, whose baselines are learnt from the first rows that are there now")
         update.warnings += [
             f'it was monitored as "{run["name"]}" before, and now learns its baselines again. To go on with '
@@ -98,15 +98,15 @@ def _collect_and_replay(
             for run in histories
             if run["run"] != writer.run and _is_same_spec(run, plan, update.file)
         ]
-    if plan.spec.expect_every and not all(archive.clock(asset).dated for asset in archive.feeds):
+    if plan.spec.expect_every and not all(archive.clock(asset).dated for asset in archive.assets):
         archive.context.warn("expect_every has no effect, as the data has no dates")
     replay = Replay(archive, writer, workers)
     update.recomputed = replay.recomputed
     replay.run()
     formed = [key.partition("/")[2] for key in writer.parts()]  # by a farm-wide stage, such as pairs of turbines
-    warn_of_spec(plan, {*archive.feeds, *formed} & {*archive.feeds, *plan.spec.assets}, archive.context)
+    warn_about_spec(plan, {*archive.assets, *formed} & {*archive.assets, *plan.spec.assets}, archive.context)
     update.errors |= {asset: result.exception() for asset, result in replay.failures.items()}
-    update.any_up_to_date = bool(archive.feeds.keys() - replay.failures.keys())
+    update.any_up_to_date = bool(archive.assets.keys() - replay.failures.keys())
 
 
 def _is_same_spec(run: Run, plan: Plan, file: str | None) -> bool:
@@ -119,7 +119,7 @@ def _is_same_spec(run: Run, plan: Plan, file: str | None) -> bool:
     )
 
 
-def _finish(update: SpecUpdate, writer: Writer, **columns: Any) -> None:
+def _finish(update: SpecUpdate, writer: RunWriter, **columns: Any) -> None:
     error = update.errors.get("")
     status = "failed" if error else "partial" if update.errors else "done"
     summary = {"monitor": {"finished": real_time(), "now": update.now.isoformat(), "spec": update.file}}

@@ -12,20 +12,20 @@ import yaml
 from turbinedx.errors import InputError
 from turbinedx.notation.node import Node
 
-MOST_BYTES = 1_000_000
-MOST_DEPTH = 40
-MOST_VALUES = 200_000  # once aliases are expanded
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 40
+MAX_VALUES = 200_000  # once aliases are expanded
 
 
 def read_yaml(path: Path) -> Node:
     try:
         with path.open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
+            raw = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read ({reason}). Give the path of a YAML file.") from None
-    if len(raw) > MOST_BYTES:
-        raise InputError(f"{path}: is over the limit of {MOST_BYTES:,} bytes for YAML. Is it a data file?")
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path}: is over the limit of {MAX_BYTES:,} bytes for YAML. Is it a data file?")
     text, encoding = _decode(raw, path)
     root = parse_yaml(text, lambda line: f"{path}:{line}", path.absolute().parent)
     if encoding != "cp1252" or not (word := re.search(r"(?m)^[^#\n]*?([^\s#]*[^\0-\x7f]\S*)", text)):
@@ -50,9 +50,9 @@ def _decode(raw: bytes, path: Path) -> tuple[str, str]:
 
 def parse_value(given: Any, place: str) -> Node:
     """A value from an option: YAML if it is text, and otherwise Python data. An error is said to lie at `place`."""
-    return (
-        parse_yaml(given, lambda _: place, Path.cwd()) if isinstance(given, str) else Node.of(given, place, Path.cwd())
-    )
+    if isinstance(given, str):
+        return parse_yaml(given, lambda _: place, Path.cwd())
+    return Node.of(given, place, Path.cwd())
 
 
 def parse_yaml(text: str, place: Callable[[int], str], base: Path) -> Node:
@@ -62,13 +62,13 @@ def parse_yaml(text: str, place: Callable[[int], str], base: Path) -> Node:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = " ".join(filter(None, [error.context, error.problem]))
-        raise InputError(f"{place(line)}: is not valid YAML: {cause}. {_mend(cause)}") from None
+        raise InputError(f"{place(line)}: is not valid YAML: {cause}. {_advice(cause)}") from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"{place(1)}: is not valid YAML: {reason}. Save it as UTF-8 text.") from None
 
 
-def _mend(cause: str) -> str:
+def _advice(cause: str) -> str:
     if "'\\t'" in cause:
         return "Indent with spaces, not tabs."
     if "double-quoted" in cause:
@@ -86,21 +86,21 @@ class _Parser:
         self.values = self.deepest = 0
 
     def document(self) -> Node:
-        found = [self.node(event, 0) for event in self.events if isinstance(event, yaml.NodeEvent)]
-        if len(found) > 1:
-            raise found[1].error("", 'starts a second document. Remove the "---" above it.')
-        return found[0] if found else Node("", self.place(1), self.base)
+        documents = [self.node(event, 0) for event in self.events if isinstance(event, yaml.NodeEvent)]
+        if len(documents) > 1:
+            raise documents[1].error("", 'starts a second document. Remove the "---" above it.')
+        return documents[0] if documents else Node("", self.place(1), self.base)
 
     def node(self, event: yaml.NodeEvent, depth: int) -> Node:
         here = Node("", self.place(event.start_mark.line + 1 if event.start_mark else 1), self.base)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise here.error("", f'no anchor "{event.anchor}" is complete above. {_mend("alias")}')
+                raise here.error("", f'no anchor "{event.anchor}" is complete above. {_advice("alias")}')
             node, values, height = self.anchors[event.anchor]
-            self.spend(here, values, depth + height)
+            self.check_limits(here, values, depth + height)
             return node
         before, outer, self.deepest = self.values, self.deepest, 0
-        self.spend(here, 1, depth)
+        self.check_limits(here, 1, depth)
         tag = getattr(event, "tag", None)
         if tag not in (None, "tag:yaml.org,2002:str"):
             raise here.error("", f'the tag "{tag}" is not allowed. Write plain values only.')
@@ -116,18 +116,18 @@ class _Parser:
         self.deepest = max(self.deepest, outer)
         return node
 
-    def spend(self, here: Node, values: int, depth: int) -> None:
+    def check_limits(self, here: Node, values: int, depth: int) -> None:
         self.values += values
         self.deepest = max(self.deepest, depth)
-        if depth > MOST_DEPTH:
-            raise here.error("", f"is nested more than {MOST_DEPTH} deep. Check its brackets.")
-        if self.values > MOST_VALUES:
-            raise here.error("", f"holds over {MOST_VALUES:,} values with its aliases expanded. Use fewer.")
+        if depth > MAX_DEPTH:
+            raise here.error("", f"is nested more than {MAX_DEPTH} deep. Check its brackets.")
+        if self.values > MAX_VALUES:
+            raise here.error("", f"holds over {MAX_VALUES:,} values with its aliases expanded. Use fewer.")
 
 
 def _entries(items: list[Node]) -> dict[str, Node]:
     merged: dict[str, Node] = {}
-    own: dict[str, Node] = {}
+    written: dict[str, Node] = {}
     for key, value in zip(items[::2], items[1::2], strict=True):
         if not isinstance(key.value, str):
             raise key.error("", "a key must be plain text, not a list or a mapping.")
@@ -136,8 +136,8 @@ def _entries(items: list[Node]) -> dict[str, Node]:
                 if not isinstance(other.value, dict):
                     raise key.error("<<", "can merge only mappings.")
                 merged = other.value | merged
-        elif key.value in own:
-            raise key.error(key.value, f"is repeated (first at {own[key.value].place}). Keep one.")
+        elif key.value in written:
+            raise key.error(key.value, f"is repeated (first at {written[key.value].place}). Keep one.")
         else:
-            own[key.value] = replace(value, place=key.place)
-    return merged | own
+            written[key.value] = replace(value, place=key.place)
+    return merged | written

@@ -1,4 +1,4 @@
-"""What a stage can ask of the run, and tell it."""
+"""The context, through which a stage gets random numbers and reports events and messages."""
 
 import hashlib
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 Severity = Literal["info", "warning", "alarm"]
-MOST_WARNINGS = 50
+MAX_WARNINGS = 50
 
 
 class RaisedEvent(TypedDict):
@@ -31,8 +31,8 @@ class RaisedEvent(TypedDict):
     latest: str
 
 
-class Log(TypedDict):
-    """All that a stage has told its context. `open` gives the place in `events` of each open one."""
+class StageLog(TypedDict):
+    """All that a stage has reported. `open` gives the position in `events` of each open one. The keys are stored."""
 
     warnings: list[str]
     notes: list[str]
@@ -61,18 +61,18 @@ class Context:
     growing      true under `run --resume` and `monitor`, when an input may still be being written
     row          the row in work, if the stage cares to set it. An exception then names it.
     maintenance  for a farm-wide stage: gives an asset's times of maintenance, in order
-    memory       for a source under `monitor`: plain data that is kept from night to night. Otherwise None.
+    memory       for a source under `monitor`: plain data that is kept from one update to the next. Otherwise None.
     """
 
     def __init__(
-        self, asset: str = "", stage: str = "", seed: int = 0, saved: Log | None = None, growing: bool = False
+        self, asset: str = "", stage: str = "", seed: int = 0, saved: StageLog | None = None, growing: bool = False
     ) -> None:
         self.asset, self.stage, self.seed, self.growing = asset, stage, seed, growing
         self.row: int | None = None
         self.maintenance: Callable[[str], list[float]] = lambda asset: []
         self.memory: dict[str, Any] | None = None
         self.inputs: dict[str, str] = {}
-        self._log: Log = saved or {"warnings": [], "notes": [], "counts": {}, "events": [], "open": {}}
+        self._log: StageLog = saved or {"warnings": [], "notes": [], "counts": {}, "events": [], "open": {}}
         self._rng: Generator | None = None
 
     @property
@@ -94,7 +94,7 @@ class Context:
         warnings = self._log["warnings"]
         if message in warnings:
             return
-        if len(warnings) < MOST_WARNINGS:
+        if len(warnings) < MAX_WARNINGS:
             warnings.append(message)
         else:
             self.count("more warnings are not shown")
@@ -124,9 +124,9 @@ class Context:
         """
         if severity not in ("info", "warning", "alarm"):
             raise ValueError(f'severity is "{severity}", and must be info, warning or alarm')
-        events, slot = self._log["events"], f"{asset}\0{key}"
-        if slot not in self._log["open"]:
-            self._log["open"][slot] = len(events)
+        events, event_id = self._log["events"], f"{asset}\0{key}"
+        if event_id not in self._log["open"]:
+            self._log["open"][event_id] = len(events)
             events.append(
                 RaisedEvent(
                     asset=asset or self.asset,
@@ -141,7 +141,7 @@ class Context:
                     latest=message,
                 )
             )
-        event = events[self._log["open"][slot]]
+        event = events[self._log["open"][event_id]]
         if event["kind"] != kind:
             event.update({"kind": kind, "message": message, "latest": message})
         event["last"], event["latest"] = float(time), message or event["latest"]
@@ -157,7 +157,7 @@ class Context:
 
     def release_all(self, asset: str = "") -> None:
         """End all of an asset's open events, as maintenance does."""
-        for owner, _, key in [slot.partition("\0") for slot in self._log["open"]]:
+        for owner, _, key in [event_id.partition("\0") for event_id in self._log["open"]]:
             if owner == asset:
                 self.release(key, asset)
 
@@ -174,7 +174,7 @@ class Context:
     def notes(self) -> list[str]:
         return self._log["notes"]
 
-    def save(self) -> Log:
+    def save(self) -> StageLog:
         if self._rng is not None:
             self._log.update({"rng": self._rng.bit_generator.state, "seeded": True})
         return self._log

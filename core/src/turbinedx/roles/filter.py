@@ -16,7 +16,7 @@ from turbinedx.roles.model import Row, StateModel, TrackReview
 from turbinedx.roles.outlook import Horizon, Outlook
 from turbinedx.roles.resampler import Evidence, Resampler
 
-MOST_PARTICLES = 5_000_000
+MAX_PARTICLES = 5_000_000
 
 
 class Step(NamedTuple):
@@ -49,7 +49,7 @@ class Filter(Component):
         """Raise `InputError` if this filter cannot run the model. It is asked before any work."""
         if lacking := [method for method in self.needs if not model.gives(method)]:
             raise InputError(
-                f'"{self.name}" needs a model with {" and ".join(f"`{each}`" for each in lacking)}, which '
+                f'"{self.name}" needs a model with {" and ".join(f"`{name}`" for name in lacking)}, which '
                 f'"{model.name}" lacks. Choose another model, or a filter that needs less, such as "bootstrap".'
             )
 
@@ -95,7 +95,7 @@ class ParticleFilter(Filter):
 
     stacks: ClassVar[bool] = False  # whether it works on many repeats at once. A subclass must declare it anew.
 
-    particles: int = setting(1000, "Number of particles", ge=2, le=MOST_PARTICLES)
+    particles: int = setting(1000, "Number of particles", ge=2, le=MAX_PARTICLES)
     resampler: Resampler = setting(..., "How to resample")
     resample_below: float = setting(
         0.5, "Resample when the effective size is under this share of the particles; 1 is every step", ge=0, le=1
@@ -152,7 +152,7 @@ class ParticleFilter(Filter):
         """The cloud just before it is weighed, the cloud after that, and the row's log likelihood."""
         moved = self.move(model, predicted, row, rng)
         posterior, log_likelihood = self.weigh(model, moved, row)
-        if moved is not predicted and log_likelihood != -math.inf:  # moved particles would flatter the observation
+        if moved is not predicted and log_likelihood != -math.inf:  # moved particles would overstate the likelihood
             log_likelihood = self.weigh(model, predicted, row)[1]
         return moved, posterior, log_likelihood
 

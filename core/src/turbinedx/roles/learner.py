@@ -76,7 +76,7 @@ class Learner(Component):
 
     def learn_as_json(self, lives: Sequence[PastLife]) -> Plain:
         """`learn`, with its result as a file gives it back, so that a trial forecasts exactly as a run will."""
-        text = json.dumps(self.learn(lives), allow_nan=False, default=_listed)
+        text = json.dumps(self.learn(lives), allow_nan=False, default=_array_to_list)
         return json.loads(text, parse_float=lambda number: float(f"{float(number):.7g}"))
 
     def checked_forecast(self, learnt: Plain, measures: Floats, shares: Floats) -> Floats:
@@ -91,7 +91,7 @@ class Learner(Component):
         return ""
 
 
-def _listed(value: Any) -> Any:
+def _array_to_list(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"a {type(value).__name__} is not JSON")

@@ -174,8 +174,8 @@ class StateModel(Component):
             return belief.moments(self.level(belief.states, row))
         # Sigma points, which are exact where the level is linear in the state.
         variances, axes = np.linalg.eigh(belief.covariance * len(belief.mean))
-        arms = (axes * np.sqrt(variances.clip(0))).T
-        return self.level_moments(Cloud.equal(belief.mean + np.vstack([arms, -arms])), row)
+        offsets = (axes * np.sqrt(variances.clip(0))).T
+        return self.level_moments(Cloud.equal(belief.mean + np.vstack([offsets, -offsets])), row)
 
     def metrics(self, review: TrackReview) -> dict[str, float]:
         return {}

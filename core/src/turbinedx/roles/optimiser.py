@@ -44,11 +44,11 @@ class Problem:
         if not ((points >= self.lower) & (points <= self.upper)).all():
             raise OutOfBounds("a point lies outside the bounds. Clip it to problem.lower and problem.upper.")
         values = np.full(len(points), np.inf)
-        paid = min(len(points), self.remaining)
-        if paid:
-            found = self._objective(points[:paid])
-            np.copyto(values[:paid], found, where=np.isfinite(found))
-            self.remaining -= paid
+        evaluated = min(len(points), self.remaining)
+        if evaluated:
+            objective_values = self._objective(points[:evaluated])
+            np.copyto(values[:evaluated], objective_values, where=np.isfinite(objective_values))
+            self.remaining -= evaluated
             best = int(values.argmin())
             if values[best] < self.best_value:
                 self.best_point, self.best_value = points[best].copy(), float(values[best])

@@ -62,12 +62,12 @@ class Horizon:
         if not alive.any():
             path = ()
         for offset, level in path:
-            ahead = sign * (self.threshold - level)
-            crossed = np.flatnonzero(alive & ~(ahead > 0))
+            new_margin = sign * (self.threshold - level)
+            crossed = np.flatnonzero(alive & ~(new_margin > 0))
             if crossed.size:
-                if np.isnan(ahead[crossed]).any():
+                if np.isnan(new_margin[crossed]).any():
                     raise TurbinedxError("the model's forecast became NaN before it reached the threshold.")
-                share = margin[crossed] / (margin[crossed] - ahead[crossed])
+                share = margin[crossed] / (margin[crossed] - new_margin[crossed])
                 lives[crossed] = before + (offset - before) * share
                 alive[crossed] = False
             done = bool(crossed.size) and not alive.any()
@@ -76,7 +76,7 @@ class Horizon:
                 points.append((offset, level.mean(), _fan(level)))
             if done:
                 break
-            margin, before = ahead, offset
+            margin, before = new_margin, offset
         lives[lives > self.span] = np.inf
         return Outlook(lives, *(np.array(column) for column in zip(*points, strict=True)))
 

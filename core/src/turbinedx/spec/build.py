@@ -1,4 +1,4 @@
-"""Nodes to settings objects, with errors that give the file, the line and the key."""
+"""Build settings objects from YAML nodes, with errors that give the file, the line and the key."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,11 +12,12 @@ from turbinedx.notation.node import BOOLEANS, Node
 from turbinedx.plugin import Component, InputError, unknown
 from turbinedx.roles.hooks import ROLES
 from turbinedx.spec.presets import expand
-from turbinedx.spec.slots import Slot
+from turbinedx.spec.slots import SpecSlot
 
 Group = TypeVar("Group", bound=BaseModel)
 SWITCHES = BOOLEANS | {"yes": True, "no": False, "on": True, "off": False}
-MOST_KEY_DEPTH = 40
+MAX_KEY_DEPTH = 40
+TYPE_PROBLEMS = ("_type", "_parsing", "literal_error")  # how pydantic's codes for a wrong type end
 
 
 def join(key: str, name: object) -> str:
@@ -24,7 +25,7 @@ def join(key: str, name: object) -> str:
 
 
 @dataclass
-class Builder:
+class SpecBuilder:
     """Builds one spec, and remembers by dotted key its `nodes`, its `components` and their `ids`."""
 
     catalog: Catalog
@@ -40,11 +41,11 @@ class Builder:
                 raise item.error(join(key, name), unknown("key", name, fields))
             if (other := other_name(cls, name)) in values:
                 raise item.error(join(key, name), f"is the same setting as {other}. Keep one of them.")
-            values[name] = self.value(Slot.of(fields[name]), item, join(key, name))
+            values[name] = self.value(SpecSlot.of(fields[name]), item, join(key, name))
         for name, info in fields.items():
             if name in values or not info.is_required() or other_name(cls, name) in values:
                 continue
-            slot = Slot.of(info)
+            slot = SpecSlot.of(info)
             if slot.kind in ("", "source"):
                 raise node.error(key, f'needs the key "{name}". {info.description or "Add it"}.')
             values[name] = self.value(slot, node.holding({}), join(key, name))
@@ -57,9 +58,9 @@ class Builder:
                 error.setting = other
             raise self.place(error, key) from None
 
-    def value(self, slot: Slot, node: Node, key: str) -> Any:
+    def value(self, slot: SpecSlot, node: Node, key: str) -> Any:
         self.nodes[key] = node
-        if key.count(".") > MOST_KEY_DEPTH:
+        if key.count(".") > MAX_KEY_DEPTH:
             raise node.error("", "components hold each other without end. Check the defaults and presets.")
         if Any in slot.options:
             return node.guess()
@@ -82,18 +83,15 @@ class Builder:
             return {name: self.value(entry, item, join(key, name)) for name, item in node.value.items()}
         raise node.error(key, f"cannot be a {'mapping' if isinstance(node.value, dict) else 'list'}{_wanted(slot)}.")
 
-    def _named(self, slot: Slot, node: Node, key: str) -> Any:
+    def _named(self, slot: SpecSlot, node: Node, key: str) -> Any:
         cls, node = expand(node, slot, key, self.catalog)
         settings = {name: item for name, item in node.mapping.items() if name != "use"}
         if not issubclass(cls, Component):
             return self.group(cls, node.holding(settings), key)
         bases = tuple(slot.classes(Component))
         if not issubclass(cls, bases):
-            fit = [
-                name
-                for name in self.catalog.names(cls.role)
-                if issubclass(self.catalog.component(cls.role, name), bases)
-            ]
+            classes = {name: self.catalog.component(cls.role, name) for name in self.catalog.names(cls.role)}
+            fit = [name for name, other in classes.items() if issubclass(other, bases)]
             raise node.error(key, f'the {cls.role} "{cls.name}" does not fit here. Use one of: {", ".join(fit)}')
         if label := settings.pop("id", None):
             if not isinstance(label.value, str) or not label.value:
@@ -120,9 +118,9 @@ class Builder:
     def _explain(self, error: ValidationError, cls: type[BaseModel], key: str) -> InputError:
         problems = error.errors()
         # An alias passes its value on, and the complaint belongs to the name that was written.
-        problems = [each for each in problems if each["loc"] and join(key, each["loc"][0]) in self.nodes] or problems
+        problems = [item for item in problems if item["loc"] and join(key, item["loc"][0]) in self.nodes] or problems
         # Of a union's complaints, one about the value says more than one about its type.
-        problem = min(problems, key=lambda found: found["type"].endswith(("_type", "_parsing", "literal_error")))
+        problem = min(problems, key=lambda item: item["type"].endswith(TYPE_PROBLEMS))
         for part in problem["loc"]:
             if join(key, part) in self.nodes:
                 key = join(key, part)
@@ -130,14 +128,12 @@ class Builder:
         if problem["type"] == "value_error" or not problem["loc"]:
             return node.error(key, message)
         info = cls.model_fields[str(problem["loc"][0])]
-        if all(found["type"] == "literal_error" for found in problems) and _literals(Slot.of(info)):
-            return node.error(key, unknown("choice", str(node.value), _literals(Slot.of(info))))
-        wants = [found["msg"] for found in problems if found["loc"][0] == problem["loc"][0]]
-        if problem["type"].endswith(("_type", "_parsing", "literal_error")):
-            message = " or ".join(
-                dict.fromkeys(want.removeprefix("Input should be ").split(", unable")[0] for want in wants)
-            )
-            message = f"must be {message}"
+        if all(item["type"] == "literal_error" for item in problems) and _literals(SpecSlot.of(info)):
+            return node.error(key, unknown("choice", str(node.value), _literals(SpecSlot.of(info))))
+        wants = [item["msg"] for item in problems if item["loc"][0] == problem["loc"][0]]
+        if problem["type"].endswith(TYPE_PROBLEMS):
+            types = dict.fromkeys(want.removeprefix("Input should be ").split(", unable")[0] for want in wants)
+            message = f"must be {' or '.join(types)}"
         message = message.replace("Input should", "must")
         given = f', not "{node.value}"' if isinstance(node.value, str) else ""
         return node.error(key, f"{message}{given}." + (f"\n  {info.description}." if info.description else ""))
@@ -148,20 +144,22 @@ def build_component(catalog: Catalog, what: str | type[Component], given: Any, p
 
     `what` is a role, and `given` a name or a mapping with "use". Or else they are a class and its settings.
     """
-    builder, node = Builder(catalog), Node.of(given, place, Path.cwd())
-    return builder.value(Slot([ROLES[what]]), node, what) if isinstance(what, str) else builder.group(what, node, "")
+    builder, node = SpecBuilder(catalog), Node.of(given, place, Path.cwd())
+    if isinstance(what, str):
+        return builder.value(SpecSlot([ROLES[what]]), node, what)
+    return builder.group(what, node, "")
 
 
-def _literals(slot: Slot) -> list[str]:
+def _literals(slot: SpecSlot) -> list[str]:
     return [str(word) for option in slot.options if get_origin(option) is Literal for word in get_args(option)]
 
 
-def _wanted(slot: Slot) -> str:
+def _wanted(slot: SpecSlot) -> str:
     group = slot.group([])
     return f". Give a mapping with the keys: {', '.join(group.model_fields)}" if group else ". Give one value"
 
 
-def _scalar(slot: Slot, node: Node, key: str) -> Any:
+def _scalar(slot: SpecSlot, node: Node, key: str) -> Any:
     """Text as the type that its setting expects."""
     text, options = str(node.value), slot.options
     if node.null:

@@ -17,7 +17,7 @@ from turbinedx.data.settings import aliases, extra
 from turbinedx.plugin import Component, Plain
 from turbinedx.roles.hooks import ROLES
 from turbinedx.spec.schema import Spec
-from turbinedx.spec.slots import Slot
+from turbinedx.spec.slots import SpecSlot
 
 WORDS = {int: "whole number", float: "number", str: "text", bool: "true or false", Path: "path"}
 NESTING = {
@@ -40,7 +40,7 @@ def flow(value: Any) -> str:
 def entries(catalog: Catalog) -> Iterator[Plain]:
     """Each component and preset, by role and name."""
     for role in (*ROLES, "track"):
-        found = [
+        of_role = [
             _component(component, plugin, catalog)
             for plugin in catalog.plugins
             for component in plugin.components
@@ -49,18 +49,17 @@ def entries(catalog: Catalog) -> Iterator[Plain]:
         for name in catalog.preset_names(role):
             owner = next((plugin for plugin in catalog.plugins if (role, name) in plugin.presets), None)
             values = ((owner.presets if owner else {}) | catalog.registry.presets)[role, name].guess()
-            found.append(
+            of_role.append(
                 _entry(role, name, owner, catalog)
                 | {"preset": values, "help": f"Preset of {values.get('use', 'the track stage')}", "settings": []}
                 | {"about": "", "fragment": _fragment(role, {"use": name})}
             )
-        yield from sorted(found, key=lambda entry: ("preset" in entry, entry["name"]))
+        yield from sorted(of_role, key=lambda entry: ("preset" in entry, entry["name"]))
 
 
 def _entry(role: str, name: str, plugin: Plugin | None, catalog: Catalog) -> Plain:
-    package, version, paper = (
-        (plugin.package, plugin.version, catalog.registry.papers.get(plugin.name)) if plugin else ("registry", "", None)
-    )
+    package, version = (plugin.package, plugin.version) if plugin else ("registry", "")
+    paper = catalog.registry.papers.get(plugin.name) if plugin else None
     return {"role": role, "name": name, "package": package, "version": version, "paper": paper}
 
 
@@ -71,17 +70,17 @@ def _component(cls: type[Component], plugin: Plugin, catalog: Catalog) -> Plain:
     for name, info in cls.model_fields.items():
         if name not in aliases(cls) and (default := _default(info, catalog)) is not None:
             values[name] = "<required>" if default is ... else default
-    about = {"help": first, "about": rest.strip(), "settings": settings, "fragment": _fragment(cls.role, values)}
-    return _entry(cls.role, cls.name, plugin, catalog) | about
+    details = {"help": first, "about": rest.strip(), "settings": settings, "fragment": _fragment(cls.role, values)}
+    return _entry(cls.role, cls.name, plugin, catalog) | details
 
 
 def settings_of(cls: type[BaseModel], catalog: Catalog, prefix: str = "") -> Iterator[Plain]:
     """A row for each setting, and for each within a group."""
     for name, info in cls.model_fields.items():
-        slot, default = Slot.of(info), _default(info, catalog)
+        slot, default = SpecSlot.of(info), _default(info, catalog)
         shown = "required" if default is ... else "" if default is None or name in aliases(cls) else flow(default)
-        about = {"unit": extra(info, "unit"), "description": info.description or ""}
-        yield {"name": prefix + name, "type": _words(slot), "default": shown, **about}
+        details = {"unit": extra(info, "unit"), "description": info.description or ""}
+        yield {"name": prefix + name, "type": _type_text(slot), "default": shown, **details}
         group = slot.group([])
         if group and group is not cls and not issubclass(group, Component):
             yield from settings_of(group, catalog, f"{prefix}{name}.")
@@ -89,26 +88,26 @@ def settings_of(cls: type[BaseModel], catalog: Catalog, prefix: str = "") -> Ite
 
 def _default(info: FieldInfo, catalog: Catalog) -> Any:
     """The default as plain data, or `...` if a spec must give the setting."""
-    slot = Slot.of(info)
+    slot = SpecSlot.of(info)
     if not info.is_required():
         default = info.get_default(call_default_factory=True)
-        return (
-            {"use": default.name} if isinstance(default, Component) else to_jsonable_python(default, exclude_none=True)
-        )
+        if isinstance(default, Component):
+            return {"use": default.name}
+        return to_jsonable_python(default, exclude_none=True)
     named = catalog.default(slot.kind)
     return ... if slot.kind in ("", "source") else slot.use or (named.guess() if named else ...)
 
 
-def _words(slot: Slot) -> str:
+def _type_text(slot: SpecSlot) -> str:
     words: list[str] = []
     for option in slot.options:
-        one = Slot([option])
+        single = SpecSlot([option])
         if get_origin(option) is Literal:
             words += map(str, get_args(option))
-        elif item := one.item(0):
-            words.append(f"list of ({_words(item)})" if len(item.options) > 1 else f"list of {_words(item)}")
+        elif item := single.item(0):
+            words.append(f"list of ({_type_text(item)})" if len(item.options) > 1 else f"list of {_type_text(item)}")
         elif option is not NoneType:
-            words.append(WORDS.get(option) or (one.kind if one.classes(Component) else "mapping"))
+            words.append(WORDS.get(option) or (single.kind if single.classes(Component) else "mapping"))
     return " or ".join(dict.fromkeys(words))
 
 
@@ -117,8 +116,8 @@ def _fragment(role: str, values: Plain) -> str:
     lines = [f"{'  ' * depth}{key}:" for depth, key in enumerate(keys)]
     listed = role in ("feature", "detector")
     for index, (name, value) in enumerate(values.items()):
-        lead = ("- " if index == 0 else "  ") if listed else ""
-        lines.append(f"{'  ' * len(keys)}{lead}{name}: {flow(value)}")
+        bullet = ("- " if index == 0 else "  ") if listed else ""
+        lines.append(f"{'  ' * len(keys)}{bullet}{name}: {flow(value)}")
     return "\n".join(lines)
 
 
@@ -136,7 +135,11 @@ def json_schema(catalog: Catalog) -> Plain:
         ]
         mapping = {"type": "object", "properties": {"use": {"enum": names}}} | ({"allOf": cases} if cases else {})
         definitions[role] = {"anyOf": [{"enum": names}, mapping, *([{"type": "string"}] if role == "source" else [])]}
-    head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "turbinedx pipeline", "required": ["source"]}
+    head = {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "turbinedx pipeline",
+        "required": ["source"],
+    }
     return head | _group_schema(Spec, catalog) | {"definitions": definitions}
 
 
@@ -144,27 +147,27 @@ def _group_schema(cls: type[BaseModel], catalog: Catalog) -> Plain:
     properties: Plain = {"use": {"type": "string"}, "id": {"type": "string"}} if issubclass(cls, Component) else {}
     for name, info in cls.model_fields.items():
         unit, default = extra(info, "unit"), _default(info, catalog)
-        properties[name] = _slot_schema(Slot.of(info), catalog)
+        properties[name] = _slot_schema(SpecSlot.of(info), catalog)
         properties[name]["description"] = (info.description or "") + (f" ({unit})" if unit else "")
         properties[name] |= {} if default in (..., None) else {"default": default}
-    about = inspect.cleandoc(cls.__doc__ or "").partition("\n")[0]
-    return {"type": "object", "description": about, "properties": properties, "additionalProperties": False}
+    description = inspect.cleandoc(cls.__doc__ or "").partition("\n")[0]
+    return {"type": "object", "description": description, "properties": properties, "additionalProperties": False}
 
 
-def _slot_schema(slot: Slot, catalog: Catalog) -> Plain:
+def _slot_schema(slot: SpecSlot, catalog: Catalog) -> Plain:
     choices: list[Plain] = []
     for option in slot.options:
-        one = Slot([option])
-        if one.classes(Component):
-            choices.append({"$ref": f"#/definitions/{one.kind}"})
-        elif one.classes(BaseModel):
+        single = SpecSlot([option])
+        if single.classes(Component):
+            choices.append({"$ref": f"#/definitions/{single.kind}"})
+        elif single.classes(BaseModel):
             choices.append(_group_schema(option, catalog))
-            if one.kind:
-                choices[-1]["properties"]["use"] = {"enum": catalog.preset_names(one.kind)}
-                choices.append({"enum": catalog.preset_names(one.kind)})
-        elif item := one.item(0):
+            if single.kind:
+                choices[-1]["properties"]["use"] = {"enum": catalog.preset_names(single.kind)}
+                choices.append({"enum": catalog.preset_names(single.kind)})
+        elif item := single.item(0):
             choices.append({"type": "array", "items": _slot_schema(item, catalog)})
-        elif one.entry():
+        elif single.entry():
             choices.append({"type": "object"})
         elif option in (str, Path):  # a bare number stays text where text is expected
             choices.append({"type": ["string", "number"]})

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.types import Location
 from turbinedx.notation.node import Node
-from turbinedx.spec.overrides import Editor, Overrides, edit, full_key, overrides_of
+from turbinedx.spec.overrides import Overrides, SpecEditor, edit, full_key, overrides_of
 from turbinedx.spec.plan import Plan, SpecLike, read_spec
 
 
@@ -26,7 +26,7 @@ class Alternatives(NamedTuple):
 
 @dataclass(frozen=True)
 class Draft:
-    """Use it to make several plans from one spec, which need not be valid as it is written."""
+    """A spec that is not yet checked. Use it to make several plans from one spec, which need not itself be valid."""
 
     root: Node
     catalog: Catalog
@@ -46,7 +46,7 @@ class Draft:
     def alternatives(self, given: Overrides, place: str) -> Iterator[Alternatives]:
         """Read lists of values by key, or texts such as "particles=20,50" and "resampler=all"."""
         for key, node in overrides_of(given, place, listed=True):
-            path, editor = full_key(self.root, key, node, self.catalog), Editor(self.catalog)
+            path, editor = full_key(self.root, key, node, self.catalog), SpecEditor(self.catalog)
             values = node.value if isinstance(node.value, list) else [node]
             if len(values) == 1 and isinstance(values[0].value, list) and not editor.slot_at(self.root, path).item(0):
                 values = values[0].value  # the list was written with its brackets

@@ -1,4 +1,4 @@
-"""Has the spec changed? What stored results depend on, and how a plan differs from that."""
+"""Fingerprints of what stored results depend on, to tell whether a plan has changed since they were stored."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ from turbinedx.roles.context import digest_of
 from turbinedx.spec.plan import Plan, changes
 
 ENGINE_STATE_VERSION = 2  # of the states in `engine`, `roles` and `blocks`
-FOLLOWED_BY_HISTORY = ("maintenance", "simulated")  # a change to these does not void a history's checkpoints
+TRACKED_SEPARATELY = ("maintenance", "simulated")  # a change to these leaves a history's checkpoints valid
 
 
 class Fingerprint(TypedDict):
@@ -30,13 +30,14 @@ class Fingerprint(TypedDict):
 
 
 def fingerprint(plan: Plan) -> Fingerprint:
-    settings = _without(plan.portable, FOLLOWED_BY_HISTORY)
+    settings = _without(plan.portable, TRACKED_SEPARATELY)
     plans = [plan, *map(plan.for_asset, settings["assets"])]
+    paths = {path for asset_plan in plans for _, path in files_read_by_stages(asset_plan)}
     return {
         "spec": settings,
-        "files": sorted({digest_of(path) for own in plans for _, path in side_files(own) if path.is_file()}),
+        "files": sorted({digest_of(path) for path in paths if path.is_file()}),
         "code": versions(plan),
-        "states": {name: version for own in plans for name, version in state_versions(own).items()},
+        "states": {name: version for asset_plan in plans for name, version in state_versions(asset_plan).items()},
     }
 
 
@@ -47,7 +48,7 @@ def why_outdated(stored: Fingerprint, present: Fingerprint, plan: Plan) -> str:
     for package, version in present["code"].items():
         if stored["code"].get(package, version) != version:
             return f"{package} is now {version}, and was {stored['code'][package]}"
-    if stored["spec"] != present["spec"] and (keys := changed_settings(stored["spec"], plan, FOLLOWED_BY_HISTORY)):
+    if stored["spec"] != present["spec"] and (keys := changed_settings(stored["spec"], plan, TRACKED_SEPARATELY)):
         return f"the spec changed ({listed(list(keys))})"
     if stored["files"] != present["files"]:
         return "a file that a stage reads, such as the layout or `forecast.learnt`, has changed"
@@ -70,7 +71,7 @@ def changed_files(stored: Mapping[str, Any], digests: Mapping[str, str], plan: P
     """The key and path of each file whose content differs from the one that a run with equal settings used."""
     used = {Path(name).resolve(): digest for name, digest in digests.items()}
     for before, now in zip(stored_plan(stored, plan).all_plans, plan.all_plans, strict=False):
-        for (_, old_path), (key, path) in zip(side_files(before), side_files(now), strict=False):
+        for (_, old_path), (key, path) in zip(files_read_by_stages(before), files_read_by_stages(now), strict=False):
             # A component itself checks a file that stays in its place, since a log may grow.
             checked = old_path == path.resolve() and key.rpartition(".")[0] in now.components
             if not checked and old_path in used and path.is_file() and used[old_path] != digest_of(path):
@@ -81,11 +82,12 @@ def stored_plan(stored: Mapping[str, Any], like: Plan) -> Plan:
     return Plan(Node.of(stored, "the stored spec", like.root.base), like.catalog)
 
 
-def side_files(plan: Plan) -> list[tuple[str, Path]]:
+def files_read_by_stages(plan: Plan) -> list[tuple[str, Path]]:
     """The dotted key and the path of each file that a stage reads, such as a layout."""
     stages = {key: stage for key, stage in plan.components.items() if not key.startswith("source")}
     settings = {key: vars(stage) for key, stage in (stages | {"forecast": plan.spec.forecast}).items() if stage}
-    return [(f"{key}.{name}", v) for key, own in settings.items() for name, v in own.items() if isinstance(v, Path)]
+    values = {f"{key}.{name}": value for key, stage in settings.items() for name, value in stage.items()}
+    return [(key, value) for key, value in values.items() if isinstance(value, Path)]
 
 
 def component_fingerprint(component: Component, *leave_out: str) -> str:
@@ -109,5 +111,5 @@ def state_versions(plan: Plan) -> dict[str, int]:
 def _without(settings: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
     """The settings, and those of each asset, without these keys."""
     kept = {key: value for key, value in settings.items() if key not in keys}
-    assets = {name: {k: v for k, v in own.items() if k not in keys} for name, own in settings["assets"].items()}
-    return kept | {"assets": {name: own for name, own in assets.items() if own}}
+    assets = {name: {k: v for k, v in edits.items() if k not in keys} for name, edits in settings["assets"].items()}
+    return kept | {"assets": {name: edits for name, edits in assets.items() if edits}}

@@ -12,13 +12,13 @@ from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.settings import extra, other_name
 from turbinedx.errors import InputError, unknown
 from turbinedx.notation.node import Node
-from turbinedx.notation.parse import MOST_DEPTH, parse_value
+from turbinedx.notation.parse import MAX_DEPTH, parse_value
 from turbinedx.spec.build import join
 from turbinedx.spec.presets import as_mapping, expand, is_path
 from turbinedx.spec.schema import Spec
-from turbinedx.spec.slots import Slot
+from turbinedx.spec.slots import SpecSlot
 
-ANYTHING = Slot([Any])
+ANYTHING = SpecSlot([Any])
 # Python values by key, or texts of the form KEY=VALUE as on the command line.
 Overrides = Mapping[str, Any] | Sequence[str]
 
@@ -32,7 +32,7 @@ def overrides_of(given: Overrides, place: str, listed: bool = False) -> list[tup
 def edit(root: Node, overrides: Iterable[tuple[str, Node]], catalog: Catalog) -> Node:
     """The spec after each override in turn."""
     for key, value in overrides:
-        root = Editor(catalog).assign(root, full_key(root, key, value, catalog), value)
+        root = SpecEditor(catalog).assign(root, full_key(root, key, value, catalog), value)
     return root
 
 
@@ -50,55 +50,56 @@ def parse_setting(flag: str, argument: str, listed: bool = False) -> tuple[str, 
 def full_key(root: Node, key: str, value: Node, catalog: Catalog) -> tuple[str, ...]:
     """The path that a key means: itself if it starts with a stage, else the one written key that ends so."""
     parts = tuple(key.split("."))
-    if len(parts) > MOST_DEPTH:
-        raise value.error("", f"the key has more than {MOST_DEPTH} parts.")
+    if len(parts) > MAX_DEPTH:
+        raise value.error("", f"the key has more than {MAX_DEPTH} parts.")
     if parts[0] in Spec.model_fields:
         return parts
     written = [path for path, _ in root.walk() if path[0] != "assets"]
-    found = [path for path in written if path[-len(parts) :] == parts]
-    found = found or [path for path in Editor(catalog).other_names(root, written) if path[-len(parts) :] == parts]
-    if len(found) > 1:
-        raise value.error("", f'"{key}" could be {" or ".join(map(".".join, found))}. Write the one you mean.')
-    if not found:
+    matches = [path for path in written if path[-len(parts) :] == parts]
+    if not matches:
+        matches = [path for path in SpecEditor(catalog).other_names(root, written) if path[-len(parts) :] == parts]
+    if len(matches) > 1:
+        raise value.error("", f'"{key}" could be {" or ".join(map(".".join, matches))}. Write the one you mean.')
+    if not matches:
         names = dict.fromkeys(".".join(path[-len(parts) :]) for path in written if not path[-1].isdigit())
         hint = "For a key that the spec leaves out, give the whole path, such as track.filter.particles."
         raise value.error("", f"{unknown('key', key, names, 'In the spec')}\n  {hint}")
-    return found[0]
+    return matches[0]
 
 
 @dataclass(frozen=True)
-class Editor:
-    """Applies overrides, knowing what each place holds."""
+class SpecEditor:
+    """Applies overrides to a spec's nodes, using the type that each setting expects."""
 
     catalog: Catalog
 
     def assign(self, root: Node, path: tuple[str, ...], value: Node) -> Node:
-        return self._assign(root, Slot([Spec]), "", path, value)
+        return self._assign(root, SpecSlot([Spec]), "", path, value)
 
-    def slot_at(self, root: Node, path: tuple[str, ...]) -> Slot:
+    def slot_at(self, root: Node, path: tuple[str, ...]) -> SpecSlot:
         return self._find(root, path[:-1] if path[-1] == "use" else path)[1]
 
     def other_names(self, root: Node, paths: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
         """Those of the paths that have an alias, or are one, under their other name."""
-        found = []
+        aliased = []
         for *parent, name in paths:
             with suppress(InputError):
                 node, slot = self._find(root, tuple(parent))
                 if other := other_name(self._class_of(node, slot, "", name), name):
-                    found.append((*parent, other))
-        return found
+                    aliased.append((*parent, other))
+        return aliased
 
-    def _find(self, root: Node, path: tuple[str, ...]) -> tuple[Node, Slot]:
-        node, slot, key = root, Slot([Spec]), ""
+    def _find(self, root: Node, path: tuple[str, ...]) -> tuple[Node, SpecSlot]:
+        node, slot, key = root, SpecSlot([Spec]), ""
         for name in path:
             _, node, slot = self._child(node, slot, key, name, root)
             key = join(key, name)
         return node, slot
 
-    def _class_of(self, node: Node, slot: Slot, key: str, name: str) -> type[BaseModel] | None:
+    def _class_of(self, node: Node, slot: SpecSlot, key: str, name: str) -> type[BaseModel] | None:
         return expand(node, slot, key, self.catalog)[0] if slot.kind else slot.group([name])
 
-    def _assign(self, node: Node, slot: Slot, key: str, path: tuple[str, ...], value: Node) -> Node:
+    def _assign(self, node: Node, slot: SpecSlot, key: str, path: tuple[str, ...], value: Node) -> Node:
         named = slot.kind and isinstance(value.value, str) and not value.null
         if named and path in ((), ("use",)) and not is_path(value, slot, self.catalog):
             return self._swap(node, slot, key, value)
@@ -113,7 +114,7 @@ class Editor:
         kept = {name: item for name, item in parent.mapping.items() if name != replaced}
         return parent.holding({**kept, path[0]: child})
 
-    def _child(self, node: Node, slot: Slot, key: str, name: str, value: Node) -> tuple[Node, Node, Slot]:
+    def _child(self, node: Node, slot: SpecSlot, key: str, name: str, value: Node) -> tuple[Node, Node, SpecSlot]:
         """The node as a container, what it has now under `name`, and what may go there."""
         absent = Node("", value.place, value.base)
         if isinstance(node.value, list) or (node.null and slot.item(0) and not slot.kind):
@@ -124,15 +125,15 @@ class Editor:
         if slot.kind:
             cls, whole = expand(node, slot, key, self.catalog)
             info = cls.model_fields.get(name)
-            child_slot = Slot.of(info) if info else ANYTHING
+            child_slot = SpecSlot.of(info) if info else ANYTHING
             return as_mapping(node, slot, self.catalog), whole.mapping.get(name, absent), child_slot
         group = slot.group([name])
         if group is None and slot.entry() is None and Any not in slot.options:
             raise value.error(key, f'is a single value, so it has no key "{name}".')
         info = group.model_fields.get(name) if group else None
-        return node.holding(node.mapping), node.mapping.get(name, absent), Slot.of(info) if info else ANYTHING
+        return node.holding(node.mapping), node.mapping.get(name, absent), SpecSlot.of(info) if info else ANYTHING
 
-    def _swap(self, node: Node, slot: Slot, key: str, name: Node) -> Node:
+    def _swap(self, node: Node, slot: SpecSlot, key: str, name: Node) -> Node:
         """Another component or preset, with the written settings that it has too and does not itself set."""
         cls, new = expand(name, slot, key, self.catalog)
         other_units: set[str] = set()

@@ -15,15 +15,15 @@ from turbinedx.notation.node import Node
 from turbinedx.notation.parse import read_yaml
 from turbinedx.plugin import Clock, Component, FarmDetector, InputError, LearntForecaster, RecordSource, Source, aliases
 from turbinedx.roles.feature import FarmExtractor, FrameExtractor, RecordExtractor
-from turbinedx.spec.build import Builder, join
+from turbinedx.spec.build import SpecBuilder, join
 from turbinedx.spec.overrides import Overrides, edit, full_key, overrides_of
-from turbinedx.spec.schema import NEWS_KEYS, Spec
+from turbinedx.spec.schema import DISPLAY_KEYS, Spec
 
 SpecLike = str | Path | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Use:
+class ComponentUse:
     """A component at its dotted `key`. Results call it by `label`, which is its id or its name."""
 
     key: str
@@ -53,7 +53,7 @@ class Plan:
 
     def __init__(self, root: Node, catalog: Catalog) -> None:
         self.root, self.catalog = root, catalog
-        self.builder = Builder(catalog)
+        self.builder = SpecBuilder(catalog)
         self.spec = self.builder.group(Spec, root, "")
         self.components = self.builder.components
         self._check()
@@ -88,10 +88,14 @@ class Plan:
         """The plan with this asset's overrides, and nobody else's."""
         return self._assets.get(asset) or self._common
 
-    def uses(self, stage: str, kind: Any = Component) -> list[Use]:
+    def uses(self, stage: str, kind: Any = Component) -> list[ComponentUse]:
         """The components of "features" or "detect" that are of this kind."""
-        keyed = ((f"{stage}.{index}", component) for index, component in enumerate(getattr(self.spec, stage)))
-        return [Use(key, self.builder.ids.get(key, part.name), part) for key, part in keyed if isinstance(part, kind)]
+        keyed = ((f"{stage}.{index}", part) for index, part in enumerate(getattr(self.spec, stage)))
+        return [
+            ComponentUse(key, self.builder.ids.get(key, part.name), part)
+            for key, part in keyed
+            if isinstance(part, kind)
+        ]
 
     def renewals(self, clock: Clock) -> list[float]:
         """The times of maintenance, in order."""
@@ -103,14 +107,17 @@ class Plan:
     def track_renewals(self, clock: Clock) -> list[float]:
         """The times at which tracking starts again: those of `track.maintenance` too."""
         try:
-            own = [clock.parse(moment) for moment in self.spec.track.maintenance] if self.spec.track else []
+            of_track = [clock.parse(moment) for moment in self.spec.track.maintenance] if self.spec.track else []
         except InputError as error:
             raise self.builder.place(error, "track") from None
-        return own + self.renewals(clock)
+        return of_track + self.renewals(clock)
 
     @property
     def farm_wide(self) -> bool:
-        return bool(self.uses("features", FarmExtractor) or self.uses("detect", FarmDetector))
+        return bool(self._farm_stages())
+
+    def _farm_stages(self) -> list[ComponentUse]:
+        return self.uses("features", FarmExtractor) + self.uses("detect", FarmDetector)
 
     @cached_property
     def resolved(self) -> dict[str, Any]:
@@ -129,8 +136,8 @@ class Plan:
     def portable(self) -> dict[str, Any]:
         """The `settings` that results depend on, with every path left empty, so that a site may move."""
         whole = self._written_out(True, lambda _: "")
-        assets = {name: _for_results(own) for name, own in whole["assets"].items()}
-        return _for_results(whole) | {"assets": {name: own for name, own in assets.items() if own}}
+        assets = {name: _for_results(edits) for name, edits in whole["assets"].items()}
+        return _for_results(whole) | {"assets": {name: edits for name, edits in assets.items() if edits}}
 
     def fingerprint(self, *stages: str) -> str:
         """Text that is equal for plans with the same settings of these stages, such as "source" and "features"."""
@@ -156,8 +163,8 @@ class Plan:
     def _written_out(self, *form: Any) -> dict[str, Any]:
         whole = self._dump(self.spec, "", *form)
         common = self._common._written_out(*form) if self._assets else {}
-        own = {asset: plan._written_out(*form) for asset, plan in self._assets.items()}
-        return whole | {"assets": {asset: dict(changes(common, settings)) for asset, settings in own.items()}}
+        by_asset = {asset: plan._written_out(*form) for asset, plan in self._assets.items()}
+        return whole | {"assets": {asset: dict(changes(common, settings)) for asset, settings in by_asset.items()}}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A local plugin's classes cannot be imported by name, so another process builds the plan anew.
@@ -175,8 +182,7 @@ class Plan:
         plan.maintenance = list(dict.fromkeys(self.maintenance + plan.maintenance))
         shared = ["name", "seed", "assets", "source.path", "source.use"]
         shared += [] if isinstance(self.source, RecordSource) else ["source"]
-        for each in (self, plan):
-            shared += [use.key for use in each.uses("features", FarmExtractor) + each.uses("detect", FarmDetector)]
+        shared += [use.key for use in self._farm_stages() + plan._farm_stages()]
         for key, _ in changes(self._common.settings, plan.settings):
             if any(f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.") for other in shared):
                 raise node.error(f"assets.{asset}", f"{key} is shared by all assets. Set it once, in its stage.")
@@ -220,14 +226,14 @@ class Plan:
     def _dump(self, value: Any, key: str, present_names: bool, path_as: Callable[[Path], Any]) -> Any:
         form = present_names, path_as
         if isinstance(value, BaseModel):
-            head = {"use": value.name} if isinstance(value, Component) else {}
-            head |= {"id": self.builder.ids[key]} if key in self.builder.ids else {}
+            identity = {"use": value.name} if isinstance(value, Component) else {}
+            identity |= {"id": self.builder.ids[key]} if key in self.builder.ids else {}
             unused = {
                 old if present_names or join(key, new) in self.builder.nodes else new
                 for old, new in aliases(type(value)).items()
             }
             names = [name for name in type(value).model_fields if name not in unused]
-            return head | {name: self._dump(getattr(value, name), join(key, name), *form) for name in names}
+            return identity | {name: self._dump(getattr(value, name), join(key, name), *form) for name in names}
         if isinstance(value, list | tuple):
             return [self._dump(item, join(key, index), *form) for index, item in enumerate(value)]
         if isinstance(value, dict):
@@ -240,7 +246,7 @@ def _absolute(path: Path) -> str:
 
 
 def _for_results(settings: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in settings.items() if key not in NEWS_KEYS}
+    return {key: value for key, value in settings.items() if key not in DISPLAY_KEYS}
 
 
 def changes(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any]]:

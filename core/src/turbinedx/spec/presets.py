@@ -4,15 +4,15 @@ from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.settings import other_name
 from turbinedx.notation.node import Node
 from turbinedx.plugin import Component, InputError
-from turbinedx.spec.schema import Track
-from turbinedx.spec.slots import Slot
+from turbinedx.spec.schema import TrackSettings
+from turbinedx.spec.slots import SpecSlot
 
 
-def is_path(node: Node, slot: Slot, catalog: Catalog) -> bool:
+def is_path(node: Node, slot: SpecSlot, catalog: Catalog) -> bool:
     """Whether a bare value where a source belongs is a file, and not the name of a source."""
     if slot.kind != "source" or not isinstance(node.value, str):
         return False
-    return not catalog.knows("source", node.value) and (any(mark in node.value for mark in "./\\*") or _exists(node))
+    return not catalog.knows("source", node.value) and (any(char in node.value for char in "./\\*") or _exists(node))
 
 
 def _exists(node: Node) -> bool:
@@ -22,7 +22,7 @@ def _exists(node: Node) -> bool:
         return False
 
 
-def as_mapping(node: Node, slot: Slot, catalog: Catalog) -> Node:
+def as_mapping(node: Node, slot: SpecSlot, catalog: Catalog) -> Node:
     """A bare name or path as the mapping that it is short for."""
     if node.null:
         return node.holding({})
@@ -31,7 +31,9 @@ def as_mapping(node: Node, slot: Slot, catalog: Catalog) -> Node:
     return node
 
 
-def expand(node: Node, slot: Slot, key: str, catalog: Catalog) -> tuple[type[Component] | type[Track], Node]:
+def expand(
+    node: Node, slot: SpecSlot, key: str, catalog: Catalog
+) -> tuple[type[Component] | type[TrackSettings], Node]:
     """The class that a node names, and all its settings, with those of its default and presets."""
     kind, node = slot.kind, as_mapping(node, slot, catalog)
     if not isinstance(node.value, dict):
@@ -50,8 +52,8 @@ def expand(node: Node, slot: Slot, key: str, catalog: Catalog) -> tuple[type[Com
         try:
             if use.value not in seen and (preset := catalog.preset(kind, use.value)):
                 seen.add(use.value)
-                own = {name: item for name, item in node.mapping.items() if name != "use"}
-                node = _overlay(preset, node.holding(own))
+                settings = {name: item for name, item in node.mapping.items() if name != "use"}
+                node = _overlay(preset, node.holding(settings))
             else:
                 cls = catalog.component(kind, use.value)
                 # A written setting replaces a preset's under either of its names.
@@ -61,7 +63,7 @@ def expand(node: Node, slot: Slot, key: str, catalog: Catalog) -> tuple[type[Com
             raise use.error(key, str(error)) from None
     if kind != "track":
         raise node.error(key, f'needs "use", with the name of a {kind}.')
-    return Track, node
+    return TrackSettings, node
 
 
 def _overlay(base: Node, top: Node) -> Node:

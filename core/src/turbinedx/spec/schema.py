@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 from turbinedx.data.periods import Duration, Moment
 from turbinedx.plugin import Detector, FeatureExtractor, Filter, Settings, Source, StateModel, TimeUnit, setting
 
-NEWS_KEYS = ("expect_every", "notice", "signal")  # they change what `monitor` tells, and no result
+DISPLAY_KEYS = ("expect_every", "notice", "signal")  # they change what `monitor` reports, and no result
 
 
-class Track(Settings):
+class TrackSettings(Settings):
     """Follow a column with a state model and a filter."""
 
     column: str | Annotated[list[str], Field(min_length=1)] | None = setting(
@@ -23,7 +23,7 @@ class Track(Settings):
     smooth: bool = setting(False, "Also estimate each row with hindsight, from the later rows too")
 
 
-class Forecast(Settings):
+class ForecastSettings(Settings):
     """Remaining life until the tracked column reaches a threshold."""
 
     threshold: float = setting(..., "The level of the tracked column that ends a life")
@@ -65,8 +65,8 @@ class Spec(Settings):
     source: Source = setting(..., "Where the data comes from")
     features: list[FeatureExtractor] = setting([], "Feature extractors, in order")
     detect: list[Detector] = setting([], "Detectors")
-    track: Track | None = setting(None, "Tracking of one column")
-    forecast: Forecast | None = setting(None, "Remaining life")
+    track: TrackSettings | None = setting(None, "Tracking of one column")
+    forecast: ForecastSettings | None = setting(None, "Remaining life")
     maintenance: list[Moment] = setting([], "Times at which baselines and tracking start again, and events end")
     expect_every: Duration | None = setting(
         None, "For `monitor`: how old the latest data may be; by default three usual steps, and at least two days"

@@ -1,4 +1,4 @@
-"""What a place in a spec may hold, as its type annotation says."""
+"""The types that a setting, or an item of one, may hold, as its annotation says."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from turbinedx.data.settings import extra
 from turbinedx.roles.component import Component
-from turbinedx.spec.schema import Track
+from turbinedx.spec.schema import TrackSettings
 
 
 def alternatives(annotation: Any) -> list[Any]:
@@ -23,14 +23,14 @@ def alternatives(annotation: Any) -> list[Any]:
 
 
 @dataclass(frozen=True)
-class Slot:
-    """The allowed types, and the component to `use` where none is named."""
+class SpecSlot:
+    """One place in a spec: its allowed types, and the component to `use` if the spec names none."""
 
     options: list[Any]
     use: str = ""
 
     @classmethod
-    def of(cls, field: FieldInfo) -> "Slot":
+    def of(cls, field: FieldInfo) -> "SpecSlot":
         return cls(alternatives(field.annotation), extra(field, "use"))
 
     def classes(self, base: type) -> list[Any]:
@@ -44,26 +44,26 @@ class Slot:
     def kind(self) -> str:
         """The role that it holds, or "track": these take names and presets. Otherwise empty."""
         components = self.classes(Component)
-        return components[0].role if components else "track" if Track in self.options else ""
+        return components[0].role if components else "track" if TrackSettings in self.options else ""
 
     def group(self, keys: Sequence[str]) -> type[BaseModel] | None:
         """The group of settings that best fits these keys, if it holds any."""
         return max(self.classes(BaseModel), key=lambda cls: len(set(keys) & set(cls.model_fields)), default=None)
 
-    def item(self, index: int) -> "Slot | None":
+    def item(self, index: int) -> "SpecSlot | None":
         """What an item of a list may be, if it holds a list."""
-        found = []
+        types = []
         for option in self.options:
             origin, parts = get_origin(option) or option, get_args(option) or (Any, ...)
             if origin is tuple and parts[-1] is not ...:
-                found += alternatives(parts[min(index, len(parts) - 1)])
+                types += alternatives(parts[min(index, len(parts) - 1)])
             elif origin in (list, tuple, Sequence):
-                found += alternatives(parts[0])
-        return Slot(found) if found else None
+                types += alternatives(parts[0])
+        return SpecSlot(types) if types else None
 
-    def entry(self) -> "Slot | None":
+    def entry(self) -> "SpecSlot | None":
         """What a value of a free mapping may be, if it holds one."""
         for option in self.options:
             if (get_origin(option) or option) in (dict, Mapping):
-                return Slot(alternatives((get_args(option) or (str, Any))[1]))
+                return SpecSlot(alternatives((get_args(option) or (str, Any))[1]))
         return None

@@ -15,8 +15,8 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from turbinedx.errors import InputError, TurbinedxError
 
 BUSY_WAIT_S = 120
-CLOSED = "The server ended the connection. Run again: what was stored before is intact."
-MENDS = {
+CLOSED_ADVICE = "The server ended the connection. Run again: what was stored before is intact."
+ADVICE = {
     "full": "Free some disk space, and run again. What was stored before is intact.",
     "no space": "Free some disk space, and run again. What was stored before is intact.",
     "disk i/o": "The disk may be full or failing. Check it, and run again. What was stored before is intact.",
@@ -25,20 +25,20 @@ MENDS = {
     "unable to open": "Check that its folder exists and is writable, or choose another --store.",
     "locked": "Another program is writing to it. Try again when that has finished.",
     "malformed": "The file is damaged. Restore it from a backup, or choose another --store.",
-    "terminating connection": CLOSED,
-    "closed the connection": CLOSED,
-    "connection is closed": CLOSED,
-    "connection has been closed": CLOSED,
+    "terminating connection": CLOSED_ADVICE,
+    "closed the connection": CLOSED_ADVICE,
+    "connection is closed": CLOSED_ADVICE,
+    "connection has been closed": CLOSED_ADVICE,
     "connect": "Check the host, the port, the user and the password.",
 }
 
 
-class ReadOnly(TurbinedxError):
+class ReadOnlyStore(TurbinedxError):
     """The store cannot be written."""
 
 
 class Database:
-    """`name` is fit to print. `path` is the file, for SQLite."""
+    """A connection to a store. `name` has no password, so it can be printed. `path` is the file, for SQLite."""
 
     def __init__(self, location: str | Path | None) -> None:
         text = str(location or os.environ.get("TURBINEDX_STORE") or "turbinedx.db")
@@ -83,12 +83,12 @@ class Database:
             for secret in self._secrets:
                 cause = cause.replace(secret, "***")
             if "not a database" in cause:
-                raise self.foreign() from None
-            mend = next((mend for sign, mend in MENDS.items() if sign in cause.lower()), "")
-            kind = ReadOnly if "readonly" in cause else TurbinedxError
-            raise kind(f"store {self.name}: {cause}. {mend}".strip()) from None
+                raise self.not_a_store() from None
+            advice = next((advice for phrase, advice in ADVICE.items() if phrase in cause.lower()), "")
+            kind = ReadOnlyStore if "readonly" in cause else TurbinedxError
+            raise kind(f"store {self.name}: {cause}. {advice}".strip()) from None
 
-    def foreign(self) -> InputError:
+    def not_a_store(self) -> InputError:
         return InputError(f"{self.name} is not a turbinedx store, and is left untouched. Choose another --store.")
 
     def use_wal(self) -> None:

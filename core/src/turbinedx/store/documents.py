@@ -8,7 +8,7 @@ from typing import Any, cast
 import sqlalchemy as sa
 
 from turbinedx.data.documents import MONITOR, RUN, Asset, Document, Event, Run
-from turbinedx.data.spares import expected_of
+from turbinedx.data.spares import expected_from_forecasts
 from turbinedx.store import tables
 from turbinedx.store.tables import parts, runs
 from turbinedx.verdict import LEVELS, with_verdicts
@@ -23,9 +23,9 @@ def read_runs(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> list
 
 
 def read_document(connection: sa.Connection, run: Run) -> Document:
-    number, light = run["run"], [column for column in parts.c if column.key not in ("state", "charts")]
-    found = connection.execute(sa.select(*light).where(parts.c.run == number)).mappings()
-    pieces = sorted(found, key=lambda part: (part["part"] != "source", part["part"]))
+    number, small_columns = run["run"], [column for column in parts.c if column.key not in ("state", "charts")]
+    part_rows = connection.execute(sa.select(*small_columns).where(parts.c.run == number)).mappings()
+    run_parts = sorted(part_rows, key=lambda part: (part["part"] != "source", part["part"]))
     events, forecasts, metrics, compared = (
         read_rows(connection, table, number)
         for table in (tables.events, tables.forecasts, tables.metrics, tables.comparisons)
@@ -38,9 +38,9 @@ def read_document(connection: sa.Connection, run: Run) -> Document:
         "status": run["status"],
         "error": run["error"],
         "simulated": run["simulated"],
-        "warnings": [message for part in pieces for message in part["warnings"] or []],
-        "notes": [message for part in pieces for message in part["notes"] or []],
-        "assets": _assets(pieces, events),
+        "warnings": [message for part in run_parts for message in part["warnings"] or []],
+        "notes": [message for part in run_parts for message in part["notes"] or []],
+        "assets": _assets(run_parts, events),
         "events": sorted(events, key=lambda e: (e["asset"], e["start_s"], e["detector"], e["kind"])),
         "forecasts": sorted(forecasts, key=lambda forecast: (forecast["asset"], forecast["row"])),
         "metrics": sorted(metrics, key=lambda metric: (metric["asset"], metric["name"])),
@@ -50,7 +50,7 @@ def read_document(connection: sa.Connection, run: Run) -> Document:
             "seed": run["seed"],
             "versions": run["versions"],
             "spec": run["spec"],
-            "inputs": {name: digest for part in pieces for name, digest in (part["inputs"] or {}).items()},
+            "inputs": {name: digest for part in run_parts for name, digest in (part["inputs"] or {}).items()},
         },
     }
     document.update(cast(Any, run["summary"]))
@@ -58,7 +58,7 @@ def read_document(connection: sa.Connection, run: Run) -> Document:
         document["assets"] = with_verdicts(document)
         if any(forecast["method"] for forecast in forecasts):
             latest = {forecast["asset"]: forecast for forecast in document["forecasts"]}
-            document["expected_failures"] = expected_of(list(latest.values()))
+            document["expected_failures"] = expected_from_forecasts(list(latest.values()))
     for row in compared:
         cast(Any, document).setdefault("reference" if row.pop("reference") else "rows", []).append(row)
     return document
@@ -74,7 +74,7 @@ def replace_verdicts(connection: sa.Connection, number: int, assets: Sequence[As
     table = tables.verdicts
     connection.execute(table.delete().where(table.c.run == number))
     if assets:
-        rows = [{**about, "urgency": LEVELS.index(str(about["verdict"]))} for about in assets]
+        rows = [{**asset, "urgency": LEVELS.index(str(asset["verdict"]))} for asset in assets]
         connection.execute(table.insert().values(run=number), rows)
 
 
@@ -93,14 +93,14 @@ def read_rows(
     return rows
 
 
-def _assets(pieces: Sequence[sa.RowMapping], events: Sequence[Event]) -> list[Asset]:
+def _assets(run_parts: Sequence[sa.RowMapping], events: Sequence[Event]) -> list[Asset]:
     assets: dict[str, Asset] = defaultdict(
         lambda: Asset(rows=0, first=None, last=None, time_unit=None, undecided=[], error=None, verdict=None, reasons=[])
     )
-    for part in pieces:
-        for name, about in (part["assets"] or {}).items():
-            undecided = assets[name]["undecided"] + about["undecided"]
-            assets[name].update(about | {"undecided": undecided})
+    for part in run_parts:
+        for name, summary in (part["assets"] or {}).items():
+            undecided = assets[name]["undecided"] + summary["undecided"]
+            assets[name].update(summary | {"undecided": undecided})
         if part["error"]:
             assets[part["asset"]]["error"] = part["error"]
     # A farm-wide detector may raise an event on an asset that has no rows of its own.

@@ -14,8 +14,8 @@ from turbinedx.data.table import Table
 from turbinedx.store.database import Database
 from turbinedx.store.tables import kept, series
 
-BLOCK_ROWS = 4096  # a night rewrites only the last block of a series
-MOST_NAMES = 500  # in one query
+BLOCK_ROWS = 4096  # an update usually rewrites only the last block of a series
+MAX_NAMES = 500  # in one query
 
 
 @dataclass
@@ -29,7 +29,7 @@ class KeyValueStore:
     database: Database
     run: int
     connection: sa.Connection | None = None  # a caller's open transaction, in place of its own
-    _waiting: dict[tuple[str, str], bytes | None] = field(default_factory=dict)
+    _pending: dict[tuple[str, str], bytes | None] = field(default_factory=dict)
 
     def values(self, kind: str, names: Collection[str]) -> dict[str, Any]:
         return {name: decode(data) for name, data in self._read(kind, list(names))}
@@ -41,17 +41,13 @@ class KeyValueStore:
         return next((json.loads(zlib.decompress(data)) for _, data in self._read(kind, [name])), None)
 
     def put(self, kind: str, name: str, value: Any) -> None:
-        self._waiting[kind, name] = encode(value)
+        self._pending[kind, name] = encode(value)
 
     def put_index(self, kind: str, name: str, index: Any) -> None:
-        self._waiting[kind, name] = zlib.compress(json.dumps(index).encode(), 1)
+        self._pending[kind, name] = zlib.compress(json.dumps(index).encode(), 1)
 
     def drop(self, kind: str, name: str) -> None:
-        self._waiting[kind, name] = None
-
-    def forget(self) -> None:
-        """Give up the changes that are not yet stored."""
-        self._waiting = {}
+        self._pending[kind, name] = None
 
     def commit(self) -> None:
         with self.writing():
@@ -62,20 +58,20 @@ class KeyValueStore:
         try:
             with self._transaction(write=True) as connection:
                 yield connection
-                own = [{"run": self.run, "kind": kind, "name": name} for kind, name in self._waiting]
-                if own:
-                    connection.execute(
-                        sa.text("DELETE FROM kept WHERE run = :run AND kind = :kind AND name = :name"), own
-                    )
-                if new := [row | {"data": data} for row, data in zip(own, self._waiting.values(), strict=True) if data]:
+                keys = [{"run": self.run, "kind": kind, "name": name} for kind, name in self._pending]
+                if keys:
+                    delete = sa.text("DELETE FROM kept WHERE run = :run AND kind = :kind AND name = :name")
+                    connection.execute(delete, keys)
+                pairs = zip(keys, self._pending.values(), strict=True)
+                if new := [key | {"data": data} for key, data in pairs if data]:
                     connection.execute(kept.insert(), new)
         finally:
-            self.forget()
+            self._pending = {}
 
-    def splice(self, connection: sa.Connection, owner: tuple[str, str, str], keep: int, new: Table) -> None:
+    def splice(self, connection: sa.Connection, series_key: tuple[str, str, str], keep: int, new: Table) -> None:
         """Cut the series of this part, asset and name down to `keep` rows, and add the `new` ones."""
-        own = dict(zip(("run", "part", "asset", "name"), (self.run, *owner), strict=True))
-        where = [series.c[key] == value for key, value in own.items()]
+        columns = dict(zip(("run", "part", "asset", "name"), (self.run, *series_key), strict=True))
+        where = [series.c[key] == value for key, value in columns.items()]
         first, rest = divmod(keep, BLOCK_ROWS)
         if rest:
             data = connection.execute(sa.select(series.c.data).where(*where, series.c.block == first)).scalar_one()
@@ -83,16 +79,14 @@ class KeyValueStore:
         connection.execute(series.delete().where(*where, series.c.block >= first))
         for block, start in enumerate(range(0, len(new), BLOCK_ROWS), first):
             data = encode(new.take(slice(start, start + BLOCK_ROWS)))
-            connection.execute(series.insert(), own | {"block": block, "data": data})
+            connection.execute(series.insert(), columns | {"block": block, "data": data})
 
     def _transaction(self, write: bool) -> AbstractContextManager[sa.Connection]:
         return nullcontext(self.connection) if self.connection else self.database.transaction(write)
 
     def _read(self, kind: str, names: list[str] | None) -> list[Any]:
         query = sa.select(kept.c.name, kept.c.data).where(kept.c.run == self.run, kept.c.kind == kind)
-        starts = range(0, len(names or []), MOST_NAMES)
-        queries = (
-            [query] if names is None else [query.where(kept.c.name.in_(names[i : i + MOST_NAMES])) for i in starts]
-        )
+        chunks = [] if names is None else [names[i : i + MAX_NAMES] for i in range(0, len(names), MAX_NAMES)]
+        queries = [query] if names is None else [query.where(kept.c.name.in_(chunk)) for chunk in chunks]
         with self._transaction(write=False) as connection:
-            return [row for each in queries for row in connection.execute(each)]
+            return [row for statement in queries for row in connection.execute(statement)]

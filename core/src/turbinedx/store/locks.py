@@ -24,17 +24,17 @@ def advisory_key(name: str) -> int:
 
 
 class _ServerLock:
-    """It lasts as long as its connection, so that is kept busy, and made again if the server ends it."""
+    """A PostgreSQL advisory lock. It ends with its connection, so that is kept busy, and reopened if it is lost."""
 
     def __init__(self, database: Database, name: str, wait_s: float) -> None:
         self.database, self.name, self.done = database, name, threading.Event()
         self.connection = self._take(wait_s)
-        self.keeper = threading.Thread(target=self._keep, daemon=True)
-        self.keeper.start()
+        self.heartbeat = threading.Thread(target=self._keep_alive, daemon=True)
+        self.heartbeat.start()
 
     def close(self) -> None:
         self.done.set()
-        self.keeper.join()
+        self.heartbeat.join()
         with suppress(sa.exc.SQLAlchemyError), self.connection:
             self.connection.execute(sa.select(sa.func.pg_advisory_unlock(advisory_key(self.name))))
 
@@ -54,7 +54,7 @@ class _ServerLock:
             unless_taken.pop_all()
         return connection
 
-    def _keep(self) -> None:
+    def _keep_alive(self) -> None:
         while not self.done.wait(HEARTBEAT_S):
             try:
                 self.connection.exec_driver_sql("SELECT 1")
@@ -104,7 +104,7 @@ def is_held(database: Database, name: str) -> bool:
         return True
 
 
-def forget(database: Database, name: str) -> None:
+def remove(database: Database, name: str) -> None:
     """Remove the file of a lock that will not be taken again."""
     if database.sqlite:
         with suppress(OSError):

@@ -76,7 +76,7 @@ def _revision(database: Database, connection: sa.Connection, known: list[str]) -
     if VERSION_TABLE not in names:
         # A server's database may be shared with other programs. A file is not.
         if names if database.sqlite else names & set(metadata.tables):
-            raise database.foreign()
+            raise database.not_a_store()
         return None
     revision = connection.scalar(sa.text(f"SELECT version_num FROM {VERSION_TABLE}"))
     if revision not in known:

@@ -13,7 +13,7 @@ from turbinedx.data.documents import Chart, Document, Run
 from turbinedx.engine.result import Series
 from turbinedx.plugin import InputError, Table
 from turbinedx.store import locks, tables
-from turbinedx.store.database import Database, ReadOnly
+from turbinedx.store.database import Database, ReadOnlyStore
 from turbinedx.store.documents import read_document, read_runs
 from turbinedx.store.migrate import readable_copy, upgrade
 from turbinedx.store.tables import parts, runs
@@ -28,7 +28,7 @@ def open_store(location: str | Path | None, create: bool = False) -> Iterator["S
         stack.callback(database.engine.dispose)
         try:
             upgrade(database)
-        except ReadOnly:
+        except ReadOnlyStore:
             if create or not database.sqlite:
                 raise
             database = stack.enter_context(readable_copy(database))
@@ -42,26 +42,26 @@ class Store:
     def runs(self, *where: sa.ColumnElement[bool]) -> list[Run]:
         """Runs, oldest first. One whose process has died is "interrupted"."""
         with self.database.transaction() as connection:
-            found = read_runs(connection, *where)
-        for run in found:
+            stored_runs = read_runs(connection, *where)
+        for run in stored_runs:
             if run["status"] == "running" and not locks.is_held(self.database, f"run/{run['run']}"):
                 # It may have finished since it was read.
                 status = self.database.scalar(sa.select(runs.c.status).where(runs.c.id == run["run"]))
                 run["status"] = "interrupted" if status == "running" else status
-        return found
+        return stored_runs
 
     def run(self, number: int) -> Run:
-        found = self.runs(runs.c.id == number) if 0 < number < 2**31 else []
-        if not found:
+        matches = self.runs(runs.c.id == number) if 0 < number < 2**31 else []
+        if not matches:
             raise InputError(f"{self.database.name} has no run {number}. `turbinedx runs` lists them.")
-        return found[0]
+        return matches[0]
 
     def resumable(self, name: str) -> list[Run]:
         """The runs of a spec, newest first."""
         return self.runs(runs.c.name == name, runs.c.kind == "run")[::-1]
 
     def has_state(self, number: int) -> bool:
-        """Whether a run got as far as storing any."""
+        """Whether any part of a run has a stored state."""
         stored = sa.select(parts.c.id).where(parts.c.run == number, parts.c.state.is_not(None))
         return self.database.scalar(stored.limit(1)) is not None
 
@@ -84,8 +84,8 @@ class Store:
         for column, wanted in ((table.c.name, name), (table.c.part, part)):
             query = query if wanted is None else query.where(column == wanted)
         with self.database.transaction() as connection:
-            for asset, found, data in connection.execute(query.order_by(table.c.id)):
-                chunks[asset, found].append(decode(data))
+            for asset, series_name, data in connection.execute(query.order_by(table.c.id)):
+                chunks[asset, series_name].append(decode(data))
         return {key: Table.join(chunks.pop(key)) for key in sorted(chunks)}
 
     def charts(self, number: int, assets: Sequence[str]) -> list[Chart]:

@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from turbinedx.data.codec import encode
-from turbinedx.engine.result import History, Result, Series
+from turbinedx.engine.result import Result, RunHistory, Series
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.spec.fingerprint import versions
 from turbinedx.spec.plan import Plan
@@ -35,8 +35,8 @@ def run_columns(plan: Plan) -> dict[str, Any]:
 
 
 @dataclass
-class Writer(History):
-    """A run that this process holds. It is also that run's `History`."""
+class RunWriter(RunHistory):
+    """Writes a run whose lock this process holds, and reads that run's history."""
 
     store: Store
     run: int
@@ -90,12 +90,11 @@ class Writer(History):
             for table in (tables.events, tables.forecasts, tables.metrics):
                 connection.execute(table.delete().where(*self._rows(table, result.key)))
                 insert_rows(connection, table, getattr(result, table.name), **owner)
+            delete_series = tables.series.delete().where(*self._rows(tables.series, result.key))
             if result.recomputed:
-                connection.execute(tables.series.delete().where(*self._rows(tables.series, result.key)))
+                connection.execute(delete_series)
             for _, name in result.revised:
-                connection.execute(
-                    tables.series.delete().where(*self._rows(tables.series, result.key), tables.series.c.name == name)
-                )
+                connection.execute(delete_series.where(tables.series.c.name == name))
             for (asset, name), series in (result.series | result.revised).items():
                 for start in range(0, len(series), CHUNK_ROWS):
                     data = encode(series.take(slice(start, start + CHUNK_ROWS)))
@@ -116,21 +115,21 @@ def insert_rows(connection: sa.Connection, table: sa.Table, rows: Sequence[Mappi
 
 
 @contextmanager
-def writing(store: Store, plan: Plan, kind: str, resume: int | None = None) -> Iterator[Writer]:
-    """Start a run, or take up one. If the block fails, the run is marked so."""
+def writing(store: Store, plan: Plan, kind: str, resume: int | None = None) -> Iterator[RunWriter]:
+    """Start a run, or resume one. If the block fails, the run is marked as failed or interrupted."""
     database = store.database
-    with ExitStack() as held:
+    with ExitStack() as stack:
         if resume is None:
             with database.transaction(write=True) as connection:
                 columns = {"kind": kind, "status": "running", "started": now(), "summary": {}} | run_columns(plan)
                 insert = runs.insert().values(columns)
                 run = connection.execute(insert.returning(runs.c.id)).scalar_one()
                 # Before the commit, so that nobody sees the run without its lock and takes it for dead.
-                held.enter_context(hold_run(database, run))
+                stack.enter_context(hold_run(database, run))
         else:
             run = resume
-            held.enter_context(hold_run(database, run))
-        writer = Writer(store, run, resumed=resume is not None)
+            stack.enter_context(hold_run(database, run))
+        writer = RunWriter(store, run, resumed=resume is not None)
         try:
             yield writer
         except BaseException as error:
@@ -159,4 +158,4 @@ def delete_runs(store: Store, numbers: Sequence[int]) -> None:
             with hold_run(store.database, number):
                 connection.execute(runs.delete().where(runs.c.id == number))
     for number in numbers:
-        locks.forget(store.database, f"run/{number}")
+        locks.remove(store.database, f"run/{number}")

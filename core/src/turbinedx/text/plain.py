@@ -7,8 +7,8 @@ CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def printable(text: str) -> str:
-    """Users' text cannot drive the terminal."""
-    return CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+    """The text with its control characters escaped, so that users' text cannot control the terminal."""
+    return CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

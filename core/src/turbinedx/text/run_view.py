@@ -13,15 +13,10 @@ def run_view(document: Document) -> View:
 
 def spares_grid(expected: list[Expected], before: str, after: str = "", leads: bool = False) -> Grid:
     """The failures to expect across a fleet. The caption has the sentences `before` and `after` its own."""
-    rows = [
-        [
-            f"{number(row['within'], 6)} {row['unit']}",
-            f"{row['assets']:,}",
-            number(row["mean"], 2),
-            f"{row['at_most']:,}",
-        ]
-        for row in expected
-    ]
+    rows = []
+    for row in expected:
+        period = f"{number(row['within'], 6)} {row['unit']}"
+        rows.append([period, f"{row['assets']:,}", number(row["mean"], 2), f"{row['at_most']:,}"])
     caption = f"{before} A part that is renewed within the period is not counted twice. {after}".strip()
     header = ["within", "assets", "expected", "spares for 95% certainty"]
     return Grid("Failures to expect across the fleet", header, rows, caption, leads=leads)
@@ -36,7 +31,7 @@ def _fleet_spares(document: Document) -> Grid:
 
 
 def _time(time: str | float | None, document: Document) -> str:
-    unit = next((about["time_unit"] for about in document["assets"] if about["rows"]), None)
+    unit = next((asset["time_unit"] for asset in document["assets"] if asset["rows"]), None)
     return moment(time, unit=unit).removeprefix("time ")
 
 
@@ -48,19 +43,11 @@ def _onsets(document: Document) -> Grid:
 
 def _events(document: Document) -> Grid:
     events = sorted(document["events"], key=lambda event: (event["end"] is not None, -event["start_s"]))
-    rows = [
-        [
-            e["asset"],
-            e["severity"],
-            e["kind"],
-            str(e["row"]),
-            _time(e["time"], document),
-            _time(e["end"], document) or "open",
-            e["detector"],
-            e["message"],
-        ]
-        for e in events
-    ]
+    rows = []
+    for event in events:
+        what = [event["asset"], event["severity"], event["kind"]]
+        when = [str(event["row"]), _time(event["time"], document), _time(event["end"], document) or "open"]
+        rows.append([*what, *when, event["detector"], event["message"]])
     header = ["asset", "severity", "kind", "row", "from", "to", "detector", "evidence"]
     return Grid("Events, open and latest first", header, rows, in_terminal=any(e["end"] is not None for e in events))
 
@@ -73,17 +60,14 @@ def _forecasts(document: Document) -> Grid:
         if f["condition"] == "no-degradation" and not f["method"]:  # these quantiles rest on age alone
             lives = ["", "", ""]
         share = "" if f["beyond_horizon"] is None else f"{f['beyond_horizon']:.0%}"
-        rows.append(
-            [f["asset"], str(f["row"]), _time(f["time"], document), *lives, share, f["condition"].replace("-", " ")]
-        )
+        when = [str(f["row"]), _time(f["time"], document)]
+        rows.append([f["asset"], *when, *lives, share, f["condition"].replace("-", " ")])
     header = ["asset", "row", "time", "5%", "median", "95%", "beyond horizon", "condition"]
-    return Grid(
-        "Remaining life, latest first", header, rows, in_terminal=len(rows) > 1 and len(document["assets"]) == 1
-    )
+    in_terminal = len(rows) > 1 and len(document["assets"]) == 1
+    return Grid("Remaining life, latest first", header, rows, in_terminal=in_terminal)
 
 
 def _metrics(document: Document) -> Grid:
     rows = [[metric["asset"], metric["name"], number(metric["value"], 4)] for metric in document["metrics"]]
-    return Grid(
-        "Metrics", ["asset", "metric", "value"], rows, in_terminal=not (document["events"] or document["forecasts"])
-    )
+    in_terminal = not (document["events"] or document["forecasts"])
+    return Grid("Metrics", ["asset", "metric", "value"], rows, in_terminal=in_terminal)

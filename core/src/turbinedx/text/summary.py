@@ -5,7 +5,7 @@ from turbinedx.data.views import Grid, View
 from turbinedx.text.plain import aligned, printable
 from turbinedx.verdict import tally
 
-MOST_ASSETS = 25
+MAX_ASSETS = 25
 
 
 def summary(document: Document, view: View) -> str:
@@ -25,15 +25,12 @@ def headline(view: View) -> str:
 
 def _verdicts_text(ranked: list[Asset]) -> str:
     rows = [
-        [about["asset"], str(about["verdict"]), line] if index == 0 else ["", "", line]
-        for about in ranked[:MOST_ASSETS]
-        for index, line in enumerate("\n".join(about["reasons"]).splitlines())
+        [asset["asset"], str(asset["verdict"]), line] if index == 0 else ["", "", line]
+        for asset in ranked[:MAX_ASSETS]
+        for index, line in enumerate("\n".join(asset["reasons"]).splitlines())
     ]
-    more = (
-        [f"and {len(ranked) - MOST_ASSETS} less urgent; the report and --json have all"]
-        if len(ranked) > MOST_ASSETS
-        else []
-    )
+    hidden = len(ranked) - MAX_ASSETS
+    more = [f"and {hidden} less urgent; the report and --json have all"] if hidden > 0 else []
     return "\n".join([*([tally(ranked)] if len(ranked) > 1 else []), aligned(rows), *more])
 
 

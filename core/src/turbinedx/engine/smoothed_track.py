@@ -1,4 +1,4 @@
-"""What `track.smooth` adds to a result. It is worked out last, so no event or forecast can rest on it."""
+"""Add the smoothed track and the onset of damage to a result. This comes last, so no event or forecast uses them."""
 
 from dataclasses import replace
 
@@ -14,20 +14,17 @@ from turbinedx.plugin import Column, Figure, Floats, Rule, Table, labelled, robu
 
 CAVEAT = "the smoothed columns use later rows. They change as rows come, and no event or forecast rests on them"
 HEALTHY_ROWS = 8  # the fewest from which a healthy range is taken
-SPREADS = (2, 4, 6)  # of the healthy level. The first is the edge of that range.
-DAMAGED = 0.25  # of the way to the threshold, for a model that cannot tell
+SPREADS = (2, 4, 6)  # distances from the healthy level, in its spreads. The first is the edge of the healthy range.
+DAMAGED_SHARE = 0.25  # of the way to the threshold, for a model that cannot tell
 
 
 def add_smoothed(tracker: Tracker, result: Result, features: Table, degrading: bool | None) -> tuple[Table, Figure]:
-    """`degrading` is the model's word on the last row."""
-    context, about, step_back = (
-        tracker.context,
-        tracker.forecaster.state,
-        tracker.plan.catalog.hook("turbinedx_smoother")[0],
-    )
+    """Return the smoothed table and its figure. `degrading` is the model's judgement of the last row."""
+    context, state = tracker.context, tracker.forecaster.state
+    step_back = tracker.plan.catalog.hook("turbinedx_smoother")[0]
     series = ObservationSeries.of(tracker.plan, features, use_learnt=not tracker.mode.model_only)
     columns, start = smooth(series, tracker.model, tracker.filter, step_back, context.rng_for("smooth"))
-    units = dict.fromkeys(("smoothed", "smoothed_sd"), Column(about.column_unit))
+    units = dict.fromkeys(("smoothed", "smoothed_sd"), Column(state.column_unit))
     table = replace(features, frame=pd.DataFrame(columns), columns=units, arrays={})
     result.revised = {(context.asset, "smoothed"): table}
     result.notes.append(f"{context.asset}: track: {CAVEAT}.")
@@ -35,18 +32,17 @@ def add_smoothed(tracker: Tracker, result: Result, features: Table, degrading: b
     layers = level_layers(times, series.observed.values[:, 0], level, spread, "smoothed level")
     if degrading is None and (forecast := tracker.plan.spec.forecast):
         healthy = np.median(level[start:][:HEALTHY_ROWS])
-        degrading = bool(abs(forecast.threshold - level[-1]) < (1 - DAMAGED) * abs(forecast.threshold - healthy))
-    damaged = degrading and not tracker.life.remark  # which gives another cause, such as a new sensor
+        degrading = bool(abs(forecast.threshold - level[-1]) < (1 - DAMAGED_SHARE) * abs(forecast.threshold - healthy))
+    damaged = degrading and not tracker.life.remark  # a remark gives another cause, such as a new sensor
     onset = onset_of((1 if tracker.life.rising else -1) * level[start:], spread[start:]) if damaged else None
     if onset is not None:
         time = float(times[start + onset])
-        result.assets[context.asset].update(
-            {"onset": table.clock.show(time), "onset_row": int(table.rows[start + onset])}
-        )
+        summary = result.assets[context.asset]
+        summary["onset"], summary["onset_row"] = table.clock.show(time), int(table.rows[start + onset])
         layers.append(Rule(time, "onset", "warning", "x"))
     elif damaged:
         result.notes.append(f"{context.asset}: track: no onset is dated, as the level leaves no clear healthy range.")
-    title, y_label = f"{about.column} with hindsight", labelled(about.column, about.column_unit)
+    title, y_label = f"{state.column} with hindsight", labelled(state.column, state.column_unit)
     return table, Figure(title, layers, y_label=y_label, caption="Each estimate uses the later rows too.")
 
 

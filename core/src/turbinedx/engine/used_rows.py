@@ -1,4 +1,4 @@
-"""Remembering which rows of a table are used, so that a resumed run can tell what is new."""
+"""Checksums of the rows that a run has used, so that a resumed run can tell new rows from changed ones."""
 
 import json
 import zlib
@@ -10,10 +10,10 @@ from turbinedx.data.codec import plain_values
 from turbinedx.plugin import InputError, Table
 
 BLOCK = 1000  # rows for each checksum
-START_ANEW = "Histories are not mixed. Restore the data, or start a new history with --restart."
+RESTART_ADVICE = "Histories are not mixed. Restore the data, or start a new history with --restart."
 
 
-class Ledger(TypedDict):
+class UsedRows(TypedDict):
     """How many rows were used, the time of the last, and the checksums of the times and of each column."""
 
     rows: int
@@ -23,7 +23,7 @@ class Ledger(TypedDict):
     columns: dict[str, np.ndarray]
 
 
-class Changed(InputError):
+class UsedRowsChanged(InputError):
     """Rows that were used are no longer the same. The first of them is among the `rows` of the new table."""
 
     def __init__(self, what: str, rows: range, column: str | None = None) -> None:
@@ -31,8 +31,8 @@ class Changed(InputError):
         self.rows, self.column = rows, column
 
 
-def checked_ledger(table: Table, used: Ledger | None) -> Ledger:
-    """The ledger of the whole table, which must still begin with the rows that were `used`."""
+def check_used_rows(table: Table, used: UsedRows | None) -> UsedRows:
+    """Check that the table still begins with the rows that were `used`, and return the checksums of all its rows."""
     if used and used["last"] is not None:
         _check(table, used, used["last"])
     return {
@@ -44,26 +44,25 @@ def checked_ledger(table: Table, used: Ledger | None) -> Ledger:
     }
 
 
-def _check(table: Table, used: Ledger, last: float) -> None:
+def _check(table: Table, used: UsedRows, last: float) -> None:
     count = used["rows"]
     if table.clock.kind != used["clock"]:
-        raise InputError(
-            f'the times were of the kind "{used["clock"]}", and are now "{table.clock.kind}". {START_ANEW}'
-        )
-    if odd := set(table.names) ^ set(used["columns"]):
-        raise InputError(f"the columns changed ({', '.join(sorted(odd))}). {START_ANEW}")
+        kinds = f'"{used["clock"]}", and are now "{table.clock.kind}"'
+        raise InputError(f"the times were of the kind {kinds}. {RESTART_ADVICE}")
+    if changed_names := set(table.names) ^ set(used["columns"]):
+        raise InputError(f"the columns changed ({', '.join(sorted(changed_names))}). {RESTART_ADVICE}")
     old, until = table.take(slice(count)), f"up to {table.clock.show(last)}"
     if surplus := int(table.times.searchsorted(last, "right")) - count:
         rows = _differing(old.times, used["times"], count) or range(len(old), len(old) + 1)
         if surplus < 0:
-            raise Changed(f"the data changed: {-surplus:,} of the rows already used ({until}) are gone", rows)
+            raise UsedRowsChanged(f"the data changed: {-surplus:,} of the rows already used ({until}) are gone", rows)
         if old.times[-1] < last:
-            raise Changed(f"{surplus:,} rows arrived late, among those already used ({until})", rows)
+            raise UsedRowsChanged(f"{surplus:,} rows arrived late, among those already used ({until})", rows)
     if rows := _differing(old.times, used["times"], count):
-        raise Changed("data that was already used changed: the times", rows)
+        raise UsedRowsChanged("data that was already used changed: the times", rows)
     for name, sums in used["columns"].items():
         if rows := _differing(plain_values(old.frame[name]), sums, count):
-            raise Changed(f'data that was already used changed: column "{name}"', rows, name)
+            raise UsedRowsChanged(f'data that was already used changed: column "{name}"', rows, name)
 
 
 def _differing(values: list[str | None] | np.ndarray, sums: np.ndarray, count: int) -> range:
@@ -74,17 +73,13 @@ def _differing(values: list[str | None] | np.ndarray, sums: np.ndarray, count: i
 
 
 def _checksums(values: list[str | None] | np.ndarray) -> np.ndarray:
-    """They ignore a column's type, which later rows may change: whole numbers, or a column still empty."""
-    sums = []
-    if isinstance(values, np.ndarray):
-        numbers = np.where(np.isnan(values), np.nan, values.astype(float, copy=False))
-        return np.array(
-            [zlib.crc32(numbers[start : start + BLOCK].data) for start in range(0, len(values), BLOCK)], np.uint32
-        )
-    for start in range(0, len(values), BLOCK):
-        block = values[start : start + BLOCK]
-        if any(item is not None for item in block):
-            sums.append(zlib.crc32(json.dumps(block).encode()))
-        else:
-            sums.append(zlib.crc32(np.full(len(block), np.nan).tobytes()))
-    return np.array(sums, dtype=np.uint32)
+    """One for each block. It ignores the column's type, which later rows may change if it was integer or empty."""
+    blocks = (values[start : start + BLOCK] for start in range(0, len(values), BLOCK))
+    return np.array([zlib.crc32(_block_bytes(block)) for block in blocks], np.uint32)
+
+
+def _block_bytes(block: list[str | None] | np.ndarray) -> bytes:
+    if isinstance(block, np.ndarray):
+        return np.where(np.isnan(block), np.nan, block.astype(float, copy=False)).tobytes()
+    empty = all(item is None for item in block)
+    return np.full(len(block), np.nan).tobytes() if empty else json.dumps(block).encode()
