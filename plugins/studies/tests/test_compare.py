@@ -13,8 +13,8 @@ from scipy import stats
 
 import turbinedx
 from turbinedx_studies.compare.statistics import is_skewed, standings
-from turbinedx_studies.compare.variants import Entry
-from turbinedx_studies.compare.view import supported
+from turbinedx_studies.compare.variants import ComparedVariant
+from turbinedx_studies.compare.view import rounded_to_interval
 
 
 @pytest.fixture
@@ -137,7 +137,7 @@ def test_equal_variants_give_a_loser_in_at_most_one_study_of_twenty():
         """The repeats share their data, and have the long tail of a filter's error."""
         values = rng.lognormal(size=repeats) + rng.lognormal(0, 0.7, (24, repeats))
         values[5] += worse
-        return "worse" in standings([[Entry({}, metrics={"rmse": each}) for each in values]], "rmse").values()
+        return "worse" in standings([[ComparedVariant({}, metrics={"rmse": each}) for each in values]], "rmse").values()
 
     assert np.mean([has_loser(repeats) for repeats in [10, 200] * 200]) <= 0.05
     assert np.mean([has_loser(200, 0.5) for _ in range(20)]) > 0.9
@@ -181,7 +181,7 @@ def test_a_variant_without_the_metric_or_with_other_data_is_pointed_out(growth):
     [(3.2871, 0.152, "3.29"), (3.2871, 0.46, "3.3"), (-12345.6, 410, "-12,300"), (-0.001, 0.1, "0.00"), (60, 0, "60")],
 )
 def test_only_the_digits_that_an_interval_supports(value, half, expected):
-    assert supported(value, half) == expected
+    assert rounded_to_interval(value, half) == expected
 
 
 def test_files_for_a_paper(growth, cli, store):

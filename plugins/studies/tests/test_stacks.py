@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import turbinedx
 from turbinedx.roles.context import generator
 from turbinedx.testing import build
-from turbinedx_studies.compare.stacks import Generators
+from turbinedx_studies.compare.stacks import StackedGenerator
 from turbinedx_studies.compare.tracking_only import TrackingOnlyTrial
 
 STACKING = ["systematic", "stratified", "multinomial", "residual"]
@@ -37,7 +37,7 @@ def test_a_resampler_draws_the_same_parents(name, counts):
     weights /= weights.sum(axis=0)
     resampler, (ours, theirs) = build(f"resampler/{name}"), ([generator(r) for r in range(len(counts))] for _ in "ab")
     expected = [resampler.ancestors(own.copy(), 6, rng) for own, rng in zip(weights.T, theirs, strict=True)]
-    np.testing.assert_array_equal(resampler.ancestors(weights, 6, Generators(ours, False)).T, expected)
+    np.testing.assert_array_equal(resampler.ancestors(weights, 6, StackedGenerator(ours, False)).T, expected)
     assert [rng.random() for rng in ours] == [rng.random() for rng in theirs]
 
 

@@ -42,7 +42,7 @@ class LifeSpan(TypedDict):
 
 
 class Checkpoint(TypedDict):
-    """A forecast beside the true life. The last three are shares of its distribution."""
+    """A forecast beside the true life. The last three keys are shares of the forecast's distribution."""
 
     asset: str
     row: int

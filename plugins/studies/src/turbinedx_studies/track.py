@@ -32,28 +32,28 @@ def track(
     The sum of the column `log_likelihood` is that of the data.
     """
     catalog = Catalog(registry)
-    made_model, made_filter = _component(model, "model", catalog), _component(filter, "filter", catalog)
-    made_filter.check_model(made_model)
+    state_model, state_filter = _component(model, "model", catalog), _component(filter, "filter", catalog)
+    state_filter.check_model(state_model)
     values = _rows(observations, "observations")
     count, labels = len(values), getattr(observations, "columns", None)
     index = getattr(observations, "index", None)
     if times is None and isinstance(index, pd.DatetimeIndex) and len(index.diff().unique()) > 2:
         raise InputError("the dates of the observations are uneven. Give `times`, as seconds or days.")
-    moments = np.arange(count, dtype=float) if times is None else _rows(times, "times", count)[:, 0]
-    if not (np.isfinite(moments).all() and (np.diff(moments) >= 0).all()):
+    row_times = np.arange(count, dtype=float) if times is None else _rows(times, "times", count)[:, 0]
+    if not (np.isfinite(row_times).all() and (np.diff(row_times) >= 0).all()):
         raise InputError("times: must be finite, and in order. Sort the rows.")
     names = [f"sensor_{n + 1}" for n in range(values.shape[1])] if labels is None else list(map(str, labels))
-    known = np.empty((count, 0)) if inputs is None else _rows(inputs, "inputs", count)
-    series = ObservationSeries.of_arrays(made_model, values, known, names, moments)
+    input_rows = np.empty((count, 0)) if inputs is None else _rows(inputs, "inputs", count)
+    series = ObservationSeries.of_arrays(state_model, values, input_rows, names, row_times)
     smoothers = catalog.hook("turbinedx_smoother") if smooth else [None]
     if not smoothers:
         raise InputError("smooth: needs the plugin turbinedx-classic. Install it.")
-    frame, only_predicted = estimate_table(series, made_model, made_filter, smoothers[0], seed)
+    frame, only_predicted = estimate_table(series, state_model, state_filter, smoothers[0], seed)
     if unused := int((only_predicted & ~np.isnan(values).all(axis=1)).sum()):
         warnings.warn(f"{unused:,} rows are only predicted, since a sensor is missing or infinite.", stacklevel=2)
     if frame["level"].isna().all():
         raise InputError(
-            f'the model "{made_model.name}" needs {max(1, made_model.opening_rows)} observations to start.'
+            f'the model "{state_model.name}" needs {max(1, state_model.opening_rows)} observations to start.'
         )
     return frame.set_axis(observations.index) if isinstance(observations, pd.Series | pd.DataFrame) else frame
 

@@ -1,4 +1,4 @@
-"""Some repeats of some variants, in any process."""
+"""One job of a comparison: some repeats of some variants, which any worker process can run."""
 
 import math
 from collections import defaultdict
@@ -14,34 +14,38 @@ from turbinedx_studies.compare.tracking_only import (
     StackFailed,
     TrackingOnlyTrial,
     TrialData,
-    lay_out,
     only_tracks,
+    read_trial_data,
 )
 from turbinedx_studies.evaluate.backtest import Backtest
 
-MOST_DRAWN = 24  # variants
-TIMED = 8  # the first repeats of a variant that stacks run alone, so that its time is taken like any other's
+MAX_DRAWN = 24  # variants
+# So many repeats run one by one even if the variant can be stacked, so that all variants are timed in the same way.
+TIMED_REPEATS = 8
 
 
 class TrialResult(NamedTuple):
-    """One repeat of one variant. The first has a `picture`, which is what there is to draw."""
+    """One repeat of one variant. Only the first repeat has `figure_data`, from which the figures are drawn."""
 
     metrics: Metrics
-    picture: Plain
+    figure_data: Plain
     stack_failure: str = ""
 
 
-Outcome = TrialResult | TurbinedxError
+TrialOutcome = TrialResult | TurbinedxError
 
 
 @dataclass(frozen=True)
-class Job:
-    """The variants have the same features. `first` holds those of repeat 0, which all use if the data is `fixed`."""
+class TrialJob:
+    """Repeats to run for variants that have the same features. `plans` are by the variant's position.
+
+    `first_features` are those of repeat 0. With `fixed_data`, all repeats use them.
+    """
 
     repeats: range
     plans: dict[int, Plan]
-    first: FeatureTables | None
-    fixed: bool
+    first_features: FeatureTables | None
+    fixed_data: bool
     stacking: bool
     cloud_row: int | None
     time_features: bool
@@ -51,115 +55,132 @@ def can_stack(plan: Plan) -> bool:
     return bool(only_tracks(plan) and plan.spec.track and stack_size(plan.spec.track.model, plan.spec.track.filter) > 1)
 
 
-def run_job(job: Job) -> list[tuple[int, int, Outcome]]:
+def run_job(job: TrialJob) -> list[tuple[int, int, TrialOutcome]]:
     """Each repeat and variant, with its outcome. A variant stops at its first error.
 
     The variants take turns, so that a machine whose speed drifts does not favour one.
     """
-    data, outcomes = _Data(job), list[tuple[int, int, Outcome]]()
-    drawn = range(MOST_DRAWN if 0 in job.repeats else 0)
-    going = {index: _outcomes(job, data, plan, index in drawn) for index, plan in job.plans.items()}
+    data, outcomes = _RepeatData(job), list[tuple[int, int, TrialOutcome]]()
+    drawn = range(MAX_DRAWN if 0 in job.repeats else 0)
+    running = {index: _variant_results(job, data, plan, index in drawn) for index, plan in job.plans.items()}
     for repeat in job.repeats:
-        for index, own in list(going.items()):
+        for index, results in list(running.items()):
             try:
-                outcomes.append((repeat, index, next(own)))
+                outcomes.append((repeat, index, next(results)))
             except TurbinedxError as error:
                 outcomes.append((repeat, index, error))
-                del going[index]
+                del running[index]
     return outcomes
 
 
-class _Data:
+class _RepeatData:
     """Each repeat's data, made once for all the variants."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: TrialJob) -> None:
         self.job = job
-        self._prepared = {0: job.first} if job.first else {}
-        self._laid: dict[tuple[int, str], list[TrialData]] = {}
+        self._features = {0: job.first_features} if job.first_features else {}
+        self._trial_data: dict[tuple[int, str], list[TrialData]] = {}
 
-    def prepared(self, plan: Plan, repeat: int) -> FeatureTables:
-        repeat = 0 if self.job.fixed else repeat
-        if repeat not in self._prepared:
-            self._prepared[repeat] = Runner().repeat_features(plan, repeat)
-        raise_failure(self._prepared[repeat].results)
-        return self._prepared[repeat]
+    def features(self, plan: Plan, repeat: int) -> FeatureTables:
+        repeat = 0 if self.job.fixed_data else repeat
+        if repeat not in self._features:
+            self._features[repeat] = Runner().repeat_features(plan, repeat)
+        raise_failure(self._features[repeat].results)
+        return self._features[repeat]
 
-    def laid(self, plan: Plan, repeat: int, reading: str) -> list[TrialData]:
-        """`reading` is equal for plans that read a table alike."""
-        key = 0 if self.job.fixed else repeat, reading
-        if key not in self._laid:
-            self._laid[key] = lay_out(plan, self.prepared(plan, repeat).tables)
-        return self._laid[key]
+    def trial_data(self, plan: Plan, repeat: int, track_key: str) -> list[TrialData]:
+        """One repeat's observations, for each asset.
+
+        Plans that read a table in the same way have the same `track_key`.
+        """
+        key = 0 if self.job.fixed_data else repeat, track_key
+        if key not in self._trial_data:
+            self._trial_data[key] = read_trial_data(plan, self.features(plan, repeat).tables)
+        return self._trial_data[key]
 
 
-def _outcomes(job: Job, data: _Data, plan: Plan, drawn: bool) -> Iterator[TrialResult]:
+def _variant_results(job: TrialJob, data: _RepeatData, plan: Plan, drawn: bool) -> Iterator[TrialResult]:
+    """The result of each of the job's repeats, for one variant."""
     if not (plan.spec.track and only_tracks(plan)):
         for repeat in job.repeats:
-            yield _trial(job, _reseeded(plan, repeat), data.prepared(plan, repeat), drawn and not repeat)
+            yield _run_trial(job, _reseeded(plan, repeat), data.features(plan, repeat), drawn and not repeat)
         return
-    picture = _trial(job, plan, data.prepared(plan, 0), drawn).picture if drawn else {}
-    bare, reading = TrackingOnlyTrial(plan), repr(plan.resolved["track"] | {"filter": None})
+    figure_data = _run_trial(job, plan, data.features(plan, 0), drawn).figure_data if drawn else {}
+    tracker, track_key = TrackingOnlyTrial(plan), repr(plan.resolved["track"] | {"filter": None})
     stacked: dict[int, list[Metrics]] = defaultdict(list)
-    later = [repeat for repeat in job.repeats if job.stacking and repeat >= TIMED]
+    to_stack = [repeat for repeat in job.repeats if job.stacking and repeat >= TIMED_REPEATS]
     stack_failure = ""
     for repeat in job.repeats:
-        if [repeat] == later[:1]:
+        if [repeat] == to_stack[:1]:
             try:
-                trials = [(other, each) for other in later for each in data.laid(plan, other, reading)]
-                for (other, _), metrics in zip(trials, bare.stacked(trials) or [], strict=False):
+                trials = [
+                    (other, asset_data) for other in to_stack for asset_data in data.trial_data(plan, other, track_key)
+                ]
+                for (other, _), metrics in zip(trials, tracker.stacked(trials) or [], strict=False):
                     stacked[other].append(metrics)
             except StackFailed as failure:
                 stack_failure = str(failure)
             except TurbinedxError:
-                pass  # the repeat that has no data fails in its turn
-        found = stacked.pop(repeat, None) or _alone(job, data, bare, repeat, reading)
-        yield TrialResult(_summed_up(job, data.prepared(plan, repeat), found), {} if repeat else picture, stack_failure)
+                pass  # the repeat that has no data raises this error again when it is run alone
+        asset_metrics = stacked.pop(repeat, None) or _run_alone(job, data, tracker, repeat, track_key)
+        yield TrialResult(
+            _combined_metrics(job, data.features(plan, repeat), asset_metrics),
+            {} if repeat else figure_data,
+            stack_failure,
+        )
 
 
 def _reseeded(plan: Plan, repeat: int) -> Plan:
     return plan.edited({"seed": plan.spec.seed + repeat}, "--repeats") if repeat else plan
 
 
-def _alone(job: Job, data: _Data, bare: TrackingOnlyTrial, repeat: int, reading: str) -> list[Metrics]:
-    laid = data.laid(bare.plan, repeat, reading)
+def _run_alone(
+    job: TrialJob, data: _RepeatData, tracker: TrackingOnlyTrial, repeat: int, track_key: str
+) -> list[Metrics]:
+    """One repeat's metrics for each asset, without stacking."""
+    all_data = data.trial_data(tracker.plan, repeat, track_key)
     try:
-        return [bare.alone(repeat, each) for each in laid]
+        return [tracker.alone(repeat, asset_data) for asset_data in all_data]
     except TurbinedxError:
-        _trial(job, _reseeded(bare.plan, repeat), data.prepared(bare.plan, repeat), False)  # whose error names the row
+        # A full run fails in the same way, and its error names the row.
+        _run_trial(job, _reseeded(tracker.plan, repeat), data.features(tracker.plan, repeat), False)
         raise
 
 
-def _summed_up(job: Job, prepared: FeatureTables, found: Sequence[Metrics]) -> Metrics:
+def _combined_metrics(job: TrialJob, features: FeatureTables, asset_metrics: Sequence[Metrics]) -> Metrics:
     """The mean of each metric over the assets, and the sum of any `seconds`."""
     values = defaultdict(list)
-    timed = any("seconds" in each for each in found)
-    for result in prepared.results:
-        for each in result.metrics:
-            if each["name"] != "seconds" or (timed and job.time_features):
-                values[each["name"]].append(each["value"])
-    for name, value in (pair for each in found for pair in each.items()):
+    timed = any("seconds" in metrics for metrics in asset_metrics)
+    for result in features.results:
+        for metric in result.metrics:
+            if metric["name"] != "seconds" or (timed and job.time_features):
+                values[metric["name"]].append(metric["value"])
+    for name, value in (pair for metrics in asset_metrics for pair in metrics.items()):
         values[name].append(value)
-    known = {name: kept for name, some in values.items() if (kept := [v for v in some if not math.isnan(v)])}
-    return {name: sum(some) / (1 if name == "seconds" else len(some)) for name, some in known.items()}
+    known = {name: kept for name, numbers in values.items() if (kept := [v for v in numbers if not math.isnan(v)])}
+    return {name: sum(numbers) / (1 if name == "seconds" else len(numbers)) for name, numbers in known.items()}
 
 
-def _trial(job: Job, plan: Plan, prepared: FeatureTables, drawn: bool) -> TrialResult:
-    asset, table = next(iter(prepared.tables.items()))
+def _run_trial(job: TrialJob, plan: Plan, features: FeatureTables, drawn: bool) -> TrialResult:
+    """One full run of a variant, which is back-tested if it forecasts."""
+    asset, table = next(iter(features.tables.items()))
     cloud_row = int(table.rows[3 * len(table) // 4]) if job.cloud_row is None else job.cloud_row
     options: dict[str, Any] = {"figures": drawn, "detail": True, "cloud_row": cloud_row if drawn else None}
     if plan.spec.forecast:
-        results = list(Backtest(plan, prepared.tables).results(Runner(), **options))
+        results = list(Backtest(plan, features.tables).results(Runner(), **options))
     else:
-        results = list(Runner().run(plan, prepared.tables, **options))
+        results = list(Runner().run(plan, features.tables, **options))
     raise_failure(results)
-    metrics = _summed_up(job, prepared, [{each["name"]: each["value"]} for done in results for each in done.metrics])
+    metrics = _combined_metrics(
+        job, features, [{metric["name"]: metric["value"]} for result in results for metric in result.metrics]
+    )
     if plan.spec.detect:
         metrics["events"] = sum(event["severity"] != "info" for result in results for event in result.events)
     if not drawn:
         return TrialResult(metrics, {})
-    picture: Plain = {
+    figure_data: Plain = {
         "charts": [
-            chart for result in prepared.results + results for chart in result.charts if chart["asset"] in ("", asset)
+            chart for result in features.results + results for chart in result.charts if chart["asset"] in ("", asset)
         ],
         "warnings": [message for result in results for message in result.warnings],
     }
@@ -167,5 +188,11 @@ def _trial(job: Job, plan: Plan, prepared: FeatureTables, drawn: bool) -> TrialR
         name = plan.spec.track.model.state_names[0]
         truth = true_states(table, (name,)).get(name)
         kept = estimates.keep([name, "level", "observed", "distinct_particles"])
-        picture |= {"estimates": kept, "name": name, "truth": truth, "cloud": results[0].cloud, "cloud_row": cloud_row}
-    return TrialResult(metrics, picture)
+        figure_data |= {
+            "estimates": kept,
+            "name": name,
+            "truth": truth,
+            "cloud": results[0].cloud,
+            "cloud_row": cloud_row,
+        }
+    return TrialResult(metrics, figure_data)

@@ -1,4 +1,4 @@
-"""What to call a variant of a comparison, and how it ranks."""
+"""Labels for the variants of a comparison, and the direction in which each metric is better."""
 
 import json
 import math
@@ -19,7 +19,10 @@ VARIANCE = "log_likelihood_variance"
 
 
 def variant_label(settings: Mapping[str, Any], empty: str = "as written") -> str:
-    """A name stands alone, and any other value follows the end of its key: "systematic, particles=50"."""
+    """A label such as "systematic, particles=50".
+
+    A text value stands alone. Any other value follows the last part of its key.
+    """
     words = (
         value if isinstance(value, str) else f"{key.rpartition('.')[2]}={json.dumps(value, ensure_ascii=False)}"
         for key, value in settings.items()
@@ -27,8 +30,8 @@ def variant_label(settings: Mapping[str, Any], empty: str = "as written") -> str
     return ", ".join(words) or empty
 
 
-def badness(metric: str, mean: float | None) -> float:
-    """What to sort by, to have the best first."""
+def rank_key(metric: str, mean: float | None) -> float:
+    """A sort key for a metric's mean, which puts the best first."""
     if mean is None or math.isnan(mean):
         return math.inf
     if metric == "coverage":

@@ -10,9 +10,9 @@ from turbinedx.host import Location, Overrides, Plan, Result, Session, SpecLike
 from turbinedx.plugin import Table, unknown
 from turbinedx_studies.compare.figures import comparison_charts
 from turbinedx_studies.compare.metrics import VARIANCE, variant_label
-from turbinedx_studies.compare.statistics import add_variance, metric_names, ranking, rows_of, standings
-from turbinedx_studies.compare.trials import Trials
-from turbinedx_studies.compare.variants import Entry, axes_of, entries_of, pair_up
+from turbinedx_studies.compare.statistics import add_variance, comparison_rows, metric_names, ranking, standings
+from turbinedx_studies.compare.trials import TrialRunner
+from turbinedx_studies.compare.variants import ComparedVariant, assign_baselines, build_variants, varied_axes
 
 
 def compare(
@@ -40,38 +40,38 @@ def compare(
     """
     with Session(store, registry, jobs, scheduler, progress) as session:
         draft = session.draft(spec, input, set)
-        axes = axes_of(draft, vary)
-        entries = entries_of(draft, axes, repeats)
-        compared = pair_up(draft, axes, entries, against)
-        plans = [entry.plan for entry in entries if entry.plan]
+        axes = varied_axes(draft, vary)
+        variants = build_variants(draft, axes, repeats)
+        compared = assign_baselines(draft, axes, variants, against)
+        plans = [variant.plan for variant in variants if variant.plan]
         with session.record(plans[0], "compare") as record:
             reference_filter = session.catalog.default("reference") if reference else None
-            trials = Trials(
-                entries, axes, repeats, cloud_row, reference_filter, session.runner, same_data, rank == "seconds"
+            trials = TrialRunner(
+                variants, axes, repeats, cloud_row, reference_filter, session.runner, same_data, rank == "seconds"
             )
             trials.run()
-            if entries[0].error and all(entry.error for entry in entries if not entry.reference):
-                raise entries[0].error
-            for entry in entries:
-                add_variance(entry)
-            rows, result = rows_of(entries), _messages(trials.messages, entries)
-            metric = _ranking_metric(rank, metric_names(entries), result)
+            if variants[0].error and all(variant.error for variant in variants if not variant.reference):
+                raise variants[0].error
+            for variant in variants:
+                add_variance(variant)
+            rows, result = comparison_rows(variants), _messages(trials.messages, variants)
+            metric = _ranking_metric(rank, metric_names(variants), result)
             if compared and _changes_data(compared.path, plans[0]):
                 result.warnings.append(
                     f"{compared.key} changes the data, so a better figure may only mean easier data."
                 )
-            result.charts, result.series = comparison_charts(entries, rows, metric), _repeats(entries)
+            result.charts, result.series = comparison_charts(variants, rows, metric), _repeat_tables(variants)
             record.save([result])
             with session.transaction(write=True) as transaction:
                 transaction.insert("comparisons", record.run, rows)
             keys = {axis.key: axis.path for axis in axes}
             summary = {"keys": keys, "repeats": repeats, "rank": metric, "compared": compared and compared.key}
-            partial = any(entry.error for entry in entries)
-            return record.finish(summary | _leaders(entries, metric), partial, plans)
+            partial = any(variant.error for variant in variants)
+            return record.finish(summary | _best_and_tied(variants, metric), partial, plans)
 
 
 def _ranking_metric(wanted: str | None, measured: list[str], result: Result) -> str:
-    """The one that the user asks for, or else the leading one, with a warning."""
+    """The metric that the user asks for, or else the first in `measured`. Asking for one that is missing warns."""
     if wanted and wanted not in measured:
         why = "it needs --same-data, and three repeats." if wanted == VARIANCE else ""
         result.warnings.append(f"--rank is not used: {why or unknown('metric', wanted, measured, 'Measured')}")
@@ -82,45 +82,49 @@ def _changes_data(path: str, plan: Plan) -> bool:
     return path.startswith("source") or (path.startswith("track.model") and plan.source is not plan.spec.source)
 
 
-def _leaders(entries: list[Entry], metric: str) -> dict[str, Any]:
-    """Of all variants together."""
-    ranked, found = ranking(entries, metric), standings([entries], metric)
-    best = next((entry.settings for entry in ranked if found.get(id(entry)) == "best"), None)
-    return {"best": best, "tied": [entry.settings for entry in ranked[1:] if found[id(entry)] == "tied"]}
+def _best_and_tied(variants: list[ComparedVariant], metric: str) -> dict[str, Any]:
+    """The best variant and those tied with it, when all variants are ranked together."""
+    ranked, standing = ranking(variants, metric), standings([variants], metric)
+    best = next((variant.settings for variant in ranked if standing.get(id(variant)) == "best"), None)
+    return {"best": best, "tied": [variant.settings for variant in ranked[1:] if standing[id(variant)] == "tied"]}
 
 
-def _repeats(entries: list[Entry]) -> dict[tuple[str, str], Table]:
-    """Each variant's table goes by its position and its settings."""
-    found = {}
-    for index, entry in enumerate(entries):
-        if entry.plan and entry.metrics and not entry.error:
-            numbers = np.arange(len(next(iter(entry.metrics.values()))))
-            about = {
+def _repeat_tables(variants: list[ComparedVariant]) -> dict[tuple[str, str], Table]:
+    """For each variant, a table of its metrics by repeat. It is stored under the variant's position and settings."""
+    tables = {}
+    for index, variant in enumerate(variants):
+        if variant.plan and variant.metrics and not variant.error:
+            numbers = np.arange(len(next(iter(variant.metrics.values()))))
+            columns = {
                 "repeat": numbers,
-                "seed": entry.plan.spec.seed + numbers,
-                "reference": np.full(len(numbers), entry.reference),
+                "seed": variant.plan.spec.seed + numbers,
+                "reference": np.full(len(numbers), variant.reference),
             }
-            found[f"{index:06} {json.dumps(entry.settings)}", "repeats"] = Table.of(about | entry.metrics)
-    return found
+            tables[f"{index:06} {json.dumps(variant.settings)}", "repeats"] = Table.of(columns | variant.metrics)
+    return tables
 
 
-def _messages(prepared: list[Result], entries: list[Entry]) -> Result:
-    """What the first repeat said, once each."""
-    said: dict[str, list[str]] = {message: [] for result in prepared for message in result.warnings}
-    drawn = [entry for entry in entries if entry.picture and not entry.reference]
-    for entry in drawn:
-        for message in entry.picture["warnings"]:
-            said.setdefault(message, []).append(variant_label(entry.settings))
-    warnings = [text if len(who) in (0, len(drawn)) else f"{text} (in {'; '.join(who)})" for text, who in said.items()]
+def _messages(feature_results: list[Result], variants: list[ComparedVariant]) -> Result:
+    """The warnings and notes of the first repeat, once each. A warning that only some variants gave names them."""
+    labels_by_warning: dict[str, list[str]] = {message: [] for result in feature_results for message in result.warnings}
+    drawn = [variant for variant in variants if variant.figure_data and not variant.reference]
+    for variant in drawn:
+        for message in variant.figure_data["warnings"]:
+            labels_by_warning.setdefault(message, []).append(variant_label(variant.settings))
+    warnings = [
+        text if len(labels) in (0, len(drawn)) else f"{text} (in {'; '.join(labels)})"
+        for text, labels in labels_by_warning.items()
+    ]
     warnings += [
-        f"{variant_label(entry.settings)}: its repeats could not be stacked, since {entry.stack_failure}. They ran one "
-        "by one, which is slower and gives the same results. Mend the class, or remove its `stacks = True`."
-        for entry in entries
-        if entry.stack_failure and not entry.error
+        f"{variant_label(variant.settings)}: its repeats could not be stacked, since {variant.stack_failure}. "
+        "They ran one by one, which is slower and gives the same results. "
+        "Mend the class, or remove its `stacks = True`."
+        for variant in variants
+        if variant.stack_failure and not variant.error
     ]
     return Result(
         "compare",
         warnings=warnings,
-        notes=list(dict.fromkeys(message for result in prepared for message in result.notes)),
-        inputs={name: digest for result in prepared for name, digest in result.inputs.items()},
+        notes=list(dict.fromkeys(message for result in feature_results for message in result.notes)),
+        inputs={name: digest for result in feature_results for name, digest in result.inputs.items()},
     )

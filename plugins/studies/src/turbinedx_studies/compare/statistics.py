@@ -8,125 +8,152 @@ from typing import Any
 import numpy as np
 
 from turbinedx.plugin import Floats
-from turbinedx_studies.compare.metrics import NOMINAL_COVERAGE, VARIANCE, badness
-from turbinedx_studies.compare.variants import Entry
+from turbinedx_studies.compare.metrics import NOMINAL_COVERAGE, VARIANCE, rank_key
+from turbinedx_studies.compare.variants import ComparedVariant
 from turbinedx_studies.documents import ComparisonRow
 
-# The metrics to lead with, in order of preference.
-LEADING = ("pinball_loss", "rmse", "prediction_error")
-LAST = ("events", "seconds")
+# The metrics to rank by, in order of preference, and those that are listed last.
+RANKING_METRICS = ("pinball_loss", "rmse", "prediction_error")
+LAST_METRICS = ("events", "seconds")
 ROUNDING = 1e-9  # a relative difference this small is no difference
-RISK = 0.05
+RISK = 0.05  # the significance level
 LONG_TAILED = ("log_likelihood", VARIANCE)  # of a particle filter, which now and then loses the track
-FEW = 28  # repeats, under which such a tail may not have shown yet
+FEW_REPEATS = 28  # with fewer repeats, such a tail may not have shown yet
 
 
-def add_variance(entry: Entry) -> None:
-    """On fixed data, each repeat's share in the variance of the log likelihood. Their mean is that variance."""
-    values = entry.metrics.get("log_likelihood", np.empty(0))
-    if entry.fixed_data and len(values) > 2 and np.isfinite(values).all():  # the shares of two are always equal
-        entry.metrics[VARIANCE] = (values - _mean(values)) ** 2 * len(values) / (len(values) - 1)
+def add_variance(variant: ComparedVariant) -> None:
+    """If all repeats saw the same data, add the variance of the log likelihood as a metric.
+
+    Each repeat gets its own term of the sample variance, so that the mean of the metric is that variance.
+    """
+    values = variant.metrics.get("log_likelihood", np.empty(0))
+    if variant.fixed_data and len(values) > 2 and np.isfinite(values).all():  # two terms are always equal
+        variant.metrics[VARIANCE] = (values - _mean(values)) ** 2 * len(values) / (len(values) - 1)
 
 
-def metric_names(entries: Sequence[Entry]) -> list[str]:
-    names = list(dict.fromkeys(name for entry in entries if not entry.error for name in entry.metrics))
-    return sorted(names, key=lambda name: LEADING.index(name) if name in LEADING else len(LEADING) + (name in LAST))
+def metric_names(variants: Sequence[ComparedVariant]) -> list[str]:
+    names = list(dict.fromkeys(name for variant in variants if not variant.error for name in variant.metrics))
+    return sorted(
+        names,
+        key=lambda name: (
+            RANKING_METRICS.index(name) if name in RANKING_METRICS else len(RANKING_METRICS) + (name in LAST_METRICS)
+        ),
+    )
 
 
-def rows_of(entries: Sequence[Entry]) -> list[ComparisonRow]:
+def comparison_rows(variants: Sequence[ComparedVariant]) -> list[ComparisonRow]:
     """A row for each variant and metric, and one for each variant that failed.
 
     A variant that failed in any repeat has no figures, since its other repeats would flatter it.
     """
-    first, groups = next(entry for entry in entries if not entry.error), defaultdict(list)
-    for entry in entries:
-        groups[entry.group].append(entry)
-    names = metric_names(entries)
+    first, groups = next(variant for variant in variants if not variant.error), defaultdict(list)
+    for variant in variants:
+        groups[variant.group].append(variant)
+    names = metric_names(variants)
     standing = {name: standings(list(groups.values()), name) for name in names}
     rows: list[ComparisonRow] = []
-    for entry in entries:
-        head: ComparisonRow = {"settings": entry.settings, "reference": entry.reference}
-        if entry.error:
-            rows.append({**head, "repeats": 0, "error": str(entry.error)})
-        for name in names if not entry.error else ():
-            if name in entry.metrics:
-                row = head | _described(entry, name) | {"standing": standing[name].get(id(entry))}
-                rows.append(row if entry.reference else row | _from_first(entry, first, name) | _paired(entry, name))
+    for variant in variants:
+        common: ComparisonRow = {"settings": variant.settings, "reference": variant.reference}
+        if variant.error:
+            rows.append({**common, "repeats": 0, "error": str(variant.error)})
+        for name in names if not variant.error else ():
+            if name in variant.metrics:
+                row = common | _summary_statistics(variant, name) | {"standing": standing[name].get(id(variant))}
+                rows.append(
+                    row
+                    if variant.reference
+                    else row | _difference_from_first(variant, first, name) | _paired_difference(variant, name)
+                )
     return rows
 
 
-def _described(entry: Entry, name: str) -> ComparisonRow:
-    values = _known(entry.metrics[name])
+def _summary_statistics(variant: ComparedVariant, name: str) -> ComparisonRow:
+    """The mean of one metric over the repeats, with its 95% interval, spread and quantiles."""
+    values = _without_nan(variant.metrics[name])
     mean, low, high = interval(values)
-    p05, median, p95 = np.quantile(values, [0.05, 0.5, 0.95], method=_method(values)).tolist()
+    p05, median, p95 = np.quantile(values, [0.05, 0.5, 0.95], method=_quantile_method(values)).tolist()
     spread = float(values.std(ddof=1)) if math.isfinite(low) else math.nan
-    unseen = name in LONG_TAILED and "effective_size" in entry.metrics and 1 < len(values) < FEW
-    skewed = bool(low < high and (unseen or is_skewed(values)))
-    about: ComparisonRow = {"metric": name, "repeats": len(values), "mean": mean, "low": low, "high": high}
-    if name == VARIANCE:  # its shares have no meaning by themselves, and its interval is taken on a log scale
+    tail_may_be_unseen = name in LONG_TAILED and "effective_size" in variant.metrics and 1 < len(values) < FEW_REPEATS
+    skewed = bool(low < high and (tail_may_be_unseen or is_skewed(values)))
+    row: ComparisonRow = {"metric": name, "repeats": len(values), "mean": mean, "low": low, "high": high}
+    if name == VARIANCE:  # its single terms have no meaning, and its interval is taken on a log scale
         factor = math.exp((high - mean) / mean) if mean else 1.0
-        return about | {"low": mean / factor, "high": mean * factor, "skewed": unseen and mean > 0}
-    return about | {"sd": spread, "median": median, "p05": p05, "p95": p95, "skewed": skewed}
+        return row | {"low": mean / factor, "high": mean * factor, "skewed": tail_may_be_unseen and mean > 0}
+    return row | {"sd": spread, "median": median, "p05": p05, "p95": p95, "skewed": skewed}
 
 
 def is_skewed(values: Floats) -> bool:
-    """Cochran's rule, that a mean needs 25 times the squared skewness in repeats, if that skewness is beyond chance."""
+    """Whether the values are too skewed for a Student interval of their mean.
+
+    By Cochran's rule, a mean needs more values than 25 times the squared skewness. The skewness must also be larger
+    than chance would give.
+    """
     scores = (values - values.mean()) / values.std()
     return bool(np.mean(scores**3) ** 2 * len(values) > max(len(values) ** 2 / 25, 12))
 
 
-def differences(entry: Entry, other: Entry | None, name: str) -> Floats:
-    """Repeat by repeat."""
-    if other is None or other is entry or other.error or not (name in entry.metrics and name in other.metrics):
+def differences(variant: ComparedVariant, other: ComparedVariant | None, name: str) -> Floats:
+    """One variant's metric minus the other's, for each repeat in which both have it."""
+    if other is None or other is variant or other.error or not (name in variant.metrics and name in other.metrics):
         return np.empty(0)
     with np.errstate(invalid="ignore"):
-        return _known(entry.metrics[name] - other.metrics[name])
+        return _without_nan(variant.metrics[name] - other.metrics[name])
 
 
-def _from_first(entry: Entry, first: Entry, name: str) -> ComparisonRow:
-    if not (found := differences(entry, first, name)).size:
+def _difference_from_first(variant: ComparedVariant, first: ComparedVariant, name: str) -> ComparisonRow:
+    """The mean difference from the first variant, with its interval."""
+    if not (deltas := differences(variant, first, name)).size:
         return {}
-    mean, low, high = interval(found)
-    apart = low > _rounding(first, name) or high < -_rounding(first, name)
+    mean, low, high = interval(deltas)
+    apart = low > _tolerance(first, name) or high < -_tolerance(first, name)
     return {"difference": mean, "difference_low": low, "difference_high": high, "distinguishable": apart}
 
 
-def _paired(entry: Entry, name: str) -> ComparisonRow:
-    if not (entry.against and (found := differences(entry, entry.against, name)).size):
+def _paired_difference(variant: ComparedVariant, name: str) -> ComparisonRow:
+    """The mean difference from the variant that this one is compared against, with its interval."""
+    if not (variant.against and (deltas := differences(variant, variant.against, name)).size):
         return {}
-    mean, low, high = interval(found)
-    return {"against": entry.against.settings, "paired": mean, "paired_low": low, "paired_high": high}
+    mean, low, high = interval(deltas)
+    return {"against": variant.against.settings, "paired": mean, "paired_low": low, "paired_high": high}
 
 
-def standings(groups: Sequence[Sequence[Entry]], name: str) -> dict[int, str]:
-    """By the id of each entry, "best", "tied" or "worse" within its group. If none is worse, all are tied.
+def standings(groups: Sequence[Sequence[ComparedVariant]], name: str) -> dict[int, str]:
+    """Mark each variant as "best", "tied" or "worse" within its group. The result is keyed by the variant's `id`.
 
-    The best is chosen after the fact, so any pair could have been the one that is tested. The risk is therefore shared
-    among all pairs (Bonferroni). Equal variants then give a loser in at most one study of twenty.
+    If no variant of a group is worse, all are tied. Groups are judged separately: for example, resamplers are compared
+    at each number of particles. The 5% risk of a false winner covers all those tests together.
+
+    For that, the risk is divided by the number of pairs in all groups (Bonferroni's correction). Every pair counts,
+    because the best variant is chosen after the results are seen.
     """
     ranked = [ranking(group, name) for group in groups]
     pairs = max(1, sum(math.comb(len(group), 2) for group in ranked))
-    found: dict[int, str] = {}
+    by_id: dict[int, str] = {}
     for best, *others in filter(None, ranked):
-        own = {id(entry): "worse" if _is_worse(entry, best, name, RISK / pairs) else "tied" for entry in others}
-        found |= own | {id(best): "best" if "worse" in own.values() else "tied"} if others else {}
-    return found
+        of_group = {
+            id(variant): "worse" if _is_worse(variant, best, name, RISK / pairs) else "tied" for variant in others
+        }
+        by_id |= of_group | {id(best): "best" if "worse" in of_group.values() else "tied"} if others else {}
+    return by_id
 
 
-def ranking(entries: Sequence[Entry], name: str) -> list[Entry]:
-    sound = (entry for entry in entries if name in entry.metrics and not (entry.error or entry.reference))
-    return sorted(sound, key=lambda entry: badness(name, _mean(_known(entry.metrics[name]))))
+def ranking(variants: Sequence[ComparedVariant], name: str) -> list[ComparedVariant]:
+    """The variants that have this metric, best first. Failed variants and references are left out."""
+    succeeded = (
+        variant for variant in variants if name in variant.metrics and not (variant.error or variant.reference)
+    )
+    return sorted(succeeded, key=lambda variant: rank_key(name, _mean(_without_nan(variant.metrics[name]))))
 
 
-def _is_worse(entry: Entry, best: Entry, name: str, risk: float) -> bool:
-    found = differences(entry, best, name)
-    sides = {_mean(_known(each.metrics[name])) > NOMINAL_COVERAGE for each in (entry, best)}
-    if name == "coverage" and len(sides) > 1:  # they miss to opposite sides, so compare how far
-        found = _known(entry.metrics[name] + best.metrics[name] - 2 * NOMINAL_COVERAGE)
-    if not found.size or np.isinf(found).any():
-        return bool(found.size > 1 and np.isfinite(_known(best.metrics[name])).all())
-    _, low, high = interval(found, risk)
-    return low > _rounding(best, name) or high < -_rounding(best, name)
+def _is_worse(variant: ComparedVariant, best: ComparedVariant, name: str, risk: float) -> bool:
+    deltas = differences(variant, best, name)
+    sides = {_mean(_without_nan(compared.metrics[name])) > NOMINAL_COVERAGE for compared in (variant, best)}
+    if name == "coverage" and len(sides) > 1:  # one is above 90% and one below: compare the distances
+        deltas = _without_nan(variant.metrics[name] + best.metrics[name] - 2 * NOMINAL_COVERAGE)
+    if not deltas.size or np.isinf(deltas).any():
+        return bool(deltas.size > 1 and np.isfinite(_without_nan(best.metrics[name])).all())
+    _, low, high = interval(deltas, risk)
+    return low > _tolerance(best, name) or high < -_tolerance(best, name)
 
 
 def interval(values: Floats, risk: float = RISK) -> tuple[float, float, float]:
@@ -145,14 +172,15 @@ def _mean(values: Floats) -> float:
     return float(values[0]) if values.min() == values.max() else sum(values.tolist()) / len(values)
 
 
-def _known(values: Floats) -> Floats:
+def _without_nan(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
 
-def _method(values: Floats) -> Any:
+def _quantile_method(values: Floats) -> Any:
     """Infinite values cannot be interpolated."""
     return "linear" if np.isfinite(values).all() else "nearest"
 
 
-def _rounding(entry: Entry, name: str) -> float:
-    return ROUNDING * float(np.abs(_known(entry.metrics[name])).max())
+def _tolerance(variant: ComparedVariant, name: str) -> float:
+    """The size under which a difference in this metric is only rounding error."""
+    return ROUNDING * float(np.abs(_without_nan(variant.metrics[name])).max())

@@ -1,4 +1,7 @@
-"""Trials of a spec that only tracks. They need no plan, frame or review for each repeat, and may be stacked."""
+"""A fast path for the repeats of a spec that only tracks.
+
+They need no plan, data frame or review of their own, and they may be stacked.
+"""
 
 import itertools
 import time
@@ -42,22 +45,23 @@ class TrialData(NamedTuple):
     true_states: dict[str, Floats]
 
 
-def lay_out(plan: Plan, tables: Mapping[str, Table]) -> list[TrialData]:
+def read_trial_data(plan: Plan, tables: Mapping[str, Table]) -> list[TrialData]:
+    """Read each asset's table into the arrays that the filter needs."""
     assert plan.spec.track is not None
-    found = []
+    all_data = []
     for asset, table in tables.items():
         with explaining_errors(plan, "track", Context(asset)):
-            found.append(
+            all_data.append(
                 TrialData(
                     asset, ObservationSeries.of(plan, table), true_states(table, plan.spec.track.model.state_names)
                 )
             )
-    return found
+    return all_data
 
 
 @dataclass(frozen=True)
 class TrackingOnlyTrial:
-    """Each method gives the metrics of each asset, as a run with the repeat's seed would."""
+    """Runs one variant's model and filter. Its metrics are those that a full run with the repeat's seed would give."""
 
     plan: Plan
 
@@ -66,27 +70,28 @@ class TrackingOnlyTrial:
         return self.plan.spec.track
 
     def alone(self, repeat: int, data: TrialData) -> Metrics:
-        """Rows are filtered a batch at a time, and only that is timed."""
+        """The metrics of one asset in one repeat. Rows are filtered in batches, and only the filtering is timed."""
         model, context, series = self.track.model, self._context(repeat, data), data.series
         names, seconds = (*stacks.COLUMNS, *model.state_names), 0.0
-        found = np.full((len(series.times), len(names)), np.nan)
+        values = np.full((len(series.times), len(names)), np.nan)
         rows = series.follow(model, self.track.filter, context.rng)
-        size = max(1, stacks.MOST_PARTICLES // getattr(self.track.filter, "particles", 100))
+        size = max(1, stacks.MAX_PARTICLES // getattr(self.track.filter, "particles", 100))
         with explaining_errors(self.plan, "track", context):
             while True:
                 started, batch = time.process_time(), list(itertools.islice(rows, size))
                 seconds += time.process_time() - started
                 if not batch:
                     break
-                found[[each.position for each in batch]] = _estimates(model, batch)
-        estimates = dict(zip(names, found.T, strict=True)) | {"observed": series.observed.values[:, 0]}
+                values[[filtered.position for filtered in batch]] = _estimates(model, batch)
+        estimates = dict(zip(names, values.T, strict=True)) | {"observed": series.observed.values[:, 0]}
         metrics = track_metrics(estimates, data.true_states, estimates["distinct_particles"])
         return {name: float(value) for name, value in metrics.items()} | {"seconds": seconds}
 
     def stacked(self, trials: Sequence[tuple[int, TrialData]]) -> list[Metrics] | None:
-        """None if their data differ in more than its values. `StackFailed` says that each must be run alone.
+        """The metrics of each pair of a repeat and an asset's data, computed in stacks.
 
-        The first is also run alone, since a wrong claim to stack must not count.
+        It returns None if the series differ in more than their values. `StackFailed` means that each must be run alone.
+        The first is always run alone too, to catch a class that wrongly declares that it stacks.
         """
         if len(trials) < 2 or not stacks.are_alike([data.series for _, data in trials]):
             return None
@@ -108,16 +113,16 @@ class TrackingOnlyTrial:
     def _stack(self, trials: Sequence[tuple[int, TrialData]]) -> list[Metrics]:
         rngs = [self._context(repeat, data).rng for repeat, data in trials]
         estimates = stacks.follow(self.track.model, self.track.filter, [data.series for _, data in trials], rngs)
-        known = {
+        truth = {
             name: np.column_stack([data.true_states[name] for _, data in trials]) for name in trials[0][1].true_states
         }
-        found = track_metrics(estimates, known, estimates["distinct_particles"])
-        return [dict(zip(found, each, strict=True)) for each in np.transpose(list(found.values())).tolist()]
+        metrics = track_metrics(estimates, truth, estimates["distinct_particles"])
+        return [dict(zip(metrics, values, strict=True)) for values in np.transpose(list(metrics.values())).tolist()]
 
 
 def _estimates(model: StateModel, batch: Sequence[Filtered]) -> Floats:
     """Only what the metrics need: `stacks.COLUMNS`, and the mean of each named state."""
-    plain, means = [], []
+    columns, means = [], []
     for _, row, (predicted, posterior, log_likelihood, resampled), _ in batch:
         if isinstance(predicted, Cloud) and isinstance(posterior, Cloud):
             level, size = predicted.weights.dot(model.level(predicted.states, row))[0], posterior.effective_size
@@ -125,13 +130,15 @@ def _estimates(model: StateModel, batch: Sequence[Filtered]) -> Floats:
         else:
             level, size = model.level_moments(predicted, row)[0][0], np.nan
             means.append(posterior.moments()[0])
-        plain.append((level, log_likelihood, size, resampled is not None, np.nan))
-    found = np.column_stack([plain, np.array(means)[:, : len(model.state_names)]])
-    if clouds := [each.step.resampled.states for each in batch if each.step.resampled is not None]:
+        columns.append((level, log_likelihood, size, resampled is not None, np.nan))
+    estimates = np.column_stack([columns, np.array(means)[:, : len(model.state_names)]])
+    if clouds := [filtered.step.resampled.states for filtered in batch if filtered.step.resampled is not None]:
         alike = len({states.shape for states in clouds}) == 1
         counts = (
-            stacks.distinct_of_each(np.array(clouds).swapaxes(0, 1)) if alike else list(map(count_distinct, clouds))
+            stacks.count_distinct_by_repeat(np.array(clouds).swapaxes(0, 1))
+            if alike
+            else list(map(count_distinct, clouds))
         )
-        due = [each.step.resampled is not None for each in batch]
-        found[due, stacks.COLUMNS.index("distinct_particles")] = counts
-    return found
+        resampled_rows = [filtered.step.resampled is not None for filtered in batch]
+        estimates[resampled_rows, stacks.COLUMNS.index("distinct_particles")] = counts
+    return estimates

@@ -1,4 +1,4 @@
-"""Replaying lives: each is filtered once, with a forecast at every checkpoint."""
+"""Back-testing: each life is filtered once, with a forecast at every checkpoint, and the forecasts are scored."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -10,14 +10,16 @@ from turbinedx.host import Plan, Result, Runner
 from turbinedx.plugin import Table
 from turbinedx.results import chart
 from turbinedx_studies.documents import Checkpoint, LifeSpan
-from turbinedx_studies.evaluate.lives import Life, checkpoints, described, find_lives
-from turbinedx_studies.evaluate.scoring import calibration, cone, judge, scores
+from turbinedx_studies.evaluate.lives import Life, checkpoints, find_lives, life_span
+from turbinedx_studies.evaluate.scoring import alpha_lambda_figure, calibration_figure, life_checkpoints, scores
 
 OVERALL = "overall"
 
 
 @dataclass
 class Backtest:
+    """The back-test of one plan. `lives`, `points` and `scores` are filled in as `results` is consumed."""
+
     plan: Plan
     tables: Mapping[str, Table]
     lives: dict[str, list[Life]] = field(default_factory=dict)
@@ -29,7 +31,7 @@ class Backtest:
         rows, forecast = {}, self.plan.spec.forecast
         for asset, table in self.tables.items():
             self.lives[asset] = find_lives(self.plan.for_asset(asset), asset, table)
-            # Rows that the spec names stay, since a component's own metrics may rest on them.
+            # If the spec names the rows to forecast at, keep them: a component's own metrics may depend on them.
             if forecast and not forecast.every and forecast.at is None:
                 rows[asset] = checkpoints(self.lives[asset], table) or [int(table.rows[-1])]
         for result in runner.run(self.plan, self.tables, forecast_at=rows, figures=figures, **options):
@@ -39,15 +41,15 @@ class Backtest:
 
     def _score(self, result: Result, figures: bool) -> None:
         asset, table = result.asset, self.tables[result.asset]
-        judged = [judge(life, table, result.forecasts) for life in self.lives[asset]]
-        self.points += [point for life in judged for point in life]
-        if found := scores(judged):
-            self.scores[asset] = found
-            result.metrics += [{"asset": asset, "name": name, "value": value} for name, value in found.items()]
-        for life, points in zip(self.lives[asset], judged, strict=True):
+        points_by_life = [life_checkpoints(life, table, result.forecasts) for life in self.lives[asset]]
+        self.points += [point for life in points_by_life for point in life]
+        if asset_scores := scores(points_by_life):
+            self.scores[asset] = asset_scores
+            result.metrics += [{"asset": asset, "name": name, "value": value} for name, value in asset_scores.items()]
+        for life, points in zip(self.lives[asset], points_by_life, strict=True):
             scored = [point for point in points if point["scored"]]
             if scored and figures:
-                result.charts.insert(0, chart(cone(scored), asset=asset))
+                result.charts.insert(0, chart(alpha_lambda_figure(scored), asset=asset))
             if life.end is not None and not scored:
                 result.warnings.append(
                     f"{asset}: a life ends at row {table.rows[life.end]}, with no forecast before that to score. "
@@ -57,18 +59,18 @@ class Backtest:
     def overall(self) -> Result:
         """The mean over assets, each counting once."""
         result = Result("overall")
-        for name in dict.fromkeys(name for found in self.scores.values() for name in found):
-            value = np.mean([found[name] for found in self.scores.values() if name in found])
+        for name in dict.fromkeys(name for asset_scores in self.scores.values() for name in asset_scores):
+            value = np.mean([asset_scores[name] for asset_scores in self.scores.values() if name in asset_scores])
             result.metrics.append({"asset": OVERALL, "name": name, "value": float(value)})
         if scored := [point for point in self.points if point["scored"]]:
-            result.charts = [chart(calibration(scored))]
+            result.charts = [chart(calibration_figure(scored))]
         return result
 
     def described_lives(self) -> list[LifeSpan]:
-        return [described(asset, life, table) for asset, table in self.tables.items() for life in self.lives[asset]]
+        return [life_span(asset, life, table) for asset, table in self.tables.items() for life in self.lives[asset]]
 
     def life_tables(self) -> list[Table]:
         """The rows of each life that ended, or of every life if none did."""
-        lives = [(self.tables[asset], life) for asset, some in self.lives.items() for life in some]
+        lives = [(self.tables[asset], life) for asset, asset_lives in self.lives.items() for life in asset_lives]
         ended = [table.take(slice(life.start, life.end + 1)) for table, life in lives if life.end is not None]
         return ended or [table.take(slice(life.start, life.stop)) for table, life in lives]

@@ -18,9 +18,9 @@ def rank_indicators(lives: Sequence[Table]) -> list[Plain]:
         known = [(life.times, life[name]) for life in lives if name in life.names]
         paths = [(times[np.isfinite(values)], values[np.isfinite(values)]) for times, values in known]
         if paths := [(times, values) for times, values in paths if len(values) > 2]:
-            found = _scores(paths)
+            scores = _scores(paths)
             ranked.append(
-                {"column": name, **found, "score": float(np.mean([v for v in found.values() if v is not None]))}
+                {"column": name, **scores, "score": float(np.mean([v for v in scores.values() if v is not None]))}
             )
     return sorted(ranked, key=lambda entry: -entry["score"])
 
@@ -31,14 +31,14 @@ def _scores(paths: Sequence[tuple[Floats, Floats]]) -> dict[str, float | None]:
         return {"monotonicity": ranks[0], "trendability": _correlation(paths[0]), "prognosability": None}
     stretched = [np.interp(np.linspace(times[0], times[-1], COMMON_POINTS), times, values) for times, values in paths]
     first, last = np.array([[values[0], values[-1]] for _, values in paths]).T
-    travel = float(np.mean(abs(last - first)))
+    mean_change = float(np.mean(abs(last - first)))
     return {
         "monotonicity": float(np.mean(ranks)),
         "trendability": _correlation(stretched),
-        "prognosability": float(np.exp(-np.std(last, ddof=1) / travel)) if travel else 0.0,
+        "prognosability": float(np.exp(-np.std(last, ddof=1) / mean_change)) if mean_change else 0.0,
     }
 
 
 def _correlation(series: Sequence[Floats]) -> float:
-    """The weakest absolute correlation between any two. One that is constant has none."""
+    """The smallest absolute correlation between any two of the series. It is 0 if one of them is constant."""
     return float(abs(np.corrcoef(series)).min()) if np.ptp(series, axis=1).all() else 0.0

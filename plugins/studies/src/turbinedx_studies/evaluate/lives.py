@@ -30,7 +30,7 @@ class Life:
     healthy: tuple[int, ...] = ()
 
 
-class Level(NamedTuple):
+class TrackedLevel(NamedTuple):
     """The tracked column of an asset, and whether it fails by rising."""
 
     values: Floats
@@ -38,7 +38,7 @@ class Level(NamedTuple):
     rising: bool
 
 
-def tracked_level(plan: Plan, asset: str, table: Table) -> Level:
+def tracked_level(plan: Plan, asset: str, table: Table) -> TrackedLevel:
     track, forecast = plan.spec.track, plan.spec.forecast
     assert track is not None and forecast is not None
     with explaining_errors(plan, "track", Context(asset)):
@@ -46,7 +46,7 @@ def tracked_level(plan: Plan, asset: str, table: Table) -> Level:
     values = observed.values[:, 0]
     opening = values[np.isfinite(values)][: max(1, track.model.opening_rows)]
     rising = bool(opening.size) and forecast.rises_from(float(np.median(opening)))
-    return Level(values, observed.first_name, rising)
+    return TrackedLevel(values, observed.first_name, rising)
 
 
 def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
@@ -57,32 +57,33 @@ def find_lives(plan: Plan, asset: str, table: Table) -> list[Life]:
     renewals = table.times.searchsorted(plan.track_renewals(table.clock))
     lives = []
     for start, stop in pairwise(sorted({0, len(table), *renewals.tolist()})):
-        seen = start + np.flatnonzero(np.isfinite(values[start:stop]))
-        found = _onset_and_end(values[seen], forecast.threshold, rising)
-        if found is None:
+        observed = start + np.flatnonzero(np.isfinite(values[start:stop]))
+        onset_and_end = _onset_and_end(values[observed], forecast.threshold, rising)
+        if onset_and_end is None:
             lives.append(Life(start, stop))
             continue
-        onset, end = (int(seen[position]) for position in found)
+        onset, end = (int(observed[position]) for position in onset_and_end)
         if forecast.every or forecast.at is not None:
             rows = table.rows[start:end]
             chosen = rows % forecast.every == 0 if forecast.every else np.isin(rows, forecast.at or [])
             scored = (start + np.flatnonzero(chosen)).tolist()
             healthy = [position for position in scored if position < onset]
         else:
-            scored, healthy = usual_checkpoints(start, onset, end)
-        before = [tuple(p for p in some if table.times[p] < table.times[end]) for some in (scored, healthy)]
+            scored, healthy = default_checkpoints(start, onset, end)
+        before = [tuple(p for p in positions if table.times[p] < table.times[end]) for positions in (scored, healthy)]
         lives.append(Life(start, stop, onset, end, *before))
     return lives
 
 
-def usual_checkpoints(start: int, onset: int, end: int) -> tuple[list[int], list[int]]:
-    """The positions that are scored, and the healthy ones."""
+def default_checkpoints(start: int, onset: int, end: int) -> tuple[list[int], list[int]]:
+    """The default checkpoints of a life: the positions to score after the onset, and the healthy ones before it."""
     steps = np.linspace(onset, end, DEGRADED_CHECKPOINTS + 2)[1:-1]
     healthy = {start + int(share * (onset - start)) for share in HEALTHY_SHARES}
     return sorted({round(step) for step in steps}), sorted(healthy)
 
 
-def described(asset: str, life: Life, table: Table) -> LifeSpan:
+def life_span(asset: str, life: Life, table: Table) -> LifeSpan:
+    """A life as the run's JSON gives it, with row numbers in place of positions."""
     return {
         "asset": asset,
         "censored": life.end is None,
@@ -99,14 +100,15 @@ def checkpoints(lives: list[Life], table: Table) -> list[int]:
 
 
 def _onset_and_end(values: Floats, threshold: float, rising: bool) -> tuple[int, int] | None:
+    """The positions at which degradation began and the life ended, or None if the threshold was never reached."""
     end = end_of_life(values, threshold, rising)
     if end is None:
         return None
     healthy = float(np.median(values[: max(LIFE_MEDIAN_ROWS, end // 5)]))
-    if min(healthy, threshold) > 0:  # growth is by factors
-        mark = healthy * (threshold / healthy) ** ONSET_SHARE
+    if min(healthy, threshold) > 0:  # a positive level is taken to grow exponentially
+        onset_level = healthy * (threshold / healthy) ** ONSET_SHARE
     else:
-        mark = healthy + ONSET_SHARE * (threshold - healthy)
+        onset_level = healthy + ONSET_SHARE * (threshold - healthy)
     before = life_levels(values[:end])
-    sound = np.flatnonzero(before < mark if rising else before > mark)
-    return (int(sound[-1]) if sound.size else 0), end
+    still_healthy = np.flatnonzero(before < onset_level if rising else before > onset_level)
+    return (int(still_healthy[-1]) if still_healthy.size else 0), end

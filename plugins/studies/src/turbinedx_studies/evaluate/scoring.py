@@ -10,22 +10,22 @@ from turbinedx_studies.evaluate.lives import Life
 
 ALPHA, BETA = 0.1, 0.5  # Wang et al., section 3.4
 LEVELS = np.array([0.05, 0.5, 0.95])
-WORST_FACTOR = 100.0  # a quantile beyond the horizon, or of no life, counts as wrong by this factor
+WORST_FACTOR = 100.0  # a quantile of 0, or one beyond the horizon, counts as wrong by this factor
 
 
-def judge(life: Life, table: Table, forecasts: Sequence[Forecast]) -> list[Checkpoint]:
+def life_checkpoints(life: Life, table: Table, forecasts: Sequence[Forecast]) -> list[Checkpoint]:
     """Each checkpoint of a life that ended: its forecast, and the true life in the forecast's unit."""
     if life.end is None:
         return []
     by_row = {forecast["row"]: forecast for forecast in forecasts}
-    judged: list[Checkpoint] = []
+    points: list[Checkpoint] = []
     for position in sorted({*life.scored, *life.healthy}):
         forecast = by_row[int(table.rows[position])]
         scale = SECONDS.get(forecast["unit"], 1.0)
-        true = float(table.times[life.end] - table.times[position])
-        whole = float(table.times[life.end] - table.times[life.start])
+        true_life = float(table.times[life.end] - table.times[position])
+        whole_life = float(table.times[life.end] - table.times[life.start])
         lives = forecast.get("lives", np.array([np.inf]))
-        judged.append(
+        points.append(
             {
                 "asset": forecast["asset"],
                 "row": forecast["row"],
@@ -34,15 +34,15 @@ def judge(life: Life, table: Table, forecasts: Sequence[Forecast]) -> list[Check
                 "p05": forecast["p05"],
                 "p50": forecast["p50"],
                 "p95": forecast["p95"],
-                "true_life": true / scale,
+                "true_life": true_life / scale,
                 "scored": position in life.scored,
                 "healthy": position in life.healthy,
-                "within_alpha": float(np.mean(abs(lives - true) <= ALPHA * true)),
-                "within_band": float(np.mean(abs(lives - true) <= ALPHA * whole)),
-                "share_below": float(np.mean(lives <= true)),
+                "within_alpha": float(np.mean(abs(lives - true_life) <= ALPHA * true_life)),
+                "within_band": float(np.mean(abs(lives - true_life) <= ALPHA * whole_life)),
+                "share_below": float(np.mean(lives <= true_life)),
             }
         )
-    return judged
+    return points
 
 
 def scores(lives: Sequence[Sequence[Checkpoint]]) -> dict[str, float]:
@@ -52,37 +52,40 @@ def scores(lives: Sequence[Sequence[Checkpoint]]) -> dict[str, float]:
     if not points:
         return {}
     ratios = _ratios(points)
-    found = {
-        "coverage": np.mean(held(ratios)),
-        "pinball_loss": np.mean(pinball(ratios)),
+    metrics = {
+        "coverage": np.mean(covers_true_life(ratios)),
+        "pinball_loss": np.mean(pinball_loss(ratios)),
         "alpha_lambda": np.mean([point["within_alpha"] > BETA for point in points]),
         "prognostic_horizon": np.mean([_prognostic_horizon(life) for life in scored if life]),
         "relative_accuracy": np.mean((1 - abs(ratios[:, 1] - 1)).clip(0)),
     }
     if healthy := [point for life in lives for point in life if point["healthy"]]:
-        found["premature"] = np.mean(_ratios(healthy)[:, 2] < 1)
-    return {name: float(value) for name, value in found.items()}
+        metrics["premature"] = np.mean(_ratios(healthy)[:, 2] < 1)
+    return {name: float(value) for name, value in metrics.items()}
 
 
-def held(ratios: Floats) -> Mask:
-    """Whether each 90% interval held the true life. `ratios` are its three quantiles over that life."""
+def covers_true_life(ratios: Floats) -> Mask:
+    """Whether each 90% interval covered the true life.
+
+    `ratios` are shaped (checkpoints, 3): the 5%, 50% and 95% points, divided by the true life.
+    """
     return (ratios[:, 0] <= 1) & (ratios[:, 2] >= 1)
 
 
-def pinball(ratios: Floats) -> Floats:
+def pinball_loss(ratios: Floats) -> Floats:
     """The pinball loss of log life, for each checkpoint and quantile."""
     miss = -np.log(ratios.clip(1 / WORST_FACTOR, WORST_FACTOR))
     return np.maximum(LEVELS * miss, (LEVELS - 1) * miss)
 
 
 def _ratios(points: Sequence[Checkpoint]) -> Floats:
-    """Each checkpoint's three quantiles over its true life."""
+    """Each checkpoint's three quantiles, divided by its true life."""
     quantiles = np.array([(point["p05"], point["p50"], point["p95"]) for point in points], float)
     return np.where(np.isnan(quantiles), np.inf, quantiles) / np.array([[point["true_life"]] for point in points])
 
 
 def _prognostic_horizon(points: Sequence[Checkpoint]) -> float:
-    """The life left at the first checkpoint from which every forecast keeps to the band."""
+    """The life left at the first checkpoint from which every forecast stays within the band."""
     horizon = 0.0
     for point in reversed(points):
         if point["within_band"] <= BETA:
@@ -91,7 +94,7 @@ def _prognostic_horizon(points: Sequence[Checkpoint]) -> float:
     return horizon
 
 
-def cone(points: Sequence[Checkpoint]) -> Figure:
+def alpha_lambda_figure(points: Sequence[Checkpoint]) -> Figure:
     """The α-λ figure of one life."""
     true, unit = np.array([point["true_life"] for point in points]), points[0]["unit"]
     top = 3 * float(true.max())
@@ -108,7 +111,8 @@ def cone(points: Sequence[Checkpoint]) -> Figure:
     return Figure("Forecasts against the true life", layers, *labels, caption, y_range=(0, top))
 
 
-def calibration(points: Sequence[Checkpoint]) -> Figure:
+def calibration_figure(points: Sequence[Checkpoint]) -> Figure:
+    """The figure of how often the true life was below each quantile of its forecast."""
     shares = np.linspace(0, 1, 21)
     below = np.array([point["share_below"] for point in points])
     observed = [100 * np.mean(below <= share) for share in shares[1:-1]]

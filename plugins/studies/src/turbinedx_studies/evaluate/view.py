@@ -70,4 +70,4 @@ def _findings(document: StudyDocument, overall: dict[str, float] | None, points:
         lines.append("The forecasts are learnt. If it was from these same lives, the scores are too good.")
     if censored:
         lines.append(f"Censored, as they never reached the threshold: {censored} of {len(document['lives'])}.")
-    return lines + [f"{about['asset']} failed: {about['error']}" for about in document["assets"] if about["error"]]
+    return lines + [f"{asset['asset']} failed: {asset['error']}" for asset in document["assets"] if asset["error"]]

@@ -1,4 +1,4 @@
-"""Fitting settings: the search, its intervals, the posterior, and what to warn of."""
+"""The steps of a fit: the search for the maximum, the intervals, the posterior, and the warnings."""
 
 import itertools
 import math
@@ -22,20 +22,20 @@ from turbinedx.plugin import (
     generator,
 )
 from turbinedx.results import chart, listed, number
-from turbinedx_studies.fit.likelihood import Free, Likelihood
-from turbinedx_studies.fit.maximum import DROP, Profile, peak_of, smooth_surface
-from turbinedx_studies.fit.posterior import LEAST_EFFECTIVE, effective_size, has_mixed, metropolis
+from turbinedx_studies.fit.likelihood import FreeSetting, Likelihood
+from turbinedx_studies.fit.maximum import INTERVAL_DROP, Profile, find_peak, smooth_surface
+from turbinedx_studies.fit.posterior import MIN_EFFECTIVE_SIZE, effective_size, has_mixed, metropolis
 
-REPEATS = 20  # of a noisy likelihood, to measure it
-NOISY = 2.0  # its standard deviation, from which the fit leans toward settings that the filter finds easy
-LAGS = 10
-FAR = 3.5  # standard deviations
-FEWEST_ROWS = 10  # for each setting
+NOISE_REPEATS = 20  # evaluations of a noisy log likelihood, to measure its mean and its noise
+MAX_NOISE_SD = 2.0  # with a larger standard deviation, the fit is biased toward settings that the filter finds easy
+LAGS = 10  # of the Ljung-Box test
+FAR_SIGMAS = 3.5  # standard deviations from the prior, at which the first observation counts as far from it
+MIN_ROWS = 10  # for each setting
 
 
 @dataclass
 class Fitting:
-    """`summary` is what the run's JSON gains, and `result` has the messages, the figures and the chain."""
+    """One fit. `summary` has the keys for the run's JSON, and `result` the messages, the figures and the chain."""
 
     likelihood: Likelihood
     seed: int
@@ -44,48 +44,59 @@ class Fitting:
     result: Result = field(default_factory=lambda: Result("fit"))
 
     def maximise(self, optimiser: Optimiser) -> tuple[Floats, list[Profile]]:
+        """Find the maximum and each setting's profile. Both are in the unit cube, whose edges are the bounds."""
         likelihood, free, rng = self.likelihood, self.likelihood.free, generator(self.seed, "fit")
 
-        def depths(points: Floats) -> Floats:  # each with the same random numbers, so that they can be compared
+        def costs(points: Floats) -> Floats:  # with common random numbers, so that the points can be compared
             return np.array([-likelihood(point, generator(self.seed, "search")) for point in points])
 
-        def height(point: Floats) -> float:
+        def log_likelihood(point: Floats) -> float:
             return likelihood(point, rng)
 
-        found = optimiser.minimise(depths, np.zeros(len(free)), np.ones(len(free)), rng)
-        if not math.isfinite(found.value):
-            raise likelihood.refusal or InputError("the data is impossible at every setting tried. Widen the bounds.")
-        rows = self._check_rows(found.point)
-        if noisy := height(found.point) != -found.value:
-            best, profiles, rival = peak_of(*smooth_surface(height, found.point, self._measured(found.point)[1], rng))
+        optimum = optimiser.minimise(costs, np.zeros(len(free)), np.ones(len(free)), rng)
+        if not math.isfinite(optimum.value):
+            raise likelihood.first_error or InputError(
+                "the data is impossible at every setting tried. Widen the bounds."
+            )
+        rows = self._check_rows(optimum.point)
+        if noisy := log_likelihood(optimum.point) != -optimum.value:
+            best, profiles, second_peak = find_peak(
+                *smooth_surface(log_likelihood, optimum.point, self._mean_and_noise(optimum.point)[1], rng)
+            )
         else:
-            best, profiles, rival = peak_of(height, found.point)
-        top, noise = self._measured(best) if noisy else (height(best), 0.0)
+            best, profiles, second_peak = find_peak(log_likelihood, optimum.point)
+        maximum, noise = self._mean_and_noise(best) if noisy else (log_likelihood(best), 0.0)
         self.summary = {
-            "fitted": {each.key: value for each, value in zip(free, likelihood.values(best), strict=True)},
+            "fitted": {setting.key: value for setting, value in zip(free, likelihood.values(best), strict=True)},
             "intervals": {
-                each.key: [None if end is None else each.value(end) for end in profile[:2]]
-                for each, profile in zip(free, profiles, strict=True)
+                setting.key: [None if end is None else setting.value(end) for end in profile[:2]]
+                for setting, profile in zip(free, profiles, strict=True)
             },
-            "log_likelihood": top,
+            "log_likelihood": maximum,
             "log_likelihood_sd": noise,
         }
-        for each, profile in zip(free, profiles, strict=True):
-            self._check_interval(each, profile)
-            self.result.charts.append(chart(_profile_figure(each, profile)))
+        for setting, profile in zip(free, profiles, strict=True):
+            self._check_interval(setting, profile)
+            self.result.charts.append(chart(_profile_figure(setting, profile)))
         ends = [
-            np.where(np.arange(len(best)) == at, end, best) for at, p in enumerate(profiles) for end in p[:2] if end
+            np.where(np.arange(len(best)) == index, end, best)
+            for index, profile in enumerate(profiles)
+            for end in profile[:2]
+            if end
         ]
-        self._check_filter(max([noise, *(self._measured(end)[1] for end in ends if noisy)]))
+        self._check_filter(max([noise, *(self._mean_and_noise(end)[1] for end in ends if noisy)]))
         self._check_errors(best)
         self._check_first_rows(best)
-        if rival is not None and not noisy:
-            values = [f"{each.key} {value:.4g}" for each, value in zip(free, likelihood.values(rival), strict=True)]
+        if second_peak is not None and not noisy:
+            values = [
+                f"{setting.key} {value:.4g}"
+                for setting, value in zip(free, likelihood.values(second_peak), strict=True)
+            ]
             self.result.warnings.append(
                 f"another peak fits about as well, at {', '.join(values)}. "
                 "The intervals hold only the first. Choose between them with the bounds."
             )
-        if any(each.series.clock.kind != "steps" for each in likelihood.assets):
+        if any(asset.series.clock.kind != "steps" for asset in likelihood.assets):
             self.result.notes.append("time is in seconds, so a setting that is a rate is one for each second")
         self.result.notes.append(
             f"fitted to {rows:,} observed rows, in {likelihood.evaluations:,} passes of the filter"
@@ -93,49 +104,59 @@ class Fitting:
         return best, profiles
 
     def sample(self, best: Floats, profiles: list[Profile], iterations: int) -> None:
-        widths = np.array([(1.0 if each.high is None else each.high) - (each.low or 0.0) for each in profiles])
+        """Draw from the posterior, starting at `best`. The profiles' widths set the first step sizes."""
+        widths = np.array(
+            [(1.0 if profile.high is None else profile.high) - (profile.low or 0.0) for profile in profiles]
+        )
         steps, rng = (
             self.runner.workers.progress(range(iterations), iterations, "draws"),
             generator(self.seed, "posterior"),
         )
         chain = metropolis(self.likelihood, best, widths.clip(1e-15) / 4, steps, iterations, rng)
-        draws = {each.key: values for each, values in zip(self.likelihood.free, chain.values.T, strict=True)}
-        stuck = [key for key, values in draws.items() if not has_mixed(values)]
-        settings = {key: _described(values) for key, values in draws.items()}
-        about = {"draws": len(chain.values), "acceptance": chain.acceptance, "mixed": not stuck}
-        self.summary["posterior"] = about | {"settings": settings}
-        if stuck:
-            mend = (
+        draws = {setting.key: values for setting, values in zip(self.likelihood.free, chain.values.T, strict=True)}
+        unmixed = [key for key, values in draws.items() if not has_mixed(values)]
+        settings = {key: _posterior_summary(values) for key, values in draws.items()}
+        chain_summary = {"draws": len(chain.values), "acceptance": chain.acceptance, "mixed": not unmixed}
+        self.summary["posterior"] = chain_summary | {"settings": settings}
+        if unmixed:
+            advice = (
                 "more particles, or the filter guided"
                 if self.summary["log_likelihood_sd"] > 1.5
                 else "more --iterations"
             )
             self.result.warnings.append(
-                f"the chain has not mixed for {listed(stuck)}: it needs an effective size of {LEAST_EFFECTIVE}, and "
-                f"quarters that agree. Do not use its intervals. Try {mend}."
+                f"the chain has not mixed for {listed(unmixed)}: it needs an effective size of {MIN_EFFECTIVE_SIZE}, "
+                f"and quarters that agree. Do not use its intervals. Try {advice}."
             )
         self.result.series = {("", "posterior"): Table.of(draws | {"log_likelihood": chain.log_likelihoods})}
-        for each in self.likelihood.free:
-            self.result.charts += map(chart, _chain_figures(each, draws[each.key]))
+        for setting in self.likelihood.free:
+            self.result.charts += map(chart, _chain_figures(setting, draws[setting.key]))
 
-    def _measured(self, point: Floats) -> tuple[float, float]:
-        """The log of a noisy likelihood's mean, which is the unbiased one, and the spread of its log."""
+    def _mean_and_noise(self, point: Floats) -> tuple[float, float]:
+        """The log of the mean of a noisy likelihood, and the standard deviation of its log.
+
+        The mean is taken before the log, since a particle filter's likelihood is unbiased and its log is not.
+        """
         rng = generator(self.seed, "measure")
-        heights = np.array([self.likelihood(point, rng) for _ in range(REPEATS)])
-        if not np.isfinite(heights).all():
+        values = np.array([self.likelihood(point, rng) for _ in range(NOISE_REPEATS)])
+        if not np.isfinite(values).all():
             raise InputError("the filter often loses the track at the best settings found. Give it more particles.")
-        return float(np.logaddexp.reduce(heights)) - math.log(REPEATS), float(heights.std(ddof=1))
+        return float(np.logaddexp.reduce(values)) - math.log(NOISE_REPEATS), float(values.std(ddof=1))
 
     def _check_rows(self, point: Floats) -> int:
         rng, assets = generator(self.seed), range(len(self.likelihood.assets))
-        rows = sum(each.row.observation is not None for at in assets for each in self.likelihood.follow(at, point, rng))
+        rows = sum(
+            filtered.row.observation is not None
+            for index in assets
+            for filtered in self.likelihood.follow(index, point, rng)
+        )
         if not rows:
             raise InputError("no row has an observation that the model can use, so there is nothing to fit.")
-        if rows < FEWEST_ROWS * len(point):
+        if rows < MIN_ROWS * len(point):
             self.result.warnings.append(f"there are only {rows} observed rows, so the intervals may be too narrow.")
         return rows
 
-    def _check_interval(self, free: Free, profile: Profile) -> None:
+    def _check_interval(self, free: FreeSetting, profile: Profile) -> None:
         if profile.low is None and profile.high is None:
             self.result.warnings.append(
                 f"the data does not settle {free.key}: every value between its bounds fits about as well. Widen them, "
@@ -153,42 +174,42 @@ class Fitting:
             self.result.warnings.append(
                 f'the filter "{track.filter.name}" only approximates the likelihood, so the fit may be biased.'
             )
-        if noise > NOISY:
+        if noise > MAX_NOISE_SD:
             self.result.warnings.append(
                 f"within the intervals, the filter's log likelihood varies by up to {number(noise, 2)} from pass to "
                 "pass, so they may be off. Give it more particles, or use guided if the model is Gaussian."
             )
 
     def _check_first_rows(self, best: Floats) -> None:
-        """A prior that is far from the data makes the fit blow up the noise, to explain_error one row."""
-        for index, subject in enumerate(self.likelihood.assets):
+        """Warn if the prior is far from the first observation. The fit would inflate the noise to explain that row."""
+        for index, data in enumerate(self.likelihood.assets):
             rows = list(itertools.islice(self.likelihood.follow(index, best, generator(self.seed)), 50))
             if not rows or (observation := rows[0].row.observation) is None:
                 continue
             expected, variance = self.likelihood.model(index, best).level_moments(rows[0].step.predicted, rows[0].row)
-            usual = np.median([each.step.log_likelihood for each in rows])
+            usual = np.median([filtered.step.log_likelihood for filtered in rows])
             if (
-                rows[0].step.log_likelihood < usual - FAR**2 / 2
-                and ((observation - expected) ** 2 > FAR**2 * variance).any()
+                rows[0].step.log_likelihood < usual - FAR_SIGMAS**2 / 2
+                and ((observation - expected) ** 2 > FAR_SIGMAS**2 * variance).any()
             ):
                 self.result.warnings.append(
-                    f"the first observation of {subject.asset} is far from the model's prior, which spoils the fit. "
+                    f"the first observation of {data.asset} is far from the model's prior, which spoils the fit. "
                     "Give the model a prior that holds it, such as by initial_mean and initial_variance."
                 )
                 return
 
     def _check_errors(self, best: Floats) -> None:
-        """Ljung and Box's test. If the model were right, one error of prediction would say nothing of the next."""
+        """Warn if the prediction errors are autocorrelated, by the Ljung-Box test on their ranks."""
         from scipy.special import chdtrc
 
-        rng, statistic, freedom = generator(self.seed), 0.0, 0
+        rng, statistic, degrees_of_freedom = generator(self.seed), 0.0, 0
         for index in range(len(self.likelihood.assets)):
             model = self.likelihood.model(index, best)
             errors = np.array(
                 [
                     row.observation[0] - model.level_moments(step.predicted, row)[0][0]
-                    for at, row, step, start in self.likelihood.follow(index, best, rng)
-                    if at > start and row.observation is not None and not math.isnan(row.observation[0])
+                    for position, row, step, start in self.likelihood.follow(index, best, rng)
+                    if position > start and row.observation is not None and not math.isnan(row.observation[0])
                 ]
             )
             if (count := len(errors)) > 3 * LAGS and errors.std() > 0:
@@ -197,31 +218,31 @@ class Fitting:
                     statistic += (
                         count * (count + 2) * (float(ranks[lag:] @ ranks[:-lag] / (ranks @ ranks))) ** 2 / (count - lag)
                     )
-                freedom += LAGS
-        if freedom and chdtrc(freedom, statistic) < 1e-3:
+                degrees_of_freedom += LAGS
+        if degrees_of_freedom and chdtrc(degrees_of_freedom, statistic) < 1e-3:
             self.result.warnings.append(
                 "the model's errors follow a pattern from row to row, so it misses something in the data, such as a "
                 "cycle or a trend. The values are only the best that it can do, and the intervals are too narrow."
             )
 
 
-def _described(draws: Floats) -> dict[str, float]:
+def _posterior_summary(draws: Floats) -> dict[str, float]:
     low, median, high = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
     spread = {"mean": float(draws.mean()), "sd": float(draws.std())}
     return spread | {"low": low, "median": median, "high": high, "effective_size": effective_size(draws)}
 
 
-def _profile_figure(free: Free, profile: Profile) -> Figure:
-    heights = np.array(profile.heights) - max(profile.heights)
-    line = Line([free.value(share) for share in profile.shares], heights.clip(-4 * DROP), markers=True)
+def _profile_figure(free: FreeSetting, profile: Profile) -> Figure:
+    relative = np.array(profile.log_likelihoods) - max(profile.log_likelihoods)
+    line = Line([free.value(share) for share in profile.shares], relative.clip(-4 * INTERVAL_DROP), markers=True)
     caption = "The best that the other settings can do at each value. The 95% interval is where it is above the line."
-    layers: list[Layer] = [line, Rule(-DROP, "95%")]
+    layers: list[Layer] = [line, Rule(-INTERVAL_DROP, "95%")]
     return Figure(
         f"Profile of {free.key}", layers, free.key, "log likelihood, from its peak", caption, free.logarithmic
     )
 
 
-def _chain_figures(free: Free, draws: Floats) -> list[Figure]:
+def _chain_figures(free: FreeSetting, draws: Floats) -> list[Figure]:
     counts, edges = np.histogram(draws, 30)
     trace = Figure(f"Trace of {free.key}", [Line(np.arange(len(draws)), draws)], "draw", free.key)
     caption = "A chain that has mixed looks like noise, with no long flat stretch."

@@ -18,8 +18,12 @@ NEAR_ZERO = 1e-12  # of the upper bound. It stands for a lower bound of 0 that a
 
 
 @dataclass(frozen=True)
-class Free:
-    """A setting to fit: its key as typed and in full. It is searched at a `share` from 0 to 1 between its bounds."""
+class FreeSetting:
+    """A setting to fit, with its `key` as typed and its full `path` in the spec.
+
+    The search uses a `share`, from 0 at the lower bound to 1 at the upper. If both are positive, the scale is
+    logarithmic.
+    """
 
     key: str
     path: tuple[str, ...]
@@ -35,8 +39,8 @@ class Free:
         return min(low * (high / low) ** share if self.logarithmic else low + (high - low) * share, high)
 
 
-def free_setting(plan: Plan, key: str, bounds: Any) -> Free:
-    """`bounds` are LOW:HIGH, or a pair of numbers."""
+def free_setting(plan: Plan, key: str, bounds: Any) -> FreeSetting:
+    """Check one `--free` option. `bounds` are "LOW:HIGH", or a pair of numbers."""
     assert plan.spec.track is not None
     place, model = f"--free {key}", plan.spec.track.model
     try:
@@ -53,20 +57,23 @@ def free_setting(plan: Plan, key: str, bounds: Any) -> Free:
     if path[:2] != MODEL or len(path) < 3:
         raise InputError(f"{place}: is {'.'.join(path)}, and only a setting of track.model can be fitted.")
 
-    def refusal(value: float) -> InputError | None:
+    def value_error(value: float) -> InputError | None:
         try:
             plan.edited({".".join(path): parse_value(value, "the spec")})
         except InputError as error:
             return InputError(f"{place}: cannot be {value:g}: {error}")
         return None
 
-    low = high * NEAR_ZERO if low == 0 and refusal(low) else low
-    if error := refusal(low) or refusal(high) or refusal(low + (high - low) / math.pi):  # the last is no whole number
+    low = high * NEAR_ZERO if low == 0 and value_error(low) else low
+    # The third value is no whole number, so an integer setting is rejected.
+    if error := value_error(low) or value_error(high) or value_error(low + (high - low) / math.pi):
         raise error
-    return Free(key, path, low, high)
+    return FreeSetting(key, path, low, high)
 
 
-class Subject(NamedTuple):
+class AssetSeries(NamedTuple):
+    """What is needed to filter one asset's observations."""
+
     asset: str
     plan: Plan
     model: StateModel
@@ -75,19 +82,26 @@ class Subject(NamedTuple):
 
 
 class Likelihood:
-    """Of all assets together. Settings at which the model cannot run have none, and the first reason is kept."""
+    """The log likelihood of all assets together, at a point of the unit cube.
 
-    def __init__(self, plan: Plan, tables: Mapping[str, Table], free: Sequence[Free]) -> None:
+    It is -inf at settings with which the model cannot run. `first_error` keeps the first such reason.
+    """
+
+    def __init__(self, plan: Plan, tables: Mapping[str, Table], free: Sequence[FreeSetting]) -> None:
         self.free, self.evaluations = free, 0
-        self.refusal: TurbinedxError | None = None
-        self.assets: list[Subject] = []
+        self.first_error: TurbinedxError | None = None
+        self.assets: list[AssetSeries] = []
         for asset, table in tables.items():
-            own = plan.for_asset(asset)
-            with explaining_errors(own, "track", Context(asset)):
-                if own.spec.track:
+            asset_plan = plan.for_asset(asset)
+            with explaining_errors(asset_plan, "track", Context(asset)):
+                if asset_plan.spec.track:
                     self.assets.append(
-                        Subject(
-                            asset, own, own.spec.track.model, own.spec.track.filter, ObservationSeries.of(own, table)
+                        AssetSeries(
+                            asset,
+                            asset_plan,
+                            asset_plan.spec.track.model,
+                            asset_plan.spec.track.filter,
+                            ObservationSeries.of(asset_plan, table),
                         )
                     )
 
@@ -100,16 +114,16 @@ class Likelihood:
         for index, (asset, plan, *_) in enumerate(self.assets):
             try:
                 with np.errstate(all="ignore"):
-                    total += sum([each.step.log_likelihood for each in self.follow(index, shares, rng)])
+                    total += sum([filtered.step.log_likelihood for filtered in self.follow(index, shares, rng)])
             except Exception as error:
                 if not isinstance(error, TurbinedxError | ArithmeticError | ValueError):
                     raise explain_error(error, plan, "track", asset, None) from error
-                self.refusal = self.refusal or explain_error(error, plan, "track", asset, None)
+                self.first_error = self.first_error or explain_error(error, plan, "track", asset, None)
                 return -math.inf
         return total if math.isfinite(total) else -math.inf
 
     def model(self, index: int, shares: Floats) -> StateModel:
-        """That of one asset."""
+        """One asset's model, with the free settings at these shares."""
         changes = {free.path[2:]: value for free, value in zip(self.free, self.values(shares), strict=True)}
         return with_values(self.assets[index].model, changes)
 
@@ -118,21 +132,23 @@ class Likelihood:
 
 
 def with_values(settings: Any, changes: Mapping[tuple[str, ...], float]) -> Any:
-    """A copy with new values at these paths. Each group of settings on the way is checked anew."""
+    """A copy of the settings with new values at these paths. Each group of settings on a path is validated again."""
     if () in changes:
         return changes[()]
-    inner: dict[str, dict[tuple[str, ...], float]] = {}
+    by_name: dict[str, dict[tuple[str, ...], float]] = {}
     for path, value in changes.items():
-        inner.setdefault(path[0], {})[path[1:]] = value
+        by_name.setdefault(path[0], {})[path[1:]] = value
     if isinstance(settings, BaseModel):
-        older = aliases(type(settings))
-        unset = {*older, *(older[name] for name in inner if name in older)}
+        alias_of = aliases(type(settings))
+        unset = {*alias_of, *(alias_of[name] for name in by_name if name in alias_of)}
         kept = {name: getattr(settings, name) for name in settings.model_fields_set - unset}
-        return type(settings)(**kept | {name: with_values(getattr(settings, name), own) for name, own in inner.items()})
+        return type(settings)(
+            **kept | {name: with_values(getattr(settings, name), nested) for name, nested in by_name.items()}
+        )
     with suppress(TypeError, ValueError, LookupError):
         copy: Any = dict(settings) if isinstance(settings, Mapping) else list(settings)
-        for name, own in inner.items():
-            at = name if isinstance(copy, dict) else int(name)
-            copy[at] = with_values(copy[at], own)
+        for name, nested in by_name.items():
+            key = name if isinstance(copy, dict) else int(name)
+            copy[key] = with_values(copy[key], nested)
         return copy
     raise InputError(f"has no item {'.'.join(next(iter(changes)))} to fit. Write the whole setting out in the spec.")

@@ -10,181 +10,209 @@ from numpy.random import Generator
 
 from turbinedx.plugin import Floats
 
-Height = Callable[[Floats], float]
-DROP = 1.92  # of the log likelihood, at the ends of a 95% interval: half the quantile of χ² with one degree of freedom
+LogLikelihood = Callable[[Floats], float]  # of a point in the unit cube
+# How far the log likelihood falls at the ends of a 95% interval: half the quantile of χ² with one degree of freedom.
+INTERVAL_DROP = 1.92
 FLOOR = -1e100  # stands for -inf, which an optimiser cannot take differences of
-ROUNDS = 5
-REACH = 2.0  # of the draws, in their standard deviations
-MOST_CLIMBS = 30
+ROUNDS = 5  # of fitting a quadratic to a noisy log likelihood
+MAX_RADIUS = 2.0  # how far from the centre points are drawn, in standard deviations
+MAX_SEARCHES = 30
 SHORTEST_AXIS, LONGEST_AXIS = 1e-15, 0.3
 
 
 class Profile(NamedTuple):
-    """The highest log likelihood at some `shares` of one setting. An end is None if it lies past the bound."""
+    """The profile likelihood of one setting: at each of its `shares`, the maximum over the other settings.
+
+    `low` and `high` are the ends of the 95% interval. An end is None if it lies past the bound.
+    """
 
     low: float | None
     high: float | None
     shares: list[float]
-    heights: list[float]
+    log_likelihoods: list[float]
 
 
 class Peak(NamedTuple):
-    """`rival` is another, outside the intervals, that is nearly as high."""
+    """The maximum. `second_peak` is another local maximum, outside the intervals, that is nearly as high."""
 
     point: Floats
     profiles: list[Profile]
-    rival: Floats | None
+    second_peak: Floats | None
 
 
-def climb(height: Height, start: Floats, scales: Floats, fixed: int | None = None) -> tuple[Floats, float]:
-    """The nearest peak and its height, with one setting `fixed` if that is given. `scales` are the peak's widths."""
+def maximise(
+    log_likelihood: LogLikelihood, start: Floats, scales: Floats, fixed: int | None = None
+) -> tuple[Floats, float]:
+    """Maximise from `start` by L-BFGS-B, and return the point and its log likelihood.
+
+    The setting at the index `fixed`, if one is given, does not change. `scales` are the peak's widths.
+    """
     from scipy.optimize import minimize
 
-    moving = np.arange(len(start)) != fixed
-    if not moving.any():
-        return start, height(start)
+    varied = np.arange(len(start)) != fixed
+    if not varied.any():
+        return start, log_likelihood(start)
 
-    def placed(steps: Floats) -> Floats:
+    def point_at(steps: Floats) -> Floats:
         point = start.copy()
-        point[moving] += steps * scales[moving]
+        point[varied] += steps * scales[varied]
         return point.clip(0, 1)
 
-    def depth(steps: Floats) -> float:
-        return -max(height(placed(steps)), FLOOR)
+    def cost(steps: Floats) -> float:
+        return -max(log_likelihood(point_at(steps)), FLOOR)
 
-    bounds = np.column_stack([-start / scales, (1 - start) / scales])[moving]
-    found = minimize(
-        depth, np.zeros(len(bounds)), method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5, "ftol": 1e-11}
+    bounds = np.column_stack([-start / scales, (1 - start) / scales])[varied]
+    solution = minimize(
+        cost, np.zeros(len(bounds)), method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5, "ftol": 1e-11}
     )
-    return placed(found.x), -float(found.fun)
+    return point_at(solution.x), -float(solution.fun)
 
 
-def _summit(height: Height, start: Floats) -> tuple[Floats, float, Floats]:
-    """A peak, its height and its widths. Those are taken anew on the way, as the bounds may be far too wide."""
-    point, top = start, -math.inf
-    for _ in range(MOST_CLIMBS):
-        scales = np.array([_reach(height, point, index, 0.5) for index in range(len(point))])
-        before, (point, top) = top, climb(height, point, scales)
-        if not top > before + 1e-5:
+def _local_maximum(log_likelihood: LogLikelihood, start: Floats) -> tuple[Floats, float, Floats]:
+    """A local maximum, its log likelihood, and the peak's width along each setting.
+
+    The widths are measured again after each search, since the bounds may be far wider than the peak.
+    """
+    point, maximum = start, -math.inf
+    for _ in range(MAX_SEARCHES):
+        scales = np.array([_peak_width(log_likelihood, point, index, 0.5) for index in range(len(point))])
+        previous, (point, maximum) = maximum, maximise(log_likelihood, point, scales)
+        if not maximum > previous + 1e-5:
             break
-    return point, top, scales
+    return point, maximum, scales
 
 
-def peak_of(height: Height, start: Floats) -> Peak:
-    """A profile may come upon a higher peak, and that is then taken. So may a climb from near a bound."""
-    best, top, scales = _summit(height, start)
-    starts = (np.where(np.arange(len(best)) == at, far, best) for at in range(len(best)) for far in (0.15, 0.85))
-    others = [_summit(height, each)[:2] for each in starts]
+def find_peak(log_likelihood: LogLikelihood, start: Floats) -> Peak:
+    """The highest maximum that is found, with each setting's profile.
+
+    The search also starts from near each bound. If that, or a profile, finds a higher maximum, it moves there.
+    """
+    best, maximum, scales = _local_maximum(log_likelihood, start)
+    starts = (
+        np.where(np.arange(len(best)) == index, share, best) for index in range(len(best)) for share in (0.15, 0.85)
+    )
+    others = [_local_maximum(log_likelihood, other_start)[:2] for other_start in starts]
     for _ in range(3):
-        seen = list(others)
-        profiles = [_profile(height, best, top, scales, index, seen) for index in range(len(best))]
-        other, other_top = max(seen, key=lambda pair: pair[1])
-        if other_top < top + 0.01:
+        maxima = list(others)
+        profiles = [_profile(log_likelihood, best, maximum, scales, index, maxima) for index in range(len(best))]
+        other, other_maximum = max(maxima, key=lambda pair: pair[1])
+        if other_maximum < maximum + 0.01:
             break
-        others.append((best, top))
-        best, top, scales = _summit(height, other)
-    low, high = np.array([(each.low or 0, 1 if each.high is None else each.high) for each in profiles]).T
-    rivals = (point for point, own in others if own > top - DROP and ((point < low) | (point > high)).any())
-    return Peak(best, profiles, next(rivals, None))
+        others.append((best, maximum))
+        best, maximum, scales = _local_maximum(log_likelihood, other)
+    low, high = np.array([(profile.low or 0, 1 if profile.high is None else profile.high) for profile in profiles]).T
+    second_peaks = (
+        point for point, value in others if value > maximum - INTERVAL_DROP and ((point < low) | (point > high)).any()
+    )
+    return Peak(best, profiles, next(second_peaks, None))
 
 
 def _profile(
-    height: Height, best: Floats, top: float, scales: Floats, index: int, seen: list[tuple[Floats, float]]
+    log_likelihood: LogLikelihood,
+    best: Floats,
+    maximum: float,
+    scales: Floats,
+    index: int,
+    maxima: list[tuple[Floats, float]],
 ) -> Profile:
+    """The profile of the setting at `index`. Each maximum that it computes is appended to `maxima`."""
     from scipy.optimize import brentq
 
-    found = {float(best[index]): (best, top)}
+    by_share = {float(best[index]): (best, maximum)}
 
     def excess(share: float) -> float:
         """It is 0 at an end of the interval, and about linear on the way there."""
-        if share not in found:
-            start = found[min(found, key=lambda known: abs(known - share))][0].copy()
+        if share not in by_share:
+            start = by_share[min(by_share, key=lambda known: abs(known - share))][0].copy()
             start[index] = share
-            found[share] = climb(height, start, scales, index)
-            seen.append(found[share])
-        return math.sqrt(min(max(top - found[share][1], 0.0), 1e3)) - math.sqrt(DROP)
+            by_share[share] = maximise(log_likelihood, start, scales, index)
+            maxima.append(by_share[share])
+        return math.sqrt(min(max(maximum - by_share[share][1], 0.0), 1e3)) - math.sqrt(INTERVAL_DROP)
 
     def end(bound: float) -> float | None:
-        inner, reach = float(best[index]), float(scales[index]) / 3
+        inner, step = float(best[index]), float(scales[index]) / 3
         while inner != bound:
-            outer = min(inner + reach, 1.0) if bound else max(inner - reach, 0.0)
+            outer = min(inner + step, 1.0) if bound else max(inner - step, 0.0)
             if excess(outer) > 0:
-                return float(brentq(excess, inner, outer, xtol=1e-4 * reach))
-            inner, reach = outer, 1.5 * reach
+                return float(brentq(excess, inner, outer, xtol=1e-4 * step))
+            inner, step = outer, 1.5 * step
         return None
 
     low, high = end(0.0), end(1.0)
-    return Profile(low, high, sorted(found), [found[share][1] for share in sorted(found)])
+    return Profile(low, high, sorted(by_share), [by_share[share][1] for share in sorted(by_share)])
 
 
-def smooth_surface(height: Height, start: Floats, noise: float, rng: Generator) -> tuple[Height, Floats]:
-    """A polynomial through many values of a noisy log likelihood near its peak, and a point close to that peak.
+def smooth_surface(
+    log_likelihood: LogLikelihood, start: Floats, noise: float, rng: Generator
+) -> tuple[LogLikelihood, Floats]:
+    """Fit a polynomial to a noisy log likelihood near its peak. Returns it, and a point close to that peak.
 
-    The highest single value would be mostly luck. Each round draws points around the present centre, fits a
-    quadratic, and moves and reshapes the draws to suit it. The last fit is a cubic, since a peak is seldom even.
+    The highest single value would be mostly luck. Each round draws points around the present centre, fits a quadratic,
+    and moves and reshapes the draws to suit it. The last fit is a cubic, since a peak is seldom symmetric.
     """
     size, drop = len(start), 1.0 + noise  # at one standard deviation of the draws
-    centre, axes = start, np.diag([_reach(height, start, index, 2 * drop + 4 * noise) for index in range(size)])
+    centre = start
+    axes = np.diag([_peak_width(log_likelihood, start, index, 2 * drop + 4 * noise) for index in range(size)])
     count = max(50, 6 * (size + 1) * (size + 2))
 
-    def drawn(count: int) -> tuple[Floats, Floats]:
-        points = (centre + rng.standard_normal((count, size)).clip(-REACH, REACH) @ axes.T).clip(0, 1)
-        heights = np.array([height(point) for point in points])
-        usable = heights > np.median(heights) - 10 * drop
-        return np.linalg.solve(axes, (points[usable] - centre).T).T, heights[usable]
+    def draw(count: int) -> tuple[Floats, Floats]:
+        points = (centre + rng.standard_normal((count, size)).clip(-MAX_RADIUS, MAX_RADIUS) @ axes.T).clip(0, 1)
+        log_likelihoods = np.array([log_likelihood(point) for point in points])
+        usable = log_likelihoods > np.median(log_likelihoods) - 10 * drop
+        return np.linalg.solve(axes, (points[usable] - centre).T).T, log_likelihoods[usable]
 
     for _ in range(ROUNDS):
-        z, heights = drawn(count)
-        factors, bends = _fitted(_terms(z, 2), heights), np.zeros((size, size))
-        bends[np.triu_indices(size)] = -factors[1 + size :]
-        curvatures, turns = np.linalg.eigh(bends + bends.T)
+        z, log_likelihoods = draw(count)
+        coefficients, half_hessian = _gamma_regression(_terms(z, 2), log_likelihoods), np.zeros((size, size))
+        half_hessian[np.triu_indices(size)] = -coefficients[1 + size :]
+        curvatures, eigenvectors = np.linalg.eigh(half_hessian + half_hessian.T)
         curvatures = curvatures.clip(drop / 2, 8 * drop)  # so that no axis is more than halved or doubled
-        move = turns @ (turns.T @ factors[1 : 1 + size] / curvatures)
-        centre = (centre + axes @ move / max(1.0, float(np.linalg.norm(move)) / REACH)).clip(0, 1)
-        left, lengths, _ = np.linalg.svd(axes @ turns * np.sqrt(2 * drop / curvatures))
+        move = eigenvectors @ (eigenvectors.T @ coefficients[1 : 1 + size] / curvatures)
+        centre = (centre + axes @ move / max(1.0, float(np.linalg.norm(move)) / MAX_RADIUS)).clip(0, 1)
+        left, lengths, _ = np.linalg.svd(axes @ eigenvectors * np.sqrt(2 * drop / curvatures))
         axes = left * lengths.clip(SHORTEST_AXIS, LONGEST_AXIS)
-    z, heights = drawn(4 * count)
-    quadratic, cubic = (_fitted(_terms(z, degree), heights) for degree in (2, 3))
+    z, log_likelihoods = draw(4 * count)
+    quadratic, cubic = (_gamma_regression(_terms(z, degree), log_likelihoods) for degree in (2, 3))
 
     def surface(point: Floats) -> float:
-        """Outside the draws only the quadratic goes on, and it never rises there."""
+        """Outside the region of the draws, it follows the quadratic, and never rises."""
         at = np.linalg.solve(axes, point - centre)[None]
-        near = at / max(1.0, float(np.linalg.norm(at)) / REACH)
+        near = at / max(1.0, float(np.linalg.norm(at)) / MAX_RADIUS)
         beyond = (_terms(at, 2) - _terms(near, 2))[0] @ quadratic
         return float(_terms(near, 3)[0] @ cubic + min(beyond, 0.0))
 
     return surface, centre
 
 
-def _fitted(terms: Floats, heights: Floats) -> Floats:
-    """The factors that give the log of the mean likelihood, by gamma regression.
+def _gamma_regression(terms: Floats, log_likelihoods: Floats) -> Floats:
+    """The coefficients of the polynomial that gives the log of the mean likelihood, by gamma regression.
 
     A filter's likelihood is unbiased. Its log is too low, most of all where the filter may lose the track, so least
-    squares would lean away from such settings.
+    squares would be biased away from such settings.
     """
     from scipy.optimize import minimize
 
-    def loss(factors: Floats) -> tuple[float, Floats]:
-        over = heights - terms @ factors
-        ratios = np.exp(over.clip(max=30))
-        return float((ratios - over).mean()), terms.T @ (1 - ratios) / len(over)
+    def loss(coefficients: Floats) -> tuple[float, Floats]:
+        residuals = log_likelihoods - terms @ coefficients
+        ratios = np.exp(residuals.clip(max=30))
+        return float((ratios - residuals).mean()), terms.T @ (1 - ratios) / len(residuals)
 
-    start = np.linalg.lstsq(terms, heights)[0]
-    start[0] += (heights - terms @ start).max()
+    start = np.linalg.lstsq(terms, log_likelihoods)[0]
+    start[0] += (log_likelihoods - terms @ start).max()
     return minimize(loss, start, jac=True, method="BFGS").x
 
 
 def _terms(z: Floats, degree: int) -> Floats:
-    """Of a polynomial, for points shaped (points, dimensions): 1, each coordinate, each product of two, and so on."""
+    """The terms of a polynomial: 1, each coordinate, each product of two, and so on. `z` is (points, dimensions)."""
     choices = (itertools.combinations_with_replacement(range(z.shape[1]), power) for power in range(degree + 1))
     return np.column_stack([z[:, list(chosen)].prod(axis=1) for chosen in itertools.chain(*choices)])
 
 
-def _reach(height: Height, start: Floats, index: int, drop: float) -> float:
-    """About how far one setting may move before the height changes so much."""
-    top, reach, along = height(start), LONGEST_AXIS, np.eye(len(start))[index]
-    while reach > SHORTEST_AXIS:
-        if all(abs(height((start + side * reach * along).clip(0, 1)) - top) < drop for side in (-1, 1)):
+def _peak_width(log_likelihood: LogLikelihood, start: Floats, index: int, drop: float) -> float:
+    """About how far the setting at `index` can move before the log likelihood changes by `drop`."""
+    maximum, width, direction = log_likelihood(start), LONGEST_AXIS, np.eye(len(start))[index]
+    while width > SHORTEST_AXIS:
+        if all(abs(log_likelihood((start + side * width * direction).clip(0, 1)) - maximum) < drop for side in (-1, 1)):
             break
-        reach /= 3
-    return reach
+        width /= 3
+    return width

@@ -12,9 +12,9 @@ from turbinedx_studies.fit.likelihood import Likelihood
 
 BURN_IN = 0.2  # the share of the chain that tunes the steps, and is left out
 TUNE_EVERY = 50
-LEAPS = 0.05  # the share of proposals that go anywhere, so that another peak can be found
-LEAST_EFFECTIVE = 100
-MOST_DISAGREEMENT = 1.1
+UNIFORM_PROPOSALS = 0.05  # the share of proposals that are uniform over the bounds, so that another peak can be found
+MIN_EFFECTIVE_SIZE = 100
+MAX_R_HAT = 1.1  # Gelman and Rubin's R
 
 
 class Chain(NamedTuple):
@@ -28,29 +28,32 @@ class Chain(NamedTuple):
 def metropolis(
     likelihood: Likelihood, start: Floats, spreads: Floats, iterations: Iterable[int], total: int, rng: Generator
 ) -> Chain:
-    """The prior is even between the bounds. A noisy likelihood is kept until a move, which keeps the chain exact."""
+    """Run an adaptive random-walk chain in the unit cube. The prior is uniform between the bounds.
+
+    A noisy likelihood is not evaluated again until a move is accepted, which keeps the chain exact.
+    """
     size, burn_in, free = len(start), int(BURN_IN * total), likelihood.free
-    # On a logarithmic scale, an even prior grows with the value.
-    tilts = np.array([math.log(each.high / each.low) if each.logarithmic else 0.0 for each in free])
+    # A prior that is uniform in the value has, on a logarithmic scale, a log density that is linear in the share.
+    log_jacobian = np.array([math.log(setting.high / setting.low) if setting.logarithmic else 0.0 for setting in free])
     scale = 2.38 / math.sqrt(size)  # Roberts, Gelman and Gilks (1997)
-    point, height, steps = start, likelihood(start, rng), scale * np.diag(spreads)
-    shares, heights, moves = np.empty((total, size)), np.empty(total), 0
+    point, current, steps = start, likelihood(start, rng), scale * np.diag(spreads)
+    shares, log_likelihoods, accepted = np.empty((total, size)), np.empty(total), 0
     for number in iterations:
-        proposed = rng.random(size) if rng.random() < LEAPS else point + steps @ rng.standard_normal(size)
+        proposed = rng.random(size) if rng.random() < UNIFORM_PROPOSALS else point + steps @ rng.standard_normal(size)
         if ((proposed >= 0) & (proposed <= 1)).all():
-            found = likelihood(proposed, rng)
-            if found - height + tilts @ (proposed - point) > -rng.standard_exponential():
-                point, height, moves = proposed, found, moves + (number >= burn_in)
-        shares[number], heights[number] = point, height
+            at_proposed = likelihood(proposed, rng)
+            if at_proposed - current + log_jacobian @ (proposed - point) > -rng.standard_exponential():
+                point, current, accepted = proposed, at_proposed, accepted + (number >= burn_in)
+        shares[number], log_likelihoods[number] = point, current
         if 0 < number < burn_in and number % TUNE_EVERY == 0:
-            seen = number * np.cov(shares[:number].T).reshape(size, size)
-            steps = scale * np.linalg.cholesky((seen + TUNE_EVERY * np.diag(spreads**2)) / (number + TUNE_EVERY))
-    values = np.array([likelihood.values(each) for each in shares[burn_in:]])
-    return Chain(values, heights[burn_in:], moves / len(values))
+            scatter = number * np.cov(shares[:number].T).reshape(size, size)
+            steps = scale * np.linalg.cholesky((scatter + TUNE_EVERY * np.diag(spreads**2)) / (number + TUNE_EVERY))
+    values = np.array([likelihood.values(draw) for draw in shares[burn_in:]])
+    return Chain(values, log_likelihoods[burn_in:], accepted / len(values))
 
 
 def effective_size(draws: Floats) -> float:
-    """How many independent draws they are worth, by Geyer's initial positive sequence. It is taken on their ranks."""
+    """The effective sample size of the draws' ranks, by Geyer's initial positive sequence."""
     ranks, count = _ranks(draws), len(draws)
     spectrum = np.fft.rfft(ranks - ranks.mean(), 2 * count)
     covariances = np.fft.irfft(np.abs(spectrum) ** 2)[: count - count % 2]
@@ -61,12 +64,12 @@ def effective_size(draws: Floats) -> float:
 
 
 def has_mixed(draws: Floats) -> bool:
-    """Whether they are worth enough, and their quarters agree (Gelman and Rubin's R, on ranks)."""
-    if effective_size(draws) < LEAST_EFFECTIVE:
+    """Whether the effective size is large enough, and the chain's quarters agree (Gelman and Rubin's R, on ranks)."""
+    if effective_size(draws) < MIN_EFFECTIVE_SIZE:
         return False
     ranks = _ranks(draws)
     within = np.mean([quarter.var() for quarter in np.array_split(ranks, 4)])
-    return bool(ranks.var() < MOST_DISAGREEMENT**2 * within)
+    return bool(ranks.var() < MAX_R_HAT**2 * within)
 
 
 def _ranks(draws: Floats) -> Floats:

@@ -18,10 +18,10 @@ from turbinedx.host import (
 from turbinedx.plugin import InputError, Optimiser
 from turbinedx.results import flow
 from turbinedx_studies.fit.fitting import Fitting
-from turbinedx_studies.fit.likelihood import Free, Likelihood, free_setting
+from turbinedx_studies.fit.likelihood import FreeSetting, Likelihood, free_setting
 
 EVALUATIONS = 150  # for each setting. The optimiser need only come near the peak.
-LEAST_ITERATIONS, MOST_ITERATIONS = 20, 10_000_000
+MIN_ITERATIONS, MAX_ITERATIONS = 20, 10_000_000
 
 
 def fit(
@@ -48,8 +48,8 @@ def fit(
         plan = session.plan(spec, input, set)
         settings = _free_settings(plan, free)
         search = _optimiser(session.catalog, optimiser, EVALUATIONS * len(settings))
-        if not LEAST_ITERATIONS <= iterations <= MOST_ITERATIONS:
-            raise InputError(f"--iterations {iterations}: must be from {LEAST_ITERATIONS} to {MOST_ITERATIONS:,}.")
+        if not MIN_ITERATIONS <= iterations <= MAX_ITERATIONS:
+            raise InputError(f"--iterations {iterations}: must be from {MIN_ITERATIONS} to {MAX_ITERATIONS:,}.")
         with session.record(plan, "fit") as record:
             features = session.runner.features(plan)
             raise_failure(features.results)
@@ -59,11 +59,11 @@ def fit(
                 fitting.sample(best, profiles, iterations)
             record.save([*features.results, fitting.result])
             keys = {setting.key: ".".join(setting.path) for setting in settings}
-            lines = _to_paste(plan, {keys[key]: value for key, value in fitting.summary["fitted"].items()})
+            lines = _model_lines(plan, {keys[key]: value for key, value in fitting.summary["fitted"].items()})
             return record.finish(fitting.summary | {"keys": keys, "lines": lines})
 
 
-def _free_settings(plan: Plan, free: Mapping[str, Any] | Sequence[str]) -> list[Free]:
+def _free_settings(plan: Plan, free: Mapping[str, Any] | Sequence[str]) -> list[FreeSetting]:
     if not plan.spec.track:
         raise plan.error("", 'there is no model to fit. Add "track: {model: ...}" to the spec.')
     texts = [free] if isinstance(free, str) else free
@@ -71,12 +71,14 @@ def _free_settings(plan: Plan, free: Mapping[str, Any] | Sequence[str]) -> list[
     settings = [free_setting(plan, key.strip(), bounds) for key, bounds in given]
     if not settings:
         raise InputError('say what to fit, as in "--free process_variance=0.1:10".')
-    for index, each in enumerate(settings):
-        if each.path in [other.path for other in settings[:index]]:
-            raise InputError(f"--free {each.key}: is given twice. Keep one.")
-        for asset, own in plan.resolved["assets"].items():
-            if any(key in ("track", "track.model", ".".join(each.path[:3])) for key in own):
-                raise InputError(f"--free {each.key}: is fitted for all assets, and {asset} has its own. Remove that.")
+    for index, setting in enumerate(settings):
+        if setting.path in [other.path for other in settings[:index]]:
+            raise InputError(f"--free {setting.key}: is given twice. Keep one.")
+        for asset, overrides in plan.resolved["assets"].items():
+            if any(key in ("track", "track.model", ".".join(setting.path[:3])) for key in overrides):
+                raise InputError(
+                    f"--free {setting.key}: is fitted for all assets, and {asset} has its own. Remove that."
+                )
     return settings
 
 
@@ -86,7 +88,7 @@ def _optimiser(catalog: Catalog, given: str | Mapping[str, Any] | None, budget: 
     return optimiser if "evaluations" in value.mapping else optimiser.model_copy(update={"evaluations": budget})
 
 
-def _to_paste(plan: Plan, values: Mapping[str, float]) -> list[str]:
-    """The spec's `model`, with the fitted values in it."""
+def _model_lines(plan: Plan, values: Mapping[str, float]) -> list[str]:
+    """Lines of YAML to paste into the spec: its `model`, with the fitted values."""
     model = plan.edited({key: float(f"{value:.5g}") for key, value in values.items()}).written["track"]["model"]
     return ["  model:", *(f"    {key}: {flow(value)}" for key, value in model.items())]

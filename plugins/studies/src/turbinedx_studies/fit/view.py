@@ -28,8 +28,13 @@ def _interval(low: float | None, high: float | None) -> str:
 def _posterior(document: StudyDocument) -> Grid:
     chain = document["posterior"]
     rows = [
-        [key, number(own["median"], 4), _interval(own["low"], own["high"]), f"{own['effective_size']:,.0f}"]
-        for key, own in chain["settings"].items()
+        [
+            key,
+            number(summary["median"], 4),
+            _interval(summary["low"], summary["high"]),
+            f"{summary['effective_size']:,.0f}",
+        ]
+        for key, summary in chain["settings"].items()
     ]
     title = "Posterior" if chain["mixed"] else "Posterior, from a chain that has NOT MIXED"
     caption = (

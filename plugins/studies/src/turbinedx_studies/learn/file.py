@@ -13,7 +13,7 @@ from pydantic import Field, ValidationError
 from turbinedx.plugin import LIFE_MEDIAN_ROWS, Floats, InputError, Learner, PastLife, Plain, Settings, TurbinedxError
 
 FORMAT, VERSION = "turbinedx-learnt", 1
-AGAIN = "Write it again with `turbinedx learn`."
+LEARN_AGAIN = "Write it again with `turbinedx learn`."
 CONFIRMING_ROWS = LIFE_MEDIAN_ROWS // 2  # the median of five reaches the threshold this much after the level does
 LOG_ODDS = np.linspace(-18, 9, 271)  # chances are read off these quantiles, so that a small one is right too
 FINE_SHARES = 1 / (1 + np.exp(-LOG_ODDS))
@@ -28,10 +28,10 @@ class LearntModel(Settings):
     learner_version: int
     failed: int = Field(ge=1)
     censored: int = Field(ge=0)
-    longest: float = Field(gt=0)  # life, whether it ended or not
-    # The longest median life that is believed where the model sees degradation.
+    longest: float = Field(gt=0)  # the longest life, whether it ended or not
+    # A longer median life is rejected where the spec's model sees degradation.
     max_life_when_degrading: float | None = Field(default=None, alias="longest_worried")
-    widening: tuple[AtLeastOne, AtLeastOne] = (1.0, 1.0)  # of log life about its median: below it, and above
+    widening: tuple[AtLeastOne, AtLeastOne] = (1.0, 1.0)  # factors on log life below its median, and above
     learnt: Plain
 
     @classmethod
@@ -48,12 +48,12 @@ class LearntModel(Settings):
     def lives(self, learner: Learner, measures: Floats, shares: Floats, step: float) -> Floats:
         """The quantile of remaining life at each share. `step` is the time between readings."""
         try:
-            found = learner.checked_forecast(self.learnt, measures, np.append(shares, 0.5))
+            quantiles = learner.checked_forecast(self.learnt, measures, np.append(shares, 0.5))
         except KeyError as key:
             raise TurbinedxError(
-                f'what "{learner.name}" has learnt lacks {key}. Was the file edited? {AGAIN}'
+                f'what "{learner.name}" has learnt lacks {key}. Was the file edited? {LEARN_AGAIN}'
             ) from None
-        return widened(found[:-1], found[-1], shares, self.widening, 0.0 if learner.by_age else step)
+        return widened(quantiles[:-1], quantiles[-1], shares, self.widening, 0.0 if learner.by_age else step)
 
     def chances(self, learner: Learner, measures: Floats, periods: Floats) -> Floats:
         """The chance that a life ends within each period."""
@@ -67,13 +67,16 @@ def chances(fine_lives: Floats, periods: Floats | float) -> Floats:
 
 
 def widened(lives: Floats, median: Floats | float, shares: Floats, widening: Sequence[float], step: Any) -> Floats:
-    """Stretch log life about its median. The 95% point also waits for the readings that confirm the end."""
+    """Widen the quantiles of log life about the median.
+
+    The upper ones also grow by the time of the readings that confirm the end of a life, in full at the 95% point.
+    """
     stretched = median * (lives / median) ** np.where(shares < 0.5, widening[0], widening[1])
     return stretched + CONFIRMING_ROWS * step * ((shares - 0.5) / 0.45).clip(0)
 
 
 class LearntTrend(Settings):
-    """The column whose lives were learnt from. With no `model`, `why` says why the default stays."""
+    """What was learnt from the trends of one column. If `model` is None, `why` says why the default is still used."""
 
     column: str
     unit: str
@@ -108,17 +111,17 @@ def is_learnt_file(path: Path) -> bool:
 @lru_cache(maxsize=8)  # each asset with overrides has a plan of its own
 def parse_file(text: bytes, path: Path) -> LearntFile:
     try:
-        found = json.loads(text)
+        content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not JSON ({error}). {AGAIN}") from None
-    if not isinstance(found, dict) or found.get("format") != FORMAT:
+        raise InputError(f"{path} is not JSON ({error}). {LEARN_AGAIN}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} was not written by `turbinedx learn`. Give the file that its --output names.")
-    if found.get("version") != VERSION:
+    if content.get("version") != VERSION:
         raise InputError(
-            f"{path} has version {found.get('version')}, and this turbinedx reads {VERSION}. Upgrade turbinedx."
+            f"{path} has version {content.get('version')}, and this turbinedx reads {VERSION}. Upgrade turbinedx."
         )
     try:
-        return LearntFile.model_validate(found)
+        return LearntFile.model_validate(content)
     except ValidationError as error:
         problem = error.errors()[0]
-        raise InputError(f"{path}: {'.'.join(map(str, problem['loc']))}: {problem['msg']}. {AGAIN}") from None
+        raise InputError(f"{path}: {'.'.join(map(str, problem['loc']))}: {problem['msg']}. {LEARN_AGAIN}") from None

@@ -20,7 +20,7 @@ from turbinedx.plugin import (
     fold,
 )
 from turbinedx.results import number
-from turbinedx_studies.learn.file import AGAIN, FINE_SHARES, LearntModel, LearntTrend, chances, parse_file
+from turbinedx_studies.learn.file import FINE_SHARES, LEARN_AGAIN, LearntModel, LearntTrend, chances, parse_file
 from turbinedx_studies.learn.wording import lives_text
 
 THRESHOLD_MARGIN = 0.05  # of the way to the threshold
@@ -72,9 +72,10 @@ class LearntFileForecaster:
     def life(
         self, trend: Trend, unread: float, degrading: bool | None, renewed: bool, samples: int, unit: str
     ) -> LearntLife:
-        """Lifetimes serve a healthy asset, and trends any. `Unlike` says why neither does.
+        """An asset's remaining life. It raises `Unlike`, with the reason, if nothing in the file applies.
 
-        `degrading` is None if the model cannot tell. The age counts from maintenance if the part was `renewed`.
+        The model of lifetimes applies only to a healthy asset, and that of trends to any. `degrading` is None if the
+        spec's model cannot tell. The age counts from maintenance if the part was `renewed`.
         """
         learnt, lifetimes = self.content.trend, self.content.lifetimes
         trend = trend._replace(rising=learnt.rising) if learnt else trend
@@ -98,7 +99,9 @@ class LearntFileForecaster:
     def _learner(self, model: LearntModel, catalog: Catalog) -> Learner:
         learner = build_component(catalog, "learner", model.learner, str(self.path))
         if learner.state_version != model.learner_version:
-            raise InputError(f'{self.path} was written by another version of the learner "{learner.name}". {AGAIN}')
+            raise InputError(
+                f'{self.path} was written by another version of the learner "{learner.name}". {LEARN_AGAIN}'
+            )
         return learner
 
     def _life(self, model: LearntModel, learner: Learner, trend: Trend, samples: int, unread: float) -> LearntLife:

@@ -70,15 +70,17 @@ def read_lifetimes(sheet: pd.DataFrame, given: Mapping[str, str | None], place: 
     outcomes = _outcomes(sheet[failed], bool(given["failed"]), place, context)
     ages = _numbers(sheet[age], place, "an age of 0 or more") * SCALES[unit]
     counts = _numbers(sheet[count], place, "a whole count", whole=True) if count else np.ones(len(sheet))
-    if (at_once := np.flatnonzero((ages == 0) & (outcomes == "failed") & (counts > 0))).size:
-        raise InputError(f"{place}, row {at_once[0] + 1}: a part failed at the age of 0. Give its age, or remove it.")
-    each = f'"{count}" parts to a row' if count else "one part to a row"
-    context.note(f'read the age from "{age}" in {unit}, and the outcome from "{failed}", with {each}')
-    if count and not given["count"] and _numbers_its_rows(sheet[count]):
+    if (at_age_zero := np.flatnonzero((ages == 0) & (outcomes == "failed") & (counts > 0))).size:
+        raise InputError(
+            f"{place}, row {at_age_zero[0] + 1}: a part failed at the age of 0. Give its age, or remove it."
+        )
+    per_row = f'"{count}" parts to a row' if count else "one part to a row"
+    context.note(f'read the age from "{age}" in {unit}, and the outcome from "{failed}", with {per_row}')
+    if count and not given["count"] and _is_serial_number(sheet[count]):
         raise InputError(f'{place}: "{count}" differs in every row, like a serial number. Rename it, or give --count.')
     for name in [] if count else [name for name in names if name not in (age, failed)]:
         values = pd.to_numeric(sheet[name].astype(str), errors="coerce")
-        if (values % 1 == 0).all() and not _numbers_its_rows(values):
+        if (values % 1 == 0).all() and not _is_serial_number(values):
             context.warn(f'the column "{name}" is not used. If it counts the parts of a row, give --count.')
     rows = pd.DataFrame({"age": ages, "outcome": outcomes, "count": counts})[counts > 0]
     rows = rows.groupby(["age", "outcome"], as_index=False).sum()
@@ -86,7 +88,8 @@ def read_lifetimes(sheet: pd.DataFrame, given: Mapping[str, str | None], place: 
     return Lifetimes(rows["age"].to_numpy(float), ended, running, rows["count"].to_numpy(int), unit)
 
 
-def _numbers_its_rows(column: pd.Series) -> bool:
+def _is_serial_number(column: pd.Series) -> bool:
+    """Whether a column looks like a serial number, and not like a count."""
     return len(column) > 20 and column.is_unique
 
 
@@ -95,22 +98,23 @@ def _words(name: str) -> set[str]:
 
 
 def _column(what: str, given: Mapping[str, str | None], names: list[str], place: str) -> str | None:
+    """The name of the column for "age", "failed" or "count". Only the count may be missing."""
     if name := given[what]:
         try:
             return match_column(name, names)
         except InputError as error:
             raise InputError(f"{place}: --{what}: {error}") from None
-    found = [name for name in names if _words(name) & NAMES[what]]
-    if what == "count":  # "parts replaced" is none
-        found = [name for name in found if _words(name) <= NAMES[what] | {"number", "of"}]
-    elif what == "failed":  # nor is "age at failure" the outcome
-        found = [name for name in found if not _words(name) & {*NAMES["age"], "date", "mode"}]
-    if len(found) == 1 or (what == "count" and not found):
-        return next(iter(found), None)
+    matches = [name for name in names if _words(name) & NAMES[what]]
+    if what == "count":  # "parts replaced" is not a count
+        matches = [name for name in matches if _words(name) <= NAMES[what] | {"number", "of"}]
+    elif what == "failed":  # "age at failure" is not the outcome
+        matches = [name for name in matches if not _words(name) & {*NAMES["age"], "date", "mode"}]
+    if len(matches) == 1 or (what == "count" and not matches):
+        return next(iter(matches), None)
     meaning = {"age": "each part's age", "failed": "whether it failed", "count": "the number of parts"}[what]
     raise InputError(
         f"{place} is read as a table of lifetimes, and it is not clear which column has {meaning}. Give --{what} with "
-        f"one of: {', '.join(found or names)}. To learn from trends, give a spec."
+        f"one of: {', '.join(matches or names)}. To learn from trends, give a spec."
     )
 
 
@@ -132,7 +136,11 @@ def _unit(column: str, given: str | None, place: str) -> str:
 
 
 def _outcomes(column: pd.Series, named: bool, place: str, context: Context) -> np.ndarray:
-    """Words speak for themselves. A yes means failed, unless the header says that it means survived."""
+    """Each row's outcome: "failed", "running" or "removed".
+
+    A yes or a 1 means failed, unless the header says that it means survived. `named` is whether the user chose the
+    column.
+    """
     texts, words = [fold(str(cell)) for cell in column], _words(str(column.name))
     meaning = {word: outcome for outcome, words in OUTCOMES.items() for word in words.split("|")}
     for row, text in enumerate(texts, 1):
@@ -141,25 +149,25 @@ def _outcomes(column: pd.Series, named: bool, place: str, context: Context) -> n
             raise InputError(
                 f'{place}, row {row}: "{column.name}" {shown}. Write failed, running or removed; or 1 or 0.'
             )
-    found = np.array([meaning[text] for text in texts], object)
-    if not np.isin(found, ["yes", "no"]).any():
-        return found
-    plain = bool(words & FAILURE) != bool(words & SURVIVAL) and not (words & NEGATION or "=" in str(column.name))
-    if not (plain or named):
+    outcomes = np.array([meaning[text] for text in texts], object)
+    if not np.isin(outcomes, ["yes", "no"]).any():
+        return outcomes
+    clear_header = bool(words & FAILURE) != bool(words & SURVIVAL) and not (words & NEGATION or "=" in str(column.name))
+    if not (clear_header or named):
         raise InputError(
             f'{place}: it is not clear whether 1 in "{column.name}" means a failure. If it does, give --failed '
             f'"{column.name}". If not, call the column "censored".'
         )
-    yes, no = ("running", "failed") if plain and words & SURVIVAL else ("failed", "running")
+    yes, no = ("running", "failed") if clear_header and words & SURVIVAL else ("failed", "running")
     context.note(f'1 in "{column.name}" is taken to mean {yes}, and 0 {no}')
-    return np.where(found == "yes", yes, np.where(found == "no", no, found))
+    return np.where(outcomes == "yes", yes, np.where(outcomes == "no", no, outcomes))
 
 
 def _numbers(column: pd.Series, place: str, wanted: str, whole: bool = False) -> Floats:
     dated = pd.api.types.is_datetime64_any_dtype(column)
     values = np.full(len(column), np.nan) if dated else pd.to_numeric(column, errors="coerce").to_numpy(float)
-    sound = (values >= 0) & (values < 1e15) & (values == np.round(values) if whole else True)
-    if (bad := np.flatnonzero(~sound)).size:
+    valid = (values >= 0) & (values < 1e15) & (values == np.round(values) if whole else True)
+    if (bad := np.flatnonzero(~valid)).size:
         shown = "is empty" if pd.isna(cell := column.iloc[bad[0]]) else f'holds "{cell}"'
         raise InputError(f'{place}, row {bad[0] + 1}: "{column.name}" {shown}. Give {wanted}, or remove the row.')
     return values

@@ -1,4 +1,7 @@
-"""A fleet's lives as `learn` takes them: those that `evaluate` finds, each replayed up to some of its readings."""
+"""The past lives that `learn` learns from.
+
+They are those that `evaluate` finds. Each is replayed up to some of its readings, as a run would have seen it.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -24,28 +27,30 @@ from turbinedx.plugin import (
 from turbinedx.results import listed, moment
 from turbinedx_studies.documents import LifeSpan
 from turbinedx_studies.evaluate.lives import (
-    Level,
     Life,
-    described,
+    TrackedLevel,
+    default_checkpoints,
     find_lives,
+    life_span,
     tracked_level,
-    usual_checkpoints,
 )
 from turbinedx_studies.learn.file import CONFIRMING_ROWS, LearntTrend
 
-EARLY_MOMENTS = (1, 2, 4, 8)  # the first readings, which say least and must not be over-read
-BEGINNING = np.array([0.1, 0.2, 0.4, 0.7, 1.2])  # before the onset, in times the length of the damage
-WORN, RENEWED = 0.5, 0.3  # a level that was this far to the threshold, and kept only this share, had a new part
-HEALTHY_MOMENTS, DEGRADED_MOMENTS = 8, 20
-LEAST_READINGS, LASTING_ROWS = 3, 10
+EARLY_READINGS = (1, 2, 4, 8)  # the first readings, so that a learner learns how little they say
+BEFORE_ONSET = np.array([0.1, 0.2, 0.4, 0.7, 1.2])  # times before the onset, as multiples of the time from onset to end
+# A part was probably renewed if its level went over WORN of the way to the threshold, and fell to RENEWED of that.
+WORN, RENEWED = 0.5, 0.3
+HEALTHY_READINGS, DEGRADED_READINGS = 8, 20
+MIN_READINGS, LASTING_ROWS = 3, 10
 
 
 @dataclass(frozen=True)
-class Lived:
+class LifeReadings:
     """One life's readings, with their `positions` in the asset's table.
 
-    The last is where the level reached the threshold, or the last that is known of a censored life. `moments` are
-    the readings to learn from. Forecasts at those in `scored` are scored, and those in `healthy` must not be short.
+    The last reading is where the level reached the threshold, or the last that is known of a censored life. `training`
+    lists the readings to learn from. Forecasts at the `scored` readings are scored, and those at the `healthy` ones
+    must not be too short.
     """
 
     asset: str
@@ -56,7 +61,7 @@ class Lived:
     rising: bool
     failed: bool
     unconfirmed: bool  # a censored life whose record ends at the threshold
-    moments: list[int]
+    training: list[int]
     scored: list[int]
     healthy: list[int]
 
@@ -65,49 +70,54 @@ class Lived:
 
     def trends(self) -> Iterator[tuple[int, Trend]]:
         """The life as a run would have seen it, at each reading that is used."""
-        state, wanted = TrendState(), {*self.moments, *self.scored, *self.healthy}
+        state, wanted = TrendState(), {*self.training, *self.scored, *self.healthy}
         for reading, (time, level) in enumerate(zip(self.times.tolist(), self.levels.tolist(), strict=True)):
             state.add(time, level)
             if reading in wanted:
                 yield reading, state.trend(self.threshold, self.rising, time - state.first)
 
     def measured(self, learner: Learner) -> dict[int, Floats]:
-        """By reading, but for those that the learner declines."""
-        found = {}
+        """The learner's measures at each reading that is used. Readings that it declines are left out."""
+        by_reading = {}
         for reading, trend in self.trends():
             with suppress(Unlike):
-                found[reading] = np.asarray(learner.measure(trend), float)
-        return found
+                by_reading[reading] = np.asarray(learner.measure(trend), float)
+        return by_reading
 
     def past(self, measured: Mapping[int, Floats]) -> PastLife | None:
-        known = [reading for reading in self.moments if reading in measured]
-        return PastLife(np.array([measured[at] for at in known]), self.remaining(known), self.failed) if known else None
+        """This life as a learner takes it, or None if the learner declined all its training readings."""
+        known = [reading for reading in self.training if reading in measured]
+        return (
+            PastLife(np.array([measured[reading] for reading in known]), self.remaining(known), self.failed)
+            if known
+            else None
+        )
 
 
 @dataclass(frozen=True)
-class Fleet:
-    """`spans` describe all lives, and `lives` are those long enough to learn from."""
+class PastLives:
+    """All assets' lives. `spans` describe every one, and `lives` are those long enough to learn from."""
 
-    lives: list[Lived]
+    lives: list[LifeReadings]
     spans: list[LifeSpan]
     tracked: LearntTrend
 
     @classmethod
-    def of(cls, plan: Plan, tables: Mapping[str, Table], context: Context) -> "Fleet":
+    def of(cls, plan: Plan, tables: Mapping[str, Table], context: Context) -> "PastLives":
         lives, spans, kinds, renewed = [], [], {}, []
         for asset, table in tables.items():
-            own = plan.for_asset(asset)
-            assert own.spec.forecast is not None
-            level = tracked_level(own, asset, table)
+            asset_plan = plan.for_asset(asset)
+            assert asset_plan.spec.forecast is not None
+            level = tracked_level(asset_plan, asset, table)
             unit = table.about(level.name).unit if level.name in table.names else ""
             if np.isfinite(level.values).any():
                 kinds[fold(level.name), unit, level.rising] = asset, level.name
-            for life in find_lives(own, asset, table):
-                spans.append(described(asset, life, table))
-                if (position := _unlisted_renewal(life, level, own.spec.forecast.threshold)) is not None:
+            for life in find_lives(asset_plan, asset, table):
+                spans.append(life_span(asset, life, table))
+                if (position := _unlisted_renewal(life, level, asset_plan.spec.forecast.threshold)) is not None:
                     renewed.append(f"{asset} at {moment(table.clock.show(table.times[position]))}")
-                if lived := _lived(asset, life, table, level, own.spec.forecast.threshold):
-                    lives.append(lived)
+                if readings := _life_readings(asset, life, table, level, asset_plan.spec.forecast.threshold):
+                    lives.append(readings)
                 else:
                     context.warn(f"{asset}: the life from row {spans[-1]['first_row']} is too short to learn from.")
         if renewed:
@@ -122,7 +132,7 @@ class Fleet:
                 "changed at once, set the threshold a little earlier."
             )
         if not lives:
-            raise InputError(f"no life has {LEAST_READINGS} readings before the threshold. Is the column right?")
+            raise InputError(f"no life has {MIN_READINGS} readings before the threshold. Is the column right?")
         if len(kinds) > 1:
             _refuse_mixed(kinds)
         ((_, unit, rising), (_, column)), *_ = kinds.items()
@@ -137,19 +147,20 @@ class Fleet:
 
 
 def _refuse_mixed(kinds: Mapping[tuple[str, str, bool], tuple[str, str]]) -> None:
-    told = [
+    descriptions = [
         f"{asset} has {column} in {unit or 'no unit'}, which must {'rise' if rising else 'fall'} to its threshold"
         for (_, unit, rising), (asset, column) in kinds.items()
     ]
     raise InputError(
-        f"the lives are not of one kind: {told[0]}, and {told[1]}. Learn from each kind by itself. If an asset began "
-        "past its threshold, set forecast.direction."
+        f"the lives are not of one kind: {descriptions[0]}, and {descriptions[1]}. Learn from each kind by itself. "
+        "If an asset began past its threshold, set forecast.direction."
     )
 
 
-def _unlisted_renewal(life: Life, level: Level, threshold: float) -> int | None:
-    seen = life.start + np.flatnonzero(np.isfinite(level.values[life.start : life.stop]))
-    levels = life_levels(level.values[seen])[LIFE_MEDIAN_ROWS - 1 :]
+def _unlisted_renewal(life: Life, level: TrackedLevel, threshold: float) -> int | None:
+    """The position at which the level fell back to healthy and stayed there, although no maintenance is listed."""
+    observed = life.start + np.flatnonzero(np.isfinite(level.values[life.start : life.stop]))
+    levels = life_levels(level.values[observed])[LIFE_MEDIAN_ROWS - 1 :]
     if not len(levels) or levels[0] == threshold:
         return None
     progress = (levels - levels[0]) / (threshold - levels[0])
@@ -157,29 +168,30 @@ def _unlisted_renewal(life: Life, level: Level, threshold: float) -> int | None:
     fallen = np.flatnonzero((highest > WORN) & (progress < RENEWED * highest.clip(max=1)))
     # Noise may dip that far, but does not stay there.
     lasting = fallen[:-LASTING_ROWS][fallen[LASTING_ROWS:] - fallen[:-LASTING_ROWS] == LASTING_ROWS]
-    return int(seen[lasting[0] + CONFIRMING_ROWS]) if lasting.size else None
+    return int(observed[lasting[0] + CONFIRMING_ROWS]) if lasting.size else None
 
 
-def _lived(asset: str, life: Life, table: Table, level: Level, threshold: float) -> Lived | None:
-    seen = life.start + np.flatnonzero(np.isfinite(level.values[life.start : life.stop]))
+def _life_readings(asset: str, life: Life, table: Table, level: TrackedLevel, threshold: float) -> LifeReadings | None:
+    """A life's readings, with those chosen for training and scoring. It is None if the life is too short."""
+    observed = life.start + np.flatnonzero(np.isfinite(level.values[life.start : life.stop]))
     if life.end is not None:  # the end is dated by the middle one of the five readings that show it
-        last = int(seen.searchsorted(life.end)) - CONFIRMING_ROWS
+        last = int(observed.searchsorted(life.end)) - CONFIRMING_ROWS
     else:  # readings at the threshold that nothing has confirmed are no proof of survival
-        short = level.values[seen] < threshold if level.rising else level.values[seen] > threshold
-        last = int(max(np.flatnonzero(short), default=0))
+        before_threshold = level.values[observed] < threshold if level.rising else level.values[observed] > threshold
+        last = int(max(np.flatnonzero(before_threshold), default=0))
     failed = life.end is not None
-    unconfirmed, seen = not failed and last < len(seen) - 1, seen[: last + 1]
-    times = table.times[seen]
-    if len(seen) < LEAST_READINGS or times[-1] == times[0]:
+    unconfirmed, observed = not failed and last < len(observed) - 1, observed[: last + 1]
+    times = table.times[observed]
+    if len(observed) < MIN_READINGS or times[-1] == times[0]:
         return None
-    onset = last // 3 if life.onset is None else min(int(seen.searchsorted(life.onset)), last - 1)
+    onset = last // 3 if life.onset is None else min(int(observed.searchsorted(life.onset)), last - 1)
     # Damage begins some time before the onset is dated, and that stretch is a small part of a long life.
-    beginning = (onset - (last - onset) * BEGINNING).clip(0)
-    healthy_part = np.r_[EARLY_MOMENTS, np.linspace(0, onset, HEALTHY_MOMENTS + 1), beginning].clip(max=last)
-    spread = np.r_[healthy_part, np.linspace(onset, last, DEGRADED_MOMENTS + 1), last - 1]
-    scored, healthy = usual_checkpoints(0, onset, last) if failed else ([], [last // 4, last // 2])
+    beginning = (onset - (last - onset) * BEFORE_ONSET).clip(0)
+    healthy_part = np.r_[EARLY_READINGS, np.linspace(0, onset, HEALTHY_READINGS + 1), beginning].clip(max=last)
+    spread = np.r_[healthy_part, np.linspace(onset, last, DEGRADED_READINGS + 1), last - 1]
+    scored, healthy = default_checkpoints(0, onset, last) if failed else ([], [last // 4, last // 2])
     healthy += [min(2, onset), *beginning[1::2]] if failed else []
-    chosen = (np.unique(np.round(some).astype(int)).tolist() for some in (spread, scored, healthy))
-    moments, scored, healthy = ([at for at in some if times[at] < times[-1]] for some in chosen)
-    readings = seen, times, level.values[seen]
-    return Lived(asset, *readings, threshold, level.rising, failed, unconfirmed, moments, scored, healthy)
+    chosen = (np.unique(np.round(group).astype(int)).tolist() for group in (spread, scored, healthy))
+    training, scored, healthy = ([reading for reading in group if times[reading] < times[-1]] for group in chosen)
+    readings = observed, times, level.values[observed]
+    return LifeReadings(asset, *readings, threshold, level.rising, failed, unconfirmed, training, scored, healthy)

@@ -118,7 +118,7 @@ def _from_spec(
         periods = _periods(within, table)
     with session.record(plan, "learn") as record:
         features = session.runner.features(plan)
-        raise_failure(features.results)  # a fleet without its unreadable assets is another fleet
+        raise_failure(features.results)  # leaving out the assets that cannot be read would bias what is learnt
         record.save(features.results)
         in_steps = [rows.clock.kind == "steps" for rows in features.tables.values()]
         in_steps += [table.unit == "steps"] if table else []
@@ -168,7 +168,10 @@ def _named_learners(given: Learners, catalog: Catalog, trends: bool, ages: bool)
 
 
 def _installed_trend_learners(catalog: Catalog) -> list[Learner]:
-    """With none installed, asking for the usual one gives an error that names its plugin."""
+    """All installed learners of trends.
+
+    With none, it asks for "regression", whose error names the plugin to install.
+    """
     classes: list[Any] = [catalog.component("learner", name) for name in catalog.names("learner")]
     return [_build_learner(name, catalog) for name in [cls.name for cls in classes if not cls.by_age] or ["regression"]]
 
@@ -186,12 +189,12 @@ def _periods(given: Sequence[str | float], table: Lifetimes) -> Floats:
     if not given and table.unit == "steps":
         return np.array([float(f"{share * table.ages.max():.1g}") for share in (0.1, 0.3, 1.0)])
     periods = []
-    for each in [given] if isinstance(given, str) else given or PERIODS:
+    for period in [given] if isinstance(given, str) else given or PERIODS:
         try:
-            timed = isinstance(each, str) and each.strip()[-1:].isalpha() and table.unit != "steps"
-            periods.append(seconds_of(str(each)) if timed else float(each) * SCALES[table.unit])
+            has_unit = isinstance(period, str) and period.strip()[-1:].isalpha() and table.unit != "steps"
+            periods.append(seconds_of(str(period)) if has_unit else float(period) * SCALES[table.unit])
         except ValueError:
             periods.append(0.0)
         if not 0 < periods[-1] < 1e15:
-            raise InputError(f"--within {each}: give a duration such as 90 d, or a number of {table.unit} above 0.")
+            raise InputError(f"--within {period}: give a duration such as 90 d, or a number of {table.unit} above 0.")
     return np.unique(periods)

@@ -11,14 +11,17 @@ def learning_view(document: StudyDocument) -> View:
         "Loss is the pinball loss of log life, and lower is better. Coverage should be near 0.9. Premature is the "
         "share of healthy rows whose whole interval was too short."
     )
-    rows = [_candidate(each) for each in document["candidates"]]
+    rows = [_candidate(candidate) for candidate in document["candidates"]]
     survivors = "Every survivor that is not marked as removed counts as in service."
     spares = spares_grid(document.get("expected_failures", []), survivors)
     grids = [Grid("Candidates, with whole lives left out", header, rows, caption), spares]
     return View(document["findings"], [*grids, lives_grid(document, in_terminal=False)])
 
 
-def _candidate(each: Candidate) -> list[str]:
-    scores = ["" if score is None else f"{score:.3f}" for score in (each["loss"], each["coverage"], each["premature"])]
-    declined = "" if each["declined"] is None else f"{each['declined']:.0%}"
-    return [each["learner"] or "default", *scores, number(each["width"], 2), declined, each["outcome"]]
+def _candidate(candidate: Candidate) -> list[str]:
+    scores = [
+        "" if score is None else f"{score:.3f}"
+        for score in (candidate["loss"], candidate["coverage"], candidate["premature"])
+    ]
+    declined = "" if candidate["declined"] is None else f"{candidate['declined']:.0%}"
+    return [candidate["learner"] or "default", *scores, number(candidate["width"], 2), declined, candidate["outcome"]]
