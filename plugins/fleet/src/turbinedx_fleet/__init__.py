@@ -1,4 +1,4 @@
-"""A fleet, night after night: `monitor`, `status`, `ack`, the news, notifications and the dashboard.
+"""Monitoring a fleet: `monitor`, `status`, `ack`, the news, notifications and the dashboard.
 
 `turbinedx --help` loads this package to list its commands, so this module imports nothing heavy.
 """

@@ -11,7 +11,7 @@ from turbinedx.results import Document
 from turbinedx_fleet.monitoring.acks import active_acks, end_ack
 from turbinedx_fleet.monitoring.conditions import DUE, NO_LIFE, STALE
 from turbinedx_fleet.monitoring.documents import Ack
-from turbinedx_fleet.monitoring.outbox import Knowledge, reminder
+from turbinedx_fleet.monitoring.outbox import NewsState, reminder
 from turbinedx_fleet.monitoring.times import parsed_time, timestamp
 from turbinedx_fleet.monitoring.verdicts import store_verdicts
 from turbinedx_fleet.status import monitored_runs
@@ -42,33 +42,35 @@ def ack(
         runs = monitored_runs(session)
         with session.transaction(write=True) as transaction:
             documents = [transaction.document(run) for run in runs]
-            known = {run["run"]: Knowledge.read(transaction, run["run"]) for run in runs}
-            in_advance = until is not None and not any(_open(asset, kind, of_spec) for of_spec in known.values())
+            states = {run["run"]: NewsState.read(transaction, run["run"]) for run in runs}
+            in_advance = until is not None and not any(_open_kinds(asset, kind, state) for state in states.values())
             changed: list[Ack] = []
             for document in _with_asset(documents, asset):
                 run = document["run"]
                 earlier = [
-                    a for a in active_acks(transaction, run) if a["asset"] == asset and kind in (None, a["kind"])
+                    active
+                    for active in active_acks(transaction, run)
+                    if active["asset"] == asset and kind in (None, active["kind"])
                 ]
                 if undo:
-                    changed += _undo(transaction, run, earlier, known[run], who)
-                elif things := (_expected if in_advance else _open)(asset, kind, known[run]):
+                    changed += _undo(transaction, run, earlier, states[run], who)
+                elif new_acks := (_expected_kinds if in_advance else _open_kinds)(asset, kind, states[run]):
                     for replaced in earlier:
                         end_ack(transaction, replaced, timestamp(), who)
                     transaction.insert(
-                        "acks", run, things, asset=asset, who=who, made=timestamp(), until=until, note=note
+                        "acks", run, new_acks, asset=asset, who=who, made=timestamp(), until=until, note=note
                     )
-                    changed += active_acks(transaction, run)[-len(things) :]
-                store_verdicts(transaction, document, known[run])
+                    changed += active_acks(transaction, run)[-len(new_acks) :]
+                store_verdicts(transaction, document, states[run])
             if not changed:
-                still_open = [thing for of_spec in known.values() for thing in of_spec.open]
-                raise InputError(_nothing(asset, kind, undo, still_open))
+                still_open = [problem for state in states.values() for problem in state.open]
+                raise InputError(_no_change_message(asset, kind, undo, still_open))
     return changed
 
 
 def _with_asset(documents: list[Document], asset: str) -> list[Document]:
     """The histories that have this asset. An asset that none has is an error."""
-    names = [{about["asset"] for about in document["assets"]} for document in documents]
+    names = [{asset_info["asset"] for asset_info in document["assets"]} for document in documents]
     if not any(asset in of_spec for of_spec in names):
         raise InputError(unknown("asset", asset, sorted(set().union(*names)), "Monitored"))
     return [document for document, of_spec in zip(documents, names, strict=True) if asset in of_spec]
@@ -80,39 +82,43 @@ def _user() -> str:
     raise InputError("your name is not known here. Give it with --by.")
 
 
-def _open(asset: str, kind: str | None, known: Knowledge) -> list[dict[str, Any]]:
-    """The kind, subject and gravest severity of what is open."""
-    own = [each for each in known.open if each["asset"] == asset and kind in (None, each["kind"])]
-    own.sort(key=lambda each: each["severity"] == "alarm")
-    gravest = {(each["kind"], each["subject"]): each["severity"] for each in own}
-    return [{"kind": name, "subject": subject, "severity": severity} for (name, subject), severity in gravest.items()]
+def _open_kinds(asset: str, kind: str | None, state: NewsState) -> list[dict[str, Any]]:
+    """For each kind and subject that is open on an asset, its worst severity."""
+    problems = [problem for problem in state.open if problem["asset"] == asset and kind in (None, problem["kind"])]
+    problems.sort(key=lambda problem: problem["severity"] == "alarm")
+    worst = {(problem["kind"], problem["subject"]): problem["severity"] for problem in problems}
+    return [{"kind": name, "subject": subject, "severity": severity} for (name, subject), severity in worst.items()]
 
 
-def _expected(asset: str, kind: str | None, known: Knowledge) -> list[dict[str, Any]]:
-    """The same for a kind that is not open, if the spec is known to raise it."""
-    seen = [each.event for each in known.events if each.event["kind"] == kind]
+def _expected_kinds(asset: str, kind: str | None, state: NewsState) -> list[dict[str, Any]]:
+    """What to acknowledge in advance, for a kind that is not open.
+
+    It is empty if the spec has never raised that kind.
+    """
+    seen = [tracked.event for tracked in state.events if tracked.event["kind"] == kind]
     if not seen and kind not in (STALE, DUE, NO_LIFE):
         return []
-    grave = kind == NO_LIFE or any(event["severity"] == "alarm" for event in seen if event["asset"] == asset)
-    return [{"kind": kind, "subject": None, "severity": "alarm" if grave else "warning"}]
+    is_alarm = kind == NO_LIFE or any(event["severity"] == "alarm" for event in seen if event["asset"] == asset)
+    return [{"kind": kind, "subject": None, "severity": "alarm" if is_alarm else "warning"}]
 
 
-def _undo(transaction: Transaction, run: int, acks: list[Ack], known: Knowledge, who: str) -> list[Ack]:
-    """What was raised under an acknowledgement has paged nobody yet, so it becomes news."""
+def _undo(transaction: Transaction, run: int, acks: list[Ack], state: NewsState, who: str) -> list[Ack]:
+    """End these acknowledgements. News that one of them silenced has paged nobody, so a reminder is added for it."""
     when = timestamp()
-    for each in acks:
-        end_ack(transaction, each, when, who)
-        quiet = transaction.rows("news", run, ack=each["id"])
-        if quiet and (thing := known.gravest_under(each)):
-            row = reminder(thing, f"{who} took back its acknowledgement")
+    for undone in acks:
+        end_ack(transaction, undone, when, who)
+        silenced = transaction.rows("news", run, ack=undone["id"])
+        if silenced and (problem := state.worst_covered_by(undone)):
+            row = reminder(problem, f"{who} took back its acknowledgement")
             transaction.insert("news", run, [row], found=when)
-    return [each | {"ended": when, "ended_by": who} for each in acks]
+    return [undone | {"ended": when, "ended_by": who} for undone in acks]
 
 
-def _nothing(asset: str, kind: str | None, undo: bool, things: list[Mapping[str, Any]]) -> str:
+def _no_change_message(asset: str, kind: str | None, undo: bool, problems: list[Mapping[str, Any]]) -> str:
+    """The error message for a call that changed nothing."""
     what = f"{kind} " if kind else ""
     if undo:
         return f"{asset} has no {what}acknowledgement to undo. `turbinedx status` shows those that stand."
-    if kind and (kinds := sorted({each["kind"] for each in things if each["asset"] == asset})):
+    if kind and (kinds := sorted({problem["kind"] for problem in problems if problem["asset"] == asset})):
         return f"{asset} has {unknown('open event of a kind', kind, kinds, 'Open')}"
     return f"{asset} has no open {what}event to acknowledge. `turbinedx status` shows what is open."

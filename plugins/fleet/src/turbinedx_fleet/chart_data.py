@@ -1,4 +1,7 @@
-"""A turbine's figures as a script that hands them to the page. A browser fetches no plain JSON from a folder."""
+"""A turbine's figures as a JavaScript file of data.
+
+It is a script because a browser cannot fetch JSON from a folder.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -9,8 +12,8 @@ import numpy as np
 from turbinedx.plugin import SECONDS, Floats
 
 FORMAT = 1  # raise it when the content changes, so that every figure is made again
-MOST_CELLS = 200, 400  # rows and columns of a heat map
-MOST_SHADED = 300
+MAX_CELLS = 200, 400  # rows and columns of a heat map
+MAX_SHADED = 300
 DIGITS = 6
 SETTINGS = ("title", "caption", "x_label", "y_label", "log_x", "log_y", "y_range", "square")
 
@@ -27,12 +30,14 @@ def _figure(chart: Mapping[str, Any], events: Sequence[Mapping[str, Any]]) -> di
     dated = clock["kind"] in ("utc", "local")
     unit = "steps" if clock["kind"] == "steps" else clock["unit"]
     scale = SECONDS.get(unit, 1.0) if timed and not dated else 1.0
-    own = [event for event in events if timed and event["detector"] == chart["stage"]][-MOST_SHADED:]
+    shaded = [event for event in events if timed and event["detector"] == chart["stage"]][-MAX_SHADED:]
     return {key: chart[key] for key in SETTINGS} | {
         "axis": None if not timed else "date" if dated else unit,
         "utc": clock["kind"] == "utc",
         "layers": [_layer(layer, scale) for layer in chart["layers"]],
-        "events": [[each["start_s"] / scale, each["last_s"] / scale, each["severity"], each["title"]] for each in own],
+        "events": [
+            [event["start_s"] / scale, event["last_s"] / scale, event["severity"], event["title"]] for event in shaded
+        ],
     }
 
 
@@ -49,7 +54,7 @@ def _layer(layer: Mapping[str, Any], scale: float) -> dict[str, Any]:
 
 
 def _digits(values: Floats) -> int:
-    """Enough for a small change on a large level."""
+    """The significant digits that are needed to show a small change on a large level."""
     finite = values[np.isfinite(values)]
     if not finite.size or not np.ptp(finite):
         return 2 * DIGITS
@@ -57,7 +62,7 @@ def _digits(values: Floats) -> int:
 
 
 def _numbers(values: Floats, digits: int) -> Any:
-    """As lists, with null where there is no number."""
+    """Rounded numbers as nested lists, with None in place of NaN and infinity."""
     if values.ndim > 1:
         return [_numbers(row, digits) for row in values]
     rounded = (float(f"{value:.{digits}g}") for value in np.where(np.isfinite(values), values, np.nan).ravel().tolist())
@@ -71,7 +76,7 @@ def _numbers(values: Floats, digits: int) -> Any:
 def _thinned_map(layer: Mapping[str, Any]) -> dict[str, Any]:
     """Each block of cells shows its largest value, or on a centred scale the one furthest from zero."""
     values, places = layer["values"], {"y": layer["y"], "x": layer["x"]}
-    for axis, (key, most) in enumerate(zip(places, MOST_CELLS, strict=True)):
+    for axis, (key, most) in enumerate(zip(places, MAX_CELLS, strict=True)):
         if values.shape[axis] > most and places[key].dtype.kind == "f":
             starts = np.arange(0, values.shape[axis], -(-values.shape[axis] // most))
             high, low = np.fmax.reduceat(values, starts, axis), np.fmin.reduceat(values, starts, axis)

@@ -92,15 +92,15 @@ def _print(site: "turbinedx.Site", as_json: bool) -> None:
 @store_option
 def ack(as_json: bool, **arguments: Any) -> None:
     """Acknowledge a turbine's open events. They stay visible, and page again only if they grow worse."""
-    from turbinedx_fleet.monitoring.acks import has_passed, in_words
+    from turbinedx_fleet.monitoring.acks import ack_text, has_passed
 
-    found = turbinedx.ack(**arguments)
-    if found[0]["until"] and not arguments["undo"] and has_passed(found[0]["until"], datetime.now().astimezone()):
+    acks = turbinedx.ack(**arguments)
+    if acks[0]["until"] and not arguments["undo"] and has_passed(acks[0]["until"], datetime.now().astimezone()):
         warn("warning: that date has passed by this machine's clock.")
     if as_json:
-        say_json(found)
-    for each in [] if as_json else found:
-        say(f"{'Undone: ' * arguments['undo']}{each['asset']}: {in_words(each)}")
+        say_json(acks)
+    for changed in [] if as_json else acks:
+        say(f"{'Undone: ' * arguments['undo']}{changed['asset']}: {ack_text(changed)}")
 
 
 @click.command()

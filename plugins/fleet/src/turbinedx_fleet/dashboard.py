@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import turbinedx
 from turbinedx_fleet.chart_data import FORMAT, script_of
-from turbinedx_fleet.folder import Folder, refreshing
+from turbinedx_fleet.folder import DashboardFolder, refreshing
 from turbinedx_fleet.pages import Pages
 from turbinedx_fleet.status import status
 
@@ -17,10 +17,11 @@ FILES = resources.files("turbinedx_fleet") / "site"
 SCRIPTS = ("style.css", "page.js", "charts.js")
 
 
-class Written(NamedTuple):
-    """`page` is the index. `drawn` counts the turbines whose figures were made again.
+class WrittenDashboard(NamedTuple):
+    """The result of `write_dashboard`.
 
-    `warnings` say whose could not be.
+    `page` is the index. `drawn` counts the turbines whose figures were made again. `warnings` say which figures could
+    not be made.
     """
 
     page: Path
@@ -34,15 +35,15 @@ def write_dashboard(
     store: str | Path | None = None,
     registry: str | Path | None = None,
     unread: Sequence[str] | None = None,
-) -> Written:
+) -> WrittenDashboard:
     """Write the dashboard of all monitored specs into a folder, or refresh the one that is there.
 
     `unread` says which specs `monitor` could not read. Without it, those of the last refresh are shown again.
     """
     site: Any = status(details=True, store=store).json
     with refreshing(Path(folder)) as out:
-        assets = {name: out.add_lasting("assets", name, (FILES / name).read_bytes()) for name in SCRIPTS}
-        assets["plotly"] = _library(out)
+        assets = {name: out.add_hashed("assets", name, (FILES / name).read_bytes()) for name in SCRIPTS}
+        assets["plotly"] = _add_plotly(out)
         figures: dict[str, list[Mapping[str, Any]]] = {}
         drawn, warnings = set(), []
         for run in site["runs"]:
@@ -53,10 +54,11 @@ def write_dashboard(
         unread = list(out.notes.get("index.html") or [] if unread is None else unread)
         for path, text in Pages(site, figures, assets, datetime.now(UTC), unread).all():
             out.add(path, text.encode(errors="replace"), note=unread if path == "index.html" else None)
-    return Written(Path(folder, "index.html"), len(site["assets"]), len(drawn), list(dict.fromkeys(warnings)))
+    return WrittenDashboard(Path(folder, "index.html"), len(site["assets"]), len(drawn), list(dict.fromkeys(warnings)))
 
 
-def _library(out: Folder) -> str:
+def _add_plotly(out: DashboardFolder) -> str:
+    """Add Plotly's script to the folder, and return its path."""
     path = f"assets/plotly-{metadata.version('plotly')}.min.js"
     if not out.keep(path):
         from plotly.offline import get_plotlyjs
@@ -66,21 +68,26 @@ def _library(out: Folder) -> str:
 
 
 def _figures(
-    out: Folder, run: Mapping[str, Any], site: Mapping[str, Any], store: Any, registry: Any
+    out: DashboardFolder, run: Mapping[str, Any], site: Mapping[str, Any], store: Any, registry: Any
 ) -> Iterator[tuple[str, Mapping[str, Any], bool]]:
     """For the farm and each turbine of a spec: its file of figures, and whether that had to be made.
 
     A file is named after what it is drawn from, so one that is there already is up to date.
     """
-    own = {"": {"revision": run["revision"], "events": []}}
-    own |= {each["asset"]: part for each in site["assets"] for part in each["details"] if part["spec"] == run["name"]}
+    details = {"": {"revision": run["revision"], "events": []}}
+    details |= {
+        turbine["asset"]: part
+        for turbine in site["assets"]
+        for part in turbine["details"]
+        if part["spec"] == run["name"]
+    }
 
     def path_of(asset: str, *more: str) -> str:
-        made_from = FORMAT, run["run"], asset, own[asset]["revision"], more
+        made_from = FORMAT, run["run"], asset, details[asset]["revision"], more
         return f"figures/{hashlib.sha256(ascii(made_from).encode()).hexdigest()[:20]}.js"
 
     wanted = []
-    for asset in own:
+    for asset in details:
         if out.keep(path := path_of(asset)):
             yield asset, {"spec": run["name"], "path": path, "count": out.notes[path], "missing": []}, False
         else:
@@ -92,5 +99,5 @@ def _figures(
     ):
         if asset or "" in wanted[:1]:  # the farm's figures always come first
             path = path_of(asset, *missing)  # so figures that are missing are tried again next time
-            out.add(path, script_of(run["name"], charts, own[asset]["events"]), note=len(charts))
+            out.add(path, script_of(run["name"], charts, details[asset]["events"]), note=len(charts))
             yield asset, {"spec": run["name"], "path": path, "count": len(charts), "missing": missing}, True

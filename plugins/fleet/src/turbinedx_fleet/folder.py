@@ -1,4 +1,4 @@
-"""The dashboard's folder: it holds nothing else, and changes only once every new file is whole."""
+"""Updating the dashboard's folder safely. It holds nothing else, and changes only once every new file is complete."""
 
 import hashlib
 import json
@@ -14,14 +14,18 @@ from filelock import FileLock, Timeout
 
 from turbinedx.plugin import InputError, TurbinedxError
 
-OWN = ".turbinedx"  # holds the list of our files, the lock, and the drafts
+META_FOLDER = ".turbinedx"  # holds the list of our files, the lock, and the drafts
 LEFT_BY_VIEWERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 WAIT_S = 600
 
 
 @dataclass
-class Folder:
-    """Every file that is neither added nor kept goes at the end. `notes` has what was noted of each that is there."""
+class DashboardFolder:
+    """One refresh of the folder. At the end, each of our files that was neither added nor kept is deleted.
+
+    `notes` has the note that was saved with each existing file, and `wanted` the files of this refresh with their
+    notes.
+    """
 
     root: Path
     notes: dict[str, Any]
@@ -31,56 +35,57 @@ class Folder:
     def keep(self, path: str) -> bool:
         """Keep a file as it is, if it is there."""
         file = self.root / path
-        if found := path in self.notes and file.is_file() and file.stat().st_size > 0:
+        if exists := path in self.notes and file.is_file() and file.stat().st_size > 0:
             self.wanted[path] = self.notes[path]
-        return found
+        return exists
 
     def add(self, path: str, content: bytes, note: Any = None) -> None:
         """A file with the same content is left alone, so that a copy or a cache sees no change."""
         if not (self.keep(path) and (self.root / path).read_bytes() == content):
-            self.drafts[path] = self.root / OWN / "drafts" / str(len(self.drafts))
+            self.drafts[path] = self.root / META_FOLDER / "drafts" / str(len(self.drafts))
             self.drafts[path].write_bytes(content)
         self.wanted[path] = note
 
-    def add_lasting(self, folder: str, name: str, content: bytes) -> str:
+    def add_hashed(self, folder: str, name: str, content: bytes) -> str:
         """Add a file under a name that follows from its content, so that no browser uses an old copy."""
         path = f"{folder}/{Path(name).stem}-{hashlib.sha256(content).hexdigest()[:8]}{Path(name).suffix}"
         self.add(path, content)
         return path
 
     def commit(self) -> None:
-        """Files come in the order of adding, each before the pages that use it, and old ones go last.
+        """Move the drafts into place in the order in which they were added, and then delete the old files.
 
-        So at every moment each page is whole, and all that it links to is there.
+        A file is added before the pages that use it. So at every moment each page is complete, and all that it links to
+        is there.
         """
-        self._list(self.notes | self.wanted)
+        self._write_list(self.notes | self.wanted)
         for path, draft in self.drafts.items():
             (self.root / path).parent.mkdir(exist_ok=True)
             draft.replace(self.root / path)
         for path in _files(self.root):
             if path in self.notes and path not in self.wanted:
                 (self.root / path).unlink()
-        self._list(self.wanted)
+        self._write_list(self.wanted)
 
-    def _list(self, files: dict[str, Any]) -> None:
-        draft = self.root / OWN / "drafts" / "list"
+    def _write_list(self, files: dict[str, Any]) -> None:
+        draft = self.root / META_FOLDER / "drafts" / "list"
         draft.write_text(json.dumps(files), encoding="utf-8")
-        draft.replace(self.root / OWN / "files.json")
+        draft.replace(self.root / META_FOLDER / "files.json")
 
 
 @contextmanager
-def refreshing(root: Path) -> Iterator[Folder]:
+def refreshing(root: Path) -> Iterator[DashboardFolder]:
     """If the block fails, the folder stays as it was."""
-    drafts = root / OWN / "drafts"
+    drafts = root / META_FOLDER / "drafts"
     try:
         if (root.exists() or root.is_symlink()) and not root.is_dir():
             raise InputError(f"{root} is a file, or a link that leads nowhere. Give a folder that is new or empty.")
-        if not (root / OWN).is_dir():
-            _refuse_others(root, {})
-        (root / OWN).mkdir(parents=True, exist_ok=True)
-        with FileLock(root / OWN / "lock", timeout=WAIT_S):
-            folder = Folder(root, _listed(root))
-            _refuse_others(root, folder.notes)
+        if not (root / META_FOLDER).is_dir():
+            _refuse_other_files(root, {})
+        (root / META_FOLDER).mkdir(parents=True, exist_ok=True)
+        with FileLock(root / META_FOLDER / "lock", timeout=WAIT_S):
+            folder = DashboardFolder(root, _read_list(root))
+            _refuse_other_files(root, folder.notes)
             drafts.mkdir(exist_ok=True)
             try:
                 yield folder
@@ -96,9 +101,9 @@ def refreshing(root: Path) -> Iterator[Folder]:
         ) from None
 
 
-def _listed(root: Path) -> dict[str, Any]:
+def _read_list(root: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads((root / OWN / "files.json").read_bytes()))
+        return dict(json.loads((root / META_FOLDER / "files.json").read_bytes()))
     except FileNotFoundError:
         return {}
     except (ValueError, TypeError):
@@ -108,12 +113,12 @@ def _listed(root: Path) -> dict[str, Any]:
 def _files(root: Path) -> Iterator[str]:
     """A link to a folder counts as a file, and is not followed."""
     for parent, folders, names in os.walk(root):
-        folders[:] = [name for name in folders if Path(parent, name) != root / OWN]
+        folders[:] = [name for name in folders if Path(parent, name) != root / META_FOLDER]
         links = [name for name in folders if Path(parent, name).is_symlink()]
         yield from (Path(parent, name).relative_to(root).as_posix() for name in [*names, *links])
 
 
-def _refuse_others(root: Path, ours: dict[str, Any]) -> None:
+def _refuse_other_files(root: Path, ours: dict[str, Any]) -> None:
     others = (path for path in _files(root) if path not in ours and Path(path).name not in LEFT_BY_VIEWERS)
     if other := next(others, None):
         raise InputError(

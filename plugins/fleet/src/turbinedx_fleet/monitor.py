@@ -8,9 +8,9 @@ from pathlib import Path
 
 from turbinedx.host import Busy, Catalog, Location, Session, SpecLike, SpecUpdate
 from turbinedx.plugin import Dashboard, InputError, TurbinedxError
-from turbinedx_fleet.monitoring.details import about_spec
-from turbinedx_fleet.monitoring.documents import Monitored, News
-from turbinedx_fleet.monitoring.outbox import find_news, mark_told, read_news
+from turbinedx_fleet.monitoring.details import spec_facts
+from turbinedx_fleet.monitoring.documents import MonitoredSpec, News
+from turbinedx_fleet.monitoring.outbox import find_news, mark_reported, read_news
 from turbinedx_fleet.monitoring.text import digest
 from turbinedx_fleet.monitoring.times import parsed_time
 from turbinedx_fleet.monitoring.verdicts import site, store_verdicts
@@ -51,14 +51,14 @@ def monitor(
         write_dashboard = _dashboard_writer(dashboard, session.catalog)
         session.open(create=True)
         updates: list[SpecUpdate] = []
-        for spec in _each_once(specs):
+        for spec in _unique_specs(specs):
             updates.append(_update(session, spec, time, forget, updates))
         with session.transaction() as transaction:
             pending = {
-                number: piece
+                number: with_ack
                 for update in updates
                 if update.run
-                for number, piece in read_news(transaction, update.run, update.name).items()
+                for number, with_ack in read_news(transaction, update.run, update.name).items()
             }
         result = _result(session, updates, [news for news, _ in pending.values()])
         for asset in sorted(set(forget).difference(*(update.forgotten for update in updates))):
@@ -72,7 +72,7 @@ def monitor(
             result.json["errors"].append(f"{error} The news will be told again.")
         else:
             with session.transaction(write=True) as transaction:
-                mark_told(transaction, {number: ack for number, (_, ack) in pending.items()})
+                mark_reported(transaction, {number: ack for number, (_, ack) in pending.items()})
     unread = [f"{update.name}: {update.errors['']}" for update in updates if _failed_without_history(update)]
     try:
         if dashboard and write_dashboard:
@@ -101,8 +101,8 @@ def _dashboard_writer(folder: Location, catalog: Catalog) -> Dashboard | None:
     raise InputError(NO_PLUGIN.format("--dashboard"))
 
 
-def _each_once(specs: Sequence[SpecLike]) -> Iterator[SpecLike]:
-    """Windows leaves a pattern to the program."""
+def _unique_specs(specs: Sequence[SpecLike]) -> Iterator[SpecLike]:
+    """Each spec once, with wildcards expanded, since a Windows shell leaves that to the program."""
     seen = set()
     for spec in specs:
         if isinstance(spec, Mapping):
@@ -118,7 +118,7 @@ def _each_once(specs: Sequence[SpecLike]) -> Iterator[SpecLike]:
 def _update(
     session: Session, spec: SpecLike, now: datetime, forget: Sequence[str], earlier: list[SpecUpdate]
 ) -> SpecUpdate:
-    """Update one spec's history, and find its news. One that could not get at a history has no `run`."""
+    """Update one spec's history, and find its news. The result has no `run` if no history could be opened."""
     file = None if isinstance(spec, Mapping) else str(Path(spec).resolve())
     try:
         plan = session.plan(spec)
@@ -130,8 +130,10 @@ def _update(
         if not runs:
             return SpecUpdate(Path(file or "pipeline").stem, file, now, errors={"": error})
         plan, name, work = None, runs[-1]["name"], partial(session.update_failed, runs[-1], error, now, file)
-    if twin := next((other for other in earlier if other.name == name and other.run), None):
-        clash = InputError(f"{file or 'a spec'} has the same name as {twin.file or 'another'}. Give each its own name.")
+    if same_name := next((other for other in earlier if other.name == name and other.run), None):
+        clash = InputError(
+            f"{file or 'a spec'} has the same name as {same_name.file or 'another'}. Give each its own name."
+        )
         return SpecUpdate(name, file, now, errors={"": clash})
     try:
         update = work()
@@ -142,14 +144,17 @@ def _update(
     run = next(run for run in session.runs("monitor") if run["run"] == update.run)
     with session.transaction(write=True) as transaction:
         if plan:
-            transaction.set_state(run["run"], "about", about_spec(plan))
+            transaction.set_state(run["run"], "about", spec_facts(plan))
         document = transaction.document(run)
         store_verdicts(transaction, document, find_news(transaction, document, now))
     return update
 
 
 def _failed_without_history(update: SpecUpdate) -> bool:
-    """The store knows nothing of such a spec, so its failure is news every time. A busy one has not failed."""
+    """Whether a spec failed and has no history. The store cannot record that, so it is news every time.
+
+    A spec that another process is monitoring has not failed.
+    """
     return update.run is None and not isinstance(update.errors[""], Busy)
 
 
@@ -159,7 +164,7 @@ def _result(session: Session, updates: list[SpecUpdate], news: list[News]) -> Si
     document["runs"] = []
     for update in updates:
         error = str(update.errors.get("", ""))
-        without_run = Monitored(
+        without_run = MonitoredSpec(
             name=update.name, run=None, status="failed", error=error, finished=None, simulated=False
         )
         document["runs"].append(stored.get(update.run, without_run))

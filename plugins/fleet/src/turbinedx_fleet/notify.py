@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 from turbinedx.plugin import InputError, TurbinedxError
 
-# A chat service would call a channel for "@here", or make a link of <...>. A zero-width space stops that.
-CALL = re.compile(r"(?<!\w)@(?=\w)|<(?=[!@#]|\w+:)")
+# A chat service would notify a whole channel for "@here", or make a link of <...>. A zero-width space stops that.
+MENTION = re.compile(r"(?<!\w)@(?=\w)|<(?=[!@#]|\w+:)")
 PLAIN_SERVICES = ("json", "xml", "form", "mailto")
 
 
@@ -17,10 +17,10 @@ def apprise_sender(urls: Sequence[str]) -> Callable[[str, str], None]:
 
     targets = {}
     for number, url in enumerate(urls, 1):
-        scheme = found[1].lower() if (found := re.match(r"\s*([A-Za-z0-9]{1,20})://", url)) else ""
+        scheme = match[1].lower() if (match := re.match(r"\s*([A-Za-z0-9]{1,20})://", url)) else ""
         name = (f"URL {number}" if len(urls) > 1 else "the URL") + (f" ({scheme}://...)" if scheme else "")
         target = apprise.Apprise()
-        with _silent():
+        with _no_logging():
             if not target.add(url):
                 raise InputError(
                     f"--notify: Apprise does not understand {name}. Write it as its manual shows for the service, "
@@ -31,8 +31,8 @@ def apprise_sender(urls: Sequence[str]) -> Callable[[str, str], None]:
     def send(title: str, text: str) -> None:
         failed = []
         for name, (target, plain) in targets.items():
-            body = text if plain else CALL.sub("\\g<0>\u200b", text)
-            with _silent():
+            body = text if plain else MENTION.sub("\\g<0>\u200b", text)
+            with _no_logging():
                 # Given as text, it is escaped for a service that takes HTML or Markdown.
                 if not target.notify(body, title, body_format=apprise.NotifyFormat.TEXT):
                     failed.append(name)
@@ -46,8 +46,8 @@ def apprise_sender(urls: Sequence[str]) -> Callable[[str, str], None]:
 
 
 @contextmanager
-def _silent() -> Iterator[None]:
-    """The logs of Apprise and its libraries may quote a URL."""
+def _no_logging() -> Iterator[None]:
+    """Switch logging off, since the logs of Apprise and its libraries may quote a URL."""
     before = logging.root.manager.disable
     logging.disable()
     try:

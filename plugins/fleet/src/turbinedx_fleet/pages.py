@@ -11,18 +11,21 @@ from functools import cached_property
 from typing import Any
 
 from turbinedx_fleet import words
-from turbinedx_fleet.due import Due, Timeline, due_of
+from turbinedx_fleet.due import DueDate, Timeline, due_of
 
-OLD_AFTER = timedelta(hours=36)  # a night has then been missed
-MOST_LISTED = 100  # of news, and of acknowledgements, on the index
-MOST_EVENTS = 300
+OLD_AFTER = timedelta(hours=36)  # a nightly run has then been missed
+MAX_LISTED = 100  # of news, and of acknowledgements, on the index
+MAX_EVENTS = 300
 PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,39}", re.IGNORECASE | re.ASCII)
 
-Entry = Mapping[str, Any]
+JsonObject = Mapping[str, Any]
 
 
 def file_names(assets: Sequence[str]) -> dict[str, str]:
-    """A name that is safe on every file system, also one that ignores case. Any other gets its letters and a hash."""
+    """A file name for each asset's page that is safe on every file system, also one that ignores case.
+
+    An asset whose own name is not safe gets its letters and a hash.
+    """
     spellings = Counter(asset.lower() for asset in assets)
 
     def stem(asset: str) -> str:
@@ -38,16 +41,19 @@ def file_names(assets: Sequence[str]) -> dict[str, str]:
 class Pages:
     """`figures` has each asset's files of figures, and under "" the farm's. `assets` are the scripts and the style."""
 
-    site: Entry
-    figures: Mapping[str, Sequence[Entry]]
+    site: JsonObject
+    figures: Mapping[str, Sequence[JsonObject]]
     assets: Mapping[str, str]
     written: datetime
     unread: Sequence[str]
 
     def all(self) -> Iterator[tuple[str, str]]:
-        """Each path with its text, and the index last. A turbine's page has no clock, so it changes only with news."""
-        for each in self.site["assets"]:
-            yield f"turbines/{self.files[each['asset']]}", self._turbine(each)
+        """Each page's path and text, with the index last.
+
+        A turbine's page does not show the present time, so it changes only when its content does.
+        """
+        for turbine in self.site["assets"]:
+            yield f"turbines/{self.files[turbine['asset']]}", self._turbine(turbine)
         if self.farm:
             yield "farm.html", self._render("farm", root="", figures=self.farm)
         finished = self.site["finished"]
@@ -57,15 +63,15 @@ class Pages:
         yield "index.html", self._index()
 
     @cached_property
-    def farm(self) -> list[Entry]:
+    def farm(self) -> list[JsonObject]:
         return [entry for entry in self.figures.get("", []) if entry["count"]]
 
     @cached_property
     def files(self) -> dict[str, str]:
-        return file_names([each["asset"] for each in self.site["assets"]])
+        return file_names([turbine["asset"] for turbine in self.site["assets"]])
 
     @cached_property
-    def runs(self) -> dict[str, Entry]:
+    def runs(self) -> dict[str, JsonObject]:
         return {run["name"]: run for run in self.site["runs"]}
 
     @cached_property
@@ -101,42 +107,42 @@ class Pages:
         never = len(timeline.dues), None
         # Within a verdict, the one whose date comes first.
         turbines = sorted(
-            turbines, key=lambda each: (ranks.index(each["verdict"]), first_due.get(each["asset"], never)[0])
+            turbines, key=lambda turbine: (ranks.index(turbine["verdict"]), first_due.get(turbine["asset"], never)[0])
         )
-        parts = [part for each in turbines for part in each["details"]]
+        parts = [part for turbine in turbines for part in turbine["details"]]
         replayed = abs(self.today - (words.parsed(self.site["finished"]) or self.today)) >= timedelta(days=1)
         return self._render(
             "index",
             root="",
             site=self.site,
             turbines=turbines,
-            counts=Counter(each["verdict"] for each in turbines),
+            counts=Counter(turbine["verdict"] for turbine in turbines),
             ranks=ranks,
             signals=[signal for signal in words.SIGNALS if any(run["signal"] == signal for run in self.runs.values())],
             first_due=first_due,
             timeline=timeline,
             acks=[(part["spec"], ack) for part in parts for ack in part["acks"]],
-            fresh={each["asset"] for each in self.site["recent"] if self._is_fresh(each)},
+            fresh={news["asset"] for news in self.site["recent"] if self._is_fresh(news)},
             feeds=[_feed(run, [part for part in parts if part["spec"] == name]) for name, run in self.runs.items()],
             unread=self.unread,
             behind=[run for run in self.runs.values() if self._is_behind(run)],
-            others={each["asset"]: _others(each) for each in turbines},
+            others={turbine["asset"]: _other_events(turbine) for turbine in turbines},
             as_if=self.today.isoformat() if replayed else None,
-            most=MOST_LISTED,
+            most=MAX_LISTED,
         )
 
-    def _is_behind(self, run: Entry) -> bool:
+    def _is_behind(self, run: JsonObject) -> bool:
         """Whether `monitor` has gone on without this spec."""
-        own, latest = words.parsed(run["finished"]), words.parsed(self.site["finished"])
-        return bool(own and latest and latest - own > OLD_AFTER)
+        finished, latest = words.parsed(run["finished"]), words.parsed(self.site["finished"])
+        return bool(finished and latest and latest - finished > OLD_AFTER)
 
-    def _is_fresh(self, news: Entry) -> bool:
+    def _is_fresh(self, news: JsonObject) -> bool:
         """Whether it calls for attention, and was found in the last day that `monitor` ran."""
         latest = datetime.fromisoformat(self.site["finished"] or news["found"])
-        calls = news["change"] not in ("cleared", "withdrawn") and not news["acknowledged"]
-        return calls and latest - datetime.fromisoformat(news["found"]) < timedelta(hours=20)
+        needs_attention = news["change"] not in ("cleared", "withdrawn") and not news["acknowledged"]
+        return needs_attention and latest - datetime.fromisoformat(news["found"]) < timedelta(hours=20)
 
-    def _turbine(self, turbine: Entry) -> str:
+    def _turbine(self, turbine: JsonObject) -> str:
         name, parts = turbine["asset"], turbine["details"]
         events = [
             event | {"spec": part["spec"], "unit": part["time_unit"]} for part in parts for event in part["events"]
@@ -153,22 +159,22 @@ class Pages:
                 part["spec"]: words.next_steps(name, part, self.runs[part["spec"]], part["spec"] in overdue)
                 for part in parts
             },
-            events=events[:MOST_EVENTS],
-            more_events=max(len(events) - MOST_EVENTS, 0),
+            events=events[:MAX_EVENTS],
+            more_events=max(len(events) - MAX_EVENTS, 0),
             until=max(filter(None, (_seconds(part["last"]) for part in parts)), default=""),
-            timeline=_history(parts, events[:MOST_EVENTS], dues),
+            timeline=_timeline(parts, events[:MAX_EVENTS], dues),
             figures=sorted(self.figures.get(name, []), key=lambda entry: order.index(entry["spec"])),
         )
 
 
-def _history(parts: Sequence[Entry], events: Sequence[Entry], dues: Mapping[str, Due]) -> dict[str, Any]:
+def _timeline(parts: Sequence[JsonObject], events: Sequence[JsonObject], dues: Mapping[str, DueDate]) -> dict[str, Any]:
     """What a turbine's timeline shows, in seconds since 1970. Data without dates has no place on it."""
     dates = [(part["forecast"]["maintain_by"], dues[part["spec"]]) for part in parts if part["spec"] in dues]
     return {
         "events": [
-            [each["start_s"], each["last_s"], each["severity"], each["title"], each["spec"], each["end"] is None]
-            for each in events
-            if isinstance(each["time"], str)
+            [event["start_s"], event["last_s"], event["severity"], event["title"], event["spec"], event["end"] is None]
+            for event in events
+            if isinstance(event["time"], str)
         ],
         "maintenance": sorted({time for part in parts for time in map(_seconds, part["maintenance"]) if time}),
         "due": [[_seconds(date), due.text] for date, due in dates if due.days],
@@ -176,18 +182,18 @@ def _history(parts: Sequence[Entry], events: Sequence[Entry], dues: Mapping[str,
 
 
 def _seconds(time: Any) -> float | None:
-    return (found - datetime(1970, 1, 1)).total_seconds() if (found := words.parsed(time)) else None
+    return (date - datetime(1970, 1, 1)).total_seconds() if (date := words.parsed(time)) else None
 
 
-def _others(turbine: Entry) -> list[str]:
-    """What else is open, beside the reason that leads its verdict."""
+def _other_events(turbine: JsonObject) -> list[str]:
+    """The titles of a turbine's open events, except the one that is the first reason of its verdict."""
     parts = turbine["details"]
     opened = (event["title"] for part in parts for event in part["events"] if event["end"] is None)
     return [title for title in dict.fromkeys(opened) if not parts[0]["reasons"][0].startswith(title)]
 
 
-def _feed(run: Entry, parts: Sequence[Entry]) -> dict[str, Any]:
-    """A spec's turbines with the latest and the oldest last data."""
+def _feed(run: JsonObject, parts: Sequence[JsonObject]) -> dict[str, Any]:
+    """A row of the table of feeds: a spec's number of turbines, and the latest and oldest of their last data."""
     known = sorted(
         (part for part in parts if part["last"] is not None),
         key=lambda part: (isinstance(part["last"], str), part["last"]),

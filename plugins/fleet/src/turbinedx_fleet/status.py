@@ -45,7 +45,7 @@ def status(*, details: bool = False, store: Location = None) -> Site:
 
 
 def monitored_runs(session: Session) -> list[Run]:
-    """The histories. A store that has none is an error."""
+    """The runs that hold the monitored histories. A store that has none is an error."""
     if runs := session.runs("monitor"):
         return runs
     raise InputError(f"{session.open()} has no monitored spec. Run `turbinedx monitor SPEC` first, or give --store.")

@@ -52,15 +52,14 @@ BY_VERDICT = {
 
 
 def next_steps(asset: str, part: Mapping[str, Any], run: Mapping[str, Any], overdue: bool) -> list[tuple[str, str]]:
-    """What is open for a turbine in one spec, gravest first, each with what to check."""
+    """What is open for a turbine in one spec, most severe first, each with what to check."""
     opened = [event for event in part["events"] if event["end"] is None]
-    opened = [
-        event for event in opened if event["severity"] != "info"
-    ] or opened  # mild advice must not soften an alarm
+    # The mild advice for an "info" event must not soften that for an alarm.
+    opened = [event for event in opened if event["severity"] != "info"] or opened
     steps: dict[str, str] = {}
     for event in sorted(opened, key=lambda event: SEVERITIES.index(event["severity"])):
-        own = run["advice"].get(event["detector"], {}).get(event["kind"], ANY_EVENT)
-        steps.setdefault(event["title"], ANY_FARM_EVENT if asset == WHOLE_FARM else own)
+        advice = run["advice"].get(event["detector"], {}).get(event["kind"], ANY_EVENT)
+        steps.setdefault(event["title"], ANY_FARM_EVENT if asset == WHOLE_FARM else advice)
     condition = part["forecast"]["condition"] if part["forecast"] else ""
     more = (
         OVERDUE if overdue else BY_CONDITION.get(condition),
@@ -71,24 +70,24 @@ def next_steps(asset: str, part: Mapping[str, Any], run: Mapping[str, Any], over
 
 
 def parsed(time: Any) -> datetime | None:
-    """A date as it is written, without its zone. Times that are plain numbers have none."""
+    """A date without a time zone, in UTC if it had a zone. It is None for a time that is a plain number."""
     try:
-        found = datetime.fromisoformat(time) if isinstance(time, str) and "-" in time[1:] else None
+        date = datetime.fromisoformat(time) if isinstance(time, str) and "-" in time[1:] else None
     except ValueError:
         return None
-    return found and (found.astimezone(UTC) if found.tzinfo else found).replace(tzinfo=None)
+    return date and (date.astimezone(UTC) if date.tzinfo else date).replace(tzinfo=None)
 
 
 def day(time: Any, unit: str | None = None) -> str:
-    if found := parsed(time):
-        return f"{found.day} {found:%b %Y}"
+    if date := parsed(time):
+        return f"{date.day} {date:%b %Y}"
     return "" if time is None else f"time {float(f'{float(time):.7g}'):,.10g} {unit or ''}".strip()
 
 
 def moment(time: Any, unit: str | None = None) -> str:
-    if not (found := parsed(time)):
+    if not (date := parsed(time)):
         return day(time, unit)
-    return f"{day(time)} {found:%H:%M}" + (" UTC" if datetime.fromisoformat(time).tzinfo else "")
+    return f"{day(time)} {date:%H:%M}" + (" UTC" if datetime.fromisoformat(time).tzinfo else "")
 
 
 def amount(value: float) -> str:

@@ -1,1 +1,1 @@
-"""What `monitor` makes of a history: its news, the acknowledgements, and each turbine's verdict."""
+"""What `monitor` derives from a history: its news, the acknowledgements, and each turbine's verdict."""

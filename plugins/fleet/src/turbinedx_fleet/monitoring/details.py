@@ -9,27 +9,30 @@ from turbinedx.host import Plan
 from turbinedx.plugin import RecordSource
 from turbinedx.results import Asset, Document
 from turbinedx_fleet.monitoring.acks import covers
-from turbinedx_fleet.monitoring.conditions import own_setting
-from turbinedx_fleet.monitoring.documents import Ack, Detail
-from turbinedx_fleet.monitoring.outbox import Knowledge
+from turbinedx_fleet.monitoring.conditions import asset_setting
+from turbinedx_fleet.monitoring.documents import Ack, TurbineDetail
+from turbinedx_fleet.monitoring.outbox import NewsState
 
 SIGNALS = ("vibration", "current", "scada")
 
 
-def about_spec(plan: Plan) -> dict[str, Any]:
-    """What only the spec's plugins know. It is kept each night, so that it can be read without them."""
+def spec_facts(plan: Plan) -> dict[str, Any]:
+    """A spec's kind of signal, and its detectors' advice for each kind of event.
+
+    Only the spec's plugins know these. They are stored at each update, so that they can be read without the plugins.
+    """
     named = [signal for signal in SIGNALS if signal in re.findall("[a-z]+", plan.spec.name.lower())]
-    served = [part.signal_kind for part in plan.components.values() if part.signal_kind in SIGNALS]
+    of_components = [part.signal_kind for part in plan.components.values() if part.signal_kind in SIGNALS]
     usual = "vibration" if isinstance(plan.source, RecordSource) else "scada"
-    uses = (use for own in plan.all_plans for use in own.uses("detect"))
+    uses = (use for asset_plan in plan.all_plans for use in asset_plan.uses("detect"))
     return {
-        "signal": plan.spec.signal or [*named, *served, usual][0],
+        "signal": plan.spec.signal or [*named, *of_components, usual][0],
         "advice": {use.label: dict(use.component.event_advice) for use in uses},
     }
 
 
 def split_warning(warning: str, assets: Collection[str]) -> tuple[str, str]:
-    """The asset that a warning is about, whose name begins it, and the rest. It is "" for any other warning."""
+    """Split a warning into the asset whose name begins it, and the rest. The asset is "" if no name begins it."""
     for colon in re.finditer(": ", warning):
         if warning[: colon.start()] in assets:
             return warning[: colon.start()], warning[colon.end() :]
@@ -37,8 +40,8 @@ def split_warning(warning: str, assets: Collection[str]) -> tuple[str, str]:
 
 
 def warnings_by_asset(document: Document) -> dict[str, list[str]]:
-    """Those that are about no one asset are under ""."""
-    names, by_asset = {about["asset"] for about in document["assets"]}, defaultdict(list)
+    """A run's warnings, by asset. Those that are about no single asset have the key ""."""
+    names, by_asset = {asset_info["asset"] for asset_info in document["assets"]}, defaultdict(list)
     for warning in document["warnings"]:
         by_asset[split_warning(warning, names)[0]].append(warning)
     return by_asset
@@ -47,37 +50,38 @@ def warnings_by_asset(document: Document) -> dict[str, list[str]]:
 def details(
     document: Document,
     assets: Sequence[Asset],
-    known: Knowledge,
+    state: NewsState,
     acks: Sequence[Ack],
     stale: Collection[str],
     warnings: Mapping[str, list[str]],
-    revised: Mapping[str, str],
-) -> dict[str, Detail]:
+    revisions: Mapping[str, str],
+) -> dict[str, TurbineDetail]:
+    """Each asset's details in one spec."""
     spec, events = document["provenance"]["spec"], defaultdict(list)
     for event in document["events"]:
         events[event["asset"]].append(event)
     forecasts = {forecast["asset"]: forecast for forecast in document["forecasts"]}
-    opened = defaultdict(list)
-    for thing in known.open:
-        opened[thing["asset"]].append(any(covers(ack, thing) for ack in acks))
+    acknowledged = defaultdict(list)
+    for problem in state.open:
+        acknowledged[problem["asset"]].append(any(covers(ack, problem) for ack in acks))
 
-    def detail(name: str, about: Asset) -> Detail:
+    def detail(name: str, asset_info: Asset) -> TurbineDetail:
         of_track = spec["assets"].get(name, {}).get("track.maintenance", (spec["track"] or {}).get("maintenance", []))
-        return Detail(
+        return TurbineDetail(
             spec=document["name"],
-            verdict=str(about["verdict"]),
-            reasons=about["reasons"],
-            last=about["last"],
-            time_unit=about["time_unit"],
+            verdict=str(asset_info["verdict"]),
+            reasons=asset_info["reasons"],
+            last=asset_info["last"],
+            time_unit=asset_info["time_unit"],
             stale=name in stale,
             events=events[name],
             forecast=forecasts.get(name),
-            maintenance=sorted({*spec["maintenance"], *own_setting(spec, name, "maintenance"), *of_track}),
+            maintenance=sorted({*spec["maintenance"], *asset_setting(spec, name, "maintenance"), *of_track}),
             acks=[ack for ack in acks if ack["asset"] == name],
-            acknowledged=sum(opened[name]),
-            unacknowledged=opened[name].count(False) + (name in stale and not opened[name]),
+            acknowledged=sum(acknowledged[name]),
+            unacknowledged=acknowledged[name].count(False) + (name in stale and not acknowledged[name]),
             warnings=warnings[name],
-            revision=revised[name],
+            revision=revisions[name],
         )
 
-    return {about["asset"]: detail(about["asset"], about) for about in assets}
+    return {asset_info["asset"]: detail(asset_info["asset"], asset_info) for asset_info in assets}

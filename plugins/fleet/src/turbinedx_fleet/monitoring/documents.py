@@ -39,7 +39,7 @@ class Ack(TypedDict):
     ended_by: str | None
 
 
-class Detail(TypedDict):
+class TurbineDetail(TypedDict):
     """A turbine in one monitored spec. `revision` changes whenever its figures may have."""
 
     spec: str
@@ -52,23 +52,23 @@ class Detail(TypedDict):
     forecast: Forecast | None
     maintenance: list[str]
     acks: list[Ack]
-    acknowledged: int  # of what is open
+    acknowledged: int  # the number of open events and conditions that are acknowledged
     unacknowledged: int
     warnings: list[str]
     revision: str
 
 
-class Standing(TypedDict):
+class TurbineStatus(TypedDict):
     """A turbine across all monitored specs."""
 
     asset: str
     verdict: str
     reasons: list[str]
     specs: list[str]
-    details: NotRequired[list[Detail]]
+    details: NotRequired[list[TurbineDetail]]
 
 
-class Monitored(TypedDict):
+class MonitoredSpec(TypedDict):
     """A spec, and the `run` that holds its history, if it has one."""
 
     name: str
@@ -88,8 +88,8 @@ class Monitored(TypedDict):
 class SiteDocument(TypedDict):
     format: int
     finished: str | None
-    assets: list[Standing]
-    runs: list[Monitored]
+    assets: list[TurbineStatus]
+    runs: list[MonitoredSpec]
     recent: NotRequired[list[News]]  # with the details: the news of the last week, latest first
     # From `monitor`.
     news: NotRequired[list[News]]

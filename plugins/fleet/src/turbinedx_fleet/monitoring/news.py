@@ -1,4 +1,4 @@
-"""What is news: how the events now differ from those that people know of.
+"""Finding news: how the present events differ from those at the last check.
 
 Recomputing may move an event, split it or join it to another. It is then still the same event, and no news.
 """
@@ -15,11 +15,14 @@ Span = tuple[float, float]  # the first and the last time
 
 
 @dataclass(frozen=True)
-class Known:
-    """An event as it stood when news was last looked for. One that was `withdrawn` is kept, in case it comes back."""
+class TrackedEvent:
+    """An event as it was at the last check for news. `reported` says whether it has ever been news.
+
+    An event that recomputing no longer finds is `withdrawn`. It is kept, in case it comes back.
+    """
 
     event: Event
-    told: bool
+    reported: bool
     withdrawn: bool = False
 
     @property
@@ -27,56 +30,58 @@ class Known:
         return self.event["end"] is None and not self.withdrawn
 
 
-class Item(NamedTuple):
+class EventChange(NamedTuple):
+    """`change` is "raised", "worse", "cleared" or "withdrawn"."""
+
     change: str
     event: Event
 
 
 def compare(
-    known: Sequence[Known], events: Sequence[Event], fresh: Sequence[Span] | None
-) -> tuple[list[Known], list[Item]]:
-    """One asset's events as they are known from now on, and the news.
+    known: Sequence[TrackedEvent], events: Sequence[Event], fresh: Sequence[Span] | None
+) -> tuple[list[TrackedEvent], list[EventChange]]:
+    """Compare one asset's events with those that are `known`. Returns the events to track from now on, and the changes.
 
-    After an edit, `fresh` has the times of new data. Events that ended outside it belong to the past, and are no news.
+    After the past was edited, `fresh` has the time spans of new data. Events that ended outside them are no news.
     """
-    olds: dict[int, list[Known]] = defaultdict(list)
-    news: dict[int, list[Event]] = defaultdict(list)
-    for was, is_now in sorted(_pairs(known, events)):
-        olds[is_now].append(known[was])
-        news[was].append(events[is_now])
-    now, items = [], []
+    old_matches: dict[int, list[TrackedEvent]] = defaultdict(list)
+    new_matches: dict[int, list[Event]] = defaultdict(list)
+    for old_index, new_index in sorted(_pairs(known, events)):
+        old_matches[new_index].append(known[old_index])
+        new_matches[old_index].append(events[new_index])
+    tracked, changes = [], []
     for index, event in enumerate(events):
         if event["end"] is None:
-            raised = not any(old.open for old in olds[index])
+            raised = not any(old.open for old in old_matches[index])
         else:
             recent = fresh is None or any(
                 event["start_s"] <= last and first <= event["last_s"] for first, last in fresh
             )
-            raised = recent and not olds[index]
-        items += [Item("raised", event)] * raised
-        now.append(Known(event, raised or any(old.told for old in olds[index])))
+            raised = recent and not old_matches[index]
+        changes += [EventChange("raised", event)] * raised
+        tracked.append(TrackedEvent(event, raised or any(old.reported for old in old_matches[index])))
     for index, old in enumerate(known):
-        if not news[index]:
-            now.append(replace(old, withdrawn=True))
-            if old.open or (old.told and not old.withdrawn and fresh is None):
-                items.append(Item("withdrawn", old.event))
-        elif old.open and all(event["end"] is not None for event in news[index]):
-            items.append(Item("cleared", max(news[index], key=lambda event: event["last_s"])))
-    items.sort(key=lambda item: (item.change == "raised", item.event["start_s"]))  # the last word is how it is now
-    return now, list(_one_for_each_thing(items, [old.event for old in known if old.open]))
+        if not new_matches[index]:
+            tracked.append(replace(old, withdrawn=True))
+            if old.open or (old.reported and not old.withdrawn and fresh is None):
+                changes.append(EventChange("withdrawn", old.event))
+        elif old.open and all(event["end"] is not None for event in new_matches[index]):
+            changes.append(EventChange("cleared", max(new_matches[index], key=lambda event: event["last_s"])))
+    changes.sort(key=lambda item: (item.change == "raised", item.event["start_s"]))  # so the present state comes last
+    return tracked, list(_merge_severities(changes, [old.event for old in known if old.open]))
 
 
-def _pairs(known: Sequence[Known], events: Sequence[Event]) -> set[tuple[int, int]]:
-    """The positions of a known event and a present one that are the same."""
+def _pairs(known: Sequence[TrackedEvent], events: Sequence[Event]) -> set[tuple[int, int]]:
+    """Pairs of the positions of a known event and a present one that are the same event."""
     unmoved = {_identity(old.event): index for index, old in enumerate(known)}
     pairs = {(unmoved[key], index) for index, event in enumerate(events) if (key := _identity(event)) in unmoved}
 
     def unpaired() -> tuple[list[int], list[int]]:
-        standing = {index for index, old in enumerate(known) if not old.withdrawn}
-        return sorted(standing - {old for old, _ in pairs}), sorted(set(range(len(events))) - {new for _, new in pairs})
+        current = {index for index, old in enumerate(known) if not old.withdrawn}
+        return sorted(current - {old for old, _ in pairs}), sorted(set(range(len(events))) - {new for _, new in pairs})
 
-    olds, news = unpaired()
-    moved = [*product(olds, range(len(events))), *product(range(len(known)), news)]
+    old_indexes, new_indexes = unpaired()
+    moved = [*product(old_indexes, range(len(events))), *product(range(len(known)), new_indexes)]
     pairs |= {
         (old, new) for old, new in moved if _overlap(was := known[old].event, events[new]) and _alike(was, events[new])
     }
@@ -90,7 +95,10 @@ def _identity(event: Event) -> tuple[Any, ...]:
 
 
 def _alike(old: Event, new: Event) -> bool:
-    """A detector may refine an event's kind, and a spec may rename a detector."""
+    """Whether two events can be the same one.
+
+    Either the kind or the detector may differ, since a detector may refine a kind and a spec may rename a detector.
+    """
     named = old["kind"] == new["kind"] or old["detector"] == new["detector"]
     return named and (old["subject"], old["severity"]) == (new["subject"], new["severity"])
 
@@ -99,27 +107,29 @@ def _overlap(old: Event, new: Event) -> bool:
     return old["start_s"] <= new["last_s"] and new["start_s"] <= old["last_s"]
 
 
-def _one_for_each_thing(items: list[Item], were_open: list[Event]) -> Iterator[Item]:
-    """A warning and an alarm of the same thing are two events, and people need to hear of it once."""
+def _merge_severities(items: list[EventChange], were_open: list[Event]) -> Iterator[EventChange]:
+    """Report a problem once, although its warning and its alarm are two events."""
 
-    def thing(event: Event) -> tuple[str, str]:
+    def subject_of(event: Event) -> tuple[str, str]:
         return event["detector"], event["subject"]
 
-    before = {(thing(event), event["severity"]) for event in were_open}
-    over = {thing(event) for change, event in items if change != "raised"}
+    before = {(subject_of(event), event["severity"]) for event in were_open}
+    ended = {subject_of(event) for change, event in items if change != "raised"}
     for change, event in items:
         if event["severity"] == "alarm":
-            worse = (thing(event), "warning") in before and thing(event) not in over
-            yield Item("worse" if worse else change, event)
+            worse = (subject_of(event), "warning") in before and subject_of(event) not in ended
+            yield EventChange("worse" if worse else change, event)
             continue
-        alarms = [item for item in items if item.event["severity"] == "alarm" and thing(item.event) == thing(event)]
+        alarms = [
+            item for item in items if item.event["severity"] == "alarm" and subject_of(item.event) == subject_of(event)
+        ]
         same = [alarm for alarm in alarms if alarm.change == change]
-        stands = any(alarm.change == "raised" and alarm.event["end"] is None for alarm in alarms)
+        alarm_open = any(alarm.change == "raised" and alarm.event["end"] is None for alarm in alarms)
         if change != "raised":
-            outranked = bool(same) or stands
+            outranked = bool(same) or alarm_open
         elif event["end"] is None:
-            outranked = stands or (thing(event), "alarm") in before
+            outranked = alarm_open or (subject_of(event), "alarm") in before
         else:
-            outranked = stands or any(_overlap(alarm.event, event) for alarm in same)
+            outranked = alarm_open or any(_overlap(alarm.event, event) for alarm in same)
         if not outranked:
-            yield Item(change, event)
+            yield EventChange(change, event)

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from turbinedx.results import Recomputed, aligned, listed, moment, plural, printable, tally
 from turbinedx_fleet.monitoring.details import split_warning
-from turbinedx_fleet.monitoring.documents import Monitored, News, SiteDocument
+from turbinedx_fleet.monitoring.documents import MonitoredSpec, News, SiteDocument
 
 ORDER = ("worse", "raised", "reminder", "due", "failed", "withdrawn", "cleared")
 SAME_NIGHT = timedelta(hours=6)
@@ -13,11 +13,11 @@ GROUPED_FROM = 4  # assets with the same news, which then share a line
 
 
 def status_text(document: SiteDocument, every_asset: bool = True) -> str:
-    shown = [each for each in document["assets"] if every_asset or each["verdict"] not in ("OK", "DONE")]
+    shown = [turbine for turbine in document["assets"] if every_asset or turbine["verdict"] not in ("OK", "DONE")]
     rows = [
-        [_one_line(each["asset"]), each["verdict"], line] if index == 0 else ["", "", line]
-        for each in shown
-        for index, line in enumerate("\n".join(each["reasons"]).splitlines())
+        [_one_line(turbine["asset"]), turbine["verdict"], line] if index == 0 else ["", "", line]
+        for turbine in shown
+        for index, line in enumerate("\n".join(turbine["reasons"]).splitlines())
     ]
     verdicts = "\n".join(filter(None, [tally(document["assets"]), aligned(rows)])) if document["assets"] else ""
     finished = document["finished"]
@@ -28,7 +28,7 @@ def status_text(document: SiteDocument, every_asset: bool = True) -> str:
 
 def digest(document: SiteDocument) -> tuple[str, str]:
     """A notification's title and text. The title has no text of the user's, so that it is safe as a subject."""
-    labels = [_label(each).lower() for each in _ordered(document["news"])]
+    labels = [_label(piece).lower() for piece in _ordered(document["news"])]
     title = "turbinedx: " + ", ".join(f"{labels.count(label)} {label}" for label in dict.fromkeys(labels))
     simulated = [run["name"] for run in document["runs"] if run["simulated"]]
     caveat = printable(f"\nThe data of {listed(simulated)} is simulated.") if simulated else ""
@@ -36,10 +36,13 @@ def digest(document: SiteDocument) -> tuple[str, str]:
 
 
 def news_text(news: Sequence[News]) -> str:
-    """The gravest first, and the news of one thing in the order in which it was found."""
+    """A line for each piece of news, most severe first.
+
+    The news of one problem stays in the order in which it was found.
+    """
     groups: dict[tuple[str, ...], list[str]] = {}
-    for each in _ordered(news):
-        groups.setdefault((_label(each), each["spec"], each["message"]), []).append(each["asset"])
+    for piece in _ordered(news):
+        groups.setdefault((_label(piece), piece["spec"], piece["message"]), []).append(piece["asset"])
     lines = []
     for (label, spec, message), assets in groups.items():
         names = [f"{plural(len(assets), 'asset')}: {', '.join(assets)}"] if len(assets) >= GROUPED_FROM else assets
@@ -51,22 +54,22 @@ def news_text(news: Sequence[News]) -> str:
 
 
 def labelled_news(news: Sequence[News]) -> list[News]:
-    """The latest day's first, and within a day the gravest. Each gains its `label`."""
-    ordered = sorted(_ordered(news), key=lambda each: each["found"][:10], reverse=True)
-    return [each | {"label": _label(each)} for each in ordered]
+    """The news with a `label` added. The latest day is first, and within a day the most severe."""
+    ordered = sorted(_ordered(news), key=lambda piece: piece["found"][:10], reverse=True)
+    return [piece | {"label": _label(piece)} for piece in ordered]
 
 
 def recomputed_lines(entries: Sequence[Recomputed]) -> list[str]:
     groups: dict[tuple[str, str, str], list[str]] = {}
-    for each in entries:
-        since = "the first row" if each["since"] is None else moment(each["since"])
-        groups.setdefault((each["spec"], since, each["reason"]), []).extend(each["assets"])
+    for entry in entries:
+        since = "the first row" if entry["since"] is None else moment(entry["since"])
+        groups.setdefault((entry["spec"], since, entry["reason"]), []).extend(entry["assets"])
     return [f"{spec}: recomputed {listed(assets)} from {since}: {why}" for (spec, since, why), assets in groups.items()]
 
 
 def warning_lines(document: SiteDocument) -> list[str]:
     """A warning that several turbines share is one line."""
-    specs, assets = {run["name"] for run in document["runs"]}, {each["asset"] for each in document["assets"]}
+    specs, assets = {run["name"] for run in document["runs"]}, {turbine["asset"] for turbine in document["assets"]}
     groups: dict[tuple[str, str], list[str]] = {}
     for warning in document["warnings"]:
         spec, message = split_warning(warning, specs)
@@ -78,11 +81,11 @@ def warning_lines(document: SiteDocument) -> list[str]:
     return [": ".join(filter(None, [lead, listed(names, 8), rest])) for (lead, rest), names in groups.items()]
 
 
-def _run_line(run: Monitored, latest: str | None) -> str:
+def _run_line(run: MonitoredSpec, latest: str | None) -> str:
     line = f"Run {run['run']} ({run['name']}): {run['status']}." + " The data is simulated." * run["simulated"]
-    own = run["finished"]
-    if own and latest and datetime.fromisoformat(latest) - datetime.fromisoformat(own) > SAME_NIGHT:
-        line += f" It last finished on {moment(own)}."
+    finished = run["finished"]
+    if finished and latest and datetime.fromisoformat(latest) - datetime.fromisoformat(finished) > SAME_NIGHT:
+        line += f" It last finished on {moment(finished)}."
     return f"{line}\n{run['error']}" if run["error"] else line
 
 
@@ -101,14 +104,14 @@ def _label(news: News) -> str:
 def _ordered(news: Sequence[News]) -> list[News]:
     ranks: dict[tuple[str, ...], tuple[bool, bool, bool, int]] = {}
 
-    def thing(each: News) -> tuple[str, ...]:
-        return each["asset"], each["spec"], each["kind"], each["subject"]
+    def problem_of(piece: News) -> tuple[str, ...]:
+        return piece["asset"], piece["spec"], piece["kind"], piece["subject"]
 
-    for each in news:
-        over = each["change"] in ORDER[-2:]
-        rank = each["acknowledged"], over, each["severity"] != "alarm", ORDER.index(each["change"])
-        ranks[thing(each)] = min(rank, ranks.get(thing(each), rank))
-    return sorted(news, key=lambda each: (ranks[thing(each)], thing(each)))
+    for piece in news:
+        ended = piece["change"] in ORDER[-2:]
+        rank = piece["acknowledged"], ended, piece["severity"] != "alarm", ORDER.index(piece["change"])
+        ranks[problem_of(piece)] = min(rank, ranks.get(problem_of(piece), rank))
+    return sorted(news, key=lambda piece: (ranks[problem_of(piece)], problem_of(piece)))
 
 
 def _one_line(text: str) -> str:

@@ -51,7 +51,7 @@ function tracesOf(layer, place, pen) {
       return [{...named, type: "box", orientation: "h", y: layer.y.map(literal), lowerfence, q1, median, q3, upperfence}];
     }
     case "HeatMap": return [{
-      type: "heatmap", x, y: layer.y.map(each => typeof each === "string" ? literal(each) : each), z: layer.values,
+      type: "heatmap", x, y: layer.y.map(y => typeof y === "string" ? literal(y) : y), z: layer.values,
       hovertemplate: "%{x}<br>%{y}<br><b>%{z:.4~g}</b><extra></extra>", hoverongaps: false,
       colorbar: {orientation: "h", y: 1, yanchor: "bottom", len: 0.6, thickness: 9, outlinewidth: 0, title: {text: literal(layer.label), side: "top"}},
       ...(layer.centred ? {colorscale: [[0, "#2166ac"], [0.5, "#ffffff"], [1, "#b2182b"]], zmid: 0} : {colorscale: "Viridis"}),
@@ -198,9 +198,9 @@ addEventListener("DOMContentLoaded", async () => {
   const plots = [], timeline = document.getElementById("timeline");
   if (timeline) plots.push({...timelineOf(JSON.parse(timeline.dataset.timeline)), element: timeline, axis: "date"});
   for (const section of document.querySelectorAll(".figures")) {
-    const spec = JSON.parse(section.dataset.spec), found = turbinedxFigures.find(each => each.spec === spec);
-    if (!found && !section.previousElementSibling.matches(".banner")) add(section, "p", "The figures could not be loaded. Reload the page.");
-    for (const figure of found?.figures ?? []) {
+    const spec = JSON.parse(section.dataset.spec), loaded = turbinedxFigures.find(entry => entry.spec === spec);
+    if (!loaded && !section.previousElementSibling.matches(".banner")) add(section, "p", "The figures could not be loaded. Reload the page.");
+    for (const figure of loaded?.figures ?? []) {
       const card = add(section, "figure"), caption = add(card, "figcaption", figure.title), plot = plotOf(figure);
       add(caption, "span", figure.caption);
       const element = add(card, "div");
