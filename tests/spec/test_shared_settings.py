@@ -10,7 +10,7 @@ from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.settings import aliases
 from turbinedx.plugin import Clock, Context, InputError, Table
 from turbinedx.testing import build, check
-from turbinedx_devkit.conformance.subject import difference
+from turbinedx_devkit.conformance.common import difference
 
 COMPONENTS = {f"{c.role}/{c.name}": c for plugin in Catalog().plugins for c in plugin.components}
 # The rows of a baseline that suits each one's example.

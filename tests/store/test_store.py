@@ -25,7 +25,7 @@ from turbinedx.store.database import Database
 from turbinedx.store.migrate import VERSION_TABLE, upgrade
 from turbinedx.store.reader import open_store
 from turbinedx.store.tables import metadata
-from turbinedx_devkit.conformance.subject import difference
+from turbinedx_devkit.conformance.common import difference
 
 FIXTURES = Path(__file__).parents[1] / "stores"
 SPEC = "source: {use: simulate, steps: 30}\ntrack: {model: growth}\ndetect: [{use: threshold, column: y, alarm: 5}]"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import turbinedx
 from turbinedx.plugin import Column, InputError
-from turbinedx_devkit.conformance.subject import difference
+from turbinedx_devkit.conformance.common import difference
 
 DAY, START = 86400, 1672531200
 

@@ -17,7 +17,10 @@ WAIT_S, POLL_S = 15, 2
 
 @contextmanager
 def cluster_workers(address: str, catalog: Catalog, show_progress: bool = False) -> Iterator[Workers]:
-    """The scheduler gives a lost worker's jobs to another, so that costs only time."""
+    """Workers on the cluster at `address`, once each is seen to have the same package versions as this process.
+
+    The scheduler gives a lost worker's jobs to another, so losing one costs only time.
+    """
     try:
         import distributed
     except ImportError:
@@ -33,32 +36,32 @@ def cluster_workers(address: str, catalog: Catalog, show_progress: bool = False)
             raise InputError(f"--scheduler {address}: it has no workers. Start one with `dask worker`.") from None
         ours = _versions(catalog.path)
         try:
-            found = client.run(_versions, catalog.path)
+            by_worker = client.run(_versions, catalog.path)
         except Exception as error:
             raise InputError(
                 f"--scheduler {address}: a worker cannot load turbinedx or the registry ({error}). "
                 "Install the same packages on every worker, and give all the same paths."
             ) from None
-        for worker, theirs in found.items():
-            _compare(worker, ours, theirs)
+        for worker, theirs in by_worker.items():
+            _require_same_versions(worker, ours, theirs)
 
-        def submit(function: Callable[[Any], Any], job: Any) -> _Job:
+        def submit(function: Callable[[Any], Any], job: Any) -> _ClusterFuture:
             # In a partial, Dask takes the job as it is and does not search it for graphs and futures.
-            return _Job(client, address, partial(_work, function, job))
+            return _ClusterFuture(client, address, partial(_work, function, job))
 
         yield Workers(max(2, sum(client.nthreads().values())), submit, show_progress)
 
 
-class _Job:
+class _ClusterFuture:
     """A future that gives up when the cluster has had no worker for a while. Dask would wait for ever."""
 
     def __init__(self, client: Any, address: str, work: Callable[[], Any]) -> None:
         self.client, self.address = client, address
-        with self._plain_errors():
+        with self._explaining_errors():
             self.future = client.submit(work, pure=False)
 
     def result(self) -> Any:
-        with self._plain_errors():
+        with self._explaining_errors():
             while True:
                 try:
                     return self.future.result(timeout=POLL_S)
@@ -66,7 +69,7 @@ class _Job:
                     self.client.wait_for_workers(1, timeout=WAIT_S)
 
     @contextmanager
-    def _plain_errors(self) -> Iterator[None]:
+    def _explaining_errors(self) -> Iterator[None]:
         from distributed import KilledWorker, client
 
         try:
@@ -89,9 +92,9 @@ def _versions(registry: Path | None) -> dict[str, str]:
     return {"turbinedx": metadata.version("turbinedx").partition("+")[0], **Catalog(registry).versions()}
 
 
-def _compare(worker: str, ours: dict[str, str], theirs: dict[str, str]) -> None:
-    odd = [
+def _require_same_versions(worker: str, ours: dict[str, str], theirs: dict[str, str]) -> None:
+    different = [
         f"{name} {theirs.get(name, 'missing')} (here {mine})" for name, mine in ours.items() if theirs.get(name) != mine
     ]
-    if odd:
-        raise InputError(f"the worker {worker} has {', '.join(odd)}. Install the same versions everywhere.")
+    if different:
+        raise InputError(f"the worker {worker} has {', '.join(different)}. Install the same versions everywhere.")

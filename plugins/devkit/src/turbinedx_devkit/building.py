@@ -1,4 +1,4 @@
-"""Making a component as a spec would."""
+"""Building a component from its name or class and its settings, as a spec would."""
 
 from collections.abc import Mapping
 from typing import Any

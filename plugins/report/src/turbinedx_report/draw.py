@@ -1,4 +1,4 @@
-"""Drawing a stored figure."""
+"""Drawing a stored figure with Matplotlib."""
 
 import io
 import textwrap
@@ -23,14 +23,14 @@ from turbinedx.results import Chart, Event
 PALETTE = ("#1f5fa8", "#d9730d", "#2a8c5a", "#8a4fb5", "#b5475f", "#1697a6", "#8a6d1f", "#d45fc0", "#20262e", "#86b52a")
 TONES = {"muted": "#8791a0", "good": "#2a8c5a", "warning": "#d98e04", "alarm": "#c62828", "info": "#8791a0"}
 STYLE = {"font.size": 9.5, "axes.spines.top": False, "axes.spines.right": False, "axes.formatter.useoffset": False}
-MOST_IN_LEGEND = 24
-MOST_SHADED = 300
+MAX_IN_LEGEND = 24
+MAX_SHADED = 300
 COLUMN_INCHES = 3.5
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2.5)))
 MARKERS = "os^vDP*X"
 
 
-class Pen(NamedTuple):
+class LineStyle(NamedTuple):
     colour: str
     dashes: Any = "-"
     marker: str = "o"
@@ -60,7 +60,7 @@ def draw(chart: Chart, events: Sequence[Event]) -> bytes:
 
 
 def for_journal(chart: Chart, events: Sequence[Event]) -> dict[str, bytes]:
-    """By ending, the figure at the width of one column."""
+    """The figure at the width of a journal's column, as the contents of an SVG and a PDF file, by file ending."""
     with drawing(**{"font.size": 7.5, "pdf.fonttype": 42}):
         figure, files = Figure(figsize=(COLUMN_INCHES, 2.4), layout="constrained"), {}
         figure.set_figheight(
@@ -72,17 +72,17 @@ def for_journal(chart: Chart, events: Sequence[Event]) -> dict[str, bytes]:
     return files
 
 
-def plot(figure: Any, chart: Chart, events: Sequence[Event], letters: int = 100, printed: bool = False) -> int:
-    """Draw on a figure that is so many `letters` wide, and return the rows of its legend.
+def plot(figure: Any, chart: Chart, events: Sequence[Event], width_chars: int = 100, printed: bool = False) -> int:
+    """Draw on a figure that is `width_chars` characters wide, and return the number of rows in its legend.
 
     In a `printed` one, lines also differ in their dashes and markers, so that they can be told apart in grey.
     """
     axes = figure.add_subplot()
-    place = _x_axis(axes, chart, letters // 11)
+    place = _x_axis(axes, chart, width_chars // 11)
     axes.set(**{f"{name}scale": "log" for name in "xy" if chart[f"log_{name}"]})
-    pens = map(Pen, cycle(PALETTE), cycle(DASHES if printed else "-"), cycle(MARKERS if printed else "o"))
+    line_styles = map(LineStyle, cycle(PALETTE), cycle(DASHES if printed else "-"), cycle(MARKERS if printed else "o"))
     for layer in chart["layers"]:
-        _layer(axes, layer, place, pens)
+        _layer(axes, layer, place, line_styles)
     if chart["x_label"] is None:
         _shade(axes, events, place)
     axes.set_ylabel(_literal(chart["y_label"]))
@@ -91,18 +91,18 @@ def plot(figure: Any, chart: Chart, events: Sequence[Event], letters: int = 100,
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             _plain_log_ticks(axis)
-    if chart["x_label"] is not None and not chart["log_x"] and letters < 100:
-        axes.locator_params("x", nbins=letters // 12)
+    if chart["x_label"] is not None and not chart["log_x"] and width_chars < 100:
+        axes.locator_params("x", nbins=width_chars // 12)
     if chart["square"]:
         axes.set_aspect("equal", adjustable="datalim")
     if not any(layer["type"] == "HeatMap" for layer in chart["layers"]):
         axes.grid(color="#e6e9ee", linewidth=0.7)
         axes.set_axisbelow(True)
     handles, labels = axes.get_legend_handles_labels()
-    del handles[MOST_IN_LEGEND:], labels[MOST_IN_LEGEND:]
+    del handles[MAX_IN_LEGEND:], labels[MAX_IN_LEGEND:]
     if not labels:
         return 0
-    columns = int(np.clip(letters // (max(map(len, labels)) + 8), 1, 5))
+    columns = int(np.clip(width_chars // (max(map(len, labels)) + 8), 1, 5))
     style = {"frameon": False, "fontsize": 0.9 * matplotlib.rcParams["font.size"], "handlelength": 2 + printed}
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, **style)
     return -(-len(labels) // columns)
@@ -116,7 +116,7 @@ def _plain_log_ticks(axis: Axis) -> None:
 
 
 def _literal(text: str) -> str:
-    """Users' text is not mathematics, and a leading underscore does not hide it."""
+    """Escape a user's text, so that Matplotlib does not read it as mathematics, or hide it for a leading underscore."""
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
@@ -135,7 +135,7 @@ def _x_axis(axes: Axes, chart: Chart, ticks: int) -> Callable[[Any], Any]:
     return lambda x: x / SECONDS["d"]
 
 
-def _layer(axes: Axes, layer: Chart, place: Callable[[Any], Any], pens: Iterator[Pen]) -> None:
+def _layer(axes: Axes, layer: Chart, place: Callable[[Any], Any], line_styles: Iterator[LineStyle]) -> None:
     kind, label = layer["type"], _literal(layer["label"])
     if kind == "HeatMap":
         _heat_map(axes, layer, place(layer["x"]), label)
@@ -145,7 +145,7 @@ def _layer(axes: Axes, layer: Chart, place: Callable[[Any], Any], pens: Iterator
         return
     # A band takes the first colour without using it up, so that the line drawn over it matches.
     fixed = TONES.get(layer["tone"]) or (PALETTE[0] if kind == "Band" else "")
-    colour, dashes, marker = Pen(fixed) if fixed else next(pens)
+    colour, dashes, marker = LineStyle(fixed) if fixed else next(line_styles)
     style: dict[str, Any] = {"color": colour, "label": label}
     if kind == "Line":
         style |= {"linestyle": "--" if layer["dashed"] else dashes, "linewidth": 1.3, "markersize": 4}
@@ -218,7 +218,7 @@ def _edges(centres: Any) -> Any:
 
 def _shade(axes: Axes, events: Sequence[Event], place: Callable[[Any], Any]) -> None:
     named = set()
-    for event in events[-MOST_SHADED:]:
+    for event in events[-MAX_SHADED:]:
         label = _literal(f"{event['kind']} ({event['severity']})")
         start, colour = place(event["start_s"]), TONES[event["severity"]]
         style: dict[str, Any] = {

@@ -9,7 +9,7 @@ import yaml
 from turbinedx.host import Report
 from turbinedx.results import Chart, tally
 from turbinedx_report.draw import draw
-from turbinedx_report.writers import MOST_ROWS
+from turbinedx_report.writers import MAX_ROWS
 
 
 def render(report: Report) -> str:
@@ -34,6 +34,6 @@ def render(report: Report) -> str:
         sections=sections,
         undrawn_assets=report.undrawn_assets,
         undrawn_charts=report.undrawn_charts,
-        most_rows=MOST_ROWS,
+        most_rows=MAX_ROWS,
         spec=yaml.safe_dump(document["provenance"]["spec"], sort_keys=False, allow_unicode=True),
     )

@@ -12,33 +12,36 @@ from matplotlib.figure import Figure
 from turbinedx.host import Report
 from turbinedx.results import Chart, Event, grid_text, headline, printable
 from turbinedx_report.draw import drawing, plot
-from turbinedx_report.writers import MOST_ROWS
+from turbinedx_report.writers import MAX_ROWS
 
 A4 = (8.27, 11.69)
 MARGIN = 0.07  # of the page
-LETTERS, LINES, POINTS = 112, 76, 7.5
-MOST_LETTERS = 190
+LINE_CHARS, PAGE_LINES, FONT_POINTS = 112, 76, 7.5
+MAX_LINE_CHARS = 190
 FIGURES_ON_PAGE = 3
 
 
 def pdf(report: Report) -> bytes:
-    document, view, made = report.document, report.view, report.document["provenance"]
+    document, view, provenance = report.document, report.view, report.document["provenance"]
     first = [grid for grid in view.grids if grid.leads] or (view.grids if view.verdicts is None else [])
     opening = [
-        f"{document['name']}: turbinedx {document['kind']} {document['run']}, {document['status']}, {made['started']}",
+        f"{document['name']}: turbinedx {document['kind']} {document['run']}, {document['status']}, "
+        f"{provenance['started']}",
         "The data is simulated." * document["simulated"],
         document["error"] or "",
         headline(view),
-        *(grid_text(grid, MOST_ROWS) for grid in first),
+        *(grid_text(grid, MAX_ROWS) for grid in first),
         view.code,
     ]
     left_out = f"{report.undrawn_assets} more assets and {report.undrawn_charts} more figures are not drawn."
     closing = [
         left_out * bool(report.undrawn_assets or report.undrawn_charts),
-        *(grid_text(grid, MOST_ROWS) for grid in view.grids[len(first) :]),
-        "\n".join(f"warning: {each}" for each in document["warnings"][:MOST_ROWS]),
-        "\n".join(f"note: {each}" for each in document["notes"][:MOST_ROWS]),
-        yaml.safe_dump({"versions": made["versions"], "spec": made["spec"]}, sort_keys=False, allow_unicode=True),
+        *(grid_text(grid, MAX_ROWS) for grid in view.grids[len(first) :]),
+        "\n".join(f"warning: {message}" for message in document["warnings"][:MAX_ROWS]),
+        "\n".join(f"note: {message}" for message in document["notes"][:MAX_ROWS]),
+        yaml.safe_dump(
+            {"versions": provenance["versions"], "spec": provenance["spec"]}, sort_keys=False, allow_unicode=True
+        ),
     ]
     content = io.BytesIO()
     with drawing(**{"font.size": 8.5, "pdf.fonttype": 42}), PdfPages(content) as pages:
@@ -48,17 +51,17 @@ def pdf(report: Report) -> bytes:
 
 
 def _text_pages(blocks: Sequence[str]) -> Iterator[Figure]:
-    """A wide table is set smaller, since it cannot be read once it is wrapped."""
+    """Pages of text. A wide table gets a smaller font, since it cannot be read once it is wrapped."""
     lines: list[tuple[str, float]] = []
     for block in filter(None, blocks):
-        own = [*printable(block).splitlines(), ""]
-        letters = min(max([LETTERS, *(len(line) for line in own if "  " in line)]), MOST_LETTERS)
-        parts = (part for line in own for part in textwrap.wrap(line, letters, subsequent_indent="    ") or [""])
-        lines += [(part, POINTS * LETTERS / letters) for part in parts]
-    for start in range(0, len(lines), LINES):
+        block_lines = [*printable(block).splitlines(), ""]
+        width = min(max([LINE_CHARS, *(len(line) for line in block_lines if "  " in line)]), MAX_LINE_CHARS)
+        parts = (part for line in block_lines for part in textwrap.wrap(line, width, subsequent_indent="    ") or [""])
+        lines += [(part, FONT_POINTS * LINE_CHARS / width) for part in parts]
+    for start in range(0, len(lines), PAGE_LINES):
         page = Figure(figsize=A4)
-        for index, (line, size) in enumerate(lines[start : start + LINES]):
-            height = 1 - MARGIN - index * (1 - 2 * MARGIN) / LINES
+        for index, (line, size) in enumerate(lines[start : start + PAGE_LINES]):
+            height = 1 - MARGIN - index * (1 - 2 * MARGIN) / PAGE_LINES
             page.text(MARGIN, height, line, family="monospace", size=size, parse_math=False)
         yield page
 

@@ -12,7 +12,7 @@ from turbinedx_report.writers import HTML
 
 # These keep the report readable and small for a fleet.
 ASSETS_DRAWN = 8
-MOST_CHARTS = 100
+MAX_CHARTS = 100
 OTHER_FORMATS = """
     bmp csv db doc docx eps epub gif jpeg jpg json md odp ods odt parquet png ppt pptx ps rst rtf svg tex tif tiff tsv
     txt webp xls xlsx xml yaml yml zip
@@ -42,9 +42,9 @@ def report(
 
 
 def choose_writer(output: Location, registry: Location) -> ReportWriter:
-    """By the ending of the name; one that says nothing gets HTML.
+    """The writer for the file's ending. An ending that names no known format gets HTML.
 
-    A report replaces only a file with a writer's ending, so that a slip of the hand cannot cost a spec or data.
+    A report replaces only a file with a writer's ending, so that a typing mistake cannot overwrite a spec or data.
     """
     path = Path(output or "report.html")
     check_output(path)
@@ -65,7 +65,7 @@ def choose_writer(output: Location, registry: Location) -> ReportWriter:
 def _gather(run: int, assets: Sequence[str], store: Location, registry: Location) -> Report:
     results = turbinedx.show(run, store=store, registry=registry)
     document, view = results.json, results.view
-    names = [about["asset"] for about in view.verdicts or document["assets"]]
+    names = [asset_info["asset"] for asset_info in view.verdicts or document["assets"]]
     for asset in set(assets) - set(names):
         raise InputError(unknown("asset", asset, sorted(names), "In the run"))
     drawn = list(dict.fromkeys(assets)) or names[:ASSETS_DRAWN]
@@ -74,8 +74,15 @@ def _gather(run: int, assets: Sequence[str], store: Location, registry: Location
     charts = [chart for _, of_asset, _ in by_asset for chart in of_asset]
     charts.sort(key=lambda chart: ["", *drawn].index(chart["asset"]))
     figures = [
-        (chart, [e for e in document["events"] if (e["asset"], e["detector"]) == (chart["asset"], chart["stage"])])
-        for chart in charts[:MOST_CHARTS]
+        (
+            chart,
+            [
+                event
+                for event in document["events"]
+                if (event["asset"], event["detector"]) == (chart["asset"], chart["stage"])
+            ],
+        )
+        for chart in charts[:MAX_CHARTS]
     ]
     return Report(document, view, figures, len(names) - len(drawn), len(charts) - len(figures))
 

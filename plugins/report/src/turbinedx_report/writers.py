@@ -2,7 +2,7 @@
 
 from turbinedx.host import Report, ReportWriter
 
-MOST_ROWS = 500  # of a table or a list of messages
+MAX_ROWS = 500  # of a table or a list of messages
 
 
 def _html(report: Report) -> bytes:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from turbinedx.plugin import Floats, PastLife, Plain, Trend, Unlike
-from turbinedx_devkit.conformance.subject import Check, ConformanceError, Noted, Subject, require
+from turbinedx_devkit.conformance.common import Check, ComponentChecks, ConformanceError, PassedWithNote, require
 
 LIVES, READINGS = 20, 60
 SHARES = np.array([1e-6, 0.05, 0.5, 0.95, 0.9999])
@@ -19,7 +19,7 @@ def _trend(length: float, readings: int, rng: np.random.Generator) -> Trend:
     return Trend(times, levels, 5.0, True, length / READINGS * (readings > 1), float(times[-1]))
 
 
-class LearnerSubject(Subject):
+class LearnerChecks(ComponentChecks):
     def checks(self) -> dict[str, Check]:
         return super().checks() | {
             "learns plain JSON, and gives rising quantiles from it": self.ordered,
@@ -44,8 +44,8 @@ class LearnerSubject(Subject):
     def _forecast(self, learnt: Plain, trend: Trend) -> Floats:
         return self.call(self.component.checked_forecast, learnt, self.component.measure(trend), SHARES, watch=learnt)
 
-    def play(self, seed: int) -> Any:
-        """The quantiles over the true life, at three ages of a usual life."""
+    def run_component(self, seed: int) -> Any:
+        """The forecast quantiles divided by the true life, at three ages of a typical life."""
         rng = np.random.default_rng(seed)
         learnt, trends = self._learn(rng), [_trend(1e6, readings, rng) for readings in (5, 20, 40)]
         try:
@@ -54,10 +54,10 @@ class LearnerSubject(Subject):
             raise ConformanceError(f"it declines a life that is like the past ones: {why}") from None
 
     def ordered(self) -> None:
-        require((np.diff(self.play(0)) >= 0).all(), "a higher share must not give a shorter life.")
+        require((np.diff(self.run_component(0)) >= 0).all(), "a higher share must not give a shorter life.")
 
     def accurate(self) -> None:
-        medians = self.play(0)[:, 2]
+        medians = self.run_component(0)[:, 2]
         require(
             (np.abs(np.log(medians)) < np.log(2)).all(),
             f"its medians are {medians.round(2).tolist()} times the true life. Give the time that is left, in the unit "
@@ -75,4 +75,6 @@ class LearnerSubject(Subject):
                 raise ConformanceError("it claims watches_course, and forecasts a level that fell back to healthy.")
         with suppress(Unlike):
             self._forecast(learnt, _trend(1e4, 30, rng))
-            raise Noted("it forecasts for a life that wears a hundred times as fast as any it saw. Raise Unlike there.")
+            raise PassedWithNote(
+                "it forecasts for a life that wears a hundred times as fast as any it saw. Raise Unlike there."
+            )

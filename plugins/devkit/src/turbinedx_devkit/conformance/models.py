@@ -22,28 +22,28 @@ from turbinedx.plugin import (
     aliases,
     generator,
 )
-from turbinedx_devkit.conformance.laws import DRAWS, SIGMAS, are_alike, require_density, spread_of
+from turbinedx_devkit.conformance.common import Check, ConformanceError, PassedWithNote, Skipped, difference, require
+from turbinedx_devkit.conformance.distributions import DRAWS, SIGMAS, are_alike, require_density, spread_of
 from turbinedx_devkit.conformance.probes import ProbeFilter, ProbeResampler, trend
-from turbinedx_devkit.conformance.subject import Check, ConformanceError, Noted, Skipped, difference, require
-from turbinedx_devkit.conformance.tracks import TrackSubject
+from turbinedx_devkit.conformance.tracking import TrackingChecks
 
 Case = tuple[Floats, Row]  # many copies of one state, and the row to which they step
-TELLING = 0.3  # in place of a setting of 0 or 1, which hides a missing term, or a root for its square
+NON_TRIVIAL_VALUE = 0.3  # replaces a setting of 0 or 1, which would hide a missing term or a missing square root
 
 
-class ModelSubject(TrackSubject):
+class ModelChecks(TrackingChecks):
     def __init__(self, component: Any, data: Any) -> None:
         super().__init__(component, trend() if data is None else data)
         self.model, self.filter = component, ProbeFilter(particles=50, resampler=ProbeResampler())
         self.first_rows: list[Row] = []
-        self.passed: list[tuple[Floats, Row]] = []  # by the latest pass: a typical state, and the row that follows it
+        self.visited: list[tuple[Floats, Row]] = []  # from the latest pass: a typical state, and the next row
 
     def checks(self) -> dict[str, Check]:
         return super().checks() | {
             "log_likelihood matches observe": self.likelihood,
             "log_likelihood is highest near level": self.peaked,
             "log_transition matches advance": self.transition,
-            "draws without the observation": self.blind,
+            "draws without the observation": self.ignores_observation,
             "drift matches advance": self.drift,
             "gives each particle noise of its own": self.independent,
             "takes one step as it takes two halves": self.continuous,
@@ -57,7 +57,7 @@ class ModelSubject(TrackSubject):
             states.ndim == 2 and n == 50 and states.shape[1] >= len(model.state_names),
             "initial must return an array shaped (particles, dimensions), with a dimension for each state name.",
         )
-        self.passed.append((states[belief.weights.argmax()], row))
+        self.visited.append((states[belief.weights.argmax()], row))
         watch = {"states": states, "row": row}
         if row.dt > 0:
             moved = self.call(model.advance, states, row, Context().rng, watch=watch)
@@ -90,7 +90,7 @@ class ModelSubject(TrackSubject):
                 _require_covariance(draws, model.sensor_covariance(row), "sensor_covariance", "observe")
 
     def peaked(self) -> None:
-        """It needs no observe. Each particle must also be scored by itself."""
+        """This check works without `observe`. It also requires that each particle is scored by itself."""
         model, (states, row) = self.model, self._cases[-1]
         level = model.level(states[:1], row)[0]
         offsets = np.geomspace(1e-4, 1e4, 17)[:, None] * np.where(level == 0, 1, abs(level))
@@ -100,18 +100,18 @@ class ModelSubject(TrackSubject):
             np.nanmax(scores[[16, 33]], initial=-math.inf) < np.nanmax(scores),
             "log_likelihood is no lower for an observation far from level. Look for a wrong sign.",
         )
-        some = np.array([state for state, _ in self.passed[-5:]])
-        alone = [model.log_likelihood(state[None], row)[0] for state in some]
+        recent = np.array([state for state, _ in self.visited[-5:]])
+        alone = [model.log_likelihood(state[None], row)[0] for state in recent]
         require(
-            np.allclose(model.log_likelihood(some, row), alone, equal_nan=True),
+            np.allclose(model.log_likelihood(recent, row), alone, equal_nan=True),
             "log_likelihood of a particle depends on the others. Score each by itself.",
         )
 
-    def blind(self) -> None:
+    def ignores_observation(self) -> None:
         model, (states, row) = self.model, self._cases[-1]
         assert row.observation is not None
         rows = row, row._replace(observation=2 * row.observation + 1)
-        one, other = (model.advance(states[:50], each, generator("blind")) for each in rows)
+        one, other = (model.advance(states[:50], case_row, generator("blind")) for case_row in rows)
         require(
             not difference(one, other),
             "advance uses the row's observation, which then counts twice. To guide particles, write a GuidedFilter.",
@@ -135,7 +135,9 @@ class ModelSubject(TrackSubject):
                 raise Skipped(str(error)) from None
             except ConformanceError as error:
                 if isinstance(model, LinearModel) and type(model).log_transition is LinearModel.log_transition:
-                    raise Noted(f"{error} Kalman and guided filters follow `linear`, and not advance.") from None
+                    raise PassedWithNote(
+                        f"{error} Kalman and guided filters follow `linear`, and not advance."
+                    ) from None
                 raise
 
     def drift(self) -> None:
@@ -150,7 +152,9 @@ class ModelSubject(TrackSubject):
             index, start = off[0], states[0, off[0]]
             moves = f"advance moves dimension {index} by {centres[0, index] - start:.3g} on average"
             if not model.gives("drift"):
-                raise Noted(f"{moves}, and it has no drift, so filters that look ahead expect no move. Write drift.")
+                raise PassedWithNote(
+                    f"{moves}, and it has no drift, so filters that look ahead expect no move. Write drift."
+                )
             raise ConformanceError(
                 f"{moves}, and drift moves it by {typical[0, index] - start:.3g}. Drift must be advance without its "
                 "noise, for a step of row.dt."
@@ -177,18 +181,18 @@ class ModelSubject(TrackSubject):
         if not self.model.continuous:
             raise Skipped("it does not claim continuous.")
         for model, case in self._variants:
-            self._halves(model, *case)
+            self._check_half_steps(model, *case)
 
-    def _halves(self, model: StateModel, states: Floats, row: Row) -> None:
+    def _check_half_steps(self, model: StateModel, states: Floats, row: Row) -> None:
         first, rng = row._replace(observation=None), generator("continuous")
         second = first._replace(number=row.number + 1, time=row.time + row.dt, previous_inputs=row.inputs)
         halves = model.advance(model.advance(states, first, rng), second, rng)
         whole = model.advance(states, second._replace(dt=2 * row.dt, previous_inputs=row.previous_inputs), rng)
         for index, name in enumerate(model.state_names):
             one, other, start = halves[:, index], whole[:, index], states[0, index]
-            close = 0.05 * abs(np.median(one) - start) + 1e-9 * abs(start)
+            tolerance = 0.05 * abs(np.median(one) - start) + 1e-9 * abs(start)
             require(
-                are_alike(one, other, close),
+                are_alike(one, other, tolerance),
                 f"two steps of {row.dt:g} move {name} by {np.median(one) - start:.3g} ± {spread_of(one):.3g}, and "
                 f"one of twice that by {np.median(other) - start:.3g} ± {spread_of(other):.3g}. The mean move and the "
                 "variance must both suit row.dt. Mend that, or set continuous = False.",
@@ -212,11 +216,11 @@ class ModelSubject(TrackSubject):
         return self._cases_of(self.model)
 
     def _cases_of(self, model: StateModel) -> list[Case]:
-        """A third of the way through the data, two thirds, and at its end."""
-        self.passed = []
+        """Cases from a third of the way through the data, from two thirds, and from its end."""
+        self.visited = []
         self.follow(self.filter, self.data, 0, model=model)
-        self.first_rows.append(self.passed[0][1])
-        steps = [(state, row) for state, row in self.passed[model.opening_rows :] if row.dt > 0]
+        self.first_rows.append(self.visited[0][1])
+        steps = [(state, row) for state, row in self.visited[model.opening_rows :] if row.dt > 0]
         if not (steps := [(state, row) for state, row in steps if row.observation is not None]):
             raise Skipped("its example has no observed row after the opening ones.")
         chosen = (steps[(len(steps) - 1) * third // 3] for third in (1, 2, 3))
@@ -225,35 +229,35 @@ class ModelSubject(TrackSubject):
     @cached_property
     def _variants(self) -> list[tuple[StateModel, Case]]:
         """The model, and one in which no setting is 0 or 1."""
-        model, found = self.model, [(self.model, self._cases[-1])]
+        model, variants = self.model, [(self.model, self._cases[-1])]
         settings = {name: value for name, value in model if name not in aliases(type(model))}
-        if plain := [name for name, value in settings.items() if isinstance(value, float) and value in (0, 1)]:
+        if zero_or_one := [name for name, value in settings.items() if isinstance(value, float) and value in (0, 1)]:
             with suppress(Exception):  # it need not run with these
-                other = type(model)(**settings | dict.fromkeys(plain, TELLING))
-                found.append((other, self._cases_of(other)[-1]))
-        return found
+                other = type(model)(**settings | dict.fromkeys(zero_or_one, NON_TRIVIAL_VALUE))
+                variants.append((other, self._cases_of(other)[-1]))
+        return variants
 
 
 def _log_likelihoods(model: StateModel, state: Floats, row: Row, observations: Floats) -> Floats:
-    found = np.full(len(observations), -math.inf)
+    values = np.full(len(observations), -math.inf)
     for index, observation in enumerate(observations):
         with suppress(ValueError, ArithmeticError):  # such as the log of a negative observation
-            found[index] = model.log_likelihood(state, row._replace(observation=observation))[0]
-    return found
+            values[index] = model.log_likelihood(state, row._replace(observation=observation))[0]
+    return values
 
 
 def _log_transitions(model: StateModel, parents: Floats, row: Row, states: Floats) -> Floats:
     return model.log_transition(parents[: len(states)], states, row)
 
 
-def _require_covariance(draws: Floats, stated: Floats, method: str, drawer: str) -> None:
-    found = np.atleast_2d(np.cov((draws - draws[0]).T))
-    require(np.shape(stated) == found.shape, f"{method} must return a matrix shaped {found.shape}.")
+def _require_covariance(draws: Floats, stated: Floats, method: str, sampler: str) -> None:
+    measured = np.atleast_2d(np.cov((draws - draws[0]).T))
+    require(np.shape(stated) == measured.shape, f"{method} must return a matrix shaped {measured.shape}.")
     centred = draws - draws.mean(axis=0)
     errors = (centred[:, :, None] * centred[:, None]).std(axis=0) / math.sqrt(len(draws))
-    scale = np.sqrt(np.outer(found.diagonal(), found.diagonal()))
+    scale = np.sqrt(np.outer(measured.diagonal(), measured.diagonal()))
     require(
-        (abs(stated - found) <= SIGMAS * errors + 0.05 * scale + (1e-9 * abs(draws).max()) ** 2).all(),
-        f"{method} gives the variances {stated.diagonal().round(6).tolist()}, and what {drawer} draws has "
-        f"{found.diagonal().round(6).tolist()}. They, and the covariances, must agree.",
+        (abs(stated - measured) <= SIGMAS * errors + 0.05 * scale + (1e-9 * abs(draws).max()) ** 2).all(),
+        f"{method} gives the variances {stated.diagonal().round(6).tolist()}, and what {sampler} draws has "
+        f"{measured.diagonal().round(6).tolist()}. They, and the covariances, must agree.",
     )

@@ -1,4 +1,4 @@
-"""Small components and data of known behaviour, to try others against."""
+"""Small components and data with known behaviour, against which other components are checked."""
 
 import numpy as np
 from numpy.random import Generator
@@ -52,8 +52,8 @@ class SteppingModel(ProbeModel):
         return super().linear(row)._replace(offset=np.full(1, 20.0))
 
 
-class TwinModel(ProbeModel):
-    """Two sensors with twice the noise. If they agree, they say as much as the one."""
+class TwoSensorModel(ProbeModel):
+    """Two sensors, each with twice the noise variance. If they agree, the posterior is that of `ProbeModel`."""
 
     def read(self, table: Table, column: str | None) -> tuple[Floats, Floats]:
         values, inputs = super().read(table, column)
@@ -72,15 +72,15 @@ def probe_table() -> Table:
 
 def kalman(table: Table, variance: float = 1.0) -> Floats:
     """The probe model's exact posterior mean, variance and log likelihood at each row, from this prior variance."""
-    mean, found = 0.0, []
+    mean, rows = 0.0, []
     for dt, value in zip(np.diff(table.times, prepend=table.times[0]), table["value"], strict=True):
         mean, variance = DECAY**dt * mean, DECAY ** (2 * dt) * variance + PROCESS_VARIANCE * dt
         total, error, log_likelihood = variance + NOISE_VARIANCE, value - mean, 0.0
         if not np.isnan(value):
             log_likelihood = -0.5 * (np.log(2 * np.pi * total) + error**2 / total)
             mean, variance = mean + variance / total * error, variance * NOISE_VARIANCE / total
-        found.append((mean, variance, log_likelihood))
-    return np.array(found)
+        rows.append((mean, variance, log_likelihood))
+    return np.array(rows)
 
 
 def trend(seed: int = 0) -> Table:

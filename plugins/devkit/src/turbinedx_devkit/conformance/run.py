@@ -9,28 +9,29 @@ from typing import Any, NamedTuple
 from turbinedx.host import Catalog
 from turbinedx.plugin import Component, Example, InputError, RecordExtractor
 from turbinedx_devkit.building import make, role_and_name
-from turbinedx_devkit.conformance.filters import FilterSubject
-from turbinedx_devkit.conformance.learners import LearnerSubject
-from turbinedx_devkit.conformance.models import ModelSubject
-from turbinedx_devkit.conformance.searches import OptimiserSubject, ResamplerSubject
-from turbinedx_devkit.conformance.stages import RecordSubject, SourceSubject, StreamSubject
-from turbinedx_devkit.conformance.subject import ConformanceError, Noted, Skipped, Subject
+from turbinedx_devkit.conformance.common import ComponentChecks, ConformanceError, PassedWithNote, Skipped
+from turbinedx_devkit.conformance.filters import FilterChecks
+from turbinedx_devkit.conformance.learners import LearnerChecks
+from turbinedx_devkit.conformance.models import ModelChecks
+from turbinedx_devkit.conformance.optimisers import OptimiserChecks
+from turbinedx_devkit.conformance.resamplers import ResamplerChecks
+from turbinedx_devkit.conformance.stages import RecordExtractorChecks, SourceChecks, StageChecks
 
-SUBJECTS: dict[str, type[Subject]] = {
-    "source": SourceSubject,
-    "feature": StreamSubject,
-    "detector": StreamSubject,
-    "model": ModelSubject,
-    "filter": FilterSubject,
-    "resampler": ResamplerSubject,
-    "optimiser": OptimiserSubject,
-    "learner": LearnerSubject,
+CHECKS_BY_ROLE: dict[str, type[ComponentChecks]] = {
+    "source": SourceChecks,
+    "feature": StageChecks,
+    "detector": StageChecks,
+    "model": ModelChecks,
+    "filter": FilterChecks,
+    "resampler": ResamplerChecks,
+    "optimiser": OptimiserChecks,
+    "learner": LearnerChecks,
 }
 GIVE_EXAMPLE = "If it needs other settings or data, give the class an `example` method."
 
 
-class Outcome(NamedTuple):
-    """At most one of the texts is given."""
+class CheckOutcome(NamedTuple):
+    """The result of one check. At most one of the three texts is given, and with none the check passed."""
 
     check: str
     failure: str | None = None
@@ -44,44 +45,44 @@ def check(component: str | type[Component], /, data: Any = None, **settings: Any
     `data` and `settings` go over those of the class's `example`. Raises `ConformanceError` if any check fails.
     A note becomes a warning, and each check that is skipped is printed with the reason.
     """
-    found, who = list(run_checks(component, Catalog(), settings, data)), getattr(component, "__name__", component)
-    for each in found:
-        if each.skipped:
-            print(f"{who}: skipped: {each.check}: {each.skipped}")
-        if each.note:
-            warnings.warn(f"{who}: {each.check}: {each.note}", stacklevel=2)
-    if failures := [f"\n  {each.check}: FAILED: {each.failure}" for each in found if each.failure]:
-        raise ConformanceError(f"{who} does not conform.{''.join(failures)}")
-    return [each.check for each in found if not each.skipped]
+    outcomes, label = list(run_checks(component, Catalog(), settings, data)), getattr(component, "__name__", component)
+    for outcome in outcomes:
+        if outcome.skipped:
+            print(f"{label}: skipped: {outcome.check}: {outcome.skipped}")
+        if outcome.note:
+            warnings.warn(f"{label}: {outcome.check}: {outcome.note}", stacklevel=2)
+    if failures := [f"\n  {outcome.check}: FAILED: {outcome.failure}" for outcome in outcomes if outcome.failure]:
+        raise ConformanceError(f"{label} does not conform.{''.join(failures)}")
+    return [outcome.check for outcome in outcomes if not outcome.skipped]
 
 
 def run_checks(
     component: str | type[Component], catalog: Catalog, settings: Mapping[str, Any], data: Any = None
-) -> Iterator[Outcome]:
+) -> Iterator[CheckOutcome]:
     cls = catalog.component(*role_and_name(component)) if isinstance(component, str) else component
     with tempfile.TemporaryDirectory() as folder:
         try:
             example: Example = cls.example(Path(folder))
-            made = make(cls, {**example.settings, **settings}, catalog)
-            kind = RecordSubject if isinstance(made, RecordExtractor) else SUBJECTS[cls.role]
-            subject = kind(made, example.data if data is None else data)
+            instance = make(cls, {**example.settings, **settings}, catalog)
+            suite_class = RecordExtractorChecks if isinstance(instance, RecordExtractor) else CHECKS_BY_ROLE[cls.role]
+            suite = suite_class(instance, example.data if data is None else data)
         except Exception as error:
-            yield Outcome("can be set up", _why(error))
+            yield CheckOutcome("can be set up", _failure_message(error))
             return
-        for name, run in subject.checks().items():
+        for name, run in suite.checks().items():
             try:
                 run()
             except Skipped as reason:
-                yield Outcome(name, skipped=str(reason))
-            except Noted as note:
-                yield Outcome(name, note=str(note))
+                yield CheckOutcome(name, skipped=str(reason))
+            except PassedWithNote as note:
+                yield CheckOutcome(name, note=str(note))
             except Exception as error:
-                yield Outcome(name, _why(error))
+                yield CheckOutcome(name, _failure_message(error))
             else:
-                yield Outcome(name)
+                yield CheckOutcome(name)
 
 
-def _why(error: Exception) -> str:
+def _failure_message(error: Exception) -> str:
     if isinstance(error, ConformanceError):
         return str(error)
     return f"{error} {GIVE_EXAMPLE}" if isinstance(error, InputError) else f"it raised {type(error).__name__}: {error}"

@@ -20,15 +20,15 @@ from turbinedx.plugin import (
     Table,
     Unusable,
 )
+from turbinedx_devkit.conformance.common import Check, ComponentChecks, difference, require, stored
 from turbinedx_devkit.conformance.probes import ProbeModel, noise_records, trend
-from turbinedx_devkit.conformance.subject import Check, Subject, difference, require, stored
 
 ASSET = "example"
 CUTS = (0.0, 0.07, 0.31, 0.5, 0.505, 0.83, 0.99)  # shares of the data; the first cut falls after one row
 
 
-class SourceSubject(Subject):
-    def play(self, seed: int, cut: bool = False) -> Any:
+class SourceChecks(ComponentChecks):
+    def run_component(self, seed: int, cut: bool = False) -> Any:
         source, context = self.component.for_model(ProbeModel()), Context(ASSET, "source", seed)
         if not isinstance(source, RecordSource):
             return dict(source.tables(context))
@@ -46,24 +46,24 @@ class SourceSubject(Subject):
         return super().checks() | {"gives rows in time order": self.ordered}
 
     def any_run(self) -> None:
-        where = difference(self.play(0), self.play(0, cut=True))
+        where = difference(self.run_component(0), self.run_component(0, cut=True))
         require(not where, f"{where} depends on what was loaded before. Draw from context.rng_for(ref.key).")
 
     def ordered(self) -> None:
-        for asset, table in self.play(0).items():
+        for asset, table in self.run_component(0).items():
             require((np.diff(table.times) >= 0).all(), f"the times of {asset} go backward. Sort the rows by time.")
 
 
-class RecordSubject(Subject):
-    def play(self, seed: int) -> Any:
+class RecordExtractorChecks(ComponentChecks):
+    def run_component(self, seed: int) -> Any:
         records = copy.deepcopy(self.data or noise_records())
         return [
             self.call(self.component.extract, record, Context(ASSET, "stage", seed), watch=record) for record in records
         ]
 
 
-class StreamSubject(Subject):
-    """A stage with state, which takes tables, tables by asset, or records."""
+class StageChecks(ComponentChecks):
+    """Checks of a stage with state, which takes tables, tables by asset, or records."""
 
     def __init__(self, component: Any, data: Any) -> None:
         self.farm, self.frames = (
@@ -95,7 +95,7 @@ class StreamSubject(Subject):
             batches.append({name: part for name, part in parts.items() if len(part)} if self.farm else parts[ASSET])
         return batches
 
-    def play(self, seed: int, cuts: Sequence[float] = (), stop: float = 1.0) -> State:
+    def run_component(self, seed: int, cuts: Sequence[float] = (), stop: float = 1.0) -> State:
         asset = "" if self.farm else ASSET
         context = Context(asset, "stage", seed)
         outputs: dict[str, list[Table]] = defaultdict(list)
@@ -109,16 +109,18 @@ class StreamSubject(Subject):
                 state, context = stored(state), Context(asset, "stage", seed, stored(context.save()))
         return {
             "tables": {name: Table.join(tables) for name, tables in outputs.items() if tables},
-            "events": sorted(context.events, key=lambda e: (e["time"], e["asset"], e["severity"], e["kind"])),
+            "events": sorted(
+                context.events, key=lambda event: (event["time"], event["asset"], event["severity"], event["kind"])
+            ),
             "warnings": sorted(context.warnings),
             "notes": sorted(context.notes),
         }
 
     def causal(self) -> None:
-        whole = self.play(0)
+        whole = self.run_component(0)
         mend = "Use only the rows so far: no mean of the whole batch, no centred window, no backward pass."
         for stop in (0.3, 0.7):
-            part = self.play(0, stop=stop)
+            part = self.run_component(0, stop=stop)
             for name, table in part["tables"].items():
                 where = difference(table, whole["tables"].get(name, table.take(slice(0))).take(slice(len(table))), name)
                 require(not where, f"{where} changes when later rows are added. {mend}")
@@ -131,7 +133,7 @@ class StreamSubject(Subject):
             require(early <= late, f"an event moves or vanishes when later rows are added. {mend}")
 
     def resumes(self) -> None:
-        where = difference(self.play(0), self.play(0, CUTS))
+        where = difference(self.run_component(0), self.run_component(0, CUTS))
         require(
             not where,
             f"{where} differs when the data comes in batches, with the state saved between them. Keep all that later "

@@ -5,9 +5,9 @@ import copy
 import numpy as np
 
 from turbinedx.plugin import Belief, Cloud, Context, Filter, Floats, Opening, Row, State, StateModel, Step, Table
-from turbinedx_devkit.conformance.subject import Check, Subject, difference, require, stored
+from turbinedx_devkit.conformance.common import Check, ComponentChecks, difference, require, stored
 
-MOST_ROWS = 150
+MAX_ROWS = 150
 
 
 def require_normalised(cloud: Belief | None, whose: str) -> None:
@@ -21,8 +21,8 @@ def require_normalised(cloud: Belief | None, whose: str) -> None:
         )
 
 
-class TrackSubject(Subject):
-    """A model and a filter along a table, one of them under test."""
+class TrackingChecks(ComponentChecks):
+    """Checks that run a model and a filter along a table. One of the two is under test."""
 
     model: StateModel
     filter: Filter
@@ -30,7 +30,7 @@ class TrackSubject(Subject):
     def checks(self) -> dict[str, Check]:
         return super().checks() | {"resumes exactly from a saved state": self.resumes}
 
-    def play(self, seed: int, saving: bool = False) -> list[Step]:
+    def run_component(self, seed: int, saving: bool = False) -> list[Step]:
         return self.follow(self.filter, self.data, seed, saving)
 
     def follow(
@@ -43,7 +43,7 @@ class TrackSubject(Subject):
         memory = model.begin(Opening(table.times[opening], observations[opening]))
         state: State | None = None
         steps = []
-        for index in range(min(len(table), max(MOST_ROWS, 2 * model.opening_rows))):
+        for index in range(min(len(table), max(MAX_ROWS, 2 * model.opening_rows))):
             before, now = max(0, index - 1), float(table.times[index])
             seen = observations[index] if present[index] else None
             row = Row(index, now, now - float(table.times[before]), seen, memory, inputs[index], inputs[before])
@@ -60,10 +60,10 @@ class TrackSubject(Subject):
         return model.read(table, "value" if "value" in table.names else None)
 
     def examine(self, model: StateModel, belief: Belief, row: Row) -> None:
-        """A chance to look at each row before it is filtered."""
+        """A subclass may check each row here, before it is filtered."""
 
     def resumes(self) -> None:
-        where = difference(self.play(0), self.play(0, saving=True), "step")
+        where = difference(self.run_component(0), self.run_component(0, saving=True), "step")
         require(
             not where, f"{where} differs once the state has been saved. Keep all that later rows need in the state."
         )

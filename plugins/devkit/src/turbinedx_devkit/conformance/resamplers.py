@@ -1,20 +1,17 @@
-"""Checks of resamplers and optimisers."""
-
-from typing import Any
+"""Checks of resamplers."""
 
 import numpy as np
 
-from turbinedx.plugin import Cloud, Context, Evidence, Floats, OutOfBounds
-from turbinedx_devkit.conformance.subject import Check, ConformanceError, Noted, Skipped, Subject, require
-from turbinedx_devkit.conformance.tracks import require_normalised
+from turbinedx.plugin import Cloud, Context, Evidence, Floats
+from turbinedx_devkit.conformance.common import Check, ComponentChecks, PassedWithNote, Skipped, require
+from turbinedx_devkit.conformance.tracking import require_normalised
 
 WEIGHTS = ([0.05, 0.15, 0.35, 0.45], [0.3, 0.0, 0.02, 0.11, 0.4, 0.17, 0.0], [0.0, 0.0, 1.0, 0.0, 0.0])
 DRAWS = 3000
-MANY, DOMINANT, DOMINANT_DRAWS = 500, (0.613, 0.961), 100
-BUDGET = 1500
+PARTICLES, DOMINANT, DOMINANT_DRAWS = 500, (0.613, 0.961), 100
 
 
-class ResamplerSubject(Subject):
+class ResamplerChecks(ComponentChecks):
     def checks(self) -> dict[str, Check]:
         return super().checks() | {
             "keeps its weights normalised": self.normalised,
@@ -35,12 +32,12 @@ class ResamplerSubject(Subject):
         cloud = Cloud.weighted(equal.states, log_likelihood(equal.states))
         return self.call(self.component.resample, cloud, Evidence(equal.log_weights, log_likelihood), rng, watch=cloud)
 
-    def play(self, seed: int) -> list[Cloud]:
+    def run_component(self, seed: int) -> list[Cloud]:
         rng = Context(seed=seed).rng
         return [self._resample(weights, rng) for weights in WEIGHTS * 5]
 
     def normalised(self) -> None:
-        for weights, cloud in zip(WEIGHTS * 5, self.play(0), strict=True):
+        for weights, cloud in zip(WEIGHTS * 5, self.run_component(0), strict=True):
             require(
                 cloud.states.shape == (len(weights), 2) and np.isfinite(cloud.states).all(),
                 "it must return as many finite particles as it was given, also when only one has any weight.",
@@ -48,25 +45,25 @@ class ResamplerSubject(Subject):
             require_normalised(cloud, "the new cloud")
 
     def dominant(self) -> None:
-        """A scheme that compares a few particles at a time seldom meets the one that matters."""
+        """A resampler that compares only a few particles at a time seldom meets the one with most of the weight."""
         self._require_claim()
         for dominant in DOMINANT:
-            rng, weights = Context().rng, np.full(MANY, (1 - dominant) / (MANY - 1))
-            weights[MANY // 3] = dominant
+            rng, weights = Context().rng, np.full(PARTICLES, (1 - dominant) / (PARTICLES - 1))
+            weights[PARTICLES // 3] = dominant
             clouds = [self._resample(weights.tolist(), rng) for _ in range(DOMINANT_DRAWS)]
-            shares = np.array([cloud.weights @ (cloud.states[:, 0] == 1 + MANY // 3) for cloud in clouds])
-            spread = max(shares.std(), np.sqrt(dominant * (1 - dominant) / MANY))
+            shares = np.array([cloud.weights @ (cloud.states[:, 0] == 1 + PARTICLES // 3) for cloud in clouds])
+            spread = max(shares.std(), np.sqrt(dominant * (1 - dominant) / PARTICLES))
             require(
                 abs(shares.mean() - dominant) <= 5 * spread / np.sqrt(DOMINANT_DRAWS),
-                f"one particle of {MANY} with the weight {dominant} gets {shares.mean():.3f} of the copies on average. "
-                "If it runs a chain, that is too short. Mend that, or set unbiased = False.",
+                f"one particle of {PARTICLES} with the weight {dominant} gets {shares.mean():.3f} of the copies "
+                "on average. If it runs a chain, that is too short. Mend that, or set unbiased = False.",
             )
 
     def varied(self) -> None:
-        cloud = self._resample([1 / MANY] * MANY, Context().rng)
-        if (count := len(np.unique(cloud.states[:, 0]))) < MANY / 3:
-            raise Noted(
-                f"of {MANY} equally weighted particles it keeps {count}. Independent draws keep about two thirds."
+        cloud = self._resample([1 / PARTICLES] * PARTICLES, Context().rng)
+        if (count := len(np.unique(cloud.states[:, 0]))) < PARTICLES / 3:
+            raise PassedWithNote(
+                f"of {PARTICLES} equally weighted particles it keeps {count}. Independent draws keep about two thirds."
             )
 
     def _require_claim(self) -> None:
@@ -87,22 +84,3 @@ class ResamplerSubject(Subject):
                 f"for the weights {weights}, the copies have mean shares {shares.mean(axis=0).round(3).tolist()}. "
                 "Each particle must get n times its weight on average. Mend that, or set unbiased = False.",
             )
-
-
-class OptimiserSubject(Subject):
-    def checks(self) -> dict[str, Check]:
-        return super().checks() | {"stays in bounds, and copes with NaN": self.bounded}
-
-    def play(self, seed: int, centre: float = 0.3) -> Any:
-        def objective(points: Floats) -> Floats:
-            return np.where(points[:, 1] < -0.8, np.nan, ((points - centre) ** 2).sum(axis=1))
-
-        optimiser = self.component.model_copy(update={"evaluations": min(BUDGET, self.component.evaluations)})
-        try:
-            return optimiser.minimise(objective, [0, -1, 0.5], [1, 1, 0.5], Context(seed=seed).rng)
-        except OutOfBounds as error:
-            raise ConformanceError(str(error)) from None
-
-    def bounded(self) -> None:
-        best = self.play(0, centre=3.0)  # the optimum lies outside, which draws a search over the edge
-        require(np.isfinite(best.value), "it found no finite value. Call the problem on points within its bounds.")

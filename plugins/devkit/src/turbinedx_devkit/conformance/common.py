@@ -1,4 +1,4 @@
-"""A component under test, and the checks that suit every role."""
+"""What all conformance checks share: their outcomes, exact comparison, and the checks that apply to every role."""
 
 import copy
 import random
@@ -24,12 +24,12 @@ class Skipped(Exception):
     """A check cannot be made. The message says why."""
 
 
-class Noted(Exception):
+class PassedWithNote(Exception):
     """The component keeps the rules, and its author should still know this."""
 
 
-def require(holds: object, message: str) -> None:
-    if not holds:
+def require(condition: object, message: str) -> None:
+    if not condition:
         raise ConformanceError(message)
 
 
@@ -65,15 +65,15 @@ def stored(state: Any) -> Any:
         raise ConformanceError(f"its state cannot be saved: {error}") from None
 
 
-class Subject(ABC):
-    """`play` puts the component through its work from fresh data, and returns all that it gave."""
+class ComponentChecks(ABC):
+    """The checks of one component. `run_component` runs it on fresh data, and returns all its output."""
 
     def __init__(self, component: Any, data: Any) -> None:
         self.component, self.data = component, data
         self.watching = False
 
     @abstractmethod
-    def play(self, seed: int) -> Any: ...
+    def run_component(self, seed: int) -> Any: ...
 
     def checks(self) -> dict[str, Check]:
         return {
@@ -83,7 +83,7 @@ class Subject(ABC):
         }
 
     def call(self, method: Callable[..., Any], *arguments: Any, watch: Any = None) -> Any:
-        """Call the component. While watching, see that it leaves `watch` as it was."""
+        """Call a method of the component. While `watching` is set, require that it does not change `watch`."""
         before = copy.deepcopy(watch) if self.watching else None
         try:
             result = method(*arguments)
@@ -100,18 +100,18 @@ class Subject(ABC):
 
     def no_global_randomness(self) -> None:
         with _global_states_kept() as moved:
-            self.play(0)
+            self.run_component(0)
             require(not moved(), "it draws from np.random or random. Draw only from the generator that it is given.")
 
     def inputs_unchanged(self) -> None:
         self.watching = True
         try:
-            self.play(0)
+            self.run_component(0)
         finally:
             self.watching = False
 
     def same_seed(self) -> None:
-        where = difference(self.play(1), self.play(1))
+        where = difference(self.run_component(1), self.run_component(1))
         require(
             not where,
             f"two runs differ at {where}. Draw only from the generator that it is given, and keep what changes in the "
@@ -121,6 +121,7 @@ class Subject(ABC):
 
 @contextmanager
 def _global_states_kept() -> Iterator[Callable[[], bool]]:
+    """Restore the global random states afterwards. It yields a function that says whether they have changed."""
     before = np.random.get_state(), random.getstate()  # noqa: NPY002
     try:
         yield lambda: bool(difference(before, (np.random.get_state(), random.getstate())))  # noqa: NPY002
