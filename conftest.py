@@ -25,6 +25,10 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # the imported libraries are no garbage, so no later collection need search them
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real measurements."""

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-MOST_CORE_LINES = 13_500
+MAX_CORE_LINES = 13_500
 AT_THE_ROOT = """
     .ci .gitattributes .gitignore LICENSE Makefile README.md benchmarks conftest.py core docs examples hatch_build.py
     migrations plugins pyproject.toml registry.yaml tests
@@ -16,7 +16,7 @@ PRIVATE_ATTRIBUTES = {"builder", "registry", "discovered", "database"}
 
 def test_the_core_is_small(root):
     lines = sum(len(path.read_bytes().splitlines()) for path in root.glob("core/src/**/*.py"))
-    assert lines <= MOST_CORE_LINES, "Move a method or a command to a plugin; docs/architecture.md says where."
+    assert lines <= MAX_CORE_LINES, "Move a method or a command to a plugin; docs/architecture.md says where."
 
 
 def test_the_root_holds_no_stray_file(root):

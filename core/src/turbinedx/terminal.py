@@ -15,7 +15,7 @@ import turbinedx
 from turbinedx.standard import load
 from turbinedx.text.plain import printable
 
-MOST_MESSAGES = 15  # of each kind that are printed
+MAX_MESSAGES = 15  # of each kind that are printed
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -98,10 +98,10 @@ def _strict(value: Any) -> Any:
 def warn_all(notes: Sequence[str], warnings: Sequence[str]) -> None:
     """Print the first notes and warnings, and count the rest."""
     for word, messages in (("note", notes), ("warning", warnings)):
-        for message in messages[:MOST_MESSAGES]:
+        for message in messages[:MAX_MESSAGES]:
             warn(f"{word}: {message}")
-        if len(messages) > MOST_MESSAGES:
-            warn(f"and {len(messages) - MOST_MESSAGES:,} more {word}s; --json has all")
+        if len(messages) > MAX_MESSAGES:
+            warn(f"and {len(messages) - MAX_MESSAGES:,} more {word}s; --json has all")
 
 
 def run_and_print(

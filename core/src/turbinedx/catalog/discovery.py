@@ -7,9 +7,9 @@ import hashlib
 import importlib.util
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
@@ -103,7 +103,9 @@ def _load_file(path: Path, version: str) -> ModuleType:
     return module
 
 
-def _register(plugin: Plugin, module: ModuleType) -> None:
+@lru_cache(maxsize=64)
+def _call_hooks(module: ModuleType) -> dict[str, Any]:
+    """What each hook of a plugin's module returns, by its name."""
     wanted = getattr(module, "TURBINEDX_API", None)
     if wanted is None:
         raise TurbinedxError(f"states no API version. Add TURBINEDX_API = {hooks.API_VERSION} to its module.")
@@ -121,6 +123,11 @@ def _register(plugin: Plugin, module: ModuleType) -> None:
             raise TurbinedxError(f"{name} lacks the @hookimpl decorator. Add it.")
     manager.register(module)
     returned = {name: value for name in HOOKS for value in getattr(manager.hook, name)()}
+    return {name: list(value) if isinstance(value, Iterator) else value for name, value in returned.items()}
+
+
+def _register(plugin: Plugin, module: ModuleType) -> None:
+    returned = _call_hooks(module)
     components = [
         _checked(component, base, f"turbinedx_{role}s")
         for role, base in hooks.ROLES.items()
@@ -128,14 +135,12 @@ def _register(plugin: Plugin, module: ModuleType) -> None:
     ]
     presets = read_presets(Node.of(returned.get("turbinedx_presets"), f"a preset of {plugin.package}", Path.cwd()))
     for hook, kind in {"turbinedx_run_kinds": RunKind, "turbinedx_report_writers": ReportWriter}.items():
-        if not all(isinstance(item, kind) for item in returned.setdefault(hook, [])):
+        if not all(isinstance(item, kind) for item in returned.get(hook, [])):
             raise TurbinedxError(f"{hook} must return a list of {kind.__name__}.")
-    commands = list(returned.get("turbinedx_commands", []))
-    for command in commands:
+    for command in returned.get("turbinedx_commands", []):
         if not (isinstance(command, click.Command) and command.name):
             raise TurbinedxError(f"turbinedx_commands returned {command!r}. It must return click commands.")
-    plugin.hooks = returned | {"turbinedx_commands": commands}
-    plugin.components, plugin.presets = components, presets
+    plugin.hooks, plugin.components, plugin.presets = returned, components, presets
 
 
 def _checked(component: object, base: type[Component], hook: str) -> type[Component]:

@@ -11,9 +11,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from turbinedx.errors import InputError, TurbinedxError
 
@@ -65,7 +66,7 @@ def local_workers(jobs: int, show_progress: bool = False) -> Iterator[Workers]:
     if not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"--jobs {jobs}: must be from 1 to {MAX_JOBS}.")
     jobs = min(jobs, MAX_JOBS_ON_WINDOWS) if sys.platform == "win32" else jobs
-    with threadpool_limits(1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         if jobs == 1:
             yield Workers(show_progress=show_progress)
             return
@@ -79,6 +80,12 @@ def local_workers(jobs: int, show_progress: bool = False) -> Iterator[Workers]:
             for process in set(multiprocessing.active_children()) - others:
                 process.kill()
             pool.shutdown(cancel_futures=True)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(imported_modules: int) -> ThreadpoolController:
+    """The search for loaded libraries is slow, so it is repeated only after an import."""
+    return ThreadpoolController()
 
 
 def _start_worker() -> None:

@@ -6,6 +6,7 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -48,16 +49,11 @@ class Database:
         self.name = str(url.database) if self.sqlite else url.set(query={}).render_as_string(hide_password=True)
         self._secrets = [str(secret) for secret in (url.password, url.query.get("password")) if secret]
         try:
-            options = {"timeout": BUSY_WAIT_S, "isolation_level": None} if self.sqlite else {"connect_timeout": 15}
-            self.engine = sa.create_engine(
-                url, connect_args=options, hide_parameters=True, pool_pre_ping=not self.sqlite
-            )
+            self.engine = _engine(url, self.path)
         except (ImportError, ArgumentError):
             raise InputError(
                 f'store {self.name}: its driver is not installed. For PostgreSQL, install the extra "postgres".'
             ) from None
-        if self.sqlite:
-            sa.event.listen(self.engine, "connect", lambda raw, _: raw.execute("PRAGMA foreign_keys = ON"))
 
     @property
     def exists(self) -> bool:
@@ -107,6 +103,16 @@ class Database:
     def scalar(self, statement: Any) -> Any:
         with self.transaction() as connection:
             return connection.scalar(statement)
+
+
+@lru_cache(maxsize=4)
+def _engine(url: sa.URL, absolute_path: Path) -> sa.Engine:
+    """An engine keeps its compiled statements, so it serves again when the same store is opened. It is left closed."""
+    if url.get_backend_name() != "sqlite":
+        return sa.create_engine(url, connect_args={"connect_timeout": 15}, hide_parameters=True, pool_pre_ping=True)
+    engine = sa.create_engine(url, connect_args={"timeout": BUSY_WAIT_S, "isolation_level": None}, hide_parameters=True)
+    sa.event.listen(engine, "connect", lambda raw, _: raw.execute("PRAGMA foreign_keys = ON"))
+    return engine
 
 
 def _url(text: str) -> sa.URL:

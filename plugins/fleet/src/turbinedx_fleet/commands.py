@@ -8,7 +8,7 @@ import click
 
 import turbinedx
 from turbinedx.terminal import (
-    MOST_MESSAGES,
+    MAX_MESSAGES,
     jobs_options,
     json_option,
     registry_option,
@@ -57,7 +57,7 @@ def monitor(specs: tuple[str, ...], fail_on: str | None, as_json: bool, **argume
 
     site = turbinedx.monitor(*specs, progress=sys.stderr.isatty(), show=show, **arguments)
     errors = site.json["errors"]
-    for error in errors if len(errors) <= MOST_MESSAGES else [*errors[: MOST_MESSAGES - 1], errors[-1]]:
+    for error in errors if len(errors) <= MAX_MESSAGES else [*errors[: MAX_MESSAGES - 1], errors[-1]]:
         warn(f"error: {error}")
     paging = [news["severity"] for news in site.news if news["change"] in PAGING and not news["acknowledged"]]
     if fail_on and {"alarm", fail_on} & set(paging):
@@ -112,9 +112,9 @@ def dashboard(folder: str, store: str | None, registry: str | None) -> None:
     from turbinedx_fleet.dashboard import write_dashboard
 
     written = write_dashboard(folder, store, registry)
-    for warning in written.warnings[:MOST_MESSAGES]:
+    for warning in written.warnings[:MAX_MESSAGES]:
         warn(f"warning: {' '.join(warning.splitlines())}")
-    if more := written.warnings[MOST_MESSAGES:]:
+    if more := written.warnings[MAX_MESSAGES:]:
         warn(f"and {len(more):,} more warnings, which are on the turbines' pages")
     turbines = f"{written.turbines:,} turbine" + "s" * (written.turbines != 1)
     say(f"Dashboard: {written.page} ({turbines}, {written.drawn:,} with new figures)")

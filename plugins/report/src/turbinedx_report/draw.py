@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from PIL import Image
@@ -50,12 +51,11 @@ def draw(chart: Chart, events: Sequence[Event]) -> bytes:
         if legend_rows := plot(figure, chart, events):
             figure.set_figheight(3.6 + 0.2 * legend_rows)
         figure.set_figheight(max(figure.get_figheight(), 0.6 + 0.17 * _box_lines(chart)))
-        raw, small = io.BytesIO(), io.BytesIO()
-        figure.savefig(raw, format="png", pil_kwargs={"compress_level": 0})
+        canvas, small = FigureCanvasAgg(figure), io.BytesIO()
+        canvas.draw()  # `savefig` would go through the whole figure twice
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     # A palette makes the page a third of the size.
-    Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        small, "png"
-    )
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
     return small.getvalue()
 
 
