@@ -27,8 +27,8 @@ run: $(PRODUCT)  ## diagnose a simulated bearing and a simulated site; write the
 	@echo "The data is simulated. Open out/dashboard/index.html and out/report.html."
 	@echo "The whole text is in out/bearing.txt and out/site.txt."
 
-test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+test: $(READY)  ## the tests use every core, so the linear algebra libraries get one thread each
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 test-install: $(READY)  ## clean installs from a wheel and from the git URL of the last commit
 	$(BIN)/pytest -m install -n 2

@@ -1,5 +1,6 @@
 """Fixtures for the core's and the plugins' tests."""
 
+import fcntl
 import gc
 import os
 import subprocess
@@ -51,6 +52,21 @@ def specs(data):
     if not (data.parent / "specs").is_dir():
         pytest.skip("needs the reference specs, in a folder `specs` beside TURBINEDX_DATA")
     return data.parent / "specs"
+
+
+@pytest.fixture(scope="session")
+def shared_run(tmp_path_factory):
+    """The results of an unedited spec, which is run once for all the tests that only read them."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+
+    def results(spec):
+        store = folder / f"{spec.stem}.db"
+        with store.with_suffix(".wait").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            return turbinedx.show(1, store=store) if store.exists() else turbinedx.run(spec, store=store)
+
+    return results
 
 
 @pytest.fixture(scope="session")
@@ -182,20 +198,20 @@ def outcome():
     """All that a run stored, apart from its number and provenance."""
 
     def of(results):
-        found = {key: results.json[key] for key in ("status", "assets", "events", "forecasts", "metrics", "warnings")}
-        return found | {name: Exactly(results.table(name)) for name in ("features", "estimates", "statistics")}
+        parts = {key: results.json[key] for key in ("status", "assets", "events", "forecasts", "metrics", "warnings")}
+        return parts | {name: Exactly(results.table(name)) for name in ("features", "estimates", "statistics")}
 
     return of
 
 
 @pytest.fixture
 def within():
-    """`found` without the keys that later versions have added."""
+    """`actual` without the keys that later versions have added."""
 
-    def pared(found, expected):
+    def pared(actual, expected):
         if isinstance(expected, dict):
-            return {key: pared(found[key], item) for key, item in expected.items()}
-        return [pared(*pair) for pair in zip(found, expected, strict=True)] if isinstance(expected, list) else found
+            return {key: pared(actual[key], item) for key, item in expected.items()}
+        return [pared(*pair) for pair in zip(actual, expected, strict=True)] if isinstance(expected, list) else actual
 
     return pared
 
@@ -294,8 +310,8 @@ def as_whole():
     """Check that a monitored spec's results are those of one whole run, or of one that was made before."""
 
     def results(run):
-        found = {key: run.json[key] for key in ("status", "assets", "events", "forecasts", "metrics")}
-        return found | {name: Exactly(run.table(name)) for name in ("features", "estimates", "statistics")}
+        parts = {key: run.json[key] for key in ("status", "assets", "events", "forecasts", "metrics")}
+        return parts | {name: Exactly(run.table(name)) for name in ("features", "estimates", "statistics")}
 
     def check(site, whole, index=0):
         assert site.json["errors"] == []

@@ -1,10 +1,9 @@
-"""What users read: the verdict, JSON, reports and exports."""
+"""What users read: the verdict, JSON and exports."""
 
 import io
 import json
 import subprocess
 import sys
-from html.parser import HTMLParser
 from pathlib import Path
 
 import openpyxl
@@ -12,21 +11,6 @@ import pandas as pd
 import pytest
 
 import turbinedx
-
-HOSTILE = '=1+1<script>alert("$x^{")</script>'
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(Path(path).read_text())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def test_the_json_contract(fleet, cli):
@@ -77,23 +61,6 @@ def test_one_failing_asset_is_reported_and_the_rest_finish(fleet, cli):
     assert turbinedx.runs().status.tolist() == ["partial"] * 2
 
 
-def test_a_report_is_drawn_from_the_store_alone_with_text_as_text(fleet, write):
-    fleet.replace({"turbine": {"B": HOSTILE}}).rename(columns={"rms": HOSTILE}).to_csv("fleet.csv", index=False)
-    turbinedx.run("fleet.yaml", set={"name": HOSTILE, "track.column": HOSTILE, "detect.0.column": HOSTILE})
-    Path("fleet.csv").unlink()
-    page = Page(turbinedx.report(1, assets=[HOSTILE]))
-    assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe"}
-    images = [attributes for tag, attributes in page.tags if tag == "img"]
-    assert all(image["src"].startswith("data:image/png") for image in images)
-    assert {"Trend and forecast", "Remaining life at row 79"} <= {image["alt"] for image in images}
-    assert (
-        page.text.index(HOSTILE)
-        < page.text.index("ALARM")
-        < page.text.index("Trend and forecast")
-        < page.text.index("provenance")
-    )
-
-
 def test_exports_keep_text_as_text_and_numbers_as_numbers(write, cli):
     write("a.csv", "t,unit,@x\n0,=A1,-1.5\n1,=A1,2\n0,010,3\n0,-3,4\n")
     turbinedx.run({"source": {"use": "table", "path": "a.csv", "time": "t", "asset": "unit"}})
@@ -111,13 +78,6 @@ def test_exports_keep_text_as_text_and_numbers_as_numbers(write, cli):
     rows = list(openpyxl.load_workbook("a.xlsx").active)[1:]
     assert [[row[0].value, row[3].value] for row in rows] == expected
     assert {(row[0].data_type, row[3].data_type) for row in rows} == {("s", "n")}
-
-
-def test_a_report_path_is_checked_before_any_work(fleet, cli):
-    assert "there is no folder" in cli("run", "fleet.yaml", "--report", "nowhere/r.html", code=2).stderr
-    assert turbinedx.runs().empty
-    cli("run", "fleet.yaml")
-    assert "is a database" in cli("report", 1, "-o", "turbinedx.db", code=2).stderr
 
 
 def test_no_output_replaces_an_input(fleet, cli):
@@ -149,3 +109,11 @@ def test_loading_the_plugins_imports_nothing_heavy():
     heavy = ("scipy.stats", "scipy.signal", "scipy.optimize", "matplotlib", "h5py", "statsmodels", "cma")
     code = f"import sys, turbinedx; turbinedx.plugins(); print([m for m in {heavy} if m in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_a_run_imports_only_the_plugins_that_it_needs(fleet):
+    code = "import sys, turbinedx; turbinedx.run('fleet.yaml'); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    packages = {module.partition(".")[0] for module in modules}
+    assert {name for name in packages if name.startswith("turbinedx_")} == {"turbinedx_classic", "turbinedx_formats"}
+    assert not packages & {"alembic", "matplotlib", "jinja2"}

@@ -65,3 +65,16 @@ def test_help_lists_an_installed_plugins_command_and_otherwise_imports_no_plugin
     write("site/extra-1.dist-info/entry_points.txt", "[turbinedx.plugins]\nextra = extra\n")
     assert "worst" in help_text(PYTHONPATH="site").stdout
     assert "numpy" not in help_text().stderr
+
+
+def test_a_declared_command_needs_no_hook_and_help_imports_only_its_module(write):
+    def printed(*words):
+        command = [sys.executable, "-X", "importtime", "-m", "turbinedx", *words]
+        return subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PYTHONPATH": "site"})
+
+    write("site/extra.py", "import click\nhello = click.Command('hello', callback=lambda: print('hi'), help='Greet.')")
+    write("site/extra-1.dist-info/METADATA", "Name: extra\nVersion: 1\n")
+    write("site/extra-1.dist-info/entry_points.txt", "[turbinedx.commands]\nhello = extra:hello\n")
+    listed = printed("--help")
+    assert "Greet." in listed.stdout and "numpy" not in listed.stderr
+    assert printed("hello").stdout == "hi\n"

@@ -65,8 +65,10 @@ def test_an_example_gives_its_recorded_results_and_draws(example, cli):
 
 
 @pytest.mark.parametrize("name", recorded("specs"))
-def test_a_reference_spec_gives_its_recorded_results(name, specs):
-    assert rows_of(run(specs.parent / name)) == close_to(recorded("specs")[name])
+def test_a_reference_spec_gives_its_recorded_results(name, specs, shared_run):
+    spec = specs.parent / name
+    results = run(spec) if spec.stem in SIGNALS else shared_run(spec)
+    assert rows_of(results) == close_to(recorded("specs")[name])
 
 
 if __name__ == "__main__":

@@ -157,7 +157,7 @@ def test_a_kill_loses_no_page(scada, local_plugin, tmp_path, launch, cli, comman
 
 def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
     monkeypatch.setattr(workers, "MAX_JOBS_ON_WINDOWS", 2)
-    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32", modules=sys.modules))
     with workers.local_workers(100) as started:
         assert (started.count, list(started.map(abs, [-1, -2]))) == (2, [1, 2])
 

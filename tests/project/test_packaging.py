@@ -12,9 +12,11 @@ import sys
 import sysconfig
 import tomllib
 import venv
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
+from hatchling import build as backend
 
 PLUGINS = sorted(path.parent.name for path in Path(__file__).parents[2].glob("plugins/*/pyproject.toml"))
 WITH_COMPONENTS = sorted(set(PLUGINS) - {"cluster", "devkit", "fleet", "report", "studies"})
@@ -68,8 +70,9 @@ class Environment:
 
 
 def build(project, folder, kind="wheel"):
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", kind, "-d", folder], cwd=project, check=True)
-    return next(Path(folder).iterdir())
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    with chdir(project):
+        return Path(folder, {"wheel": backend.build_wheel, "sdist": backend.build_sdist}[kind](str(folder)))
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,8 @@ import resource
 import runpy
 import shutil
 import sqlite3
+import subprocess
+import sys
 import time
 from contextlib import closing
 from pathlib import Path
@@ -31,6 +33,19 @@ from turbinedx_devkit.conformance.common import difference
 
 FIXTURES = Path(__file__).parents[1] / "stores"
 SPEC = "source: {use: simulate, steps: 30}\ntrack: {model: growth}\ndetect: [{use: threshold, column: y, alarm: 5}]"
+# The processes are forked after the imports, so that they reach the store at the same moment.
+EIGHT_RUNS = """
+import json, multiprocessing, sys
+import turbinedx
+
+def run(seed):
+    return turbinedx.run(sys.argv[1], set={"seed": seed}).json
+
+turbinedx.check(sys.argv[1])
+with multiprocessing.get_context("fork").Pool(8, maxtasksperchild=1) as pool:
+    for document in pool.map(run, range(8), chunksize=1):
+        print(json.dumps(document))
+"""
 
 
 @pytest.fixture
@@ -97,9 +112,9 @@ def test_deleting_leaves_other_runs_and_frees_no_number(store, spec, cli):
 
 
 @pytest.mark.unmigrated
-def test_eight_processes_on_one_new_store_lose_nothing(store, spec, launch):
-    processes = [launch("run", spec, "--json", "--set", f"seed={seed}") for seed in range(8)]
-    printed = [json.loads(process.communicate()[0]) for process in processes]
+def test_eight_processes_on_one_new_store_lose_nothing(store, spec):
+    command = [sys.executable, "-c", EIGHT_RUNS, str(spec)]
+    printed = list(map(json.loads, subprocess.run(command, capture_output=True, check=True).stdout.splitlines()))
     assert sorted(document["run"] for document in printed) == list(range(1, 9))
     assert all(turbinedx.show(document["run"]).json == document and document["events"] for document in printed)
 

@@ -31,8 +31,8 @@ def named(results):
     return [event for event in results.json["events"] if event["detector"] == "bearing-fault"]
 
 
-def test_a_whole_life(specs):
-    results = turbinedx.run(specs / "bearing-life.yaml")
+def test_a_whole_life(specs, shared_run):
+    results = shared_run(specs / "bearing-life.yaml")
     (event,) = named(results)
     assert (event["kind"], event["end"]) == ("outer-race", None)
     assert 500 <= event["row"] <= 540

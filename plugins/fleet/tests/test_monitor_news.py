@@ -4,6 +4,8 @@ import json
 import uuid
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import sqlalchemy as sa
 
@@ -249,3 +251,17 @@ def _as_reader(store, query):
         for statement in ("CREATE ROLE {}", "GRANT SELECT ON turbine_status TO {}", "SET LOCAL ROLE {}"):
             connection.execute(sa.text(statement.format(role)))
         return connection.execute(sa.text(query)).all()
+
+
+def test_a_pair_is_stale_only_if_one_of_its_own_turbines_is():
+    rng, times = np.random.default_rng(0), pd.date_range("2024-01-01", periods=28 * 144, freq="10min")
+    wind, days = 8 * rng.weibull(2, len(times)), {"A": 28, "B": 28, "C": 21}
+    frames = [
+        pd.DataFrame({"time": times, "turbine": name, "wind": wind * rng.normal(1, 0.05, len(times))})[: count * 144]
+        for name, count in days.items()
+    ]
+    pd.concat(frames).to_csv("wind.csv", index=False)
+    source, features = {"path": "wind.csv", "asset": "turbine"}, [{"use": "sibling-weibull", "wind": "wind"}]
+    turbinedx.monitor({"source": source, "features": features, "detect": ["weibull-area"]}, now="2024-01-29")
+    stale = {each["asset"]: each["details"][0]["stale"] for each in turbinedx.status(details=True).json["assets"]}
+    assert len(stale) >= 3 and stale == {name: "C" in name for name in stale}

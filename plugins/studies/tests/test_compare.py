@@ -184,15 +184,27 @@ def test_only_the_digits_that_an_interval_supports(value, half, expected):
     assert rounded_to_interval(value, half) == expected
 
 
-def test_files_for_a_paper(growth, cli, store):
+@pytest.fixture
+def awkward(growth):
+    """Compare four settings, two of them under a name that LaTeX, Markdown and HTML would each take for markup."""
     name = r"a_b & 5% \input{x} | <i> $"
-    run = turbinedx.compare(growth, vary={"name": [name, "plain"], "particles": [10, 20]}, repeats=3).run
+    return lambda: turbinedx.compare(growth, vary={"name": [name, "plain"], "particles": [10, 20]}, repeats=3).run
+
+
+def test_figures_for_a_paper(growth, awkward, cli):
+    run = awkward()
     cli("report", run, "--output", "out.pdf", "--figures", "figures")
     assert Path("out.pdf").read_bytes().startswith(b"%PDF")
     svg, pdf = (sorted(Path("figures").glob(f"*.{ending}")) for ending in ("svg", "pdf"))
     assert [path.stem for path in svg] == [path.stem for path in pdf]
     assert any("paired-differences" in path.name for path in svg)
     assert {ElementTree.parse(path).getroot().get("width") for path in svg} == {"252pt"}
+    cli("run", growth, "--report", "run.pdf")
+
+
+def test_tables_for_a_paper(growth, awkward, cli, store):
+    run = awkward()
+    assert turbinedx.charts(run)
     for ending in ("tex", "md", "csv"):
         cli("export", run, "comparison", "--output", f"table.{ending}")
     assert (
@@ -201,5 +213,5 @@ def test_files_for_a_paper(growth, cli, store):
     )
     assert r"| a\_b &amp; 5% \\input{x} \| &lt;i&gt; \$ |" in Path("table.md").read_text()
     assert len(pd.read_csv(io.StringIO(cli("export", run, "repeats").stdout)).query("not reference")) == 12
-    cli("run", growth, "--report", "run.pdf")
+    cli("run", growth)
     assert "no finished comparison" in cli("export", run + 1, "comparison", code=2).stderr

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import turbinedx
 from turbinedx.engine.trend import MAX_POINTS, TrendState
+from turbinedx.host import ObservationSeries, Session
 
 
 def crack(days, rng, rows=None):
@@ -226,6 +227,24 @@ def test_maintenance_own_thresholds_and_a_falling_level():
     assert "from 6 lives" in str(turbinedx.learn(spec(lives) | {"assets": assets}))
     forecast, about = latest(1 - crack(70, RNG, 30), "learnt.json", threshold=-9)
     assert forecast["p05"] < 41 < forecast["p95"] < 80 and not about["undecided"]
+
+
+def test_smoothing_and_the_loop_of_fit_take_the_direction_that_was_learnt(learnt):
+    """This crack is past its threshold from its first row. Without the file, it would be taken to fail by falling."""
+    levels = 12 * crack(70, np.random.default_rng(0), 30)
+
+    def results(**forecast):
+        whole = spec({"T": levels}, **forecast)
+        with Session() as session:
+            plan = session.plan(whole)
+            series = ObservationSeries.of(plan, session.runner.features(plan).tables["T"])
+        steps = series.follow(plan.spec.track.model, plan.spec.track.filter, np.random.default_rng(0))
+        smoothed = turbinedx.run(whole, set={"track.smooth": True}).table("estimates")
+        return smoothed.to_csv(), [filtered.step.log_likelihood for filtered in steps]
+
+    taught, rising, falling = results(learnt=learnt), results(direction="rising"), results()
+    assert taught == rising
+    assert taught[0] != falling[0] and taught[1] != falling[1]
 
 
 def test_lives_of_two_kinds_are_refused():

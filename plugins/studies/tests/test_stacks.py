@@ -90,3 +90,25 @@ def test_a_wrong_claim_to_stack_is_told_and_changes_nothing(root, local_plugin, 
     assert found.rmse[10] == pytest.approx(
         turbinedx.run(spec, set=sets | {"seed": 10}).metrics.set_index("name").value.rmse
     )
+
+
+def test_a_stack_that_raises_is_told_and_changes_nothing(root, local_plugin):
+    local_plugin("""
+        class Flat(ParticleFilter):
+            name = "flat"
+            stacks = True
+            def predict(self, model, cloud, row, rng):
+                if cloud.weights.ndim > 1:
+                    raise IndexError("one cloud only")
+                return super().predict(model, cloud, row, rng)
+
+        @hookimpl
+        def turbinedx_filters():
+            return [Flat]
+        """)
+    stacked, plain = (
+        turbinedx.compare(root / "examples/growth.yaml", set={"filter": "flat"}, repeats=11, reference=False, rank=rank)
+        for rank in (None, "seconds")
+    )
+    assert any("the stack raised IndexError: one cloud only" in text for text in stacked.warnings)
+    assert stacked.table("repeats").rmse.equals(plain.table("repeats").rmse)

@@ -138,6 +138,8 @@ class RunRecord:
         Its status is "partial" if that is asked for or a saved result has an error, and otherwise "done".
         """
         store, used = self._writer.store, {package: v for plan in plans for package, v in versions(plan).items()}
+        if taken := sorted(summary.keys() & store.document(self.run).keys()):
+            raise ValueError(f"every run has the keys {taken}, so a summary must name its own differently")
         status = "partial" if partial or store.failures(self.run) else "done"
         columns: dict[str, Any] = {"summary": dict(summary)} | ({"versions": used} if used else {})
         self._writer.finish(status, **columns)
