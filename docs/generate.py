@@ -23,6 +23,8 @@ INTERFACES = """
     Proposal Resampler IndexResampler Evidence Optimiser Problem TableSource RecordSource RecordExtractor FrameExtractor
     Stage FarmStage TableExtractor FarmExtractor AssetDetector FarmDetector Learner Trend PastLife Context
 """
+# The platform calls these. A plugin neither calls nor overrides them.
+INTERNAL_METHODS = {"Context.save", "Learner.checked_forecast", "Learner.learn_as_json"}
 
 
 def cell(text: str) -> str:
@@ -60,6 +62,8 @@ def methods(cls: type) -> str:
     rows = []
     for node in ast.parse(inspect.getsource(cls)).body[0].body:
         if isinstance(node, ast.FunctionDef) and not node.name.startswith("_"):
+            if f"{cls.__name__}.{node.name}" in INTERNAL_METHODS:
+                continue
             marks, gives = set(map(ast.unparse, node.decorator_list)), ast.unparse(node.returns).strip("'")
             arguments = re.sub(r"^(self|cls)(, )?", "", ast.unparse(node.args))
             text = f"{node.name}: {gives}" if "property" in marks else f"{node.name}({arguments}) -> {gives}"
