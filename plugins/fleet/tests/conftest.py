@@ -1,5 +1,8 @@
 """A small monitored site, whose names and notes are awkward."""
 
+import shutil
+from contextlib import chdir
+from copy import deepcopy
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -28,10 +31,37 @@ def write(name, levels, column="level"):
     pd.concat(frames).to_csv(f"{name}.csv", index=False)
 
 
+def night(*more, code=0):
+    return command("monitor", "rms.yaml", "heat.yaml", "--now", "2024-03-01", "--dashboard", "out", *more, code=code)
+
+
+@pytest.fixture(scope="session")
+def first_night(tmp_path_factory):
+    """The site's folder, a copy of it after its first night, and its levels of rms."""
+    folder = tmp_path_factory.mktemp("site") / "live"
+    folder.mkdir()
+    with chdir(folder), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TURBINEDX_STORE", str(folder / "turbinedx.db"))
+        patch.delenv("TURBINEDX_REGISTRY", raising=False)
+        rms = write_site()
+        night()
+    return folder, shutil.copytree(folder, folder.with_name("copy")), rms
+
+
 @pytest.fixture
-def site(tmp_path, monkeypatch):
+def site(first_night, own_store, in_scratch, monkeypatch):
+    """The site as it was after its first night. It is always in the same folder, since the store holds its paths."""
+    folder, copy, rms = first_night
+    shutil.rmtree(folder)
+    monkeypatch.chdir(shutil.copytree(copy, folder))
+    monkeypatch.setenv("TURBINEDX_STORE", str(folder / "turbinedx.db"))
+    return SimpleNamespace(
+        night=night, command=command, write=write, rms=deepcopy(rms), odd=ODD, column=COLUMN, out=folder / "out"
+    )
+
+
+def write_site():
     """T2 degrades, the odd one is hot, and the temperatures of T10 have stopped. T1 has no temperatures."""
-    monkeypatch.chdir(tmp_path)
     rng = np.random.default_rng(0)
     rms = {name: 1 + rng.normal(0, 0.02, 60) for name in ("T1", "T2", "T10", ODD)}
     rms["T2"] *= np.exp(0.04 * (np.arange(60) - 30).clip(0))
@@ -46,13 +76,4 @@ def site(tmp_path, monkeypatch):
     Path("heat.yaml").write_text(
         f'source: {{path: heat.csv, asset: turbine}}\ndetect: [{{use: threshold, column: "{COLUMN}", warning: 70}}]'
     )
-
-    def night(*more, code=0):
-        return command(
-            "monitor", "rms.yaml", "heat.yaml", "--now", "2024-03-01", "--dashboard", "out", *more, code=code
-        )
-
-    night()
-    return SimpleNamespace(
-        night=night, command=command, write=write, rms=rms, odd=ODD, column=COLUMN, out=tmp_path / "out"
-    )
+    return rms
