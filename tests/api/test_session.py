@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import turbinedx
@@ -62,3 +63,56 @@ def test_an_updated_history_equals_a_run_and_is_locked_until_the_session_ends(fl
             with pytest.raises(Busy):
                 other.update(other.plan("fleet.yaml"), NOW)
     assert turbinedx.show(1).json["events"] == turbinedx.run("fleet.yaml").json["events"]
+
+
+def test_a_result_that_is_saved_again_replaces_the_first_and_keeps_those_of_the_features(fleet, local_plugin):
+    local_plugin("""
+        class Noting(TableExtractor):
+            name = "noting"
+            def step(self, state, table, context):
+                context.warn("from the features")
+                return state, table
+
+        @hookimpl
+        def turbinedx_features():
+            return [Noting]
+        """)
+    with Session() as session:
+        plan = session.plan("fleet.yaml", set={"features": ["noting"], "forecast": None})
+        features = session.runner.features(plan)
+        with session.record(plan, "ours") as recording:
+            for results in (features.results, *(session.runner.run(plan, features.tables) for _ in range(2))):
+                recording.save(results)
+            stored = recording.finish({})
+    assert len(stored.table("estimates")) == len(fleet)
+    assert sum("from the features" in warning for warning in stored.warnings) == 3
+
+
+def test_a_summary_may_hold_numpys_values(fleet, store):
+    summary = {"count": np.int64(3), "levels": np.array([1.5, np.nan]), "worst": float("inf")}
+    stored = record(lambda: summary).json
+    assert {key: stored[key] for key in summary} == {"count": 3, "levels": [1.5, None], "worst": None}
+
+
+KIND = """
+from turbinedx.host import RunKind
+from turbinedx.results import Grid, View
+
+def view(document):
+    return View([], [Grid("Answers", ["answer"], [[document["answer"]]])])
+
+@hookimpl
+def turbinedx_run_kinds():
+    return [RunKind("ours", view, tables={"answers": lambda document, _: {"answer": [document["answer"]]}})]
+"""
+
+
+def test_a_view_or_a_table_that_fails_names_the_run(fleet, local_plugin, cli):
+    local_plugin(KIND)
+    record(lambda: {"answer": 42})
+    record(lambda: {"other": 42})
+    assert "42" in cli("show", 1).stdout and cli("export", 1, "answers").stdout == "answer\n42\n"
+    assert 'view fails on run 2 (kind "ours", done): KeyError' in cli("show", 2, code=1).stderr
+    assert 'table "answers" fails on run 2' in cli("export", 2, "answers", code=1).stderr
+    local_plugin(KIND + "# another", "two")
+    assert 'two plugins claim the kind of run "ours"' in cli("show", 1, code=2).stderr

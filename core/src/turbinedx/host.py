@@ -8,6 +8,7 @@ from turbinedx.catalog.catalog import Catalog
 from turbinedx.data.codec import stored_copy
 from turbinedx.data.types import Location
 from turbinedx.data.views import Report, ReportWriter, RunKind, SeriesReader
+from turbinedx.engine.execute import source_tables
 from turbinedx.engine.failures import explain_error, explaining_errors
 from turbinedx.engine.filter_loop import Filtered, ObservationSeries
 from turbinedx.engine.result import Result
@@ -31,6 +32,6 @@ __all__ = [
     "Location", "Node", "ObservationSeries", "Overrides", "Plan", "Report", "ReportWriter", "Result", "RunKind",
     "RunRecord", "Runner", "SeriesReader", "Session", "SpecLike", "SpecUpdate", "Transaction", "TrendState", "Workers",
     "WorkersLost", "build_component", "check_output", "count_distinct", "estimate_table", "explain_error",
-    "explaining_errors", "make_folder", "overrides_of", "parse_value", "raise_failure", "stored_copy", "track_metrics",
-    "true_states", "write_file", "write_tree",
+    "explaining_errors", "make_folder", "overrides_of", "parse_value", "raise_failure", "source_tables", "stored_copy",
+    "track_metrics", "true_states", "write_file", "write_tree",
 ]  # fmt: skip

@@ -4,16 +4,16 @@ Results go to standard output, and everything else to standard error. Users' tex
 """
 
 import json
-import math
 import sys
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, TypeVar
 
 import click
 
 import turbinedx
 from turbinedx.standard import load
-from turbinedx.text.plain import printable
+from turbinedx.text.plain import printable, strict_json
 
 MAX_MESSAGES = 15  # of each kind that are printed
 
@@ -43,12 +43,7 @@ set_option = click.option("--set", metavar="KEY=VALUE", multiple=True, help="Ove
 
 
 def _all_of(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def apply(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return apply
+    return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
 
 
 spec_options = _all_of(
@@ -82,17 +77,7 @@ def warn(text: str) -> None:
 
 def say_json(value: Any) -> None:
     """Print strict JSON, in which a number that is not finite is null."""
-    click.echo(json.dumps(_strict(value), allow_nan=False))
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if hasattr(value, "tolist"):
-        return _strict(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    click.echo(json.dumps(strict_json(value), allow_nan=False))
 
 
 def warn_all(notes: Sequence[str], warnings: Sequence[str]) -> None:

@@ -3,7 +3,10 @@
 from html.parser import HTMLParser
 from pathlib import Path
 
+import pytest
+
 import turbinedx
+from turbinedx_report.report import choose_writer
 
 HOSTILE = '=1+1<script>alert("$x^{")</script>'
 
@@ -43,3 +46,42 @@ def test_a_report_path_is_checked_before_any_work(fleet, cli):
     assert turbinedx.runs().empty
     cli("run", "fleet.yaml")
     assert "is a database" in cli("report", 1, "-o", "turbinedx.db", code=2).stderr
+
+
+WRITER = """
+from turbinedx.host import ReportWriter
+
+def ours(report):
+    return {content}
+
+@hookimpl
+def turbinedx_report_writers():
+    return [ReportWriter({endings}, ours)]
+"""
+
+
+@pytest.mark.parametrize(
+    ("endings", "content", "output", "code", "expected"),
+    [
+        ([".csv"], "b''", "fleet.csv", 2, "is an input of the run"),
+        ("'.txt'", "b''", "NOTES", 2, "`ours` of ours.py has the endings '.txt'"),
+        (["txt"], "b''", "a.txt", 2, "a list of them in lower case"),
+        ([".html"], "b''", "a.html", 2, "and `ours` of ours.py both claim .html"),
+        ([".txt"], "'text'", "a.txt", 1, "must return bytes, not str"),
+        ([".txt"], "1 / 0", "a.txt", 1, "`ours` of ours.py failed with ZeroDivisionError"),
+    ],
+)
+def test_a_plugins_writer_is_checked(fleet, local_plugin, write, cli, endings, content, output, code, expected):
+    local_plugin(WRITER.format(endings=endings, content=content))
+    cli("run", "fleet.yaml", "--set", "forecast=null")
+    before = write(output, Path("fleet.csv").read_text()).read_text()
+    assert expected in cli("report", 1, "-o", output, code=code).stderr
+    assert Path(output).read_text() == before
+
+
+def test_a_registry_cannot_switch_off_a_standard_format_or_view(write, root, cli):
+    registry = "--registry", write("ours.yaml", "disabled: [report, studies]")
+    words = root / "examples/growth.yaml", "--repeats", 2, "--no-reference", *registry
+    assert "rmse" in cli("compare", *words).stdout
+    assert "rmse" in cli("--registry", "absent.yaml", "show", 1).stdout
+    assert choose_writer("a.pdf", "ours.yaml").endings == (".pdf",)

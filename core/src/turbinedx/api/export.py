@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from turbinedx.api.files import write_file
-from turbinedx.api.kinds import kind_of, run_kinds
+from turbinedx.api.files import check_output, write_file
+from turbinedx.api.kinds import explaining_kind, kind_of, run_kinds
 from turbinedx.data.documents import Document
 from turbinedx.data.types import Location
 from turbinedx.data.views import RunKind, SeriesReader
@@ -37,11 +37,10 @@ def export(
             return {asset: series for (asset, _), series in opened.series(run, name).items()}
 
         make = kind.tables.get(table) or of_plugins.get(table) or partial(standard_table, table)
-        frame = make(document, read_series)
+        with explaining_kind(document, f'table "{table}"'):
+            frame = pd.DataFrame(make(document, read_series))
     if output is not None:
-        path = Path(output)
-        if path.resolve() in (Path(name).resolve() for name in document["provenance"]["inputs"]):
-            raise InputError(f"{output} is an input of run {run}, and is not overwritten. Choose another name.")
+        check_output(path := Path(output), document["provenance"]["inputs"])
         typeset = kind.typeset.get((table, path.suffix.lower()))
         write_file(path, typeset(document).encode() if typeset else _file_content(frame, path, kind))
     return frame

@@ -1,14 +1,17 @@
 """Writing a user's files, each whole or not at all, and copying the examples out."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from turbinedx.errors import InputError, TurbinedxError
 from turbinedx.shipped import shipped
 
 
-def check_output(path: Path) -> None:
-    """Refuse a path that cannot be written, or that holds a database, before any work is spent on it."""
+def check_output(path: Path, inputs: Iterable[str] = ()) -> None:
+    """Refuse a path that cannot be written, holds a database, or is one of a run's `inputs`."""
+    if path.resolve() in (Path(name).resolve() for name in inputs):
+        raise InputError(f"{path} is an input of the run, and is not overwritten. Choose another name.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if not path.absolute().parent.is_dir():

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from turbinedx.engine.execute import Pipeline, source_tables
+from turbinedx.engine.execute import Pipeline
 from turbinedx.engine.result import Result, RunMode
 from turbinedx.engine.workers import Workers
-from turbinedx.plugin import Context, InputError, Table, TableSource
+from turbinedx.plugin import InputError, Table
 from turbinedx.spec.plan import Plan
 
 
@@ -32,18 +32,12 @@ class Runner:
         for result in Pipeline(plan, mode, workers=self.workers).results():
             if result.key.startswith("asset/"):
                 tables |= result.onward
-            results.append(replace(result, series={}, onward={}, assets={}, fresh=True))
+            key = result.key if result.key == "source" else f"features/{result.key}"  # apart from those of `run`
+            results.append(replace(result, key=key, series={}, onward={}, assets={}, fresh=True))
         if not tables:
             raise_failure(results)
             raise InputError("the features have no rows, so there is nothing to work on. Is the input too short?")
         return FeatureTables(tables, results)
-
-    def repeat_features(self, plan: Plan, repeat: int) -> FeatureTables:
-        """The features with `repeat` added to the seed. A bare table source gives no `results`."""
-        if plan.spec.features or not isinstance(plan.source, TableSource):
-            return self.features(plan.edited({"seed": plan.spec.seed + repeat}, "--repeats"), detail=True)
-        tables = source_tables(plan, Context(plan.spec.name, "source", plan.spec.seed + repeat))
-        return FeatureTables({asset: table for asset, table in tables if table}, [])
 
     def run(
         self,

@@ -1,8 +1,9 @@
 """A session: the registry, the workers and the store, for making plans, running them and recording the results."""
 
+import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Any, Self
@@ -25,6 +26,7 @@ from turbinedx.standard import load
 from turbinedx.store import locks, tables
 from turbinedx.store.reader import Store, open_store
 from turbinedx.store.writer import RunWriter, writing
+from turbinedx.text.plain import strict_json
 
 
 @dataclass
@@ -130,7 +132,7 @@ class RunRecord:
 
     def save(self, results: Iterable[Result]) -> None:
         """Store results, all or none. Each replaces any with the same `key`."""
-        self._writer.save(results)
+        self._writer.save(replace(result, recomputed="saved again") for result in results)
 
     def finish(self, summary: Mapping[str, Any], partial: bool = False, plans: Iterable[Plan] = ()) -> Results:
         """End the run. Its JSON gains the keys of the `summary`, and its provenance the versions that the `plans` use.
@@ -141,6 +143,6 @@ class RunRecord:
         if taken := sorted(summary.keys() & store.document(self.run).keys()):
             raise ValueError(f"every run has the keys {taken}, so a summary must name its own differently")
         status = "partial" if partial or store.failures(self.run) else "done"
-        columns: dict[str, Any] = {"summary": dict(summary)} | ({"versions": used} if used else {})
-        self._writer.finish(status, **columns)
+        columns: dict[str, Any] = {"versions": used} if used else {}
+        self._writer.finish(status, summary=json.loads(json.dumps(strict_json(dict(summary)))), **columns)
         return stored_results(store.document(self.run), self._session.store, self._session.registry)

@@ -17,6 +17,7 @@ from turbinedx.store.documents import read_document, read_rows, replace_verdicts
 from turbinedx.store.key_value import KeyValueStore
 from turbinedx.store.tables import metadata, parts, series
 from turbinedx.store.writer import insert_rows
+from turbinedx.text.plain import strict_json
 
 
 class FeedStatus(NamedTuple):
@@ -73,7 +74,7 @@ class Transaction:
     def set_state(self, run: int, name: str, value: Any) -> None:
         """Keep JSON data with a run, until the run is deleted. Begin the name with that of your plugin."""
         values = self._values(run)
-        values.put_index(name, "", value)
+        values.put_index(name, "", strict_json(value))
         values.commit()
 
     def feeds(self, run: int) -> dict[str, FeedStatus]:

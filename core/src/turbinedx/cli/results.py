@@ -41,12 +41,7 @@ def show(as_json: bool, **arguments: Any) -> None:
 @click.command()
 @click.argument("run", type=int)
 @click.argument("table")
-@click.option(
-    "--output",
-    "-o",
-    metavar="FILE",
-    help="Write a .csv, .parquet or .xlsx file instead, or for comparison .tex or .md.",
-)
+@click.option("--output", "-o", metavar="FILE", help="A .csv, .parquet or .xlsx file, or for comparison .tex or .md.")
 @store_option
 @registry_option
 def export(**arguments: Any) -> None:

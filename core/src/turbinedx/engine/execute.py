@@ -165,6 +165,7 @@ class Pipeline:
 
 
 def source_tables(plan: Plan, context: Context) -> Iterator[tuple[str, Table]]:
+    """The rows of each asset of a plan's table source, before any features."""
     assert isinstance(plan.source, TableSource)
     with explaining_errors(plan, "source", context):
         for asset, table in plan.source.tables(context):

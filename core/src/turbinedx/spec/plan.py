@@ -139,10 +139,10 @@ class Plan:
         assets = {name: _for_results(edits) for name, edits in whole["assets"].items()}
         return _for_results(whole) | {"assets": {name: edits for name, edits in assets.items() if edits}}
 
-    def fingerprint(self, *stages: str) -> str:
+    def fingerprint(self, first: str, *others: str) -> str:
         """Text that is equal for plans with the same settings of these stages, such as "source" and "features"."""
-        simulated_model = self.settings["track"]["model"] if self.source is not self.spec.source else None
-        return json.dumps([self.settings[stage] for stage in stages] + [simulated_model] * ("source" in stages))
+        model = self.settings["track"]["model"] if self.source is not self.spec.source else None  # if it is simulated
+        return json.dumps([[self.settings[stage], model if stage == "source" else None] for stage in (first, *others)])
 
     @cached_property
     def learnt(self) -> LearntForecaster | None:

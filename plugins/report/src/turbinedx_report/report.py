@@ -1,14 +1,15 @@
 """`report`: choosing what to show of a stored run, and the writer that suits the file's name."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import turbinedx
 from turbinedx.host import Catalog, Location, Report, ReportWriter, check_output, make_folder, write_file
-from turbinedx.plugin import InputError, unknown
+from turbinedx.plugin import InputError, TurbinedxError, unknown
 from turbinedx.results import Chart, Event
-from turbinedx_report.writers import HTML
+from turbinedx_report.writers import HTML, WRITERS
 
 # These keep the report readable and small for a fleet.
 ASSETS_DRAWN = 8
@@ -36,9 +37,10 @@ def report(
     path = Path(output or f"report-{run}.html")
     writer = choose_writer(path, registry)
     content = _gather(run, assets, store, registry)
+    check_output(path, content.document["provenance"]["inputs"])
     if figures:
         _write_figures(Path(figures), content.figures)
-    return Path(figures) if figures and not output else write_file(path, writer.write(content))
+    return Path(figures) if figures and not output else write_file(path, _written(writer, content, path))
 
 
 def choose_writer(output: Location, registry: Location) -> ReportWriter:
@@ -48,18 +50,57 @@ def choose_writer(output: Location, registry: Location) -> ReportWriter:
     """
     path = Path(output or "report.html")
     check_output(path)
-    writers = [writer for writers in Catalog(registry).hook("turbinedx_report_writers") for writer in writers]
-    if writer := next((writer for writer in reversed(writers) if path.suffix.lower() in writer.endings), None):
-        return writer
+    writers = _writers_by_ending(registry)
+    if path.suffix.lower() in writers:
+        return writers[path.suffix.lower()]
     if path.is_file() and path.stat().st_size:
         raise InputError(f"{path} exists, and is not overwritten. Give the report a name that ends in .html.")
     if path.suffix.lower().removeprefix(".") in OTHER_FORMATS.split():
-        endings = " or ".join(dict.fromkeys(writer.endings[0] for writer in [HTML, *writers]))
+        endings = " or ".join(dict.fromkeys(writer.endings[0] for writer in writers.values()))
         raise InputError(
             f"{path}: no report has that format, so its name must end in {endings}. --figures writes SVG files, and "
             "`export` writes tables."
         )
     return HTML
+
+
+def _writers_by_ending(registry: Location) -> dict[str, ReportWriter]:
+    by_ending: dict[str, ReportWriter] = {}
+    for writer in itertools.chain(WRITERS, *Catalog(registry).hook("turbinedx_report_writers")):
+        if not writer.endings or not all(re.fullmatch(r"\.[a-z0-9]+", ending) for ending in writer.endings):
+            raise InputError(
+                f"the report writer {_name(writer)} has the endings {writer.endings!r}. Its plugin must give a list of "
+                'them in lower case, as in [".md"].'
+            )
+        for ending in writer.endings:
+            if by_ending.setdefault(ending, writer) is not writer:
+                raise InputError(
+                    f"the report writers {_name(by_ending[ending])} and {_name(writer)} both claim {ending}. Uninstall "
+                    "the plugin of one, or list it under `disabled` in a registry."
+                )
+    return by_ending
+
+
+def _name(writer: ReportWriter) -> str:
+    """Its function, with the file that has it."""
+    code = getattr(writer.write, "__code__", None)
+    return f"`{code.co_name}` of {Path(code.co_filename).name}" if code else repr(writer.write)
+
+
+def _written(writer: ReportWriter, content: Report, path: Path) -> bytes:
+    try:
+        written = writer.write(content)
+    except TurbinedxError:
+        raise
+    except Exception as error:
+        raise TurbinedxError(
+            f"{path}: the report writer {_name(writer)} failed with {type(error).__name__}: {error}. The run is stored."
+        ) from error
+    if not isinstance(written, bytes):
+        raise TurbinedxError(
+            f"{path}: the report writer {_name(writer)} must return bytes, not {type(written).__name__}."
+        )
+    return written
 
 
 def _gather(run: int, assets: Sequence[str], store: Location, registry: Location) -> Report:

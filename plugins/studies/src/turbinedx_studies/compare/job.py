@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from turbinedx.host import FeatureTables, Plan, Runner, raise_failure, true_states
-from turbinedx.plugin import Plain, TurbinedxError
+from turbinedx.host import FeatureTables, Plan, Runner, raise_failure, source_tables, true_states
+from turbinedx.plugin import Context, Plain, TableSource, TurbinedxError
 from turbinedx_studies.compare.stacks import stack_size
 from turbinedx_studies.compare.tracking_only import (
     Metrics,
@@ -84,7 +84,7 @@ class _RepeatData:
     def features(self, plan: Plan, repeat: int) -> FeatureTables:
         repeat = 0 if self.job.fixed_data else repeat
         if repeat not in self._features:
-            self._features[repeat] = Runner().repeat_features(plan, repeat)
+            self._features[repeat] = repeat_features(plan, repeat)
         raise_failure(self._features[repeat].results)
         return self._features[repeat]
 
@@ -196,3 +196,11 @@ def _run_trial(job: TrialJob, plan: Plan, features: FeatureTables, drawn: bool) 
             "cloud_row": cloud_row,
         }
     return TrialResult(metrics, figure_data)
+
+
+def repeat_features(plan: Plan, repeat: int) -> FeatureTables:
+    """The features with `repeat` added to the seed. A bare table source is read directly, and gives no `results`."""
+    if plan.spec.features or not isinstance(plan.source, TableSource):
+        return Runner().features(plan.edited({"seed": plan.spec.seed + repeat}, "--repeats"), detail=True)
+    tables = source_tables(plan, Context(plan.spec.name, "source", plan.spec.seed + repeat))
+    return FeatureTables({asset: table for asset, table in tables if table}, [])

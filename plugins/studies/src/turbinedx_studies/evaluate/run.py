@@ -1,7 +1,5 @@
 """Back-testing a spec's forecasts."""
 
-from dataclasses import replace
-
 from turbinedx import Results
 from turbinedx.host import Location, Overrides, Session, SpecLike, raise_failure
 from turbinedx_studies.evaluate.backtest import Backtest
@@ -30,7 +28,7 @@ def evaluate(
             raise plan.error("", 'there is nothing to back-test. Add "forecast: {threshold: ...}" to the spec.')
         with session.record(plan, "evaluate") as record:
             features = session.runner.features(plan)
-            record.save(replace(result, key=f"features/{result.key}") for result in features.results)
+            record.save(features.results)
             backtest, failures = Backtest(plan, features.tables), []
             for result in backtest.results(session.runner):
                 failures += [result] if result.error else []
