@@ -1,1 +1,1 @@
-"""The seven roles that a component can fill, and what the core hands to each."""
+"""The roles that a component can fill, and what the core hands to each."""

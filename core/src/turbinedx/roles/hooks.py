@@ -1,5 +1,5 @@
-# mypy: disable-error-code="empty-body"
 """The hook specs. A hook only registers what a plugin brings, so none is called inside a numerical loop."""
+# mypy: disable-error-code="empty-body"
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path

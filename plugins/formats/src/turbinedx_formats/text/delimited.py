@@ -46,10 +46,13 @@ def read_text(path: Path, options: FileOptions | None = None) -> Sheet:
 
 def _read_ahead(batches: Iterator[CellBatch]) -> Iterator[CellBatch]:
     """Unpack and split the next block on another core, while this one is turned into numbers."""
-    for _ in range(3):  # a small file gives two batches, and is not worth a thread
-        if (batch := next(batches, None)) is None:
-            return
-        yield batch
+    rows = 0
+    for first_batch in itertools.islice(batches, 2):
+        rows = len(first_batch[0])
+        yield first_batch
+    if rows <= 1:  # the file ended in its first block, and is not worth a thread
+        yield from batches
+        return
     with ThreadPoolExecutor(1) as pool:
         next_batch = pool.submit(next, batches, None)
         while batch := next_batch.result():
