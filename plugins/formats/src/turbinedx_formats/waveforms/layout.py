@@ -121,8 +121,8 @@ class FileLayout:
         if not stated:
             raise self._no_rate_error()
         if any(not math.isclose(other.value, stated[0].value, rel_tol=RATE_TOLERANCE) for other in stated):
-            time_count = " and ".join(f'{other.value:g} Hz by "{other.name}"' for other in stated)
-            raise InputError(f"its sample rate is {time_count}. Give the right one as `sample_rate`.", "sample_rate")
+            each_rate = " and ".join(f'{other.value:g} Hz by "{other.name}"' for other in stated)
+            raise InputError(f"its sample rate is {each_rate}. Give the right one as `sample_rate`.", "sample_rate")
         return stated[0].value, stated
 
     def starts(self, time_parser: TimeParser) -> RecordTimes | None:
