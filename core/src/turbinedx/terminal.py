@@ -6,7 +6,6 @@ Results go to standard output, and everything else to standard error. Users' tex
 import json
 import sys
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any, TypeVar
 
 import click
@@ -43,7 +42,12 @@ set_option = click.option("--set", metavar="KEY=VALUE", multiple=True, help="Ove
 
 
 def _all_of(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
+    def apply(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return apply
 
 
 spec_options = _all_of(

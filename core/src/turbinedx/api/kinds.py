@@ -26,8 +26,8 @@ def run_kinds(registry: Location) -> Iterator[RunKind]:
     with suppress(InputError):  # it is not installed
         yield from load(COMMANDS["compare"], "turbinedx_run_kinds")()
     kinds = [kind for kinds in Catalog(registry).hook("turbinedx_run_kinds") for kind in kinds]
-    for name in (name for name, count in Counter(kind.name for kind in kinds).items() if count > 1):
-        raise InputError(f'two plugins claim the kind of run "{name}". Uninstall one, or disable it in a registry.')
+    if twice := [name for name, count in Counter(kind.name for kind in kinds).items() if count > 1]:
+        raise InputError(f'two plugins claim the kind of run "{twice[0]}". Uninstall one, or disable it in a registry.')
     yield from kinds
 
 
@@ -56,7 +56,9 @@ def explaining_kind(document: Document, what: str) -> Iterator[None]:
     """Say which run a plugin's view or table failed on."""
     try:
         yield
+    except TurbinedxError:
+        raise
     except Exception as error:
         run = f'run {document["run"]} (kind "{document["kind"]}", {document["status"]})'
         message = f"the plugin's {what} fails on {run}: {type(error).__name__}: {error}. `show --json` prints the run."
-        raise error if isinstance(error, TurbinedxError) else TurbinedxError(message) from error
+        raise TurbinedxError(message) from error

@@ -1,7 +1,7 @@
 """Checking, running and resuming a spec."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -51,7 +51,10 @@ def run(
         plan.read_learnt_files()
         workers, opened = session.runner.workers, stack.enter_context(open_store(store, create=True))
         if resume or restart:
-            stack.enter_context(_resume_lock(opened, plan.spec.name))
+            try:
+                stack.enter_context(locks.hold(opened.database, f"spec/{plan.spec.name}"))
+            except locks.Busy:
+                raise TurbinedxError(f'another process is resuming "{plan.spec.name}". This one did nothing.') from None
         earlier = _run_to_resume(opened, plan) if resume and not restart else None
         writer = stack.enter_context(writing(opened, plan, RUN, earlier["run"] if earlier else None))
         before = opened.document(writer.run) if earlier else None
@@ -68,15 +71,6 @@ def run(
 
 def _event_key(event: Event) -> tuple[Any, ...]:
     return event["asset"], event["detector"], event["row"], event["severity"], event["kind"]
-
-
-@contextmanager
-def _resume_lock(store: Store, name: str) -> Iterator[None]:
-    try:
-        with locks.hold(store.database, f"spec/{name}"):
-            yield
-    except locks.Busy:
-        raise TurbinedxError(f'another process is resuming "{name}". This one did nothing.') from None
 
 
 def _run_to_resume(store: Store, plan: Plan) -> Run | None:
